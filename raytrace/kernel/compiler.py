@@ -1,0 +1,66 @@
+"""Compiles the kernel with Numba to object code. Imported only when the cache misses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from .lanes import Mask
+from .lanes.real import BUILDER
+
+POINTER = types.CPointer(types.float64)
+
+
+def vector_function(emit: Callable[..., Mask | None]) -> Any:
+    """A Numba function of two pointers, whose body is the lane code that `emit` writes.
+
+    It returns whether any lane of the mask that `emit` returns is set.
+    """
+
+    @intrinsic
+    def function(_: Any, first: Any, second: Any) -> Any:
+        def lower(_context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> Any:
+            token = BUILDER.set(builder)
+            try:
+                lanes = emit(*arguments)
+                return ir.IntType(1)(0) if lanes is None else lanes.any()
+            finally:
+                BUILDER.reset(token)
+
+        return types.boolean(first, second), lower
+
+    return function
+
+
+def object_code(
+    function: Callable[..., Any], signature: Any, symbol: str, machine: llvm.TargetMachine
+) -> bytes:
+    """A function compiled by Numba, as an object file that exports it as `symbol` alone."""
+    compiled = numba.cfunc(signature, error_model="numpy")(function)
+    module = llvm.parse_assembly(compiled.inspect_llvm())
+    for value in (*module.functions, *module.global_variables):
+        if value.name == compiled.native_name:
+            value.name = symbol
+        elif not value.is_declaration:
+            value.linkage = llvm.Linkage.internal
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    return machine.emit_object(module)
+
+
+def stage_code(
+    emit: Callable[..., Mask | None], symbol: str, machine: llvm.TargetMachine
+) -> bytes:
+    body = vector_function(emit)
+
+    def stage(packet: Any, parameters: Any) -> int:
+        return 1 if body(packet, parameters) else 0
+
+    return object_code(stage, types.int32(POINTER, POINTER), symbol, machine)

@@ -1,0 +1,76 @@
+"""The Earth's figure: how high a point is, and which way is up."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .lanes import Scalar, Vec, atan2, dot, norm, sqrt, unit
+
+
+class Sphere(NamedTuple):
+    radius: Scalar
+
+    #: Rounds of aiming at the local sphere before a straight line meets a given height.
+    aims = 1
+
+    def locate(self, r: Vec) -> tuple[Scalar, Vec]:
+        """The height of a point and the upward unit vector there."""
+        distance = norm(r)
+        return distance - self.radius, r / distance
+
+    def meridian_radius(self, up: Vec) -> Scalar:
+        return self.radius
+
+    def radius_along(self, up: Vec, direction: Vec) -> Scalar:
+        return self.radius
+
+
+class Ellipsoid(NamedTuple):
+    radius: Scalar  # at the equator
+    polar_radius: Scalar
+
+    aims = 6
+
+    def locate(self, r: Vec) -> tuple[Scalar, Vec]:
+        """Geodetic height and normal, by two rounds of Bowring's method."""
+        a, b = self
+        focal2 = a * a - b * b
+        foot = unit(Vec(r.x * b, r.y * b, r.z * a))
+        for _ in range(2):
+            inward = (1 - foot.z**2) * (focal2 / a)
+            centre = Vec(foot.x * inward, foot.y * inward, -(foot.z**3) * (focal2 / b))
+            up = unit(r - centre)
+            foot = unit(Vec(up.x * a, up.y * a, up.z * b))
+        return dot(r, up) - sqrt(a * a - focal2 * up.z**2), up
+
+    def _curvature(self, up: Vec) -> tuple[Scalar, Scalar]:
+        """1/N, the curvature across the meridian, and the second eccentricity squared."""
+        a, b = self
+        return sqrt(a * a - (a * a - b * b) * up.z**2) / (a * a), a * a / (b * b) - 1
+
+    def meridian_radius(self, up: Vec) -> Scalar:
+        across, e2 = self._curvature(up)
+        return 1 / (across * (1 + (1 - up.z**2) * e2))
+
+    def radius_along(self, up: Vec, direction: Vec) -> Scalar:
+        """The radius of curvature of the ground beneath a ray (Euler's formula)."""
+        across, e2 = self._curvature(up)
+        level = unit(direction - up * dot(direction, up))
+        return 1 / (across * (1 + level.z**2 * e2))
+
+
+Earth = Sphere | Ellipsoid
+
+
+def latitude(up: Vec) -> Scalar:
+    return atan2(up.z, sqrt(up.x * up.x + up.y * up.y + 1e-300))
+
+
+def longitude(up: Vec) -> Scalar:
+    return atan2(up.y, up.x)
+
+
+def compass(up: Vec) -> tuple[Vec, Vec]:
+    """North and east. At a pole, their limits along longitude 0."""
+    east = unit(Vec(-up.y, up.x + 1e-100, 0.0))
+    return Vec(-up.z * east.y, up.z * east.x, up.x * east.y - up.y * east.x), east

@@ -1,0 +1,118 @@
+"""The two ends of a ray: its launch, and the summary made when it stops."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from . import earth as figure
+from .earth import Earth
+from .frenet import ellipse
+from .lanes import Scalar, Vec, atan2, cross, dot, maximum, minimum, sincos, sqrt, unit, where
+from .packet import FAR, NO, NODE, NORMAL, YES, Packet, Spinor, Summary, Wave
+from .positions import DEGREES, coordinates
+from .samples import mark
+from .spinors import ellipticity, from_linear, orthogonal, stokes, to_linear, turned
+from .status import Status
+from .vacuum import to_antenna_frame
+
+LIGHT_KM_PER_US = 0.299792458
+GYRO_MHZ_PER_NT = 27.99248983e-6
+_DECIBELS = 20 / math.log(10)
+
+_TOTALS = (
+    "tau circuit rung status phase_path max_x max_y2 absorption step_absorption ground_loss "
+    "doppler content rotation landings steps samples first_entry entry ticks torsion"
+)
+
+
+class Transmitter(NamedTuple):
+    r: Vec
+    height: Scalar
+    up: Vec
+    north: Vec
+    field: Spinor
+    angle: Scalar  # of the ellipse, in radians
+
+
+def launch(packet: Packet, transmitter: Transmitter) -> None:
+    frequency, up = packet.launch.frequency, transmitter.up
+    packet.X_scale = 1 / (frequency * frequency)
+    packet.Y_scale = GYRO_MHZ_PER_NT / frequency
+    packet.k0 = frequency * (2 * math.pi / LIGHT_KM_PER_US)
+
+    eastward, northward = sincos(packet.launch.azimuth / DEGREES)
+    rise, run = sincos(packet.launch.elevation / DEGREES)
+    packet.heading = transmitter.north * northward + cross(transmitter.north, up) * eastward
+    l = up * rise + packet.heading * run
+    packet.here = NODE._replace(r=transmitter.r, p=l, velocity=l)
+    packet.across = cross(packet.heading, up)
+    packet.origin = packet.up = up
+    packet.height = packet.apex = height = transmitter.height
+
+    field = transmitter.field
+    packet.wave = Wave(field, orthogonal(field), 2 * transmitter.angle, abs(stokes(field).z), 0.0)
+    packet.jones = from_linear(1.0, 0.0), from_linear(0.0, 1.0)
+    packet.normal = NORMAL
+    packet.coupling = 1.0
+    for total in _TOTALS.split():
+        setattr(packet, total, 0.0)
+    packet.last_sample = -FAR
+    packet.alive = YES
+    packet.inside = packet.grounded = packet.leaving = packet.coarse = packet.entered = NO
+    packet.starting = packet.entering = (height >= packet.base) & (height < packet.top)
+    mark(packet, YES)
+
+
+def _direction(packet: Packet) -> tuple[Scalar, Scalar]:
+    """The elevation and azimuth of travel, in degrees."""
+    travel, up = unit(packet.here.velocity), packet.up
+    north, east = figure.compass(up)
+    climb = dot(travel, up)
+    level = travel - up * climb
+    run = sqrt(dot(level, level))
+    level = where(run > 1e-9, level, cross(up, packet.across))
+    azimuth = atan2(dot(level, east), dot(level, north)) * DEGREES
+    azimuth = where(azimuth < -1e-10, azimuth + 360, maximum(azimuth, 0.0))
+    return atan2(climb, run) * DEGREES, azimuth
+
+
+def finish(packet: Packet, earth: Earth) -> None:
+    mark(packet, YES)
+    latitude, longitude, ground_range = coordinates(packet, earth, packet.up)
+    theta, signed = ellipse(packet.wave, packet.normal.angle)
+    peak = maximum(packet.wave.peak, 0.0)
+    turn = to_antenna_frame(packet)[1]
+    (vv, hv), (vh, hh) = (to_linear(turned(column, turn)) for column in packet.jones)
+    elevation, azimuth = _direction(packet)
+    failed = abs(packet.status - Status.FAILED) < 0.5
+    packet.summary = Summary(
+        status=where(packet.coarse & ~failed, Status.STEP_TOO_COARSE, packet.status),
+        ground_range=ground_range,
+        group_path=packet.tau,
+        phase_path=packet.phase_path,
+        apex=packet.apex,
+        latitude=latitude,
+        longitude=longitude,
+        height=packet.height,
+        elevation=elevation,
+        azimuth=azimuth,
+        theta=theta,
+        depolarization=abs(signed),
+        max_depolarization=minimum(
+            maximum(ellipticity(peak, maximum(1 - peak * peak, 0.0)), abs(signed)), 1.0
+        ),
+        max_x=packet.max_x,
+        max_y=sqrt(packet.max_y2),
+        absorption=packet.absorption * _DECIBELS,
+        ground_loss=packet.ground_loss * _DECIBELS,
+        coupling=packet.coupling,
+        doppler=packet.doppler,
+        content=packet.content,
+        rotation=packet.rotation,
+        landings=packet.landings,
+        samples=packet.samples,
+        position=packet.here.r,
+        stokes=stokes(turned(packet.wave.field, turn)),
+        jones=(vv, vh, hv, hh),
+    )

@@ -1,0 +1,24 @@
+"""Walking through nested tuples, vectors and complex numbers to their real leaves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from .algebra import Complex, Vec
+
+
+def map_leaves(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
+    """A tree shaped like `tree`, of `function` applied to the matching leaves of all."""
+    if not isinstance(tree, tuple | Vec | Complex):
+        return function(tree, *others)
+    if isinstance(tree, Complex):
+        others = tuple(x if isinstance(x, Complex) else Complex(x, 0.0) for x in others)
+    parts = [map_leaves(function, *branch) for branch in zip(tree, *others, strict=True)]
+    return tuple(parts) if type(tree) is tuple else type(tree)(*parts)
+
+
+def leaves(tree: Any) -> list[Any]:
+    found: list[Any] = []
+    map_leaves(found.append, tree)
+    return found

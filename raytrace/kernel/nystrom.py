@@ -1,0 +1,64 @@
+"""The isotropic ray, d²r/dτ² = −½∇X, by the Runge–Kutta–Nyström pair RKN6(4)6FM.
+
+The coefficients are those of Dormand, El-Mikkawy and Prince (1987).
+"""
+
+from __future__ import annotations
+
+from .lanes import Scalar, Vec, combine, cross, dot, norm, where
+from .medium import force_at, plasma_node
+from .packet import Node, Packet
+from .steps import LEVER, hermite_path, judge
+
+_C = (0, 1 / 10, 3 / 10, 7 / 10, 17 / 25, 1)
+_A = (
+    (1 / 200,),
+    (-1 / 2200, 1 / 22),
+    (637 / 6600, -7 / 110, 7 / 33),
+    (225437 / 1968750, -30073 / 281250, 65569 / 281250, -9367 / 984375),
+)
+_B_R = (151 / 2142, 5 / 116, 385 / 1368, 55 / 168, -6250 / 28101, 0)
+_B_P = (151 / 2142, 25 / 522, 275 / 684, 275 / 252, -78125 / 112404, 1 / 12)
+_LOW_R = (1349 / 157500, 7873 / 50000, 192199 / 900000, 521683 / 2100000, -16 / 125, 0)
+_LOW_P = (1349 / 157500, 7873 / 45000, 27457 / 90000, 521683 / 630000, -2 / 5, 1 / 12)
+
+
+def attempt(packet: Packet, share: Scalar) -> None:
+    h, start = packet.h, packet.here
+    forces, torques = [start.force], [cross(start.r, start.force)]
+    for c, row in zip(_C[1:], _A, strict=False):
+        r = start.r + (start.p * c + combine(row, forces) * h) * h
+        forces.append(force_at(packet, r))
+        torques.append(cross(r, forces[-1]))
+    bend = combine(_B_R, forces) * h
+    end = plasma_node(packet, start.r + (start.p + bend) * h, start.p)
+    forces.append(end.force)
+    torques.append(cross(end.r, end.force))
+    p = start.p + combine(_B_P, forces) * h
+    packet.end = end = end._replace(p=p, velocity=p)
+    packet.path = hermite_path(start, end, bend, h)
+    packet.end_momentum = packet.momentum + combine(_B_P, torques) * h
+
+    r_error = combine([b - low for b, low in zip(_B_R, _LOW_R, strict=True)], forces) * (h * h)
+    p_error = combine([b - low for b, low in zip(_B_P, _LOW_P, strict=True)], forces) * h
+    judge(packet, r_error, p_error, share)
+
+
+def project(node: Node, momentum: Vec, movable: Scalar) -> Node:
+    """Restore the ray's invariants: its r × p (Bouguer's law), and p² = 1 − X.
+
+    Rays that graze a peak or the ground magnify any drift in these. The second is restored
+    by the least change of the radius (where `movable` is 1) and of the radial part of p.
+    """
+    per_radius = 1 / norm(node.r)
+    outward = node.r * per_radius
+    level = cross(momentum, outward) * per_radius
+    p_r, force_r = dot(node.p, outward), dot(node.force, outward)
+    lift = dot(level, level) * per_radius + force_r
+    sideways2 = dot(node.force, node.force) - force_r * force_r
+    excess = dot(level, level) + p_r * p_r + node.X - 1
+    step = 0.5 * excess / (p_r * p_r + LEVER**2 * (movable * lift * lift + sideways2) + 1e-9)
+    step = where(abs(step) < 0.1, step, 0.0)
+    rise = step * movable * LEVER**2 * lift
+    p = level * (1 - rise * per_radius) + outward * (p_r - step * p_r)
+    return node._replace(r=node.r + outward * rise, p=p, velocity=p, X=node.X - 2 * force_r * rise)

@@ -1,0 +1,73 @@
+"""The quasi-isotropic approximation: how fast the medium turns and absorbs the wave.
+
+The Stokes vector obeys ds/dτ = Ω × s, and the field dψ/dτ = −(i/2)(Ω·σ)ψ. With collisions
+Ω is complex, and its imaginary part is the unequal absorption of the two modes.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .lanes import Complex, Scalar, Vec, dot, maximum, norm, rough_power, square
+from .packet import Call, Node, Packet
+from .quadrature import integral, legendre, quartic
+from .spinors import frame
+from .steps import veto
+
+
+class Effects(NamedTuple):
+    faraday: Scalar  # 1 or 0
+    cotton_mouton: Scalar
+    lossy: bool
+
+
+def spin(packet: Packet, node: Node, axes: tuple[Vec, Vec, Vec], effects: Effects) -> Vec:
+    """Ω, in a frame that does not turn about the ray."""
+    Y1, Y2, Y_l = (dot(node.Y, axis) for axis in axes)
+    per_U = 1 / Complex(1.0, node.Z) if effects.lossy else 1.0
+    faraday = packet.k0 * node.X * effects.faraday * per_U**2
+    cotton_mouton = packet.k0 * node.X * effects.cotton_mouton * per_U**3
+    return Vec(cotton_mouton * (0.5 * (Y2 * Y2 - Y1 * Y1)), cotton_mouton * (-Y1 * Y2), faraday * Y_l)
+
+
+def absorption_rate(packet: Packet, node: Node, l: Vec, effects: Effects) -> Scalar:
+    """The nepers that both modes lose in a km, to the same order in Y as Ω."""
+    per_U = 1 / Complex(1.0, node.Z)
+    Y_l2 = dot(node.Y, l) ** 2
+    magnetic = 0.5 * (dot(node.Y, node.Y) - Y_l2) * effects.cotton_mouton + Y_l2 * effects.faraday
+    return -0.5 * packet.k0 * node.X * (per_U + per_U**3 * magnetic).im
+
+
+def _twist(across: Vec, node: Node, axes: tuple[Vec, Vec, Vec]) -> Scalar:
+    """How fast the step's frame turns about the ray, against parallel transport."""
+    first, second, l = axes
+    return dot(across, l) * dot(node.force, first) / (dot(node.p, l) * dot(across, second) + 1e-300)
+
+
+def assess(packet: Packet, effects: Effects, tilted: bool, share: Scalar) -> None:
+    """Fit Ω over the step, refuse a step that does not resolve it, and turn the wave."""
+    nodes, h, across = packet.nodes, packet.h, packet.across
+    frames = [frame(across, node.p) for node in nodes]
+    spins = []
+    for node, axes in zip(nodes, frames, strict=True):
+        twist = Vec(0.0, 0.0, 2 * _twist(across, node, axes)) if tilted else 0.0
+        spins.append((spin(packet, node, axes, effects) - twist) * h)
+    packet.spin = tuple(quartic(spins))
+
+    unresolved = norm(legendre(spins, 4))
+    # The ray's direction may swing by 45°: no further, or the frame could fold over.
+    error = (square(frames[-1][2] - frames[0][2]) / 0.6) ** 2
+    if effects.lossy:
+        rates = [
+            absorption_rate(packet, node, axes[2], effects) * h
+            for node, axes in zip(nodes, frames, strict=True)
+        ]
+        packet.step_absorption = integral(rates)
+        unresolved = unresolved + abs(legendre(rates, 4))
+        error = maximum(error, norm(integral(spins).map(lambda w: w.im)) / 50)
+    veto(packet, maximum(error, unresolved / (share * rough_power(packet.tolerance, 0.75))))
+
+    packet.turning, packet.turn_lanes = packet.wave, packet.good
+    packet.turn_from, packet.turn_to, packet.turn_size = 0.0, 1.0, h
+    packet.call(Call.EVOLVE)
+    packet.end_wave = packet.turning

@@ -1,0 +1,65 @@
+"""What every stepper shares: the ray within a step, and the choice of the next step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from .lanes import Mask, Scalar, Vec, clip, horner, maximum, minimum, norm, rough_power, where
+from .packet import Node, Packet
+
+#: A direction error counts as the position error that it makes over this many km.
+LEVER = 100.0
+
+
+def position(packet: Packet, t: Scalar) -> Vec:
+    return packet.here.r + horner(packet.path, t) * (packet.h * t)
+
+
+def rate(path: Sequence[Vec], t: Scalar) -> Vec:
+    """d/dτ of a quantity that changes by h t Σ cₖ tᵏ."""
+    return horner([c * (k + 1.0) for k, c in enumerate(path)], t)
+
+
+def wave_vector(packet: Packet, t: Scalar, magnetoionic: bool) -> Vec:
+    if magnetoionic:
+        return packet.here.p + horner(packet.wave_path, t) * (packet.h * t)
+    return rate(packet.path, t)
+
+
+def hermite_path(start: Node, end: Node, bend: Vec, h: Scalar) -> tuple[Vec, ...]:
+    """The quintic that meets r, p and the force at both ends; r₁ = r₀ + h (p₀ + bend)."""
+    a0, a1, turn = start.force * h, end.force * h, end.p - start.p
+    return (
+        start.p,
+        a0 * 0.5,
+        bend * 10.0 - turn * 4.0 - a0 * 1.5 + a1 * 0.5,
+        bend * -15.0 + turn * 7.0 + a0 * 1.5 - a1,
+        bend * 6.0 - turn * 3.0 - a0 * 0.5 + a1 * 0.5,
+    )
+
+
+def _growth(error: Scalar) -> Scalar:
+    """The factor on h that brings a fifth-order error within bounds; small for NaN."""
+    return where(error < 1e30, clip(0.85 * rough_power(error, -0.2), 0.1, 1e3), 0.1)
+
+
+def judge(packet: Packet, r_error: Vec, p_error: Vec, share: Scalar) -> None:
+    """Accept the step if its embedded error is within a share of the tolerance."""
+    error = (norm(r_error) + LEVER * norm(p_error)) / (share * packet.tolerance)
+    good, wanted = error <= 1, packet.next_h
+    proposal = minimum(packet.h * _growth(error), 4 * wanted, packet.longest_step)
+    # A step that was shortened to meet a surface says little against a long one.
+    proposal = where(good & (packet.h < 0.3 * wanted), maximum(proposal, wanted), proposal)
+    packet.good = packet.inside & good
+    packet.update(packet.inside, next_h=proposal)
+
+
+def veto(packet: Packet, error: Scalar) -> None:
+    """Hold an accepted step to one more error, given as a multiple of what is allowed.
+
+    A step of next to no length always passes: the direction of a vertical ray does jump.
+    """
+    lanes: Mask = packet.good & (packet.h > 1e-3 * packet.tolerance)
+    limiting = lanes & ~(error < 0.01)
+    packet.update(limiting, next_h=minimum(packet.next_h, packet.h * _growth(error)))
+    packet.good = packet.good & ~(lanes & ~(error <= 1))

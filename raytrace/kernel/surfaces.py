@@ -1,0 +1,204 @@
+"""Keeps steps from running across the surfaces where the medium is not smooth.
+
+`plan` aims a step at the next such surface. Seams within the medium need no more than
+that. At a boundary `confine` then cuts the step back to the exact crossing.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from . import earth as figure
+from .earth import Earth
+from .lanes import (
+    Locals,
+    Mask,
+    Scalar,
+    Vec,
+    clip,
+    dot,
+    if_any,
+    maximum,
+    minimum,
+    nearest,
+    sqrt,
+    where,
+    while_any,
+)
+from .packet import FAR, NO, Packet
+from .status import Status
+from .steps import position, rate
+
+_MOST_STEPS = 200_000
+
+
+class Region(NamedTuple):
+    """The latitudes and longitudes of a regional grid, in radians."""
+
+    south: Scalar
+    north: Scalar
+    middle: Scalar
+    half_width: Scalar
+
+    def margin(self, up: Vec) -> Scalar:
+        """How far inside it a place is, in radians; negative outside."""
+        latitude, east = figure.latitude(up), figure.longitude(up) - self.middle
+        east = east - 2 * math.pi * nearest(east / (2 * math.pi))
+        return minimum(latitude - self.south, self.north - latitude, self.half_width - abs(east))
+
+
+def bounds(packet: Packet, lowest: Scalar, highest: Scalar) -> tuple[Scalar, Scalar]:
+    """The heights, other than the plasma's edges, that end a ray which has been at these."""
+    launch = packet.launch
+    last_hop = packet.landings > launch.hops - 1.5
+    lower = where(last_hop & (highest > launch.floor), launch.floor, 0.0)
+    upper = where(last_hop & (lowest < launch.roof), launch.roof, FAR)
+    return lower, minimum(upper, where(lowest < packet.ceiling, packet.ceiling, FAR))
+
+
+def _time_to(distance: Scalar, speed: Scalar, acceleration: Scalar) -> Scalar:
+    """When a parabola first gains a distance ≥ 0, if ever."""
+    discriminant = speed * speed + 2 * acceleration * distance
+    root = sqrt(maximum(discriminant, 0.0))
+    time = where(speed > 0, 2 * distance, root - speed) / where(speed > 0, speed + root, acceleration)
+    return where((discriminant > 0) & (time >= 0), time, FAR)
+
+
+def _nearest_breaks(packet: Packet, breaks: Any) -> tuple[Scalar, Scalar]:
+    """The breaks below and above the ray, passing over one that it has all but reached.
+
+    The table rises, with two far-off entries at each end.
+    """
+    height = clip(packet.height, -1e6, 1e6)
+    with while_any(lambda: height > breaks.take(packet.rung + 2)) as lanes:
+        packet.update(lanes, rung=packet.rung + 1)
+    with while_any(lambda: height < breaks.take(packet.rung + 1)) as lanes:
+        packet.update(lanes, rung=packet.rung - 1)
+    lowest, low, high, highest = breaks.take_run(packet.rung, 4)
+    return (
+        where(height - low < 0.05 * minimum(low - lowest, high - low, 20.0), lowest, low),
+        where(high - height < 0.05 * minimum(highest - high, high - low, 20.0), highest, high),
+    )
+
+
+def _limit_steps(packet: Packet) -> None:
+    packet.update(packet.inside, steps=packet.steps + 1)
+    stuck = (packet.steps > _MOST_STEPS) | ~(packet.next_h > 1e-13)
+    packet.stop(packet.inside & stuck, Status.FAILED)
+
+
+def plan(packet: Packet, breaks: Any, seams: tuple[Vec, ...]) -> Mask:
+    """Choose each ray's step. `seams` are the normals of planes through the Earth's centre."""
+    _limit_steps(packet)
+    here, height = packet.here, packet.height
+    climb = dot(here.velocity, packet.up)
+    level2 = dot(here.velocity, here.velocity) - climb * climb
+    lift = dot(here.force, packet.up) + level2 / dot(here.r, packet.up)
+
+    # Aim a little beyond a boundary, so that one step is sure to reach it.
+    lower, upper = bounds(packet, height, height)
+    lower, upper = maximum(lower, packet.base), minimum(upper, packet.top)
+    to_boundary = minimum(
+        _time_to(maximum(upper - height, 0.0), climb, lift),
+        _time_to(maximum(height - lower, 0.0), -climb, -lift),
+    )
+    h = minimum(packet.next_h, 1.05 * to_boundary + 0.1, packet.path_limit - packet.tau)
+    if breaks is not None:
+        low, high = _nearest_breaks(packet, breaks)
+        h = minimum(h, _time_to(high - height, climb, lift), _time_to(height - low, -climb, -lift))
+    for normal in seams:
+        toward = normal * where(dot(here.r, normal) > 0, -1.0, 1.0)
+        gap = -dot(here.r, toward)
+        time = _time_to(gap, dot(here.velocity, toward), dot(here.force, toward))
+        h = where((time > 0.01) & (gap > 1e-6), minimum(h, time), h)
+    packet.h = h
+    return packet.inside
+
+
+def _height(packet: Packet, earth: Earth, t: Scalar) -> tuple[Scalar, Scalar]:
+    """The height at a point of the step, and its derivative by t."""
+    height, up = earth.locate(position(packet, t))
+    return height, dot(rate(packet.path, t), up) * packet.h
+
+
+def _turning_point(packet: Packet, earth: Earth, first: Scalar, last: Scalar) -> tuple[Any, Any]:
+    """Where the climb passes through zero between these values, and the height there."""
+    search = Locals(a=0.0, b=1.0, climb_a=first, climb_b=last, t=0.0, height=0.0)
+    for _ in range(4):
+        a, b = search.a, search.b
+        t = clip(a + (b - a) * search.climb_a / (search.climb_a - search.climb_b), a, b)
+        height, climb = _height(packet, earth, t)
+        later = climb * first > 0
+        search.update(later, a=t, climb_a=climb)
+        search.update(~later, b=t, climb_b=climb)
+    return t, height
+
+
+def _crossing(packet: Packet, earth: Earth, lanes: Mask, low: Scalar, high: Scalar) -> Scalar:
+    """The t between these at which the ray is on `packet.surface`: Newton, kept in bounds."""
+    search = Locals(t=high, low=low, high=high, open=lanes)
+    with while_any(lambda: search.open) as open_:
+        t = search.t
+        height, climb = _height(packet, earth, t)
+        gap = height - packet.surface
+        past = (gap > 0) ^ ~packet.rising
+        low, high = where(past, (search.low, t), (t, search.high))
+        newton = t - gap / climb
+        within = (newton > low) & (newton < high)
+        settled = abs(gap) <= 1e-7 * abs(climb)
+        t = where(within, newton, where(settled, t, 0.5 * (low + high)))
+        search.update(open_, t=t, low=low, high=high, open=~settled & (high - low > 1e-14))
+    return search.t
+
+
+def _shorten(packet: Packet, lanes: Mask, t: Scalar) -> None:
+    t = where(lanes, t, 1.0)
+    packet.h = packet.h * t
+    packet.path = tuple(c * t**k if k else c for k, c in enumerate(packet.path))
+    packet.wave_path = tuple(c * t**k if k else c for k, c in enumerate(packet.wave_path))
+    packet.cut = packet.cut | lanes
+
+
+def _keep_to_region(packet: Packet, earth: Earth, region: Region) -> None:
+    def beyond(t: Scalar) -> Mask:
+        return region.margin(earth.locate(position(packet, t))[1]) < -1e-12
+
+    packet.outside = outside = packet.good & beyond(1.0)
+    with if_any(outside):
+        search = Locals(low=0.0, width=1.0)
+        with while_any(lambda: search.width > 1e-12):
+            search.width = 0.5 * search.width
+            middle = search.low + search.width
+            search.update(~beyond(middle), low=middle)
+        _shorten(packet, outside, search.low)
+
+
+def confine(packet: Packet, earth: Earth, region: Region | None) -> Mask:
+    """Find the step's apex, and cut it where it first meets a boundary."""
+    start, first = packet.height, dot(packet.here.velocity, packet.up) * packet.h
+    end, end_up = earth.locate(packet.end.r)
+    last = dot(packet.end.velocity, end_up) * packet.h
+    turns = packet.good & (first * last < 0)
+    turn = Locals(t=0.0, height=start)
+    with if_any(turns):
+        t, height = _turning_point(packet, earth, first, last)
+        turn.update(turns, t=t, height=height)
+
+    def beyond(height: Scalar, before: Scalar) -> tuple[Mask, Mask, Scalar]:
+        lower, upper = bounds(packet, before, before)
+        lower, upper = maximum(lower, packet.base), minimum(upper, packet.top)
+        over, under = (height > upper) & (height > before), (height < lower) & (height < before)
+        return packet.good & (over | under), over, where(over, upper, lower)
+
+    early = beyond(turn.height, start)
+    cut, packet.rising, packet.surface = where(early[0], early, beyond(end, turn.height))
+    packet.end_apex = where(early[0], start, turn.height)
+    packet.cut = packet.outside = NO
+    with if_any(cut):
+        low, high = where(early[0], (0.0, turn.t), (turn.t, 1.0))
+        _shorten(packet, cut, _crossing(packet, earth, cut, low, high))
+    if region is not None:
+        _keep_to_region(packet, earth, region)
+        packet.update(packet.outside, end_apex=start)
+    return packet.good

@@ -1,0 +1,210 @@
+"""Assembles the stages for one medium and solver, and runs batches of rays through them."""
+
+from __future__ import annotations
+
+import ctypes
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from . import (
+    adiabatic,
+    boundary,
+    commit,
+    ends,
+    frenet,
+    loader,
+    magnetoionic,
+    medium,
+    modes,
+    nystrom,
+    qia,
+    rk4,
+    samples,
+    surfaces,
+    survey,
+    turning,
+    vacuum,
+)
+from .earth import Earth
+from .fields import Field
+from .ionospheres import Ionosphere
+from .lanes import LANES, Vec
+from .lanes.trees import map_leaves
+from .packet import SUMMARY, Call, Launch, Packet, Summary
+from .splines import Curve
+from .stage import Stage
+
+# The parts of the tolerance allowed to one step's error estimates. The estimates are of
+# lower order than the steps, so these are calibrated: see scripts/accuracy.py.
+_RAY_SHARE = 0.1
+_MODE_SHARE = 0.02
+_SPIN_SHARE = 1.0
+
+
+@dataclass(frozen=True)
+class Plasma:
+    """An ionosphere, and what a stepper must know about its shape."""
+
+    model: Ionosphere
+    base: float
+    top: float
+    tilted: bool = False  # whether it varies other than with height
+    moving: bool = False
+    breaks: tuple[float, ...] | np.ndarray = ()  # heights that no step should run far across
+    seams: tuple[Vec, ...] = ()  # likewise planes through the Earth's centre, by their normals
+    longest_step: float = np.inf
+    region: surfaces.Region | None = None
+
+
+@dataclass(frozen=True)
+class Tracer:
+    """Traces rays from one transmitter through one medium. Threads may share it."""
+
+    earth: Earth
+    plasma: Plasma
+    field: Field
+    collisions: Curve | None  # the logarithm of their frequency
+    ground: vacuum.Ground
+    transmitter: ends.Transmitter
+    from_normal: bool  # whether the launch polarization is in the Frenet frame
+    faraday: bool
+    cotton_mouton: bool
+    solver: Literal["adaptive", "rk4", "modes"]
+    tolerance: float
+    spacing: float
+    ceiling: float
+    path_limit: float
+
+    @property
+    def _tilted(self) -> bool:
+        return self.plasma.tilted or len(self.earth) > 1 or self.solver == "modes"
+
+    def _medium_stages(self) -> dict[Call, Stage]:
+        earth, model = self.earth, self.plasma.model
+        stages = {
+            Call.DENSITY: Stage(medium.density, earth, model, False),
+            Call.DENSITY_AND_RATE: Stage(medium.density, earth, model, self.plasma.moving),
+            Call.FIELD: Stage(medium.field, self.field),
+        }
+        if self.collisions is not None:
+            stages[Call.COLLISIONS] = Stage(medium.collisions, earth, self.collisions)
+        if self.solver == "modes":
+            stages[Call.FIELD_SLOPE] = Stage(medium.field_slope, self.field)
+        if self.solver == "rk4" and self._tilted:
+            stages[Call.CURVATURE] = Stage(medium.curvature, earth, model)
+        return stages
+
+    def _solver_stages(self) -> dict[Call, Stage]:
+        lossy = self.collisions is not None
+        effects = qia.Effects(float(self.faraday), float(self.cotton_mouton), lossy)
+        if self.solver == "rk4":
+            return {
+                Call.BEGIN: Stage(rk4.begin, self._tilted),
+                Call.PLAN: Stage(rk4.plan),
+                Call.ATTEMPT: Stage(rk4.attempt),
+                Call.ASSESS: Stage(rk4.assess, effects, self._tilted),
+                Call.EVOLVE: Stage(rk4.evolve),
+            }
+        breaks = None
+        if len(self.plasma.breaks):
+            breaks = np.concatenate([[-2e9, -1e9], np.unique(self.plasma.breaks), [1e9, 2e9]])
+        plan = Stage(surfaces.plan, breaks, self.plasma.seams)
+        if self.solver == "modes":
+            return {
+                Call.BEGIN: Stage(modes.begin),
+                Call.PLAN: plan,
+                Call.ATTEMPT: Stage(magnetoionic.attempt, _MODE_SHARE),
+                Call.SLOPE: Stage(magnetoionic.slopes),
+                Call.ASSESS: Stage(modes.assess, lossy, _SPIN_SHARE),
+                Call.EVOLVE: Stage(modes.evolve),
+            }
+        return {
+            Call.PLAN: plan,
+            Call.ATTEMPT: Stage(nystrom.attempt, _RAY_SHARE),
+            Call.ASSESS: Stage(qia.assess, effects, self._tilted, _SPIN_SHARE),
+            Call.EVOLVE: Stage(turning.evolve, lossy),
+            Call.LEAP: Stage(adiabatic.leap, lossy),
+        }
+
+    @cached_property
+    def _stages(self) -> dict[Call, Stage]:
+        earth, region, by_mode = self.earth, self.plasma.region, self.solver == "modes"
+        lossy = self.collisions is not None and not by_mode
+        stages = {
+            Call.LAUNCH: Stage(ends.launch, self.transmitter),
+            Call.COAST: Stage(vacuum.coast, earth),
+            Call.ENTER: Stage(boundary.enter, region, by_mode, float(self.from_normal)),
+            Call.CONFINE: Stage(surfaces.confine, earth, region),
+            Call.SURVEY: Stage(survey.survey, by_mode),
+            Call.COMMIT: Stage(commit.commit, earth, by_mode, self.solver == "adaptive"),
+            Call.LEAVE: Stage(boundary.leave, earth, lossy, by_mode),
+            Call.FINISH: Stage(ends.finish, earth),
+        }
+        if self._tilted:
+            stages[Call.FOLLOW_NORMAL] = Stage(frenet.follow_step, earth)
+        return stages | self._medium_stages() | self._solver_stages()
+
+    def _sample_stages(self, table: np.ndarray) -> dict[Call, Stage]:
+        sink, by_mode = samples.Sink(table, float(table.shape[1])), self.solver == "modes"
+        return {
+            Call.SAMPLE_STEP: Stage(samples.sample_step, self.earth, sink, by_mode, self._tilted),
+            Call.SAMPLE_POINT: Stage(samples.sample_point, self.earth, sink),
+            Call.DATE_SAMPLES: Stage(samples.date_samples, sink),
+        }
+
+    def _packet(self, stages: dict[Call, Stage]) -> np.ndarray:
+        memory = np.zeros(Packet.rows * LANES + 8)
+        aligned = -memory.ctypes.data % 64 // 8
+        packet = memory[aligned : aligned + Packet.rows * LANES].reshape(-1, LANES)
+        words = packet[Packet.calls].reshape(-1).view(np.uint64)
+        for call, stage in stages.items():
+            words[2 * call : 2 * call + 2] = stage.words
+        packet[Packet.tolerance] = self.tolerance
+        packet[Packet.spacing] = self.spacing
+        packet[Packet.path_limit] = self.path_limit
+        packet[Packet.ceiling] = self.ceiling
+        packet[Packet.base] = self.plasma.base
+        packet[Packet.top] = self.plasma.top
+        packet[Packet.longest_step] = min(
+            self.plasma.longest_step, 1000 * self.tolerance ** (1 / 6)
+        )
+        packet[Packet.tilted] = -1.0 if self._tilted else 1.0
+        return packet
+
+    def trace(
+        self, launch: Launch, sample_table: np.ndarray | None = None
+    ) -> tuple[Summary, np.ndarray]:
+        """The rays' summaries, and their landings as ray × hop × `vacuum.LANDING_COLUMNS`.
+
+        `launch` holds arrays or numbers; its `row` is ignored. Samples go to a table of
+        `samples.SAMPLE_COLUMNS` × (samples + 1), from each ray's `first_sample` on.
+        """
+        count, hops = np.broadcast(*launch).size, int(np.max(launch.hops, initial=1))
+        launches = np.empty((len(launch), count))
+        for row, values in zip(launches, launch._replace(row=np.arange(count)), strict=True):
+            row[:] = values
+        landings = np.full((count * hops + 1, len(vacuum.LANDING_COLUMNS)), np.nan)
+        record = vacuum.Landings(landings, float(hops), float(count * hops))
+        stages = self._stages | {Call.BOUNCE: Stage(vacuum.bounce, self.earth, self.ground, record)}
+        if sample_table is not None:
+            stages |= self._sample_stages(sample_table)
+        packet = self._packet(stages)
+        summaries = np.empty((Packet.summary.stop - Packet.summary.start, count))
+        _flight()(packet.ctypes.data, launches.ctypes.data, summaries.ctypes.data, count)
+        rows = iter(summaries)
+        summary = map_leaves(lambda _: next(rows), SUMMARY)
+        return summary, landings[:-1].reshape(count, hops, landings.shape[1])
+
+
+@cache
+def _flight() -> Any:
+    def compile_flight(symbol: str, machine: Any) -> bytes:
+        from .flight import flight_code
+
+        return flight_code(symbol, machine)
+
+    kind = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, ctypes.c_int64)
+    return kind(loader.address("flight", compile_flight))
