@@ -15,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 
 _DIGEST_BYTES = 32
+_MOST_BYTES = 2 << 30
 
 
 def _folders() -> Iterator[Path]:
@@ -55,11 +56,24 @@ def _write(path: Path, content: bytes) -> bool:
         with suppress(OSError):
             draft.unlink()
         return False
+    with suppress(OSError):
+        _prune(path.parent)
     return True
+
+
+def _prune(folder: Path) -> None:
+    """Drop the oldest entries once the store has outgrown its limit."""
+    entries = [(path.stat(), path) for path in folder.glob("*.qiray")]
+    total = 0
+    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+        total += status.st_size
+        if total > _MOST_BYTES:
+            path.unlink()
 
 
 def cached(name: str, make: Callable[[], bytes]) -> bytes:
     """The entry of this name, made and kept in the first writable folder if it is missing."""
+    name += ".qiray"
     # Only the folder that an entry would go to is read, so an empty one means a cold start.
     for folder in _folders():
         if (content := _read(folder / name)) is not None:

@@ -7,11 +7,12 @@ call those through the functions at the end, and so never depend on a model.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from .earth import Earth
 from .fields import Field
 from .ionospheres import Ionosphere
-from .lanes import Jet, Scalar, Vec, exp, plain, slope
+from .lanes import Jet, Scalar, Vec, clip, exp, plain, slope
 from .packet import Call, Node, Packet
 from .place import Place
 from .splines import Curve
@@ -44,8 +45,17 @@ def field_slope(packet: Packet, model: Field) -> None:
     packet.field_slope = model.at(_moving(packet)).map(lambda component: slope(component, "s"))
 
 
-def collisions(packet: Packet, earth: Earth, logarithm: Curve) -> None:
-    packet.collisions = exp(logarithm.at(earth.locate(packet.at)[0]))
+class Collisions(NamedTuple):
+    """Their frequency, which keeps its end values beyond the heights that it is given for."""
+
+    logarithm: Curve
+    lowest: Scalar
+    highest: Scalar
+
+
+def collisions(packet: Packet, earth: Earth, model: Collisions) -> None:
+    height = clip(earth.locate(packet.at)[0], model.lowest, model.highest)
+    packet.collisions = exp(model.logarithm.at(height))
 
 
 def force_at(packet: Packet, r: Vec, stage: Call = Call.DENSITY) -> Vec:

@@ -34,7 +34,6 @@ from .ionospheres import Ionosphere
 from .lanes import LANES, Vec
 from .lanes.trees import map_leaves
 from .packet import SUMMARY, Call, Launch, Packet, Summary
-from .splines import Curve
 from .stage import Stage
 
 # The parts of the tolerance allowed to one step's error estimates. The estimates are of
@@ -66,7 +65,7 @@ class Tracer:
     earth: Earth
     plasma: Plasma
     field: Field
-    collisions: Curve | None  # the logarithm of their frequency
+    collisions: medium.Collisions | None
     ground: vacuum.Ground
     transmitter: ends.Transmitter
     from_normal: bool  # whether the launch polarization is in the Frenet frame
@@ -197,6 +196,24 @@ class Tracer:
         rows = iter(summaries)
         summary = map_leaves(lambda _: next(rows), SUMMARY)
         return summary, landings[:-1].reshape(count, hops, landings.shape[1])
+
+    def probe(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """f_p² and the field at Earth-centred points, ignoring the ionosphere's base and top."""
+        stages = self._medium_stages()
+        packet = self._packet(stages)
+        kind = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p)
+        words = [stages[call].words for call in (Call.DENSITY, Call.FIELD)]
+        calls = [(kind(start), parameters) for start, parameters in words]
+        flat = points.reshape(-1, 3)
+        groups = np.resize(flat, (-(-len(flat) // LANES), LANES, 3))
+        found = np.empty((len(groups), LANES, 4))
+        for group, out in zip(groups, found, strict=True):
+            packet[Packet.at] = group.T
+            for call, parameters in calls:
+                call(packet.ctypes.data, parameters)
+            out[:, :1], out[:, 1:] = packet[Packet.plasma].T, packet[Packet.field].T
+        values = found.reshape(-1, 4)[: len(flat)].reshape(*points.shape[:-1], 4)
+        return values[..., 0], values[..., 1:]
 
 
 @cache

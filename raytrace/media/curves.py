@@ -1,0 +1,110 @@
+"""Fits a C² piecewise quintic that stays within its data, and finds where it is rough."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..kernel.splines import Curve, Edges
+
+_MOST_BINS = 1 << 16
+
+
+def edges_of(knots: np.ndarray) -> Edges:
+    span = knots[-1] - knots[0]
+    bins = min(math.ceil(span / np.diff(knots).min()), _MOST_BINS)
+    starts = knots[0] + np.arange(bins) * (span / bins)
+    guesses = np.searchsorted(knots[1:-1], starts, side="right").astype(float)
+    return Edges(float(knots[0]), bins / span, bins - 1.0, guesses, np.append(knots[1:-1], np.inf))
+
+
+def _derivatives(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first two at each knot, of the quartic through its five nearest (Newton's form)."""
+    order = min(5, len(x))
+    near = np.clip(np.arange(len(x)) - 2, 0, len(x) - order)[:, None] + np.arange(order)
+    offsets, differences = x[near] - x[:, None], y[near]
+    for k in range(1, order):
+        differences[:, k:] = np.diff(differences[:, k - 1 :]) / (offsets[:, k:] - offsets[:, :-k])
+    value, first, second = differences[:, -1], np.zeros(len(x)), np.zeros(len(x))
+    for k in reversed(range(order - 1)):
+        second = 2 * first - second * offsets[:, k]
+        first = value - first * offsets[:, k]
+        value = differences[:, k] - value * offsets[:, k]
+    return first, second
+
+
+def _allowed(x: np.ndarray, y: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each interval's range: that of its ends, and more only at a well-sampled extremum."""
+    h = np.diff(x)
+    low, high = np.minimum(y[:-1], y[1:]), np.maximum(y[:-1], y[1:])
+    if len(x) > 3:
+        bends = np.pad(2 * np.diff(np.diff(y) / h) / (h[:-1] + h[1:]), 2, mode="edge")
+        around = np.lib.stride_tricks.sliding_window_view(bends, 4)
+        low = low - 0.3 * h**2 * np.maximum(around.min(axis=1), 0)
+        high = high - 0.3 * h**2 * np.minimum(around.max(axis=1), 0)
+    return np.maximum(low, least), high
+
+
+def fit_curve(x: np.ndarray, y: np.ndarray, least: float = 0.0) -> Curve:
+    """Quintic Hermite pieces, with the derivatives at each knot limited.
+
+    A piece lies within the range of its Bernstein coefficients, and each of those depends
+    on one knot alone. So limiting them keeps the curve C², above `least`, and from ringing.
+    """
+    h, (first, second), (low, high) = np.diff(x), _derivatives(x, y), _allowed(x, y, least)
+    sides = ((slice(None, -1), h), (slice(1, None), -h))
+    for knots, step in sides:
+        limits = np.sort([(low - y[knots]) / (0.4 * step), (high - y[knots]) / (0.4 * step)], 0)
+        first[knots] = np.clip(first[knots], *limits)
+    for knots, step in sides:
+        line = y[knots] + 0.4 * step * first[knots]
+        second[knots] = np.clip(second[knots], 20 * (low - line) / h**2, 20 * (high - line) / h**2)
+
+    gap = np.diff(y) - h * first[:-1] - h**2 * second[:-1] / 2
+    turn = h * (np.diff(first) - h * second[:-1])
+    bend = h**2 * np.diff(second)
+    pieces = [
+        x[:-1],
+        y[:-1],
+        first[:-1],
+        second[:-1] / 2,
+        (10 * gap - 4 * turn + bend / 2) / h**3,
+        (-15 * gap + 7 * turn - bend) / h**4,
+        (6 * gap - 3 * turn + bend / 2) / h**5,
+        np.zeros(len(h)),
+    ]
+    return Curve(edges_of(x), np.ascontiguousarray(np.transpose(pieces)))
+
+
+def with_midpoints(curve: Curve, last: float) -> tuple[np.ndarray, np.ndarray]:
+    """The curve at its knots and at the thirds of its intervals."""
+    starts, coefficients = curve.pieces[:, 0], curve.pieces[:, 6:0:-1]
+    offsets = np.diff(starts, append=last)[:, None] * (np.arange(4) / 3)
+    values = np.zeros_like(offsets)
+    for column in coefficients.T:
+        values = values * offsets + column[:, None]
+    heights = starts[:, None] + offsets
+    return np.append(heights[:, :3], last), np.append(values[:, :3], values[-1, 3])
+
+
+def rough_heights(heights: np.ndarray, values: np.ndarray, every: int, error: float) -> list[float]:
+    """Knots that part profiles into stretches on which a polynomial follows them to an error.
+
+    A step's error estimate can be trusted on such a stretch, and cannot see a kink or a thin
+    layer that lies between its points. Each `every`th height is a knot.
+    """
+    found, stretches = [], [(0, (len(heights) - 1) // every)]
+    while stretches:
+        low, high = stretches.pop()
+        x, y = (a[low * every : high * every + 1] for a in (heights, values))
+        if high - low < 2:
+            continue
+        degree = min(8, 3 + (high - low))
+        basis = np.polynomial.legendre.legvander(2 * (x - x[0]) / (x[-1] - x[0]) - 1, degree)
+        misfit = abs(y - basis @ np.linalg.lstsq(basis, y, rcond=None)[0])
+        if misfit.max() > error:
+            middle = (low + high) // 2
+            found.append(float(heights[middle * every]))
+            stretches += [(low, middle), (middle, high)]
+    return sorted(found)

@@ -1,0 +1,97 @@
+"""Places and directions on the sphere or the WGS 84 ellipsoid. Angles are in degrees."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..kernel.earth import Earth, Ellipsoid, Sphere
+from ..spec import Spec
+from ..spec.ends import Place
+
+RADIUS_KM = 6371.0
+FIGURES: dict[str, Earth] = {
+    "sphere": Sphere(RADIUS_KM),
+    "wgs84": Ellipsoid(6378.137, 6378.137 * (1 - 1 / 298.257223563)),
+}
+
+
+class Axes(NamedTuple):
+    """Local unit vectors, with their components along the last axis."""
+
+    up: np.ndarray
+    north: np.ndarray
+    east: np.ndarray
+
+    def heading(self, azimuth: Any) -> np.ndarray:
+        angle = np.radians(azimuth)[..., None]
+        return self.north * np.cos(angle) + self.east * np.sin(angle)
+
+
+def upward(lat: Any, lon: Any) -> np.ndarray:
+    phi, lam = np.broadcast_arrays(np.radians(lat), np.radians(lon))
+    level = np.cos(phi)
+    return np.stack([level * np.cos(lam), level * np.sin(lam), np.sin(phi)], axis=-1)
+
+
+def local_axes(lat: Any, lon: Any) -> Axes:
+    """At a pole, north is the way that the given meridian would go on."""
+    up, north = upward(lat, lon), upward(np.add(lat, 90), lon)
+    return Axes(up, north, upward(np.zeros_like(lat), np.add(lon, 90)))
+
+
+def axes_at(place: Place) -> Axes:
+    return local_axes(place.lat_deg, signed_longitude(place.lon_deg))
+
+
+def signed_longitude(lon: float) -> float:
+    return round(lon - 360, 12) if lon > 180 else lon
+
+
+def position(earth: str, up: np.ndarray, height: Any) -> np.ndarray:
+    """The Earth-centred point at a height above the place whose vertical is `up`."""
+    radii = FIGURES[earth]
+    squares = np.array([radii[0], radii[0], radii[-1]]) ** 2
+    foot = up * squares / np.sqrt((up * up * squares).sum(axis=-1, keepdims=True))
+    return foot + up * np.asarray(height)[..., None]
+
+
+@cache
+def _geodesics() -> Any:
+    from pyproj import Geod
+
+    return Geod(ellps="WGS84")
+
+
+def distance(earth: str, place: Place, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """The shortest way over the ground from a place, in km."""
+    if earth == "wgs84":
+        start = np.full_like(lon, place.lon_deg), np.full_like(lat, place.lat_deg)
+        return np.asarray(_geodesics().inv(*start, lon, lat)[2]) / 1000
+    a, b = axes_at(place).up, upward(lat, lon)
+    return 2 * RADIUS_KM * np.arctan2(*(np.sqrt(((b + s * a) ** 2).sum(axis=-1)) for s in (-1, 1)))
+
+
+def aim(spec: Spec) -> float:
+    """The azimuth of the receiver from the transmitter; 0 if one is above the other."""
+    a, b = spec.transmitter, spec.receiver
+    assert b is not None
+    axes, target = axes_at(a), axes_at(b).up
+    east, north = float((target * axes.east).sum()), float((target * axes.north).sum())
+    if math.hypot(east, north) < 1e-12:
+        return 0.0
+    if spec.earth == "wgs84":
+        azimuth = _geodesics().inv(a.lon_deg, a.lat_deg, b.lon_deg, b.lat_deg)[0]
+    else:
+        azimuth = math.degrees(math.atan2(east, north))
+    return round(azimuth, 11) % 360
+
+
+def midpoint(spec: Spec) -> tuple[float, float]:
+    """The latitude and longitude midway to the receiver, or the transmitter's if there is none."""
+    up = axes_at(spec.transmitter).up * (1 + 1e-9) + axes_at(spec.receiver or spec.transmitter).up
+    x, y, z = map(float, up)
+    return math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))

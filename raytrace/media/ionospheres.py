@@ -1,0 +1,163 @@
+"""Builds each of the spec's ionospheres for the kernel."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import lru_cache, singledispatch
+from typing import Any
+
+import numpy as np
+
+from ..kernel import ionospheres as kernel
+from ..kernel.lanes import Vec
+from ..kernel.tracer import Plasma
+from ..spec import Spec
+from ..spec import ionospheres as models
+from . import curves, iri
+from .geography import RADIUS_KM, axes_at, midpoint
+from .grids import GridData
+from .sources import Sources
+from .volumes import Mesh
+
+_PHASE_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
+
+
+@singledispatch
+def _build(model: Any, spec: Spec, sources: Sources) -> Plasma:
+    raise NotImplementedError(f"{model.model} has no builder")
+
+
+@_build.register
+def _quasi_parabolic(model: models.QuasiParabolic, spec: Spec, sources: Sources) -> Plasma:
+    peak, half = model.peak_km, model.half_thickness_km
+    r_b = RADIUS_KM + peak - half
+    top = (RADIUS_KM + peak) * r_b / (r_b - half) - RADIUS_KM
+    return Plasma(kernel.QuasiParabolic(model.critical_mhz**2, peak, half, RADIUS_KM), peak - half, top)
+
+
+@_build.register
+def _slab(model: models.Slab, spec: Spec, sources: Sources) -> Plasma:
+    return Plasma(kernel.Uniform(model.critical_mhz**2), model.base_km, model.top_km)
+
+
+def _layers(layers: tuple[models.Layer, ...]) -> kernel.Layers:
+    parts = (kernel.Chapman(a.critical_mhz**2, a.peak_km, 1 / a.scale_km) for a in layers)
+    return kernel.Layers(tuple(parts))
+
+
+def _peaks(layers: tuple[models.Layer, ...]) -> tuple[float, ...]:
+    """A step that ends within a layer cannot overlook it."""
+    return tuple(layer.peak_km for layer in layers)
+
+
+@_build.register
+def _chapman(model: models.Chapman, spec: Spec, sources: Sources) -> Plasma:
+    return Plasma(_layers((model,)), model.base_km, model.top_km, breaks=_peaks((model,)))
+
+
+@_build.register
+def _multilayer(model: models.Multilayer, spec: Spec, sources: Sources) -> Plasma:
+    night, day, transition = model.night or (), model.day or (), model.transition
+    plasma = Plasma(_layers(night + day), model.base_km, model.top_km, breaks=_peaks(night + day))
+    if transition is None:
+        return plasma
+    start, width = math.radians(transition.night_lon_deg), math.radians(transition.width_deg)
+    return replace(
+        plasma,
+        model=kernel.NightAndDay(_layers(night), _layers(day), start, width),
+        tilted=True,
+        seams=tuple(Vec(-math.sin(lon), math.cos(lon), 0.0) for lon in (start, start + width)),
+    )
+
+
+def _misfit(spec: Spec) -> float:
+    """The share of the peak density that a step may overlook."""
+    return 0.01 * spec.solver.tolerance
+
+
+@lru_cache(maxsize=16)
+def _fitted_profile(sources: Sources, model: models.Profile, misfit: float) -> Plasma:
+    heights, plasma2 = sources[model]
+    curve = curves.fit_curve(heights, plasma2)
+    breaks = curves.rough_heights(*curves.with_midpoints(curve, heights[-1]), 3, misfit * plasma2.max())
+    return Plasma(kernel.Profile(curve), float(heights[0]), float(heights[-1]), breaks=tuple(breaks))
+
+
+@_build.register
+def _profile(model: models.Profile, spec: Spec, sources: Sources) -> Plasma:
+    return _fitted_profile(sources, model, _misfit(spec))
+
+
+def _gridded(mesh: Mesh, values: np.ndarray, rates: np.ndarray | None, misfit: float) -> Plasma:
+    return Plasma(
+        mesh.model(values, rates),
+        max(float(mesh.heights[0]), 0.0),
+        float(mesh.heights[-1]),
+        tilted=True,
+        moving=rates is not None,
+        breaks=tuple(mesh.rough_heights(values, misfit)),
+        longest_step=2 * mesh.cell_km,
+        region=mesh.region,
+    )
+
+
+@lru_cache(maxsize=2)
+def _fitted_grid(data: GridData, seconds: float, misfit: float) -> Plasma:
+    from scipy.interpolate import CubicSpline
+
+    mesh = Mesh(data.lon, data.lat, data.heights)
+    if data.epoch is None:
+        return _gridded(mesh, mesh.fit(data.plasma[0]), None, misfit)
+    weights = CubicSpline(data.seconds, np.eye(len(data.seconds)))
+    values, rates = (
+        mesh.fit(sum(w * grid for w, grid in zip(weights(seconds, n), data.plasma, strict=True)))
+        for n in (0, 1)
+    )
+    return _gridded(mesh, values, rates, misfit)
+
+
+@_build.register
+def _grid(model: models.Grid, spec: Spec, sources: Sources) -> Plasma:
+    return _fitted_grid(sources[model], sources[model].seconds_at(spec), _misfit(spec))
+
+
+@lru_cache(maxsize=2)
+def _fitted_iri(model: models.Iri, time: datetime, scale: iri.Scaling, misfit: float) -> Plasma:
+    return _gridded(iri.mesh(model.top_km), *iri.coefficients(model, time, scale), misfit)
+
+
+@_build.register
+def _iri(model: models.Iri, spec: Spec, sources: Sources) -> Plasma:
+    site = model.measured_at
+    scale = iri.scaling(model, spec.time, *((site.lat_deg, site.lon_deg) if site else midpoint(spec)))
+    return _fitted_iri(model, spec.time, scale, _misfit(spec))
+
+
+def _disturbance(model: models.Disturbance, spec: Spec) -> kernel.Disturbance:
+    axes, period = axes_at(model.origin or spec.transmitter), model.period_min * 60
+    cycles = ((spec.time or _PHASE_EPOCH) - _PHASE_EPOCH).total_seconds() % period / period
+    return kernel.Disturbance(
+        amplitude=model.amplitude,
+        wavenumber=2 * math.pi * RADIUS_KM / model.wavelength_km,
+        angular_frequency=2 * math.pi / period,
+        phase=math.radians(model.phase_deg) - 2 * math.pi * cycles,
+        origin=Vec(*axes.up),
+        ahead=Vec(*axes.heading(model.direction_deg)),
+    )
+
+
+def build_plasma(spec: Spec, sources: Sources) -> Plasma:
+    plasma = _build(spec.ionosphere, spec, sources)
+    if not spec.disturbances:
+        return plasma
+    waves = tuple(_disturbance(model, spec) for model in spec.disturbances)
+    shortest = min(model.wavelength_km for model in spec.disturbances)
+    return replace(
+        plasma,
+        model=kernel.Disturbed(plasma.model, waves),
+        tilted=True,
+        moving=True,
+        longest_step=min(plasma.longest_step, shortest / 2),
+    )

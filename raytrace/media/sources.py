@@ -1,0 +1,54 @@
+"""The data that a spec draws on, read once. It travels with a job, so workers need no files."""
+
+from __future__ import annotations
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..spec import Spec
+from ..spec.fields import CollisionProfile
+from ..spec.ionospheres import Grid, Profile
+from ..text import read_bytes
+from . import grids, igrf, iri, profiles
+
+FileModel = Profile | Grid | CollisionProfile
+
+_READERS: dict[type, tuple[Any, int]] = {
+    Profile: (profiles.read_density, profiles.MOST_BYTES),
+    CollisionProfile: (profiles.read_collisions, profiles.MOST_BYTES),
+    Grid: (grids.read_grid, grids.MOST_BYTES),
+}
+
+
+class Sources:
+    def __init__(self) -> None:
+        self._data: dict[FileModel, Any] = {}
+        self.checksums: dict[str, str] = {}  # SHA-256, by path
+        self.versions: dict[str, str] = {}
+
+    def __getitem__(self, model: FileModel) -> Any:
+        if model not in self._data:
+            read, limit = _READERS[type(model)]
+            content = read_bytes(Path(model.file), limit, f"{model.model} file")
+            self._data[model] = read(content, model)
+            self.checksums[model.file] = hashlib.sha256(content).hexdigest()
+        return self._data[model]
+
+    def add(self, spec: Spec) -> None:
+        """Read and check all that one point of a sweep needs."""
+        for key in ("ionosphere", "collisions"):
+            if isinstance(model := getattr(spec, key), FileModel):
+                try:
+                    self[model]
+                except InputError as error:
+                    raise spec._origin.error((key, "file"), str(error)) from None
+        if spec.ionosphere.model == "iri":
+            self.versions["iri"] = f"PyIRI {iri.version()}"
+        if spec.field.model == "igrf" and spec.time:
+            if problem := igrf.check_time(spec.time):
+                raise spec._origin.error(("time",), problem)
+            self.versions["igrf"] = igrf.version()
+        if isinstance(spec.ionosphere, Grid):
+            self[spec.ionosphere].seconds_at(spec)

@@ -1,0 +1,195 @@
+"""Tables of numbers in text, as programs print them and spreadsheets save them."""
+
+from __future__ import annotations
+
+import csv
+import logging
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+
+_log = logging.getLogger("raytrace")
+_NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d+)*\.?|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
+_MISSING = re.compile(r"|[+-]?(nan|inf\w*)|#?n/?a|null|none|missing|#\w+[!?]|[-*.?]+", re.IGNORECASE)
+_COMMENT = re.compile(r"""\s*["']?(#(?!N/A)|%|!|//)+""")
+_TRIAL_LINES = 2000
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        cells = line.split()
+    else:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        except csv.Error:
+            cells = [line]
+    return [cell.strip().removeprefix("=").strip("\"' ").replace("−", "-") for cell in cells]
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    """A line's cells, if it may hold data."""
+    return [] if _COMMENT.match(line) else _split(re.sub(r"\s+#\s.*", "", line), delimiter)
+
+
+def _numeric(cells: list[str]) -> int:
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """The one that leaves the most lines as nothing but numbers."""
+
+    def score(delimiter: str | None) -> float:
+        rows = ([c for c in _cells(line, delimiter) if c] for line in lines[:_TRIAL_LINES])
+        return sum(count / len(row) for row in rows if (count := _numeric(row)) > 1)
+
+    return max((";", "\t", "|", None, ","), key=score)
+
+
+@dataclass
+class Table:
+    name: str
+    preamble: list[str]  # the lines above the data
+    headings: list[str]  # one for each column; empty if there is none
+    rows: list[list[str]]
+    line_numbers: list[int]
+
+    def find(self, wanted: str, key: str) -> int:
+        """A column by its number from 1, or by its heading with or without the unit."""
+        if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(self.headings):
+            return int(wanted) - 1
+        for pattern in (re.escape(wanted), rf"(.* )?{re.escape(wanted)}([\s,(\[/].*)?"):
+            found = [i for i, h in enumerate(self.headings) if re.fullmatch(pattern, h, re.I)]
+            if len(found) == 1:
+                return found[0]
+        raise InputError(f"{self.name}: {key}: {wanted!r} is not one column. {self.listing()}")
+
+    def listing(self) -> str:
+        columns = [f"{n} {heading}".strip() for n, heading in enumerate(self.headings[:20], 1)]
+        return f"The columns are: {'; '.join(columns)}."
+
+    def _refuse(self, row: int, text: str) -> InputError:
+        return InputError(f"{self.name}, line {self.line_numbers[row]}: {text}")
+
+    def _grouping(self, cells: list[str], below: float) -> str:
+        """The mark that groups thousands in a column, if any."""
+        text = "\n".join(cells)
+        for mark, other in (",.", ".,"):
+            if re.search(rf"\d[{mark}]\d{{3}}[{mark}{other}]\d", text):
+                return mark
+        everything = [cell for row in self.rows for cell in row if _NUMBER.fullmatch(cell)]
+
+        def may_group(cell: str, mark: str) -> bool:
+            return bool(re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}", cell))
+
+        def is_decimal(mark: str) -> bool:
+            return any(cell.count(mark) == 1 and not may_group(cell, mark) for cell in everything)
+
+        for mark, other in (",.", ".,"):
+            marked = [row for row, cell in enumerate(cells) if mark in cell]
+            if not marked or not all(may_group(cells[row], mark) for row in marked):
+                continue
+            too_large = any(abs(int(cells[row].replace(mark, ""))) > below for row in marked)
+            doubtful = is_decimal(other) or mark == ","
+            if doubtful and not too_large and not is_decimal(mark):
+                raise self._refuse(
+                    marked[0],
+                    f"the {mark!r} in {cells[marked[0]]} may mark decimals or thousands. "
+                    "Save the table with decimal points and no grouping.",
+                )
+        return ""
+
+    def column(self, index: int, below: float = np.inf) -> np.ndarray:
+        """NaN where a value is missing. `below` bounds the values, to settle what 4,275 is."""
+        cells = [row[index] if index < len(row) else "" for row in self.rows]
+        for row, cell in enumerate(cells):
+            if not _NUMBER.fullmatch(cell) and not _MISSING.fullmatch(cell):
+                raise self._refuse(row, f"{cell[:40]!r} is not a number. Mend or remove the line.")
+        cells = [cell if _NUMBER.fullmatch(cell) else "nan" for cell in cells]
+        dropped = " '" + self._grouping(cells, below)
+        plain = {ord(","): ".", ord("d"): "e", ord("D"): "e"} | dict.fromkeys(map(ord, dropped))
+        values = np.empty(len(cells))
+        for row, cell in enumerate(cells):
+            try:
+                values[row] = float(cell.translate(plain))
+            except ValueError:
+                raise self._refuse(row, f"{cell[:40]!r} is not one number. Mend it.") from None
+        return values
+
+
+def _heading_cells(line: str, delimiter: str | None, width: int) -> list[str] | None:
+    line = _COMMENT.sub("", line, count=1) if _COMMENT.match(line) else line
+    line = re.sub(r"(?i)^\s*columns?\s*:", "", line)
+    tries = [_split(line, mark) for mark in (delimiter, "\t", ";", ",")]
+    tries.append(re.split(r"\s{2,}", line.strip()))
+    tries.append(re.findall(r"[^\s(\[]+(?:,\s+\S+|\s*[(\[][^)\]]*[)\]])?", line))
+    tries.append(re.findall(r"[^\s(\[][^(\[]*[(\[][^)\]]*[)\]]", line))
+    for cells in tries:
+        if len(cells) >= width and not any(cells[width:]) and sum(map(bool, cells)) > width // 2:
+            return cells[:width]
+    return None
+
+
+def _legend(preamble: list[str], width: int) -> list[str] | None:
+    """Headings from lines such as `% 2 Electron density, m-3`."""
+    pattern = r"\W*(?:col(?:umn)?\.?\s*)?(\d{1,3})\s*[\s.:)=-]\s*([^\W\d].*)"
+    matches = (re.fullmatch(pattern, line.strip(), re.IGNORECASE) for line in preamble)
+    legend = {int(match[1]): match[2] for match in matches if match}
+    return [legend.get(n + 1, "") for n in range(width)] if {1, 2} <= legend.keys() else None
+
+
+def _headings(preamble: list[str], delimiter: str | None, width: int) -> list[str]:
+    if legend := _legend(preamble, width):
+        return legend
+    found: list[list[str]] = []
+    for line in [line for line in reversed(preamble) if re.search(r"\w", line)][:2]:
+        if (cells := _heading_cells(line, delimiter, width)) is None:
+            break
+        found.insert(0, cells)
+        # Names stand above a line of units, but only a title stands above names.
+        if not any(re.fullmatch(r"\W*(k?m|км|м)\W*", cell, re.IGNORECASE) for cell in cells):
+            break
+    return [" ".join(parts).strip() for parts in zip(*found, strict=True)] or [""] * width
+
+
+def read_table(text: str, name: str) -> Table:
+    lines = text.split("\n")
+    delimiter = _delimiter(lines)
+    rows = [_cells(line, delimiter) for line in lines]
+    counts = [_numeric(row) for row in rows]
+    shapes = Counter((len(row), n) for row, n in zip(rows, counts, strict=True) if n > 1)
+    if not shapes:
+        raise InputError(f"{name}: no table of numbers was found. Give one row for each height.")
+    (width, numbers), _ = shapes.most_common(1)[0]
+
+    def is_data(index: int) -> bool:
+        known = counts[index] + sum(bool(_MISSING.fullmatch(cell)) for cell in rows[index])
+        return counts[index] > 0 and len(rows[index]) - known <= width - numbers
+
+    data = [i for i in range(len(rows)) if counts[i] >= numbers and is_data(i)]
+    first, last = data[0], data[-1]
+    while first and len(rows[first - 1]) == width and counts[first - 1]:
+        if not _NUMBER.fullmatch(rows[first - 1][0]) and not is_data(first - 1):
+            break
+        first -= 1
+    # A row of 1, 2, 3 … under a legend, or as a data frame's heading, numbers the columns.
+    if rows[first] in ([str(n + start) for n in range(width)] for start in (0, 1)) and first < last:
+        first += width > 2 or rows[first][0] == "0" or bool(_legend(lines[:first], width))
+    last = max([last, *(i for i in range(last, len(rows)) if is_data(i))])
+    if stray := [i + 1 for i in range(last + 1, len(rows)) if counts[i]]:
+        _log.warning(f"{name}, line {stray[0]}: this is below the table, and is not read.")
+
+    above = {line.strip() for line in lines[:first]}
+    kept = [i for i in range(first, last + 1) if any(rows[i]) and lines[i].strip() not in above]
+    for index in kept:
+        uneven = len(rows[index]) != width and (delimiter is None or any(rows[index][width:]))
+        if uneven and len(rows[index]) > 1:
+            raise InputError(
+                f"{name}, line {index + 1}: has {len(rows[index])} values where the table has "
+                f"{width}. Mend or remove the line."
+            )
+    headings = _headings(lines[:first], delimiter, width)
+    return Table(name, lines[:first], headings, [rows[i] for i in kept], [i + 1 for i in kept])

@@ -1,0 +1,106 @@
+"""Builds the kernel's tracer for one point of a sweep."""
+
+from __future__ import annotations
+
+import cmath
+import math
+import threading
+from functools import lru_cache
+
+import numpy as np
+
+from ..kernel import fields
+from ..kernel.ends import Transmitter
+from ..kernel.lanes import Complex, Vec
+from ..kernel.medium import Collisions
+from ..kernel.packet import Spinor
+from ..kernel.tracer import Tracer
+from ..kernel.vacuum import Ground
+from ..spec import Spec
+from ..spec import fields as models
+from ..spec.ends import Polarization
+from . import igrf
+from .curves import fit_curve
+from .geography import FIGURES, RADIUS_KM, axes_at, position
+from .ionospheres import build_plasma
+from .sources import Sources
+
+_MHZ_PER_S_M = 17975.1036  # 1/(2πε₀)
+_building = threading.Lock()  # so that threads share one copy of a grid
+
+
+def _field(spec: Spec) -> fields.Field:
+    model = spec.field
+    if isinstance(model, models.Dipole):
+        return fields.Dipole(Vec(*axes_at(model.pole).up * (model.equator_nt * RADIUS_KM**3)))
+    if isinstance(model, models.UniformField):
+        axes, dip = axes_at(spec.transmitter), math.radians(model.dip_deg)
+        direction = axes.heading(model.declination_deg) * math.cos(dip) - axes.up * math.sin(dip)
+        return fields.Constant(Vec(*direction * model.strength_nt))
+    if isinstance(model, models.Igrf):
+        return igrf.harmonics(spec.time)
+    return fields.Constant(Vec(0.0, 0.0, 0.0))
+
+
+def standard_collisions(height: np.ndarray) -> np.ndarray:
+    """A second: with neutrals below about 160 km, and falling more slowly above."""
+    return 3.65e4 * np.exp(-0.148 * (height - 100)) + 30 * np.exp(-0.0183 * (height - 140))
+
+
+@lru_cache(maxsize=16)
+def _collisions(model: models.Collisions, sources: Sources) -> Collisions | None:
+    if isinstance(model, models.StandardCollisions):
+        heights = np.append(np.arange(0.0, 400, 2), np.arange(400.0, 2001, 50))
+        frequencies = model.factor * standard_collisions(heights)
+    elif isinstance(model, models.UniformCollisions):
+        heights, frequencies = np.array([0.0, 1000.0]), np.full(2, model.frequency_hz)
+    elif isinstance(model, models.CollisionProfile):
+        heights, frequencies = sources[model]
+    else:
+        return None
+    curve = fit_curve(heights, np.log(np.maximum(frequencies, 1e-6)), least=-np.inf)
+    return Collisions(curve, float(heights[0]), float(heights[-1]))
+
+
+def jones_vector(polarization: Polarization) -> np.ndarray:
+    """The unit field, as (v, h)."""
+    angle, e = math.radians(polarization.angle_deg), polarization.ellipticity
+    major = np.array([math.cos(angle), math.sin(angle)])
+    return (major + 1j * e * np.array([-major[1], major[0]])) / math.hypot(1, e)
+
+
+def _transmitter(spec: Spec) -> Transmitter:
+    axes, height = axes_at(spec.transmitter), spec.transmitter.height_km
+    angle, e = math.radians(spec.polarization.angle_deg), spec.polarization.ellipticity
+    parts = (cmath.rect((1 + s * e) / math.sqrt(2 + 2 * e * e), -s * angle) for s in (1, -1))
+    return Transmitter(
+        r=Vec(*position(spec.earth, axes.up, height)),
+        height=height,
+        up=Vec(*axes.up),
+        north=Vec(*axes.north),
+        field=Spinor(*(Complex(z.real, z.imag) for z in parts)),
+        angle=angle,
+    )
+
+
+def build_tracer(spec: Spec, sources: Sources, by_mode: bool = False) -> Tracer:
+    """`by_mode` asks for O and X rays."""
+    with _building:
+        plasma, collisions = build_plasma(spec, sources), _collisions(spec.collisions, sources)
+    ceiling, conductivity = spec.limits.ceiling_km, spec.ground.conductivity_s_m
+    return Tracer(
+        earth=FIGURES[spec.earth],
+        plasma=plasma,
+        field=_field(spec),
+        collisions=collisions,
+        ground=Ground(spec.ground.permittivity, conductivity * _MHZ_PER_S_M, float(conductivity >= 1e9)),
+        transmitter=_transmitter(spec),
+        from_normal=spec.polarization.frame == "frenet",
+        faraday=spec.effects.faraday,
+        cotton_mouton=spec.effects.cotton_mouton,
+        solver="modes" if by_mode else spec.solver.method,
+        tolerance=spec.solver.tolerance,
+        spacing=spec.step_km,
+        ceiling=plasma.top if ceiling is None else ceiling,
+        path_limit=spec.limits.max_group_path_km,
+    )

@@ -1,0 +1,203 @@
+"""The spec's ionospheres. `raytrace.media.ionospheres` builds each for the kernel."""
+
+from __future__ import annotations
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from .ends import Place
+from .kinds import by_model
+from .numbers import KILOMETRES, MEGAHERTZ, MINUTES, Quantity
+from .values import (
+    Bearing,
+    File,
+    Height,
+    KeyProblem,
+    Length,
+    Longitude,
+    Model,
+    PlasmaFrequency,
+    choice,
+    number,
+    pick,
+)
+
+
+class QuasiParabolic(Model):
+    model: Literal["quasi_parabolic"]
+    critical_mhz: PlasmaFrequency
+    """The plasma frequency at the peak."""
+    peak_km: Height
+    """The peak's height."""
+    half_thickness_km: Annotated[float, *number(Quantity(0.01, 3000, KILOMETRES))]
+    """From the base to the peak."""
+
+    @model_validator(mode="after")
+    def _above_ground(self) -> Self:
+        if self.half_thickness_km > self.peak_km:
+            raise KeyProblem(("half_thickness_km",), "reaches underground. Keep it within peak_km.")
+        return self
+
+
+class Bounded(Model):
+    base_km: Height = 60.0
+    """Vacuum lies below."""
+    top_km: Height = 1000.0
+    """Vacuum lies above."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.top_km < self.base_km + 1e-3:
+            raise KeyProblem(("top_km",), f"must be above base_km, {self.base_km:g}. Raise it.")
+        return self
+
+
+class Layer(Model):
+    critical_mhz: PlasmaFrequency
+    """The plasma frequency at the peak."""
+    peak_km: Height
+    """The peak's height."""
+    scale_km: Length
+    """The scale height."""
+
+
+class Chapman(Layer, Bounded):
+    model: Literal["chapman"]
+
+
+class Slab(Bounded):
+    model: Literal["uniform"]
+    critical_mhz: PlasmaFrequency
+    """The plasma frequency throughout."""
+
+
+class Transition(Model):
+    night_lon_deg: Longitude
+    """Where the day's weight is 0."""
+    day_lon_deg: Longitude
+    """Where it is 1, the shorter way round."""
+
+    @property
+    def width_deg(self) -> float:
+        return 180 - (180 - self.day_lon_deg + self.night_lon_deg) % 360
+
+    @model_validator(mode="after")
+    def _wide(self) -> Self:
+        if abs(self.width_deg) < 0.01:
+            raise KeyProblem(("day_lon_deg",), "must be 0.01° or more from night_lon_deg.")
+        return self
+
+
+Layers = Annotated[tuple[Layer, ...], Field(min_length=1, max_length=16)]
+
+
+class Multilayer(Bounded):
+    model: Literal["multilayer"]
+    night: Layers | None = None
+    """Chapman layers, summed."""
+    day: Layers | None = None
+    """Likewise. With only one of the two, it holds everywhere."""
+    transition: Transition | None = None
+    """Where night blends into day."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not (self.night or self.day) or bool(self.night and self.day) != bool(self.transition):
+            raise ValueError("give night, day and transition together, or night or day alone.")
+        return self
+
+
+DENSITY_UNITS = ("m-3", "cm-3", "MHz", "kHz", "Hz")
+
+
+def _density_unit(value: Any) -> str:
+    text = str(value).lower().translate(str.maketrans("⁻³−", "-3-", "^* {}"))
+    return pick(re.sub(r"^(?:el|1)?/(c?m)3$", r"\1-3", text), DENSITY_UNITS)
+
+
+DensityUnit = Annotated[Literal["m-3", "cm-3", "MHz", "kHz", "Hz"], BeforeValidator(_density_unit)]
+HeightUnit = Annotated[Literal["km", "m"], choice("km", "m")]
+Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+
+
+class DensityFile(Model):
+    file: File
+    """Relative to the spec."""
+    density_unit: DensityUnit | None = None
+    """Where the file does not say: m-3 or cm-3, or MHz, kHz or Hz for a plasma frequency."""
+    height_unit: HeightUnit | None = None
+    """Where the file does not say: km or m."""
+
+
+class Profile(DensityFile):
+    model: Literal["profile"]
+    height_column: Name | None = None
+    """A heading or variable name, or a number from 1."""
+    density_column: Name | None = None
+    """Likewise."""
+
+
+Dimension = Annotated[
+    Literal["time", "height", "lat", "lon"], choice("time", "height", "lat", "lon")
+]
+
+
+class Grid(DensityFile):
+    model: Literal["grid"]
+    density_variable: str | None = None
+    """The density's name in the file, where it is not a usual one."""
+    height_variable: str | None = None
+    """Likewise."""
+    lat_variable: str | None = None
+    """Likewise."""
+    lon_variable: str | None = None
+    """Likewise."""
+    time_variable: str | None = None
+    """Likewise."""
+    time_unit: str | None = None
+    """Where the file does not say, such as `hours since 2024-03-20`."""
+    axis_order: tuple[Dimension, ...] | None = None
+    """The density's axes, where the file does not show them: [time, lon, height, lat]."""
+
+
+class Iri(Model):
+    model: Literal["iri"]
+    f107: Annotated[float, *number(Quantity(60, 300, {"sfu": 1.0}))]
+    """The 10.7 cm solar flux."""
+    coefficients: Annotated[Literal["ccir", "ursi"], choice("ccir", "ursi")] = "ccir"
+    """The maps of foF2."""
+    fof2_mhz: Annotated[float, *number(Quantity(0.5, 30, MEGAHERTZ))] | None = None
+    """A measured foF2, to scale the F region to."""
+    hmf2_km: Annotated[float, *number(Quantity(180, 600, KILOMETRES))] | None = None
+    """A measured hmF2, to raise or lower the F region to."""
+    measured_at: Place | None = None
+    """Where those were measured; by default midway to the receiver, or at the transmitter."""
+    top_km: Annotated[float, *number(Quantity(600, 20_000, KILOMETRES))] = 1000.0
+    """Vacuum lies above."""
+
+    @model_validator(mode="after")
+    def _measured(self) -> Self:
+        if self.measured_at and self.fof2_mhz is None and self.hmf2_km is None:
+            raise KeyProblem(("measured_at",), "needs fof2_mhz or hmf2_km. Give one, or remove it.")
+        return self
+
+
+class Disturbance(Model):
+    amplitude: Annotated[float, *number(Quantity(0, 1, {"%": 0.01}))]
+    """The relative change in density."""
+    wavelength_km: Annotated[float, *number(Quantity(1, 40_000, KILOMETRES))]
+    """Along the ground."""
+    period_min: Annotated[float, *number(Quantity(0.01, 1e6, MINUTES))]
+    """In minutes."""
+    direction_deg: Bearing
+    """Of travel at the origin, clockwise from north."""
+    phase_deg: Bearing = 0.0
+    """At the origin, at 2000-01-01T00:00Z or with no `time`; 0 is a crest."""
+    origin: Place | None = None
+    """By default the transmitter."""
+
+
+_Ionosphere = QuasiParabolic | Chapman | Multilayer | Slab | Profile | Grid | Iri
+Ionosphere = Annotated[_Ionosphere, *by_model(_Ionosphere)]

@@ -1,0 +1,181 @@
+"""A whole path spec."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import yaml
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PrivateAttr,
+    WithJsonSchema,
+    model_validator,
+)
+
+from .axes import Range, Values, as_written, axis_of
+from .document import Origin
+from .ends import Ground, Polarization, Receiver, Transmitter
+from .fields import PRESENT_DIPOLE, Absent, Collisions, MagneticField
+from .ionospheres import Disturbance, Ionosphere
+from .numbers import KILOMETRES, Quantity
+from .values import (
+    BEARING,
+    ELEVATION,
+    FREQUENCY,
+    Height,
+    KeyProblem,
+    Model,
+    Switch,
+    Time,
+    choice,
+    number,
+    pick,
+    whole,
+)
+
+MODES = ("qia", "O", "X")
+
+
+class Effects(Model):
+    faraday: Switch = True
+    """Faraday rotation."""
+    cotton_mouton: Switch = True
+    """The Cotton–Mouton effect."""
+
+
+class Solver(Model):
+    method: Annotated[Literal["adaptive", "rk4"], choice("adaptive", "rk4")] = "adaptive"
+    """rk4 is the paper's algorithm, at the fixed step `step_km`."""
+    tolerance: Annotated[float, *number(Quantity(1e-10, 0.1))] = 1e-3
+    """The error aimed for at the ray's end: km on paths, and absolute on Stokes components."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"method": value} if isinstance(value, str) else value
+
+
+class Limits(Model):
+    ceiling_km: Height | None = None
+    """A ray that rises to it has escaped; by default the ionosphere's top."""
+    max_group_path_km: Annotated[float, *number(Quantity(0.001, 1e6, KILOMETRES))] = 20_000.0
+    """A ray stops when its group path is this long."""
+
+
+def _modes(value: Any) -> tuple[str, ...]:
+    items = value if isinstance(value, list | tuple) else [value]
+    modes = tuple(pick(item, MODES) for item in items)
+    if not modes or len(set(modes)) < len(modes):
+        raise ValueError("give qia, O or X, or a list with each at most once.")
+    return modes
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, dict) else value
+
+
+def _sweep_as_written(sweep: dict[str, Any]) -> dict[str, Any]:
+    return {k: v.as_keys() if isinstance(v, Range) else list(v) for k, v in sweep.items()}
+
+
+_MODE = {"enum": list(MODES)}
+Modes = Annotated[
+    tuple[str, ...],
+    BeforeValidator(_modes),
+    PlainSerializer(as_written),
+    WithJsonSchema({"anyOf": [_MODE, {"type": "array", "items": _MODE}]}),
+]
+
+
+class Spec(Model):
+    """A validated path spec. Make one with `load_spec`."""
+
+    transmitter: Transmitter
+    """Where rays start."""
+    receiver: Receiver | None = None
+    """`trace` aims at it; `link` lands on it."""
+    frequency_mhz: Annotated[Values, *axis_of(FREQUENCY)]
+    """One value, a list or a range."""
+    azimuth_deg: Annotated[Values, *axis_of(BEARING)] | None = None
+    """Clockwise from north; overrides the aim. One value, a list or a range."""
+    elevation_deg: Annotated[Values, *axis_of(ELEVATION)] | None = None
+    """One value, a list or a range. `link` needs none."""
+    step_km: Annotated[float, *number(Quantity(0.001, 10_000, KILOMETRES))] = 2.0
+    """The paper's S: the spacing of samples, and the step of method rk4."""
+    polarization: Polarization = Polarization()
+    """At the launch: vertical, horizontal, rhcp, lhcp or an ellipse."""
+    ionosphere: Ionosphere
+    """The electron density."""
+    disturbances: Annotated[
+        tuple[Disturbance, ...], Field(max_length=16), BeforeValidator(_listed)
+    ] = ()
+    """Travelling waves over the ionosphere."""
+    field: MagneticField = PRESENT_DIPOLE
+    """The magnetic field; by default the Earth's present tilted dipole."""
+    collisions: Collisions = Absent(model="none")
+    """Of electrons, which absorb the wave."""
+    earth: Annotated[Literal["sphere", "wgs84"], choice("sphere", "wgs84")] = "sphere"
+    """A sphere of 6371 km, or the ellipsoid with geodetic coordinates."""
+    ground: Ground = Ground.model_validate("wet")
+    """Between hops: sea, wet, dry, perfect or its constants."""
+    effects: Effects = Effects()
+    """The terms of the polarization equation."""
+    solver: Solver = Solver()
+    """How rays are integrated."""
+    limits: Limits = Limits()
+    """Where rays are given up."""
+    hops: Annotated[int, *whole(1, 30)] = 1
+    """`trace` stops at this landing; `link` searches up to it."""
+    mode: Modes = ("qia",)
+    """qia, O or X, or a list of them."""
+    time: Time | None = None
+    """For iri, igrf and moving media. UTC unless it has an offset."""
+    sweep: Annotated[dict[str, Any], PlainSerializer(_sweep_as_written)] = {}
+    """Other keys, such as ionosphere.critical_mhz, each with a list or a range."""
+
+    _origin: Origin = PrivateAttr(default_factory=lambda: Origin("spec", Path()))
+
+    @model_validator(mode="after")
+    def _aimed(self) -> Self:
+        if self.azimuth_deg is not None:
+            return self
+        if self.receiver is None:
+            raise KeyProblem(("receiver",), "is missing. Give a receiver, or an azimuth_deg.")
+        a, b = self.transmitter, self.receiver
+        for sign, where in ((1, "the transmitter"), (-1, "the transmitter's antipode")):
+            turn = (b.lon_deg - a.lon_deg + 90 * (1 - sign) + 180) % 360 - 180
+            apart = math.hypot(b.lat_deg - sign * a.lat_deg, turn * math.cos(math.radians(a.lat_deg)))
+            if apart < 1e-7 and (sign < 0 or a.height_km == b.height_km):
+                raise KeyProblem(("receiver",), f"is at {where}, so it gives no aim. Add azimuth_deg.")
+        return self
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.time is None and (self.ionosphere.model == "iri" or self.field.model == "igrf"):
+            raise KeyProblem(("time",), "is missing, and iri and igrf need it: 2024-03-20T12:00Z.")
+        if self.receiver and self.receiver.polarization.frame != "antenna":
+            raise KeyProblem(("receiver", "polarization", "frame"), "must be antenna. Remove it.")
+        if self.mode != ("qia",) and "qia" not in self.mode:
+            if self.solver.method == "rk4":
+                raise KeyProblem(("solver", "method"), "O and X rays need adaptive. Use that.")
+            if self.effects != Effects():
+                raise KeyProblem(("effects",), "O and X rays have no separate effects. Remove it.")
+        if self.solver.method == "rk4" and abs(self.polarization.ellipticity) == 1:
+            raise KeyProblem(
+                ("polarization",), "rk4's θ is infinite for a circular wave. Use method adaptive."
+            )
+        return self
+
+    def to_yaml(self) -> str:
+        """The spec with every default filled in. It runs again as it is."""
+        return yaml.dump(
+            self.model_dump(mode="json"),
+            Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper),
+            sort_keys=False,
+            default_flow_style=None,
+            allow_unicode=True,
+            width=100,
+        )

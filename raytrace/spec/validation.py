@@ -1,0 +1,83 @@
+"""A tree of keys to a `Spec`, or to one message about the first thing that is wrong."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pydantic import ValidationError
+
+from .document import Key, Origin, plain_name
+from .ends import Ground, Place, Polarization
+from .kinds import MODEL_NAMES
+from .path import Solver, Spec
+from .values import Model
+
+_WORDING = {
+    "missing": "is missing. Add it; `qiray init` writes an example.",
+    "tuple_type": "give a list here, in square brackets or as lines that start with a dash.",
+    "too_short": "this list is empty. Give at least one entry.",
+    "too_long": "this list may have {max_length} entries. Shorten it.",
+    "string_type": "give one name here.",
+}
+_SHORT_FORMS: dict[str, type[Model]] = {
+    "polarization": Polarization,
+    "ground": Ground,
+    "solver": Solver,
+    **dict.fromkeys(("transmitter", "receiver", "pole", "origin", "measured_at"), Place),
+}
+
+
+def key_of(dotted: str) -> Key:
+    parts = dotted.replace("[", ".").replace("]", "").split(".")
+    return tuple(int(p) if p.isdecimal() and len(p) < 9 else plain_name(p) for p in parts)
+
+
+def with_value(tree: Any, key: Key, value: Any, origin: Origin, done: Key = ()) -> Any:
+    """A copy of the tree with one key set."""
+    if not key:
+        return value
+    first, rest, done = key[0], key[1:], (*done, key[0])
+    if isinstance(tree, list | tuple):
+        if not isinstance(first, int) or first >= len(tree):
+            raise origin.error(done, f"this list has {len(tree)} entries. Number them from 0.")
+        changed = with_value(tree[first], rest, value, origin, done)
+        return [*tree[:first], changed, *tree[first + 1 :]]
+    if isinstance(first, int) and isinstance(tree, dict) and first == 0:
+        return with_value(tree, rest, value, origin, done)  # one entry, written without a list
+    tree = _spelled_out(tree, done[:-1], origin)
+    if done == ("sweep",) and rest:
+        rest = (".".join(map(str, rest)),)
+    return tree | {str(first): with_value(tree.get(str(first)), rest, value, origin, done)}
+
+
+def _spelled_out(tree: Any, key: Key, origin: Origin) -> dict[str, Any]:
+    """The keys that an absent value or a short form stands for, so that one can be changed."""
+    if isinstance(tree, dict):
+        return tree
+    if tree is None:
+        has_default = key in (("field",), ("ground",))
+        return Spec.model_fields[str(key[0])].default.model_dump() if has_default else {}
+    if key[-1] in ("ionosphere", "field", "collisions"):
+        return {"model": tree}
+    kind = _SHORT_FORMS.get(str(key[-1]))
+    if kind is None:
+        raise origin.error(key, "holds one value and no keys. Set it whole.")
+    try:
+        return kind.expand(tree)
+    except ValueError as error:
+        raise origin.error(key, str(error)) from None
+
+
+def validate(tree: Any, origin: Origin) -> Spec:
+    try:
+        spec = Spec.model_validate(tree, context={"folder": origin.folder})
+    except ValidationError as failure:
+        errors = failure.errors()
+        error = next((e for e in errors if e["type"] == "value_error"), errors[0])
+        context: dict[str, Any] = error.get("ctx", {})
+        cause = context.get("error")
+        key = tuple(part for part in error["loc"] if part not in MODEL_NAMES)
+        text = str(cause) if cause else _WORDING.get(error["type"], error["msg"]).format(**context)
+        raise origin.error((*key, *getattr(cause, "key", ())), text) from None
+    spec._origin = origin
+    return spec
