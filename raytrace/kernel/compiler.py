@@ -49,9 +49,15 @@ def object_code(
             value.name = symbol
         elif not value.is_declaration:
             value.linkage = llvm.Linkage.internal
+    # Nothing here can raise. Once LLVM sees that, Numba's error reporting falls away.
     passes = llvm.create_new_module_pass_manager()
+    passes.add_ipsccp_pass()
+    passes.add_simplify_cfg_pass()
     passes.add_global_dead_code_eliminate_pass()
     passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    for value in module.functions:
+        if value.is_declaration and not value.name.startswith("llvm."):
+            raise RuntimeError(f"the kernel calls {value.name}, which a warm start would not have")
     return machine.emit_object(module)
 
 

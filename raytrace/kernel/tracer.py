@@ -78,7 +78,8 @@ class Tracer:
     path_limit: float
 
     @property
-    def _tilted(self) -> bool:
+    def tilted(self) -> bool:
+        """Whether a ray may leave its vertical plane."""
         return self.plasma.tilted or len(self.earth) > 1 or self.solver == "modes"
 
     def _medium_stages(self) -> dict[Call, Stage]:
@@ -92,7 +93,7 @@ class Tracer:
             stages[Call.COLLISIONS] = Stage(medium.collisions, earth, self.collisions)
         if self.solver == "modes":
             stages[Call.FIELD_SLOPE] = Stage(medium.field_slope, self.field)
-        if self.solver == "rk4" and self._tilted:
+        if self.solver == "rk4" and self.tilted:
             stages[Call.CURVATURE] = Stage(medium.curvature, earth, model)
         return stages
 
@@ -101,10 +102,10 @@ class Tracer:
         effects = qia.Effects(float(self.faraday), float(self.cotton_mouton), lossy)
         if self.solver == "rk4":
             return {
-                Call.BEGIN: Stage(rk4.begin, self._tilted),
+                Call.BEGIN: Stage(rk4.begin, self.tilted),
                 Call.PLAN: Stage(rk4.plan),
                 Call.ATTEMPT: Stage(rk4.attempt),
-                Call.ASSESS: Stage(rk4.assess, effects, self._tilted),
+                Call.ASSESS: Stage(rk4.assess, effects, self.tilted),
                 Call.EVOLVE: Stage(rk4.evolve),
             }
         breaks = None
@@ -123,7 +124,7 @@ class Tracer:
         return {
             Call.PLAN: plan,
             Call.ATTEMPT: Stage(nystrom.attempt, _RAY_SHARE),
-            Call.ASSESS: Stage(qia.assess, effects, self._tilted, _SPIN_SHARE),
+            Call.ASSESS: Stage(qia.assess, effects, self.tilted, _SPIN_SHARE),
             Call.EVOLVE: Stage(turning.evolve, lossy),
             Call.LEAP: Stage(adiabatic.leap, lossy),
         }
@@ -142,14 +143,14 @@ class Tracer:
             Call.LEAVE: Stage(boundary.leave, earth, lossy, by_mode),
             Call.FINISH: Stage(ends.finish, earth),
         }
-        if self._tilted:
+        if self.tilted:
             stages[Call.FOLLOW_NORMAL] = Stage(frenet.follow_step, earth)
         return stages | self._medium_stages() | self._solver_stages()
 
     def _sample_stages(self, table: np.ndarray) -> dict[Call, Stage]:
         sink, by_mode = samples.Sink(table, float(table.shape[1])), self.solver == "modes"
         return {
-            Call.SAMPLE_STEP: Stage(samples.sample_step, self.earth, sink, by_mode, self._tilted),
+            Call.SAMPLE_STEP: Stage(samples.sample_step, self.earth, sink, by_mode, self.tilted),
             Call.SAMPLE_POINT: Stage(samples.sample_point, self.earth, sink),
             Call.DATE_SAMPLES: Stage(samples.date_samples, sink),
         }
@@ -170,7 +171,7 @@ class Tracer:
         packet[Packet.longest_step] = min(
             self.plasma.longest_step, 1000 * self.tolerance ** (1 / 6)
         )
-        packet[Packet.tilted] = -1.0 if self._tilted else 1.0
+        packet[Packet.tilted] = -1.0 if self.tilted else 1.0
         return packet
 
     def trace(

@@ -36,6 +36,10 @@ class Sources:
             self.checksums[model.file] = hashlib.sha256(content).hexdigest()
         return self._data[model]
 
+    def moving(self, spec: Spec) -> bool:
+        """Whether the spec's data changes in time."""
+        return isinstance(spec.ionosphere, Grid) and self[spec.ionosphere].epoch is not None
+
     def add(self, spec: Spec) -> None:
         """Read and check all that one point of a sweep needs."""
         for key in ("ionosphere", "collisions"):

@@ -83,11 +83,18 @@ def _transmitter(spec: Spec) -> Transmitter:
     )
 
 
+def ceiling(spec: Spec, sources: Sources) -> float:
+    if spec.limits.ceiling_km is not None:
+        return spec.limits.ceiling_km
+    # Where the spec gives the top, no costly grid need be built to learn it.
+    return getattr(spec.ionosphere, "top_km", None) or build_plasma(spec, sources).top
+
+
 def build_tracer(spec: Spec, sources: Sources, by_mode: bool = False) -> Tracer:
     """`by_mode` asks for O and X rays."""
     with _building:
         plasma, collisions = build_plasma(spec, sources), _collisions(spec.collisions, sources)
-    ceiling, conductivity = spec.limits.ceiling_km, spec.ground.conductivity_s_m
+    conductivity = spec.ground.conductivity_s_m
     return Tracer(
         earth=FIGURES[spec.earth],
         plasma=plasma,
@@ -101,6 +108,6 @@ def build_tracer(spec: Spec, sources: Sources, by_mode: bool = False) -> Tracer:
         solver="modes" if by_mode else spec.solver.method,
         tolerance=spec.solver.tolerance,
         spacing=spec.step_km,
-        ceiling=plasma.top if ceiling is None else ceiling,
+        ceiling=ceiling(spec, sources),
         path_limit=spec.limits.max_group_path_km,
     )

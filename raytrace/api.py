@@ -1,0 +1,99 @@
+"""The Python API. The commands run the same jobs."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from .batch.job import Job
+from .batch.merging import merge_files
+from .batch.running import Run
+from .batch.shards import Shard
+from .batch.tracing import TraceJob
+from .batch.workers import Workers, choose_workers
+from .errors import InputError
+from .homing.job import LinkJob
+from .results import Result, open_result
+from .results.reading import load_result
+from .spec import Spec, load_spec
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["Result", "Spec", "link", "load_spec", "merge", "open_result", "plot", "trace"]
+
+_Path = str | os.PathLike[str]
+_Source = _Path | Mapping[str, Any] | Spec
+_Store = Literal["samples", "summary"]
+
+
+def _shard(shard: tuple[int, int] | None) -> Shard | None:
+    return shard and Shard.parse("/".join(map(str, shard)))
+
+
+def _run(job: Job, output: _Path | None, workers: Workers, resume: bool, progress: bool) -> Result:
+    run = Run(job, workers, None, progress)
+    if output is not None:
+        run.to(Path(output), resume)
+        return open_result(output)
+    if resume:
+        raise InputError("resume: a run in memory leaves nothing to resume. Give an output.")
+    with tempfile.TemporaryDirectory(prefix="qiray-") as folder:
+        run.to(Path(folder) / "result.h5")
+        return load_result(Path(folder) / "result.h5")
+
+
+def trace(
+    spec: _Source,
+    output: _Path | None = None,
+    *,
+    store: _Store = "samples",
+    threads: int | None = None,
+    shard: tuple[int, int] | None = None,
+    resume: bool = False,
+    client: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Trace every ray of a spec: a YAML file, a mapping of its keys, or a `Spec`.
+
+    The result goes to the HDF5 file `output`, or with none stays in memory. `shard` is (I, N),
+    with I from 0; `client` is any Dask client; `progress` shows a bar. Raises `InputError` for
+    bad input and `RunError` for a failure while running. Warnings go to the logger "raytrace".
+    """
+    job = TraceJob(load_spec(spec), store, _shard(shard))
+    return _run(job, output, choose_workers(threads, client), resume, progress)
+
+
+def link(
+    spec: _Source,
+    output: _Path | None = None,
+    *,
+    store: _Store = "samples",
+    threads: int | None = None,
+    shard: tuple[int, int] | None = None,
+    resume: bool = False,
+    client: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Find every ray that reaches the spec's receiver. The arguments are those of `trace`."""
+    job = LinkJob(load_spec(spec), store, _shard(shard))
+    return _run(job, output, choose_workers(threads, client), resume, progress)
+
+
+def merge(shards: Iterable[_Path], output: _Path) -> Result:
+    """Join the files of all the shards of a run."""
+    merge_files([Path(shard) for shard in shards], Path(output))
+    return open_result(output)
+
+
+def plot(result: Result | _Path, output: _Path | None = None, *, ray: int | None = None) -> Figure:
+    """Draw what suits a result, or one of its rays; and save it if there is an `output`."""
+    from .plots import draw, save
+
+    figure = draw(result if isinstance(result, Result) else open_result(result), ray)
+    if output is not None:
+        save(figure, Path(output))
+    return figure

@@ -1,0 +1,184 @@
+"""A job: all that is needed to compute any chunk of a run, in any process."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import logging
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..errors import InputError, RunError
+from ..kernel.packet import FAR, Launch
+from ..kernel.samples import SAMPLE_COLUMNS
+from ..kernel.tracer import Tracer
+from ..media import Sources, build_tracer
+from ..media.tracers import ceiling
+from ..results.columns import FORMAT_VERSION, SAMPLES, Rows, layout_for, sweep_column, taken
+from ..spec import Spec, Sweep
+from ..spec.unused import unused_keys
+from ..version import __version__
+from .rays import ground_range
+from .shards import Shard
+
+_log = logging.getLogger("raytrace")
+
+
+def mode_signs(modes: np.ndarray) -> np.ndarray:
+    """+1 for O, −1 for X and 0 for qia."""
+    return (modes == b"O").astype(float) - (modes == b"X")
+
+
+class Job:
+    command: ClassVar[str]
+    #: The column that orders a result's rows across shards.
+    key: ClassVar[str]
+
+    def __init__(self, spec: Spec, store: str = "samples", shard: Shard | None = None) -> None:
+        if store not in ("samples", "summary"):
+            raise InputError(f"store: {store!r} is not known. Use samples or summary.")
+        self.spec, self.store, self.shard = spec, store, shard or Shard()
+        self.sweep, self.sources = Sweep(spec), Sources()
+        self._tracers: dict[tuple[int, bool], tuple[Spec, Tracer]] = {}
+        points = list(self.sweep.extremes())
+        for point in points:
+            self.check(point)
+            self.sources.add(point)
+        for key, text in unused_keys(points, self.command, self.sources.moving):
+            _log.warning(spec._origin.message(key, text))
+
+        hops = max(point.hops for point in points)
+        features = {self.command} | {
+            feature
+            for feature, present in (
+                ("receiver", spec.receiver is not None),
+                ("hops", hops > 1),
+                ("modes", spec.mode != ("qia",)),
+                ("rk4", any(point.solver.method == "rk4" for point in points)),
+            )
+            if present
+        }
+        first = np.zeros(1, int)
+        swept = (sweep_column(key, self.sweep.column(key, first).dtype) for key in spec.sweep)
+        self.layout = layout_for(features, tuple(swept), hops)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_tracers": {}}
+
+    def check(self, point: Spec) -> None:
+        """Refuse a spec that this command cannot run."""
+
+    @property
+    def axes(self) -> dict[str, int]:
+        """The sizes of the axes over which `key` counts, slowest first."""
+        raise NotImplementedError
+
+    @property
+    def chunk_count(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def ray_count(self) -> int | None:
+        """This shard's, if it is known beforehand."""
+        return None
+
+    def chunk_size(self, chunk: int) -> int:
+        """In rays or searches, for the progress bar."""
+        raise NotImplementedError
+
+    def compute(self, chunk: int) -> dict[str, Rows]:
+        """The chunk's rows of every group but the samples."""
+        raise NotImplementedError
+
+    def build(self, spec: Spec, by_mode: bool) -> Tracer:
+        return build_tracer(spec, self.sources, by_mode)
+
+    def tracer(self, point: int, by_mode: bool) -> tuple[Spec, Tracer]:
+        """A point of the sweep, and its tracer."""
+        if (found := self._tracers.get((point, by_mode))) is None:
+            spec = self.sweep[point]
+            found = spec, self.build(spec, by_mode)
+            kept = {key: value for key, value in self._tracers.items() if key[0] == point}
+            self._tracers = kept | {(point, by_mode): found}
+        return found
+
+    def points(self, keys: np.ndarray) -> np.ndarray:
+        return keys // (math.prod(self.axes.values()) // len(self.sweep))
+
+    def stretches(self, keys: np.ndarray, signs: np.ndarray) -> Iterator[tuple[slice, Spec, Tracer]]:
+        """The runs of rays that share a tracer."""
+        kinds = 2 * self.points(keys) + (signs != 0)
+        starts = [0, *(np.flatnonzero(np.diff(kinds)) + 1).tolist()]
+        for start, stop in zip(starts, [*starts[1:], len(keys)], strict=True):
+            point, by_mode = divmod(int(kinds[start]), 2)
+            yield slice(start, stop), *self.tracer(point, bool(by_mode))
+
+    def completed(self, group: str, rows: Rows) -> Rows:
+        """Exactly the layout's columns, in its types, with those of the sweep filled in."""
+        keys = rows[self.key]
+        rows = {key: self.sweep.column(key, self.points(keys)) for key in self.spec.sweep} | rows
+        if self.store == "summary":
+            rows["sample_count"] = np.zeros(1)
+        found = {}
+        for column in self.layout.groups[group]:
+            values, shape = rows[column.name], (len(keys), *self.layout.row_shape(column))
+            if np.shape(values) != shape:
+                values = np.broadcast_to(values, shape)
+            found[column.name] = np.ascontiguousarray(values, column.dtype)
+        return found
+
+    def relaunch(self, spec: Spec, rays: Rows) -> Launch:
+        """The launches that made these rows."""
+        return Launch(
+            *(rays[name] for name in ("frequency_mhz", "elevation_deg", "azimuth_deg", "hops")),
+            *(0.0, FAR, mode_signs(rays["mode"]), 0, 0),
+        )
+
+    def sample(self, rays: Rows) -> Rows:
+        """The samples of rays whose rows are known, which are traced again to get them."""
+        starts = np.cumsum(rays["sample_count"]) - rays["sample_count"]
+        table = np.empty((len(SAMPLE_COLUMNS), int(rays["sample_count"].sum()) + 1))
+        samples = {column.name: row[:-1] for column, row in zip(SAMPLES, table, strict=True)}
+        for part, spec, tracer in self.stretches(rays[self.key], mode_signs(rays["mode"])):
+            launch = self.relaunch(spec, taken(rays, part))._replace(first_sample=starts[part])
+            counts = tracer.trace(launch, table)[0].samples
+            if (counts != rays["sample_count"][part]).any():
+                raise RunError(
+                    "A ray came out differently when traced again for its samples. "
+                    "Run the whole job on one kind of CPU, or use --store summary."
+                )
+            if spec.earth != "sphere":
+                own = taken(samples, slice(starts[part][0], starts[part][0] + int(counts.sum())))
+                place = own["lat_deg"], own["lon_deg"], own["ground_range_km"]
+                own["ground_range_km"][:] = ground_range(spec, *place)
+        return {column.name: samples[column.name] for column in self.layout.groups["samples"]}
+
+    @cached_property
+    def attributes(self) -> dict[str, Any]:
+        """The root attributes of the result."""
+        spec, checksums = self.spec, self.sources.checksums
+        if not any(key.startswith(("ionosphere", "limits")) for key in spec.sweep):
+            limits = spec.limits.model_copy(update={"ceiling_km": ceiling(spec, self.sources)})
+            spec = spec.model_copy(update={"limits": limits})
+        # Files count by content, so that shards may see them under different paths.
+        keys = self.spec.model_dump_json()
+        for path, checksum in checksums.items():
+            keys = keys.replace(json.dumps(path, ensure_ascii=False), checksum)
+        versions = self.sources.versions
+        identity = repr((keys, self.command, self.store, __version__, sorted(versions.items())))
+        return {
+            "format_version": FORMAT_VERSION,
+            "qiray_version": __version__,
+            "command": self.command,
+            "spec": spec.to_yaml(),
+            "store": self.store,
+            "axes": json.dumps(self.axes),
+            "shard": str(self.shard),
+            "data_sha256": json.dumps(checksums),
+            "data_versions": json.dumps(versions),
+            "fingerprint": hashlib.sha256(identity.encode()).hexdigest(),
+        }

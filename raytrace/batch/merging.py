@@ -1,0 +1,105 @@
+"""Joins the shards of a run into the file that one run would have made."""
+
+from __future__ import annotations
+
+import heapq
+import resource
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..results.columns import Rows, row_count, taken
+from ..results.reading import Result, open_result
+from .draft import Draft, check_output
+from .running import check_room, drafting
+from .shards import Shard
+
+_ROWS_IN_MEMORY = 1 << 18  # over all the shards
+_SAMPLES_AT_ONCE = 1 << 18
+
+
+def _check(results: Sequence[Result]) -> None:
+    shards = [Shard.parse(result.attributes["shard"]) for result in results]
+    runs = [(r.attributes["fingerprint"], s.count) for r, s in zip(results, shards, strict=True)]
+    run = Counter(runs).most_common(1)[0][0]
+    seen: dict[int, Path | None] = {}
+    for result, shard, its_run in zip(results, shards, runs, strict=True):
+        if its_run != run:
+            raise InputError(
+                f"{result.path}: is foreign: shard {shard} of another run than "
+                f"{results[runs.index(run)].path}, with a different spec, data file, --store, "
+                "number of shards or qiray version. Leave it out, or run it again."
+            )
+        if shard.number in seen:
+            raise InputError(
+                f"{result.path}: shard {shard} is doubled: {seen[shard.number]} is the same. Leave one out."
+            )
+        seen[shard.number] = result.path
+    if missing := [f"{n}/{run[1]}" for n in range(run[1]) if n not in seen]:
+        listed = ", ".join(missing[:20]) + (f" and {len(missing) - 20} more" * (len(missing) > 20))
+        raise InputError(f"missing shard {listed}. Run it with --shard {missing[0]}, and add its file.")
+
+
+def _runs(result: Result, group: str, key: str, at_once: int) -> Iterator[tuple[int, Result, Rows]]:
+    """Stretches of a shard's rows that no other shard's rows come between."""
+    table = result._tables[group]
+    for first in range(0, table._count, at_once):
+        rows = table._rows(first, first + at_once)
+        cuts = [0, *(np.flatnonzero(np.diff(rows[key]) > 1) + 1).tolist(), row_count(rows)]
+        for start, stop in pairwise(cuts):
+            yield int(rows[key][start]), result, taken(rows, slice(start, stop))
+
+
+def _copy_samples(draft: Draft, result: Result, rays: Rows, target: int) -> int:
+    """Returns how many there were."""
+    start, count = int(rays["sample_start"][0]), int(rays["sample_count"].sum())
+    for done in range(0, count, _SAMPLES_AT_ONCE):
+        span = start + done, start + min(done + _SAMPLES_AT_ONCE, count)
+        draft.write("samples", target + done, result._tables["samples"]._rows(*span))
+    rays["sample_start"] = rays["sample_start"] + (target - start)
+    return count
+
+
+def _merge_group(draft: Draft, results: Sequence[Result], group: str) -> None:
+    key = "link" if results[0].links else "index"
+    at_once = max(_ROWS_IN_MEMORY // len(results), 64)
+    runs = (_runs(result, group, key, at_once) for result in results)
+    written = samples = 0
+    for _, result, rows in heapq.merge(*runs, key=lambda run: run[0]):
+        if group == "rays":
+            samples += _copy_samples(draft, result, rows, samples)
+            rows["index"] = written + np.arange(row_count(rows))
+        draft.write(group, written, rows)
+        written += row_count(rows)
+
+
+def _allow_open_files(count: int) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < count + 64:
+        wanted = count + 64 if hard < 0 else min(count + 64, hard)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+def merge_files(paths: Sequence[Path], output: Path) -> None:
+    if not paths:
+        raise InputError("there are no files to merge. Name the shards.")
+    _allow_open_files(len(paths))
+    with ExitStack() as stack:
+        results = [stack.enter_context(open_result(path)) for path in paths]
+        _check(results)
+        check_output(output)
+        if output.exists() and any(output.samefile(path) for path in paths):
+            raise InputError(f"{output}: is one of the shards. Choose another name with -o.")
+        layout = results[0]._layout
+        counts = {g: sum(result._tables[g]._count for result in results) for g in layout.groups}
+        draft = Draft(output, layout, "merge", resume=False)
+        with drafting(draft, resumable=False):
+            size = draft.lay_out(counts, results[0].attributes | {"shard": str(Shard())})
+            check_room(draft, size, size)
+            for group in layout.groups.keys() - {"samples"}:
+                _merge_group(draft, results, group)

@@ -1,0 +1,31 @@
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import click
+
+from .options import overrides, spec_options
+
+
+@click.command()
+@spec_options
+def check(**options: Any) -> None:
+    """Validate each SPEC and its data files, and say how many rays and bytes it makes."""
+    from ..batch.running import estimated_bytes, size_text
+    from ..batch.tracing import TraceJob
+    from ..homing.job import LinkJob
+    from .runs import specs_of
+
+    settings = overrides(options)
+    for path in options["specs"]:
+        for spec in specs_of(path, settings):
+            if spec.elevation_deg is None and spec.receiver is not None:
+                searches = math.prod(LinkJob(spec).axes.values())
+                click.echo(f"{path}: valid for `qiray link`: {searches:,} searches for rays.")
+                continue
+            job = TraceJob(spec, options["store"])
+            rays, samples = estimated_bytes(job)
+            lighter = f" ({size_text(rays)} with --store summary)" * bool(samples)
+            count = f"{job.ray_count:,} ray{'s' * (job.ray_count > 1)}"
+            click.echo(f"{path}: valid: {count}, about {size_text(rays + samples)}{lighter}.")

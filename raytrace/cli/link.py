@@ -1,0 +1,21 @@
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from .options import run_options
+
+
+@click.command()
+@run_options
+def link(**options: Any) -> None:
+    """Find every ray that reaches the receiver, with its loss and polarization.
+
+    A range of frequencies gives an oblique ionogram and each mode's MUF. A sweep over time gives
+    the fading.
+    """
+    from ..homing.job import LinkJob
+    from .runs import run_specs
+
+    run_specs(LinkJob, options)

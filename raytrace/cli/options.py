@@ -1,0 +1,92 @@
+"""The options that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..errors import InputError
+
+FILE = click.Path(path_type=Path, readable=False)
+_AXES = {"frequency": "frequency_mhz", "elevation": "elevation_deg", "azimuth": "azimuth_deg"}
+
+
+def _all_of(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _axis(name: str, text: str) -> Callable[[Any], Any]:
+    return click.option(f"--{name}", metavar="VALUES", multiple=True, help=text)
+
+
+format_option = click.option(
+    "--format",
+    "format_",
+    type=click.Choice(["table", "csv", "jsonl"], case_sensitive=False),
+    default="table",
+    help="A short table (default), or every row and column at full precision.",
+)
+
+spec_options = _all_of(
+    click.argument("specs", metavar="SPEC...", nargs=-1, required=True, type=FILE),
+    _axis("frequency", "In MHz: 20, or 7,14, or START:STOP:STEP."),
+    _axis("elevation", "In degrees, likewise."),
+    _axis("azimuth", "In degrees, likewise."),
+    click.option(
+        "--set",
+        "settings",
+        metavar="KEY=VALUE",
+        multiple=True,
+        help="Override a key of the spec: ionosphere.peak_km=320. May be repeated.",
+    ),
+    click.option(
+        "--store",
+        type=click.Choice(["samples", "summary"], case_sensitive=False),
+        default="samples",
+        help="Keep samples along each ray (default), or only each ray's row.",
+    ),
+)
+
+run_options = _all_of(
+    spec_options,
+    click.option(
+        "-o",
+        "--output",
+        type=FILE,
+        help="The result file, or a folder for it. By default SPEC's name with .h5, here.",
+    ),
+    format_option,
+    click.option("-q", "--quiet", is_flag=True, help="Print nothing on standard output."),
+    click.option("--threads", type=int, metavar="N", help="By default, the CPUs that the job has."),
+    click.option("--shard", metavar="I/N", help="Run only part I of N, from 0; see `qiray merge`."),
+    click.option("--resume", is_flag=True, help="Keep what an interrupted run had finished."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+)
+
+
+def overrides(options: dict[str, Any]) -> dict[str, Any]:
+    """The keys that `spec_options` set."""
+    from ..spec.loading import parse_value
+
+    found = {}
+    for setting in options["settings"]:
+        key, equals, text = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {setting}: give KEY=VALUE, as in --set ionosphere.peak_km=320.")
+        found[key.strip()] = parse_value(text, f"--set {key}")
+    for option, key in _AXES.items():
+        if text := ",".join(options[option]):
+            if "," in text and ":" in text:
+                raise InputError(f"--{option} {text}: give one list or one range, with decimal points.")
+            found[key] = text.strip("[] ").split(",") if "," in text else text
+        elif options[option]:
+            raise InputError(f"--{option}: is empty. Give a value.")
+    return found

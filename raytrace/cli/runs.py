@@ -1,0 +1,118 @@
+"""What `trace` and `link` share: specs in, files and rows out."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from collections.abc import Iterator
+from io import BufferedIOBase
+from pathlib import Path
+from typing import Any, cast
+
+from ..batch.draft import check_output
+from ..batch.job import Job
+from ..batch.running import Run
+from ..batch.shards import Shard
+from ..batch.workers import choose_workers, connect
+from ..errors import InputError, RunError
+from ..results.columns import Rows
+from ..results.printing import PRINTERS, Printer
+from ..results.verdicts import Verdicts
+from ..spec import Spec, load_spec, read_specs
+from .options import overrides
+from .process import silence_output
+
+STDIN = Path("-")
+_log = logging.getLogger("raytrace")
+
+
+def specs_of(path: Path, settings: dict[str, Any]) -> Iterator[Spec]:
+    if path == STDIN:
+        return read_specs(cast(BufferedIOBase, sys.stdin.buffer), "standard input", settings)
+    return iter([load_spec(path, settings)])
+
+
+def _output(stem: str, streamed: bool, shard: Shard | None, given: Path | None) -> Path | None:
+    if given and not given.is_dir():
+        return given
+    if streamed and not given:
+        return None
+    part = f".shard-{shard.number}-of-{shard.count}" if shard else ""
+    return (given or Path()) / f"{stem}{part}.h5"
+
+
+class _Printing:
+    """Prints rows while anyone reads them. A run with a file to write outlasts a closed pipe."""
+
+    def __init__(self, printer: Printer | None) -> None:
+        self.printer, self.has_file = printer, False
+
+    def call(self, method: str, *arguments: Any) -> None:
+        try:
+            if self.printer:
+                getattr(self.printer, method)(*arguments)
+        except OSError as error:
+            silence_output()
+            self.printer = None
+            if not isinstance(error, BrokenPipeError):
+                raise RunError(f"standard output: {error.strerror}. Check the disk.") from None
+            if not self.has_file:
+                raise
+
+
+def _planned(kind: type[Job], options: dict[str, Any]) -> Iterator[tuple[Job, Path | None, str]]:
+    """Each job with its output and its name."""
+    settings, given = overrides(options), options["output"]
+    shard = Shard.parse(options["shard"]) if options["shard"] is not None else None
+    claimed: dict[Path, str] = {}
+    for path in options["specs"]:
+        streamed = path == STDIN
+        for number, spec in enumerate(specs_of(path, settings)):
+            name = f"stdin-{number}" if streamed else str(path)
+            output = _output(Path(name).stem, streamed, shard, given)
+            if output is None and (options["quiet"] or options["resume"]):
+                raise InputError("standard input: with --quiet or --resume, name a file with -o.")
+            if output in claimed:
+                raise InputError(
+                    f"{output}: both {claimed[output]} and {name} would go there. "
+                    "Give -o a folder, and the specs different names."
+                )
+            if output:
+                check_output(output)
+                claimed[output] = name
+            yield kind(spec, options["store"] if output else "summary", shard), output, name
+
+
+def run_specs(kind: type[Job], options: dict[str, Any]) -> None:
+    if options["output"] == STDIN:
+        raise InputError("-o -: HDF5 cannot go down a pipe. Use --format csv or jsonl.")
+    readable = options["format_"] == "table" and not options["quiet"]
+    printing = _Printing(None if options["quiet"] else PRINTERS[options["format_"]](sys.stdout))
+    streamed, several = STDIN in options["specs"], len(options["specs"]) > 1
+    labelled = several or (streamed and not readable)
+    planned: Any = _planned(kind, options)
+    if not streamed:  # every file is checked before any is run
+        planned = list(planned)
+        printing.has_file = True
+    with connect(options["scheduler"]) as client:
+        workers = choose_workers(options["threads"], client)
+        if several and not streamed:
+            printing.call("expect", [job.layout for job, *_ in planned], labelled)
+        for job, output, name in planned:
+            printing.has_file, verdicts = output is not None, Verdicts()
+
+            def listener(group: str, rows: Rows, verdicts: Verdicts = verdicts) -> None:
+                verdicts.add(group, rows)
+                if group == "rays":
+                    printing.call("add", rows)
+
+            printing.call("begin", job.layout, name if labelled else None)
+            # A bar would garble rows that go to the same terminal.
+            bars = sys.stderr.isatty() and (readable or options["quiet"] or not sys.stdout.isatty())
+            Run(job, workers, listener, bars).to(output, options["resume"])
+            printing.call("end")
+            if readable:
+                printing.call("note", verdicts.lines() + [f"Wrote {output}"] * bool(output))
+            else:
+                for line in verdicts.reasons():
+                    _log.info(line)

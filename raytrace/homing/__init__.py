@@ -1,0 +1,1 @@
+"""Which rays reach a receiver, and what its antenna makes of them."""

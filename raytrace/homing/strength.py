@@ -1,0 +1,143 @@
+"""How strong each homed ray is, and what the rays give together."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..kernel.ends import LIGHT_KM_PER_US
+from ..kernel.packet import Summary
+from ..media import geography
+from ..media.tracers import jones_vector
+from ..results.columns import Rows
+from . import search
+from .layers import reflections
+from .shooting import Range
+
+_FOCUSED_DB = 10
+_STEEP_DEG = 80
+
+
+def decibels(power: np.ndarray) -> np.ndarray:
+    """The loss, which stops at 3000 dB for no power at all."""
+    return -10 * np.log10(np.maximum(power, 1e-300)) + 0.0
+
+
+def _wavenumber(frequency: np.ndarray) -> np.ndarray:
+    return 2 * np.pi * frequency / LIGHT_KM_PER_US
+
+
+def _jones(summary: Summary) -> np.ndarray:
+    """Without absorption and ground loss."""
+    return np.stack([z.re + 1j * z.im for z in summary.jones], axis=-1).reshape(-1, 2, 2)
+
+
+def spreading(shots: np.ndarray, summary: Summary, tube: search.Tube) -> Rows:
+    k, per_radian = _wavenumber(shots["frequency"]), 180 / np.pi
+    slant = abs(np.sin(np.radians(summary.elevation)))
+    determinant = search.determinant(tube.jacobian) * per_radian**2
+    # The tube's cross-section for a unit solid angle: in free space, the distance squared.
+    area = abs(determinant) * slant / np.cos(np.radians(shots["tilt"]))
+    free = summary.group_path**2
+    area = np.where(area > 0, area, free)
+
+    # At a fold two rays merge. They are told apart only while a quarter wave separates them.
+    slope, bend = abs(tube.jacobian[:, 0, 0]), abs(tube.bend)
+    merging = ~(2 / 3 * k * slant * slope**3 / per_radian > np.pi / 2 * bend**2)
+    turned = reflections(shots["elevation"], shots["hops"], shots["rising"])
+    return {
+        "spreading_loss_db": 10 * np.log10(4 * k * k * np.maximum(area, 1e-12)),
+        "near_caustic": (turned > 0) & (merging | (area < free * 10 ** (-_FOCUSED_DB / 10))),
+        "high_ray": (turned > 0) & (determinant * shots["elevation"] > 0),
+    }
+
+
+def mismatch(range_: Range, summary: Summary) -> np.ndarray:
+    assert range_.spec.receiver is not None
+    antenna = stokes(jones_vector(range_.spec.receiver.polarization))
+    return decibels(summary.coupling * (1 + np.stack(list(summary.stokes), axis=1) @ antenna) / 2)
+
+
+def stokes(field: np.ndarray) -> np.ndarray:
+    v, h = np.moveaxis(field, -1, 0)
+    mixed = 2 * v.conj() * h
+    parts = np.stack([abs(v) ** 2 - abs(h) ** 2, mixed.real, mixed.imag], axis=-1)
+    return parts / np.maximum(abs(v) ** 2 + abs(h) ** 2, 1e-300)[..., None]
+
+
+def fading_bandwidth(range_: Range, shots: np.ndarray, summary: Summary, tube: search.Tube) -> np.ndarray:
+    """In kHz, from how far the Jones matrix turns the sphere on a ray homed at a near frequency."""
+    faraday = abs(summary.rotation) * _wavenumber(shots["frequency"])  # radians on the sphere
+    shift = np.minimum(0.1 / (faraday + abs(np.radians(summary.theta)) + 100), np.radians(tube.step))
+    near = shots.copy()
+    near["frequency"] *= 1 - shift
+    here = np.stack(range_.miss(shots)[:2], axis=-1)
+    for _ in range(2):
+        misses = np.stack(range_.miss(near)[:2], axis=-1)
+        near = search.moved(near, search.correction(tube.jacobian, misses - here))
+    arrival, other = range_.fire(near)
+    (a, b), (c, d) = np.moveaxis(_jones(summary), 0, -1)
+    change = _jones(other) @ np.moveaxis(np.array([[d, -b], [-c, a]]), -1, 0)
+    middle = (change[:, 0, 0] + change[:, 1, 1]) / 2
+    split = np.sqrt(middle**2 - search.determinant(change))
+    rate = abs(np.angle((middle + split) * (middle - split).conj())) / shift
+    # A ray that grazes a peak has no neighbour to be found. Its Faraday angle goes as 1/f².
+    rate = np.where(np.isfinite(arrival.along) & (shift > 1e-8), rate, 2 * faraday)
+    return 1e3 * shots["frequency"] * np.pi / np.maximum(rate, np.pi)
+
+
+def pair_bandwidth(rays: Rows) -> np.ndarray:
+    """In kHz, from the delay between each O ray and its X twin; NaN for a ray with none."""
+    kinds = list(zip(*(rays[key].tolist() for key in ("link", "hops", "layer", "high_ray")), strict=True))
+    members: dict[tuple[object, ...], list[int]] = {}
+    for row, kind in enumerate(kinds):
+        members.setdefault((*kind, rays["mode"][row]), []).append(row)
+    found = np.full(len(kinds), np.nan)
+    for row, kind in enumerate(kinds):
+        if twins := members.get((*kind, b"X" if rays["mode"][row] == b"O" else b"O")):
+            delay = abs(rays["delay_ms"][twins] - rays["delay_ms"][row]).min()
+            found[row] = 0.5 / max(delay, 0.5e-3 / rays["frequency_mhz"][row])
+    return found
+
+
+def _to_path_frame(axes: geography.Axes, side: np.ndarray, elevation: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+    """Turns (v, h) of steep rays, whose own h swings with their azimuth, to an h across the path."""
+    e = np.radians(elevation)[:, None]
+    h = axes.heading(azimuth + 90)
+    v = axes.up * np.cos(e) - axes.heading(azimuth) * np.sin(e)
+    angle = np.where(abs(elevation) > _STEEP_DEG, np.arctan2(v @ side, h @ side), 0.0)
+    return np.moveaxis(np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]), -1, 0)
+
+
+def arriving_fields(range_: Range, rays: Rows, plane: float) -> np.ndarray:
+    """Each ray's (v, h) at the receiver, with its whole amplitude and phase."""
+    spec = range_.spec
+    assert spec.receiver is not None
+    side = range_.axes.heading(plane + 90)
+    start = _to_path_frame(range_.axes, side, rays["elevation_deg"], rays["azimuth_deg"])
+    end = _to_path_frame(geography.axes_at(spec.receiver), side, rays["end_elevation_deg"], rays["end_azimuth_deg"])
+    jones = end @ (rays["jones_real"] + 1j * rays["jones_imag"]) @ start.transpose(0, 2, 1)
+    # Each caustic retards the phase by a quarter turn. A high ray touches one fewer.
+    turned = reflections(rays["elevation_deg"], rays["hops"], rays["end_elevation_deg"] > 0)
+    phase = _wavenumber(rays["frequency_mhz"]) * rays["phase_path_km"]
+    phase = phase - np.pi / 2 * (turned - rays["high_ray"])
+    amplitude = 10 ** (-rays["spreading_loss_db"] / 20) * np.exp(1j * phase)
+    return jones @ jones_vector(spec.polarization) * amplitude[:, None]
+
+
+def summed(range_: Range, rays: Rows, links: np.ndarray, plane: float) -> Rows:
+    """The coherent sum of each search's rays. `links` are consecutive."""
+    assert range_.spec.receiver is not None
+    fields, place = arriving_fields(range_, rays, plane), rays["link"] - links[0]
+    total = np.zeros((len(links), 2), complex)
+    power, shifted = np.zeros((2, len(links), 2))
+    np.add.at(total, place, fields)
+    np.add.at(power, place, abs(fields) ** 2)
+    np.add.at(shifted, place, abs(fields) ** 2 * rays["doppler_hz"][:, None])
+    count = np.bincount(place, minlength=len(links))
+    gap = np.where(count > 0, 0.0, np.nan)
+    received = total @ jones_vector(range_.spec.receiver.polarization).conj()
+    rows = {"ray_count": count, "coherent_loss_db": decibels(abs(received) ** 2) + gap}
+    for part, antenna in enumerate(("vertical", "horizontal")):
+        rows[f"{antenna}_loss_db"] = decibels(abs(total[:, part]) ** 2) + gap
+        rows[f"{antenna}_doppler_hz"] = shifted[:, part] / np.maximum(power[:, part], 1e-300) + gap
+    return rows | {"stokes": stokes(total) + gap[:, None]}

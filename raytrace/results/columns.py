@@ -1,0 +1,197 @@
+"""Every column of a result. This table drives HDF5, CSV, JSON and the manual."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ..kernel.status import Status
+
+FORMAT_VERSION = 1
+
+#: Some rows of one group, by column name.
+Rows: TypeAlias = dict[str, np.ndarray]
+
+STATUSES = tuple(status.name.lower() for status in Status)
+OUTCOMES = ("found", "skip_zone", "above_muf", "out_of_range", "shadow")
+
+#: The names of the entries along each fixed dimension.
+LABELS = {"component": ("1", "2", "3"), "end": ("v", "h"), "launch": ("v", "h")}
+ROW_DIMENSIONS = {"rays": "ray", "samples": "sample", "links": "search", "mufs": "muf"}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    units: str
+    meaning: str
+    dtype: str = "f8"
+    dimensions: tuple[str, ...] = ()  # beyond the row
+    flags: tuple[str, ...] = ()  # the words for 0, 1, …
+    when: str = ""  # what a run must have for the column to be there
+    gaps: bool = False  # whether NaN marks rows where it has no meaning
+
+
+def _db(name: str, meaning: str, when: str = "", gaps: bool = False) -> Column:
+    return Column(name, "dB", meaning, when=when, gaps=gaps)
+
+
+def _landing(name: str, units: str, meaning: str) -> Column:
+    return Column(name, units, meaning, dimensions=("hop",), when="hops", gaps=True)
+
+
+_FREQUENCY = Column("frequency_mhz", "MHz", "frequency")
+_LINK = Column("link", "1", "number of the search: sweep keys, then frequency", "i8", when="link")
+_MODE = Column("mode", "1", "qia, O or X", "S3")
+_HOPS = Column("hops", "1", "hops that the ray was launched to make", "i2")
+_LAYER = Column("layer", "1", "reflecting layer: E, F1, F2 or direct", "S6", when="link")
+_JONES = ("end", "launch")
+
+RAYS = (
+    Column("index", "1", "number of the ray", "i8"),
+    _LINK,
+    _MODE,
+    _FREQUENCY,
+    Column("elevation_deg", "degree", "launch elevation"),
+    Column("azimuth_deg", "degree", "launch azimuth, clockwise from north"),
+    _HOPS,
+    _LAYER,
+    Column("high_ray", "1", "range grows with elevation: a Pedersen ray", "?", when="link"),
+    Column("status", "1", "why the ray ended", "i1", flags=STATUSES),
+    Column("ground_range_km", "km", "ground range from the transmitter to the end"),
+    Column("group_path_km", "km", "group path"),
+    Column("phase_path_km", "km", "phase path"),
+    Column("delay_ms", "ms", "group delay"),
+    Column("apex_km", "km", "greatest height"),
+    Column("end_lat_deg", "degree_north", "latitude at the end"),
+    Column("end_lon_deg", "degree_east", "longitude at the end"),
+    Column("end_height_km", "km", "height at the end"),
+    Column("end_elevation_deg", "degree", "elevation of travel at the end, negative coming down"),
+    Column("end_azimuth_deg", "degree", "azimuth of travel at the end"),
+    Column("receiver_miss_km", "km", "distance from the end to the receiver", when="receiver"),
+    Column("theta_deg", "degree", "unwrapped ellipse angle θ′ on last leaving the ionosphere"),
+    Column("depolarization", "1", "depolarization d on last leaving the ionosphere"),
+    Column("max_depolarization", "1", "greatest d along the ray"),
+    Column("stokes", "1", "s1, s2, s3 in the antenna frame at the end", dimensions=("component",)),
+    Column("jones_real", "1", "Jones matrix from launch (v, h) to end (v, h)", dimensions=_JONES),
+    Column("jones_imag", "1", "its imaginary part", dimensions=_JONES),
+    Column("mode_share", "1", "share of the power that enters an O or X ray", when="modes"),
+    Column("max_x", "1", "greatest X"),
+    Column("max_y", "1", "greatest Y within the ionosphere"),
+    Column("qia_valid", "1", "whether the quasi-isotropic approximation holds", "?"),
+    Column("tec_tecu", "1e16 m-2", "electron content along the ray"),
+    Column("rotation_measure_rad_m2", "rad m-2", "Faraday angle over wavelength squared"),
+    Column("doppler_hz", "Hz", "frequency shift from the medium's change"),
+    _db("absorption_db", "collisional loss of the launched wave"),
+    _db("ground_loss_db", "its loss in ground reflections"),
+    _db("spreading_loss_db", "loss between isotropic antennas, from the ray tube", "link"),
+    Column("near_caustic", "1", "the spreading loss is unreliable", "?", when="link"),
+    _db("polarization_loss_db", "mismatch with the receiver, and with the mode", "link"),
+    _db("total_loss_db", "sum of the four losses", "link"),
+    Column(
+        "fading_bandwidth_khz",
+        "kHz",
+        "change of frequency that turns the arriving ellipse by 90°",
+        when="link",
+        gaps=True,
+    ),
+    _landing("landing_lat_deg", "degree_north", "latitude of each landing"),
+    _landing("landing_lon_deg", "degree_east", "longitude of each landing"),
+    _landing("landing_range_km", "km", "ground range of each landing"),
+    _landing("landing_group_path_km", "km", "group path to each landing"),
+    Column("sample_start", "1", "the ray's first row of /samples", "i8"),
+    Column("sample_count", "1", "its number of samples", "i8"),
+)
+
+SAMPLES = (
+    Column("time_km", "km", "c0 t since first entering the ionosphere"),
+    Column("lat_deg", "degree_north", "latitude"),
+    Column("lon_deg", "degree_east", "longitude"),
+    Column("ground_range_km", "km", "ground range from the transmitter"),
+    Column("height_km", "km", "height"),
+    Column("theta_deg", "degree", "unwrapped ellipse angle θ′"),
+    Column("ellipticity", "1", "d with its sign, positive for right-hand"),
+    Column("depolarization", "1", "depolarization d"),
+    Column("plasma_frequency_mhz", "MHz", "plasma frequency"),
+    Column("field_angle_deg", "degree", "angle α from the wave vector to the magnetic field"),
+    Column("kappa_per_km", "km-1", "κ, minus the ray's torsion; 0 under adaptive", when="rk4"),
+)
+
+LINKS = (
+    _LINK,
+    _FREQUENCY,
+    Column("outcome", "1", "found, or why no ray arrives", "i1", flags=OUTCOMES),
+    Column("ray_count", "1", "number of rays found", "i4"),
+    Column("skip_km", "km", "nearest landing, for outcome skip_zone", gaps=True),
+    _db("coherent_loss_db", "loss of the rays' coherent sum, on the receiver's antenna", gaps=True),
+    _db("vertical_loss_db", "the same on a vertical antenna", gaps=True),
+    _db("horizontal_loss_db", "the same on a horizontal antenna", gaps=True),
+    Column("vertical_doppler_hz", "Hz", "mean Doppler shift on a vertical antenna", gaps=True),
+    Column("horizontal_doppler_hz", "Hz", "the same on a horizontal antenna", gaps=True),
+    Column("stokes", "1", "s1, s2, s3 of the coherent sum", dimensions=("component",), gaps=True),
+)
+
+MUFS = (
+    _LINK,
+    _MODE,
+    _HOPS,
+    _LAYER,
+    Column("muf_mhz", "MHz", "highest frequency at which this mode reaches the receiver"),
+)
+
+GROUPS = {"rays": RAYS, "links": LINKS, "mufs": MUFS, "samples": SAMPLES}
+
+_SUFFIX_UNITS = {"km": "km", "mhz": "MHz", "deg": "degree", "nt": "nT", "min": "min", "hz": "Hz"}
+
+
+def sweep_column(key: str, dtype: np.dtype) -> Column:
+    units = "S m-1" if key.endswith("_s_m") else _SUFFIX_UNITS.get(key.rpartition("_")[2], "1")
+    return Column(key, units, f"swept {key}", dtype.str)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The groups and columns of one result."""
+
+    groups: dict[str, tuple[Column, ...]]
+    hops: int = 1
+
+    def row_shape(self, column: Column) -> tuple[int, ...]:
+        return tuple(len(LABELS[d]) if d in LABELS else self.hops for d in column.dimensions)
+
+    def row_bytes(self, group: str) -> int:
+        columns = self.groups.get(group, ())
+        return sum(np.empty(self.row_shape(column), column.dtype).nbytes for column in columns)
+
+    def empty(self, group: str) -> Rows:
+        return {c.name: np.empty((0, *self.row_shape(c)), c.dtype) for c in self.groups[group]}
+
+
+def layout_for(features: set[str], swept: tuple[Column, ...], hops: int) -> Layout:
+    """Sweep keys follow each group's leading numbers."""
+    groups = {}
+    for group, columns in GROUPS.items():
+        if group in ("links", "mufs") and "link" not in features:
+            continue
+        kept = [column for column in columns if column.when in features | {""}]
+        if group != "samples":
+            at = sum(column.name in ("index", "link") for column in kept)
+            kept[at:at] = [c for c in swept if c.name not in {other.name for other in kept}]
+        groups[group] = tuple(kept)
+    return Layout(groups, hops)
+
+
+def joined(parts: list[Rows]) -> Rows:
+    if len(parts) == 1:
+        return parts[0]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def taken(rows: Rows, which: np.ndarray | slice) -> Rows:
+    return {name: values[which] for name, values in rows.items()}
+
+
+def row_count(rows: Rows) -> int:
+    return len(next(iter(rows.values())))

@@ -1,0 +1,49 @@
+"""A regular sweep as an xarray dataset over its axes."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray
+
+from ..errors import InputError
+from .columns import LABELS
+
+if TYPE_CHECKING:
+    from .reading import Result
+
+
+def as_times(values: np.ndarray) -> np.ndarray:
+    return np.char.rstrip(values, "Z").astype("datetime64[ns]")
+
+
+def gridded(result: Result) -> xarray.Dataset:
+    group = "links" if result.links else "rays"
+    table, axes = result._tables[group], result._axes
+    if table._count != math.prod(axes.values()):
+        raise InputError(f"{result.path}: is one shard of a sweep. Join them with `qiray merge`.")
+    dimensions = [name for name, size in axes.items() if size > 1]
+    shape = [axes[name] for name in dimensions]
+    coordinates: dict[str, Any] = {}
+    variables = {}
+    for column in result._layout.groups[group]:
+        values = table[column.name].reshape(*shape, *result._layout.row_shape(column))
+        attributes: dict[str, Any] = {"units": column.units, "long_name": column.meaning}
+        if column.flags:
+            attributes["flag_values"] = np.arange(len(column.flags), dtype=column.dtype)
+            attributes["flag_meanings"] = " ".join(column.flags)
+        if column.name == "time":
+            values, attributes = as_times(values), {"long_name": "time, UTC"}
+        along = values[(*(slice(None) if d == column.name else 0 for d in dimensions), ...)]
+        # An aimed azimuth is no axis if it follows a swept receiver.
+        if column.name in dimensions or (column.name in axes and (values == along).all()):
+            own = [column.name] if column.name in dimensions else []
+            coordinates[column.name] = (own, along, attributes)
+        else:
+            variables[column.name] = ((*dimensions, *column.dimensions), values, attributes)
+    for dimension, labels in LABELS.items():
+        if any(dimension in names for names, *_ in variables.values()):
+            coordinates[dimension] = [int(x) if x.isdigit() else x for x in labels]
+    return xarray.Dataset(variables, coordinates, result.attributes)

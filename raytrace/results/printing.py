@@ -1,0 +1,215 @@
+"""Rows as text: a short table to read, or CSV and JSON lines at full precision."""
+
+from __future__ import annotations
+
+import csv
+import json
+from collections import Counter
+from collections.abc import Sequence
+from itertools import product
+from typing import Any, TextIO
+
+import numpy as np
+
+from ..errors import InputError
+from .columns import LABELS, Column, Layout, Rows, joined, row_count, taken
+
+_AT_ONCE = 2048  # rows, as Python objects
+_HEAD, _TAIL = 30, 5
+
+# The table's columns, with a short heading and the decimals shown.
+_SHORT: dict[str, tuple[str, int | None]] = {
+    "index": ("ray", None),
+    "mode": ("mode", None),
+    "frequency_mhz": ("frequency", None),
+    "elevation_deg": ("elevation", 3),
+    "azimuth_deg": ("azimuth", 2),
+    "hops": ("hops", None),
+    "layer": ("layer", None),
+    "status": ("status", None),
+    "ground_range_km": ("range", 2),
+    "group_path_km": ("group path", 2),
+    "apex_km": ("apex", 1),
+    "theta_deg": ("theta'", 1),
+    "depolarization": ("d", 3),
+    "max_depolarization": ("max d", 3),
+}
+_SHORT_LINK = {
+    name: _SHORT[name]
+    for name in ("index", "mode", "frequency_mhz", "elevation_deg", "azimuth_deg", "hops", "layer")
+} | {
+    "delay_ms": ("delay", 3),
+    "apex_km": ("apex", 1),
+    "stokes": ("s", 2),
+    "polarization_loss_db": ("mismatch", 1),
+    "total_loss_db": ("total loss", 1),
+}
+
+
+def _values(column: Column, values: np.ndarray) -> list[Any]:
+    """Python's own values: words for flags and None for NaN."""
+    if column.flags:
+        return np.array(column.flags)[values].tolist()
+    if values.dtype.kind == "S":
+        return np.char.decode(values).tolist()
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()
+    return values.tolist()
+
+
+def _flat_names(layout: Layout, column: Column) -> list[str]:
+    if not column.dimensions:
+        return [column.name]
+    labels = (LABELS.get(d) or map(str, range(1, layout.hops + 1)) for d in column.dimensions)
+    return [f"{column.name}_{''.join(parts)}" for parts in product(*labels)]
+
+
+def _flattened(layout: Layout, columns: Sequence[Column], rows: Rows) -> dict[str, list[Any]]:
+    flat = {}
+    for column in columns:
+        names = _flat_names(layout, column)
+        parts = rows[column.name].reshape(row_count(rows), len(names)).T
+        flat |= {name: _values(column, part) for name, part in zip(names, parts, strict=True)}
+    return flat
+
+
+class Printer:
+    """Prints one group of one or more results. `label` tells several specs apart."""
+
+    def __init__(self, out: TextIO, group: str = "rays") -> None:
+        self.out, self.group = out, group
+
+    def expect(self, layouts: Sequence[Layout], labelled: bool) -> None:
+        """Told once, of as many results as are known before the first begins."""
+
+    def begin(self, layout: Layout, label: str | None = None) -> None:
+        self.layout, self.label = layout, label
+        self.columns = layout.groups[self.group]
+
+    def add(self, rows: Rows) -> None:
+        for first in range(0, row_count(rows), _AT_ONCE):
+            self._print(taken(rows, slice(first, first + _AT_ONCE)))
+        self.out.flush()
+
+    def _print(self, rows: Rows) -> None:
+        raise NotImplementedError
+
+    def end(self) -> None:
+        self.out.flush()
+
+    def note(self, lines: list[str]) -> None:
+        self.out.write("".join(line + "\n" for line in lines))
+        self.out.flush()
+
+
+class JsonLines(Printer):
+    def _print(self, rows: Rows) -> None:
+        values = {"spec": [self.label] * row_count(rows)} if self.label else {}
+        values |= {column.name: _values(column, rows[column.name]) for column in self.columns}
+        encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+        records = (dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True))
+        self.out.write("".join(encode(record) + "\n" for record in records))
+
+
+def _inert(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    return "'" + text if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def _csv_cells(values: list[Any]) -> list[Any]:
+    if isinstance(values[0], bool):
+        return ["true" if value else "false" for value in values]
+    return list(map(_inert, values)) if isinstance(values[0], str) else values
+
+
+class Csv(Printer):
+    header: list[str] | None = None
+
+    def _names(self, layout: Layout) -> list[str]:
+        return [name for c in layout.groups[self.group] for name in _flat_names(layout, c)]
+
+    def expect(self, layouts: Sequence[Layout], labelled: bool) -> None:
+        names = (name for layout in layouts for name in self._names(layout))
+        self.header = list(dict.fromkeys(names)) + ["spec"] * labelled
+        self.writer = csv.writer(self.out, lineterminator="\n")
+        self.writer.writerow(self.header)
+
+    def begin(self, layout: Layout, label: str | None = None) -> None:
+        super().begin(layout, label)
+        if self.header is None:
+            self.expect([layout], label is not None)
+        elif new := [name for name in self._names(layout) if name not in self.header]:
+            raise InputError(
+                f"{label}: this spec adds the column {new[0]}, and the CSV header is already out. "
+                "Use --format jsonl, or put this spec first."
+            )
+
+    def _print(self, rows: Rows) -> None:
+        flat, count = _flattened(self.layout, self.columns, rows), row_count(rows)
+        flat["spec"] = [self.label] * count
+        cells = (_csv_cells(flat.get(name) or [None] * count) for name in self.header or ())
+        self.writer.writerows(zip(*cells, strict=True))
+
+
+def _cell(value: Any, decimals: int | None) -> str:
+    if isinstance(value, float):
+        return f"{value:.7g}" if decimals is None else f"{value:z.{decimals}f}"
+    text = "-" if value is None else "".join(c if c.isprintable() else "?" for c in str(value))
+    return text if len(text) <= 28 else "..." + text[-25:]
+
+
+def _unit(column: Column) -> str:
+    return "deg" if column.units.startswith("degree") else column.units.removesuffix("1").strip()
+
+
+class ShortTable(Printer):
+    """The first and last rows, in a few columns, and a count of how the rays ended."""
+
+    def begin(self, layout: Layout, label: str | None = None) -> None:
+        super().begin(layout, label)
+        self.kept, self.count = layout.empty(self.group), 0
+        self.statuses: Counter[int] = Counter()
+
+    def add(self, rows: Rows) -> None:
+        self.count += row_count(rows)
+        ends = taken(rows, slice(_HEAD)), taken(taken(rows, slice(_HEAD, None)), slice(-_TAIL, None))
+        self.kept = joined([self.kept, *ends])
+        if row_count(self.kept) > _HEAD + _TAIL:
+            self.kept = taken(self.kept, np.r_[:_HEAD, -_TAIL:0])
+        if "status" in rows:
+            self.statuses.update(dict(enumerate(np.bincount(rows["status"]).tolist())))
+
+    def _shown(self) -> dict[str, tuple[str, int | None]]:
+        if self.group != "rays":
+            return {c.name: (c.name, None) for c in self.columns}
+        shown = dict(_SHORT_LINK if "link" in self.kept else _SHORT)
+        if "mode_share" not in self.kept:
+            del shown["mode"]
+        if self.layout.hops == 1:
+            shown.pop("hops")
+        return shown | {c.name: (c.name, None) for c in self.columns if c.meaning.startswith("swept")}
+
+    def end(self) -> None:
+        shown, cells = self._shown(), []
+        for column in (c for c in self.columns if c.name in shown):
+            heading, decimals = shown[column.name]
+            for name, values in _flattened(self.layout, [column], self.kept).items():
+                top = [heading + name.removeprefix(column.name).lstrip("_")]
+                top += [_unit(column)] * (self.group == "rays")
+                body = [_cell(value, decimals) for value in values]
+                body[_HEAD:_HEAD] = ["..."] * (self.count > len(body))
+                width = max(map(len, top + body))
+                cells.append([cell.rjust(width) for cell in top + body])
+        lines = [f"{_cell(self.label, None)}:"] if self.label else []
+        if self.count:
+            lines += ["  ".join(line).rstrip() for line in zip(*cells, strict=True)]
+        if self.group == "rays" and self.count != 1:
+            flags = next(column.flags for column in self.columns if column.name == "status")
+            ends = ", ".join(f"{n:,} {flags[s]}" for s, n in sorted(self.statuses.items()) if n)
+            lines.append(f"{self.count:,} rays: {ends}." if ends else "No rays.")
+        if self.count > row_count(self.kept):
+            lines.append("--format csv prints every row and column.")
+        self.note(lines)
+
+
+PRINTERS: dict[str, type[Printer]] = {"table": ShortTable, "csv": Csv, "jsonl": JsonLines}

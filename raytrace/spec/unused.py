@@ -1,0 +1,35 @@
+"""Finds keys that a run will not use, so that none is ignored in silence."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+from .document import Key
+from .ends import Polarization
+from .path import Solver, Spec
+
+
+def unused_keys(
+    points: Sequence[Spec], command: str, moving: Callable[[Spec], bool]
+) -> Iterator[tuple[Key, str]]:
+    """Keys that differ from their defaults and matter at no point of a sweep, with the reason."""
+
+    def idle(given: Callable[[Spec], object], used: Callable[[Spec], object]) -> bool:
+        return any(map(given, points)) and not any(map(used, points))
+
+    def timed(spec: Spec) -> object:
+        models = spec.ionosphere.model, spec.field.model
+        return "iri" in models or "igrf" in models or spec.disturbances or moving(spec)
+
+    if idle(lambda s: s.time, timed):
+        yield ("time",), "is not used: only iri, igrf, disturbances and some grids change in time."
+    if idle(lambda s: s.ground != Spec.model_fields["ground"].default, lambda s: s.hops > 1):
+        yield ("ground",), "is not used: it reflects rays between hops. Set hops to 2 or more."
+    if idle(lambda s: s.solver.tolerance != Solver().tolerance, lambda s: s.solver.method != "rk4"):
+        yield ("solver", "tolerance"), "is not used: the accuracy of rk4 is set by step_km."
+    if command == "link" and points[0].elevation_deg:
+        yield ("elevation_deg",), "is not used: link searches every elevation."
+    if command == "trace" and any(
+        spec.receiver and spec.receiver.polarization != Polarization() for spec in points
+    ):
+        yield ("receiver", "polarization"), "is not used by trace: link gives the mismatch."
