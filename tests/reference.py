@@ -41,7 +41,9 @@ def plasma2(model, r):
     if model["model"] == "chapman":
         return chapman(model, h)
     x, y = r[0], r[1]
-    lon = np.arctan2(y.real, x.real) + 1j * (x.real * y.imag - y.real * x.imag) / abs(x + 1j * y) ** 2
+    lon = (
+        np.arctan2(y.real, x.real) + 1j * (x.real * y.imag - y.real * x.imag) / abs(x + 1j * y) ** 2
+    )
     night, day = (model["transition"][key] for key in ("night_lon_deg", "day_lon_deg"))
     past = lon * 180 / np.pi - night
     halves = np.floor(past.real / 180)
@@ -172,10 +174,17 @@ def random_spec(seed):
         return round(random.uniform(low, high), 3)
 
     def layer(critical, peak, scale):
-        return {"critical_mhz": between(*critical), "peak_km": between(*peak), "scale_km": between(*scale)}
+        return {
+            "critical_mhz": between(*critical),
+            "peak_km": between(*peak),
+            "scale_km": between(*scale),
+        }
 
     def layers(strength):
-        return [layer((0.4, 3 * strength), (105, 120), (5, 10)), layer((3, 9 * strength), (250, 350), (30, 55))]
+        return [
+            layer((0.4, 3 * strength), (105, 120), (5, 10)),
+            layer((3, 9 * strength), (250, 350), (30, 55)),
+        ]
 
     lon, night = between(-180, 180), between(-30, 10)
     ionospheres = [
@@ -211,5 +220,8 @@ def random_spec(seed):
             "equator_nt": between(25_000, 50_000),
             "pole": {"lat_deg": between(60, 90), "lon_deg": between(-180, 180)},
         },
-        "polarization": {"angle_deg": between(-89, 89), "ellipticity": between(-0.9, 0.9) * (seed % 2)},
+        "polarization": {
+            "angle_deg": between(-89, 89),
+            "ellipticity": between(-0.9, 0.9) * (seed % 2),
+        },
     }

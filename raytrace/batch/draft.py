@@ -62,7 +62,9 @@ def _busy(descriptor: int) -> bool:
 
 def check_output(output: Path) -> None:
     if not output.absolute().parent.is_dir():
-        raise InputError(f"{output}: its folder does not exist. Make it, or choose another with -o.")
+        raise InputError(
+            f"{output}: its folder does not exist. Make it, or choose another with -o."
+        )
     if not output.exists():
         return
     try:
@@ -117,7 +119,9 @@ class Draft:
     def _earlier(self, resume: bool) -> Path | None:
         headers = {path: _header_of(path) for path in drafts_of(self.output)}
         if None in headers.values():
-            raise RunError(f"{self.name}: another run is writing it. Wait, or choose another with -o.")
+            raise RunError(
+                f"{self.name}: another run is writing it. Wait, or choose another with -o."
+            )
         begun = {path: header for path, header in headers.items() if header}
         if begun and not resume:
             _log.warning(f"{self.name}: starting afresh; --resume would go on with an earlier run.")
@@ -131,7 +135,9 @@ class Draft:
             )
         best = max(ours, key=lambda path: [begun[path]["saved"][n] for n in ("chunks", "sampled")])
         self._synced = begun[best]["synced"]
-        self.progress = Progress(**begun[best]["saved" if begun[best]["boot"] == _boot() else "synced"])
+        self.progress = Progress(
+            **begun[best]["saved" if begun[best]["boot"] == _boot() else "synced"]
+        )
         return best
 
     def lay_out(self, counts: dict[str, int], attributes: dict[str, Any]) -> int:
@@ -168,8 +174,15 @@ class Draft:
     def _write_header(self) -> None:
         if not self.path.exists():
             raise RunError(f"{self.name}: another run has taken over this one's unfinished file.")
-        header = {"identity": self.identity, "boot": _boot(), "saved": self._saved, "synced": self._synced}
-        self.put((UNFINISHED + json.dumps(header, separators=(",", ":")).encode()).ljust(_HEADER), 0)
+        header = {
+            "identity": self.identity,
+            "boot": _boot(),
+            "saved": self._saved,
+            "synced": self._synced,
+        }
+        self.put(
+            (UNFINISHED + json.dumps(header, separators=(",", ":")).encode()).ljust(_HEADER), 0
+        )
 
     def _sync(self) -> None:
         os.fsync(self.descriptor)

@@ -109,7 +109,9 @@ class Job:
     def points(self, keys: np.ndarray) -> np.ndarray:
         return keys // (math.prod(self.axes.values()) // len(self.sweep))
 
-    def stretches(self, keys: np.ndarray, signs: np.ndarray) -> Iterator[tuple[slice, Spec, Tracer]]:
+    def stretches(
+        self, keys: np.ndarray, signs: np.ndarray
+    ) -> Iterator[tuple[slice, Spec, Tracer]]:
         """The runs of rays that share a tracer."""
         kinds = 2 * self.points(keys) + (signs != 0)
         starts = [0, *(np.flatnonzero(np.diff(kinds)) + 1).tolist()]

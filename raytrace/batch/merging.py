@@ -42,7 +42,9 @@ def _check(results: Sequence[Result]) -> None:
         seen[shard.number] = result.path
     if missing := [f"{n}/{run[1]}" for n in range(run[1]) if n not in seen]:
         listed = ", ".join(missing[:20]) + (f" and {len(missing) - 20} more" * (len(missing) > 20))
-        raise InputError(f"missing shard {listed}. Run it with --shard {missing[0]}, and add its file.")
+        raise InputError(
+            f"missing shard {listed}. Run it with --shard {missing[0]}, and add its file."
+        )
 
 
 def _runs(result: Result, group: str, key: str, at_once: int) -> Iterator[tuple[int, Result, Rows]]:

@@ -85,7 +85,9 @@ def drafting(draft: Draft, resumable: bool = True) -> Iterator[None]:
 
 
 @contextmanager
-def _bar(shown: bool, total: int, done: int, unit: str, title: str) -> Iterator[Callable[[int], Any]]:
+def _bar(
+    shown: bool, total: int, done: int, unit: str, title: str
+) -> Iterator[Callable[[int], Any]]:
     if not shown:
         yield lambda count: None
         return
@@ -195,7 +197,9 @@ class Run:
         if drafts_of(output) or not output.exists():
             return False
         with open_result(output) as result:
-            if any(result.attributes[k] != self.job.attributes[k] for k in ("fingerprint", "shard")):
+            if any(
+                result.attributes[k] != self.job.attributes[k] for k in ("fingerprint", "shard")
+            ):
                 return False
             _log.info(f"{output}: is already whole.")
             for group, rows in result._chunks():
@@ -204,8 +208,12 @@ class Run:
 
     def _write(self, output: Path, resume: bool) -> None:
         job = self.job
-        identity = repr((job.attributes["fingerprint"], job.shard, job.layout, h5py.version.hdf5_version))
-        draft = Draft(output, job.layout, hashlib.sha256(identity.encode()).hexdigest()[:32], resume)
+        identity = repr(
+            (job.attributes["fingerprint"], job.shard, job.layout, h5py.version.hdf5_version)
+        )
+        draft = Draft(
+            output, job.layout, hashlib.sha256(identity.encode()).hexdigest()[:32], resume
+        )
         if done := draft.progress.chunks:
             _log.info(f"{output}: resuming, with {done} of {job.chunk_count} chunks kept.")
         with drafting(draft):

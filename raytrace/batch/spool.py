@@ -40,7 +40,9 @@ class Spool:
         while position < end:
             counts = take(np.empty(0, np.int64), len(self.groups)).tolist()
             yield {
-                group: {name: take(like, count) for name, like in self.draft.layout.empty(group).items()}
+                group: {
+                    name: take(like, count) for name, like in self.draft.layout.empty(group).items()
+                }
                 for group, count in zip(self.groups, counts, strict=True)
             }
 

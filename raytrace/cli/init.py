@@ -20,5 +20,7 @@ def init(file: Path) -> None:
         with file.open("x", encoding="utf-8") as out:
             out.write(starter)
     except OSError as error:
-        raise InputError(f"{file}: {error.strerror}. Give another name: qiray init NAME.yaml") from None
+        raise InputError(
+            f"{file}: {error.strerror}. Give another name: qiray init NAME.yaml"
+        ) from None
     click.echo(f"Wrote {file}. Next: qiray trace {file}", err=True)

@@ -80,12 +80,16 @@ def overrides(options: dict[str, Any]) -> dict[str, Any]:
     for setting in options["settings"]:
         key, equals, text = setting.partition("=")
         if not equals or not key.strip():
-            raise InputError(f"--set {setting}: give KEY=VALUE, as in --set ionosphere.peak_km=320.")
+            raise InputError(
+                f"--set {setting}: give KEY=VALUE, as in --set ionosphere.peak_km=320."
+            )
         found[key.strip()] = parse_value(text, f"--set {key}")
     for option, key in _AXES.items():
         if text := ",".join(options[option]):
             if "," in text and ":" in text:
-                raise InputError(f"--{option} {text}: give one list or one range, with decimal points.")
+                raise InputError(
+                    f"--{option} {text}: give one list or one range, with decimal points."
+                )
             found[key] = text.strip("[] ").split(",") if "," in text else text
         elif options[option]:
             raise InputError(f"--{option}: is empty. Give a value.")

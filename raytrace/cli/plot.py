@@ -9,7 +9,9 @@ from .options import FILE
 
 @click.command()
 @click.argument("file", type=FILE)
-@click.option("-o", "--output", type=FILE, help="PNG, PDF or SVG. By default FILE's name with .png, here.")
+@click.option(
+    "-o", "--output", type=FILE, help="PNG, PDF or SVG. By default FILE's name with .png, here."
+)
 @click.option("--ray", type=int, metavar="N", help="Draw only the ray with this index.")
 def plot(file: Path, output: Path | None, ray: int | None) -> None:
     """Draw what suits a result FILE: one ray, a sweep, an ionogram or fading."""

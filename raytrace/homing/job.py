@@ -53,7 +53,9 @@ class LinkJob(Job):
         if point.solver.tolerance > 1e-3:
             raise error(("solver", "tolerance"), "link needs 1e-3 or less to home within 10 m.")
         if len(point.frequency_mhz) > _MOST_FREQUENCIES:
-            raise error(("frequency_mhz",), f"link takes {_MOST_FREQUENCIES:,} at most. Give fewer.")
+            raise error(
+                ("frequency_mhz",), f"link takes {_MOST_FREQUENCIES:,} at most. Give fewer."
+            )
         if len(point.azimuth_deg or ()) > _MOST_PLANES:
             raise error(("azimuth_deg",), f"link searches from {_MOST_PLANES} at most. Give fewer.")
 
@@ -81,7 +83,9 @@ class LinkJob(Job):
     def _searches(self, chunk: int) -> tuple[int, np.ndarray]:
         """The point of the sweep, and the numbers of the frequencies."""
         total, size = len(self.sweep) * self._chunks_a_point, self._searches_a_chunk
-        point, part = divmod(int(self.shard.items(total, np.array([chunk]))[0]), self._chunks_a_point)
+        point, part = divmod(
+            int(self.shard.items(total, np.array([chunk]))[0]), self._chunks_a_point
+        )
         return point, np.arange(part * size, min((part + 1) * size, len(self._frequencies)))
 
     def chunk_size(self, chunk: int) -> int:
@@ -97,7 +101,11 @@ class LinkJob(Job):
     def _lines(self, range_: Range, frequencies: np.ndarray, planes: np.ndarray) -> np.ndarray:
         """A shot for each fan. Each frequency is a case."""
         spec = range_.spec
-        ways = product(range(1, spec.hops + 1), (False, True)) if range_.aloft else [(spec.hops, False)]
+        ways = (
+            product(range(1, spec.hops + 1), (False, True))
+            if range_.aloft
+            else [(spec.hops, False)]
+        )
         kinds = product(enumerate(frequencies), mode_signs(np.array(spec.mode, "S3")), ways, planes)
         return np.array([(*f, mode, *way, plane, 0, 0) for f, mode, way, plane in kinds], SHOT)
 
@@ -141,11 +149,15 @@ class LinkJob(Job):
 
         floors = layer_floors(range_)
         rays = self._rays(range_, shots, floors, int(links[0]))
-        searches = strength.summed(range_, rays, links, planes[0]) | _outcomes(range_, fan, len(links))
+        searches = strength.summed(range_, rays, links, planes[0]) | _outcomes(
+            range_, fan, len(links)
+        )
         searches["outcome"][searches["ray_count"] > 0] = OUTCOMES.index("found")
         searches["skip_km"][searches["ray_count"] > 0] = np.nan
         return {
             "rays": rays,
-            "links": self.completed("links", searches | {"link": links, "frequency_mhz": frequencies}),
+            "links": self.completed(
+                "links", searches | {"link": links, "frequency_mhz": frequencies}
+            ),
             "mufs": self._mufs(range_, shots, floors, rays),
         }

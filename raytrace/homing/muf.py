@@ -13,7 +13,9 @@ _TRIALS = 4
 _FAN = 9
 
 
-def _survivors(range_: Range, floors: np.ndarray, lines: np.ndarray, layers: np.ndarray, windows: np.ndarray) -> np.ndarray:
+def _survivors(
+    range_: Range, floors: np.ndarray, lines: np.ndarray, layers: np.ndarray, windows: np.ndarray
+) -> np.ndarray:
     """The rays of each line's own mode within its window. Their `case` is the line's number."""
     lines = lines.copy()
     lines["case"] = np.arange(len(lines))
@@ -30,7 +32,9 @@ def _window(shots: np.ndarray) -> tuple[float, float]:
     return shots["elevation"].min() - margin, shots["elevation"].max() + margin
 
 
-def find_mufs(range_: Range, floors: np.ndarray, shots: np.ndarray, layers: np.ndarray, beyond: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def find_mufs(
+    range_: Range, floors: np.ndarray, shots: np.ndarray, layers: np.ndarray, beyond: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """One shot of each mode whose MUF lies just above these rays, and that MUF.
 
     `beyond` is, for each shot, the run's next frequency; or infinity for its highest.

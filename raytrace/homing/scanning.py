@@ -69,7 +69,9 @@ def scan(range_: Range, lines: np.ndarray, elevations: np.ndarray) -> Fan:
         widths = fan.shots["elevation"][before + 1] - shots["elevation"]
         shots["elevation"] += widths * np.tile(_SPLITS, len(gaps))
         new = (fan.line[before], shots, *range_.overshoots(shots, hops))
-        fan = Fan(*(np.insert(old, before + 1, part, axis=0) for old, part in zip(fan, new, strict=True)))
+        fan = Fan(
+            *(np.insert(old, before + 1, part, axis=0) for old, part in zip(fan, new, strict=True))
+        )
     return fan
 
 
@@ -117,7 +119,9 @@ def solve(range_: Range, found: Brackets) -> np.ndarray:
         shots[open_[better]], best[open_[better]] = trial[better], abs(miss[better])
         crossed, kept = (miss > 0) != (miss_b[open_] > 0), 1 - miss / miss_b[open_]
         a[open_] = np.where(crossed, b[open_], a[open_])
-        miss_a[open_] = np.where(crossed, miss_b[open_], miss_a[open_] * np.where(kept > 0, kept, 0.5))
+        miss_a[open_] = np.where(
+            crossed, miss_b[open_], miss_a[open_] * np.where(kept > 0, kept, 0.5)
+        )
         b[open_], miss_b[open_] = x, miss
         open_ = open_[(abs(miss) > _CLOSE_KM) & (abs(a - b)[open_] > 3e-14)]
     return shots

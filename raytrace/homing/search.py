@@ -33,7 +33,9 @@ def _misses(range_: Range, shots: np.ndarray) -> np.ndarray:
     return np.stack(range_.miss(shots)[:2], axis=-1)
 
 
-def _differences(range_: Range, shots: np.ndarray, centre: np.ndarray, axis: int) -> list[np.ndarray]:
+def _differences(
+    range_: Range, shots: np.ndarray, centre: np.ndarray, axis: int
+) -> list[np.ndarray]:
     """Central differences, over a step that shrinks until the miss changes by a few km."""
     step = np.full(len(shots), 0.01)
     first, second = np.full((2, len(shots), 2), np.nan)
@@ -90,7 +92,11 @@ def _steer(range_: Range, shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             better = np.hypot(*found.T) < (1 - share / 4) * distance[open_[failing]]
             better &= trial["elevation"] >= range_.lowest
             won = open_[failing[better]]
-            shots[won], misses[won], distance[won] = trial[better], found[better], np.hypot(*found[better].T)
+            shots[won], misses[won], distance[won] = (
+                trial[better],
+                found[better],
+                np.hypot(*found[better].T),
+            )
             if not (failing := failing[~better]).size:
                 break
         open_ = np.delete(open_, failing)
@@ -104,7 +110,9 @@ def _retry(range_: Range, shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     lateral = abs(across) > HOMED_KM
     shots, across = shots[lateral], across[lateral]
     lever = range_.radius * np.sin(range_.distance / range_.radius)
-    shots["tilt"] -= np.clip(np.degrees(across / max(lever, 300)) * np.cos(np.radians(shots["elevation"])), -10, 10)
+    shots["tilt"] -= np.clip(
+        np.degrees(across / max(lever, 300)) * np.cos(np.radians(shots["elevation"])), -10, 10
+    )
     window = shots["elevation"][:, None] + np.linspace(-0.6, 0.6, 7)
     return shots, np.maximum(window, range_.lowest)
 
@@ -126,7 +134,9 @@ def _distinct(range_: Range, shots: np.ndarray) -> np.ndarray:
     return np.delete(shots, doubles)
 
 
-def home(range_: Range, lines: np.ndarray, elevations: np.ndarray) -> tuple[np.ndarray, scanning.Fan]:
+def home(
+    range_: Range, lines: np.ndarray, elevations: np.ndarray
+) -> tuple[np.ndarray, scanning.Fan]:
     """The shots that reach the receiver, and the first fan."""
     found, fans = [], []
     for _ in range(3):
@@ -145,7 +155,9 @@ def home(range_: Range, lines: np.ndarray, elevations: np.ndarray) -> tuple[np.n
 
 def full_fan(range_: Range) -> np.ndarray:
     """The elevations of the first fan. Near the transmitter, rays may start off backward."""
-    upward = np.concatenate([[0, 0.4], np.arange(1.0, 12), np.arange(12.0, 40, 2), np.arange(40, 91, 2.5)])
+    upward = np.concatenate(
+        [[0, 0.4], np.arange(1.0, 12), np.arange(12.0, 40, 2), np.arange(40, 91, 2.5)]
+    )
     backward = range_.tracer.tilted and range_.distance < 500
     upward = np.concatenate([upward, np.arange(92.5, 125, 2.5) if backward else [91.0]])
     return np.concatenate([-upward[:0:-1], upward]) if range_.lowest < 0 else upward

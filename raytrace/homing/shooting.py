@@ -78,9 +78,13 @@ class Range:
 
     def launch(self, shots: np.ndarray) -> Launch:
         ends = ending(self.spec, shots["rising"])
-        return Launch(shots["frequency"], *direction(shots), shots["hops"], *ends, shots["mode"], 0, 0)
+        return Launch(
+            shots["frequency"], *direction(shots), shots["hops"], *ends, shots["mode"], 0, 0
+        )
 
-    def _offsets(self, plane: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _offsets(
+        self, plane: np.ndarray, lat: np.ndarray, lon: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
         ahead, aside = self.axes.heading(plane), self.axes.heading(plane + 90)
 
         def angles(up: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

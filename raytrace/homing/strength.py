@@ -64,10 +64,14 @@ def stokes(field: np.ndarray) -> np.ndarray:
     return parts / np.maximum(abs(v) ** 2 + abs(h) ** 2, 1e-300)[..., None]
 
 
-def fading_bandwidth(range_: Range, shots: np.ndarray, summary: Summary, tube: search.Tube) -> np.ndarray:
+def fading_bandwidth(
+    range_: Range, shots: np.ndarray, summary: Summary, tube: search.Tube
+) -> np.ndarray:
     """In kHz, from how far the Jones matrix turns the sphere on a ray homed at a near frequency."""
     faraday = abs(summary.rotation) * _wavenumber(shots["frequency"])  # radians on the sphere
-    shift = np.minimum(0.1 / (faraday + abs(np.radians(summary.theta)) + 100), np.radians(tube.step))
+    shift = np.minimum(
+        0.1 / (faraday + abs(np.radians(summary.theta)) + 100), np.radians(tube.step)
+    )
     near = shots.copy()
     near["frequency"] *= 1 - shift
     here = np.stack(range_.miss(shots)[:2], axis=-1)
@@ -87,7 +91,9 @@ def fading_bandwidth(range_: Range, shots: np.ndarray, summary: Summary, tube: s
 
 def pair_bandwidth(rays: Rows) -> np.ndarray:
     """In kHz, from the delay between each O ray and its X twin; NaN for a ray with none."""
-    kinds = list(zip(*(rays[key].tolist() for key in ("link", "hops", "layer", "high_ray")), strict=True))
+    kinds = list(
+        zip(*(rays[key].tolist() for key in ("link", "hops", "layer", "high_ray")), strict=True)
+    )
     members: dict[tuple[object, ...], list[int]] = {}
     for row, kind in enumerate(kinds):
         members.setdefault((*kind, rays["mode"][row]), []).append(row)
@@ -99,13 +105,17 @@ def pair_bandwidth(rays: Rows) -> np.ndarray:
     return found
 
 
-def _to_path_frame(axes: geography.Axes, side: np.ndarray, elevation: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+def _to_path_frame(
+    axes: geography.Axes, side: np.ndarray, elevation: np.ndarray, azimuth: np.ndarray
+) -> np.ndarray:
     """Turns (v, h) of steep rays, whose own h swings with their azimuth, to an h across the path."""
     e = np.radians(elevation)[:, None]
     h = axes.heading(azimuth + 90)
     v = axes.up * np.cos(e) - axes.heading(azimuth) * np.sin(e)
     angle = np.where(abs(elevation) > _STEEP_DEG, np.arctan2(v @ side, h @ side), 0.0)
-    return np.moveaxis(np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]), -1, 0)
+    return np.moveaxis(
+        np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]), -1, 0
+    )
 
 
 def arriving_fields(range_: Range, rays: Rows, plane: float) -> np.ndarray:
@@ -114,7 +124,9 @@ def arriving_fields(range_: Range, rays: Rows, plane: float) -> np.ndarray:
     assert spec.receiver is not None
     side = range_.axes.heading(plane + 90)
     start = _to_path_frame(range_.axes, side, rays["elevation_deg"], rays["azimuth_deg"])
-    end = _to_path_frame(geography.axes_at(spec.receiver), side, rays["end_elevation_deg"], rays["end_azimuth_deg"])
+    end = _to_path_frame(
+        geography.axes_at(spec.receiver), side, rays["end_elevation_deg"], rays["end_azimuth_deg"]
+    )
     jones = end @ (rays["jones_real"] + 1j * rays["jones_imag"]) @ start.transpose(0, 2, 1)
     # Each caustic retards the phase by a quarter turn. A high ray touches one fewer.
     turned = reflections(rays["elevation_deg"], rays["hops"], rays["end_elevation_deg"] > 0)

@@ -126,9 +126,7 @@ def _peak(
     return maximum(*(horner(curve, first + span * (k / 8)) for k in range(9)))
 
 
-def _cross_modes(
-    wave: Wave, axes: list[_Axis], width: Scalar, lossy: bool
-) -> tuple[Wave, Mask]:
+def _cross_modes(wave: Wave, axes: list[_Axis], width: Scalar, lossy: bool) -> tuple[Wave, Mask]:
     """The wave after the leap, and where its turns could be counted."""
     phase = integral([axis.rate for axis in axes]) * width
     first, last = _modes(axes[0].n), _modes(axes[-1].n)

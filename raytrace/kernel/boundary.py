@@ -147,5 +147,3 @@ def leave(packet: Packet, earth: Earth, lossy: bool, magnetoionic: bool) -> Mask
         packet.update(lanes, across=_carried_over(packet, p))
         packet.update(lanes, here=vacuum, torsion=0.0)
     return packet.alive | packet.grounded
-
-

@@ -61,9 +61,7 @@ def object_code(
     return machine.emit_object(module)
 
 
-def stage_code(
-    emit: Callable[..., Mask | None], symbol: str, machine: llvm.TargetMachine
-) -> bytes:
+def stage_code(emit: Callable[..., Mask | None], symbol: str, machine: llvm.TargetMachine) -> bytes:
     body = vector_function(emit)
 
     def stage(packet: Any, parameters: Any) -> int:

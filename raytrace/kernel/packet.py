@@ -140,9 +140,7 @@ WAVE = Wave(SPINOR, SPINOR, 0.0, 0.0, 0.0)
 NODE = Node(VECTOR, VECTOR, VECTOR, 0.0, VECTOR, 0.0, VECTOR, 0.0)
 NORMAL = Normal(COMPLEX, COMPLEX, 0.0)
 LAUNCH = Launch(*[0.0] * len(Launch._fields))
-SUMMARY = Summary._make(
-    [0.0] * (len(Summary._fields) - 3) + [VECTOR, VECTOR, (COMPLEX,) * 4]
-)
+SUMMARY = Summary._make([0.0] * (len(Summary._fields) - 3) + [VECTOR, VECTOR, (COMPLEX,) * 4])
 FAR = 1e30
 
 

@@ -27,7 +27,9 @@ def spin(packet: Packet, node: Node, axes: tuple[Vec, Vec, Vec], effects: Effect
     per_U = 1 / Complex(1.0, node.Z) if effects.lossy else 1.0
     faraday = packet.k0 * node.X * effects.faraday * per_U**2
     cotton_mouton = packet.k0 * node.X * effects.cotton_mouton * per_U**3
-    return Vec(cotton_mouton * (0.5 * (Y2 * Y2 - Y1 * Y1)), cotton_mouton * (-Y1 * Y2), faraday * Y_l)
+    return Vec(
+        cotton_mouton * (0.5 * (Y2 * Y2 - Y1 * Y1)), cotton_mouton * (-Y1 * Y2), faraday * Y_l
+    )
 
 
 def absorption_rate(packet: Packet, node: Node, l: Vec, effects: Effects) -> Scalar:

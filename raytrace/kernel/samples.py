@@ -138,9 +138,7 @@ def _normal_angle(packet: Packet, t: Scalar, p: Vec, force: Vec, up: Vec) -> Sca
     return follow(normal, packet.across, p, force, up).angle
 
 
-def sample_step(
-    packet: Packet, earth: Earth, sink: Sink, magnetoionic: bool, tilted: bool
-) -> None:
+def sample_step(packet: Packet, earth: Earth, sink: Sink, magnetoionic: bool, tilted: bool) -> None:
     last = _ticks(packet, packet.tau + packet.h)
     state = Locals(tick=packet.ticks, Y=tuple(quartic([node.Y for node in packet.nodes])))
     packet.turning, packet.turn_to, packet.turn_size = packet.wave, 0.0, packet.h

@@ -61,7 +61,9 @@ def _time_to(distance: Scalar, speed: Scalar, acceleration: Scalar) -> Scalar:
     """When a parabola first gains a distance ≥ 0, if ever."""
     discriminant = speed * speed + 2 * acceleration * distance
     root = sqrt(maximum(discriminant, 0.0))
-    time = where(speed > 0, 2 * distance, root - speed) / where(speed > 0, speed + root, acceleration)
+    time = where(speed > 0, 2 * distance, root - speed) / where(
+        speed > 0, speed + root, acceleration
+    )
     return where((discriminant > 0) & (time >= 0), time, FAR)
 
 

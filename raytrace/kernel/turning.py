@@ -106,9 +106,12 @@ def _step(packet: Packet, lanes: Mask, lossy: bool) -> None:
     wave = rescaled(wave, _rotated(wave.field, w), _rotated(wave.partner, w), lossy)
     after, w = stokes(wave.field), w.map(real)
     wave = wave._replace(
-        azimuth=counted(after, wave.azimuth + w.z), peak=maximum(_crest(before, after, w), wave.peak)
+        azimuth=counted(after, wave.azimuth + w.z),
+        peak=maximum(_crest(before, after, w), wave.peak),
     )
-    packet.update(lanes & passed, turning=wave, turn_from=where(finished, packet.turn_to, t + width))
+    packet.update(
+        lanes & passed, turning=wave, turn_from=where(finished, packet.turn_to, t + width)
+    )
 
 
 def evolve(packet: Packet, lossy: bool) -> None:
@@ -125,5 +128,3 @@ def evolve(packet: Packet, lossy: bool) -> None:
         with if_any(direct):
             _step(packet, direct, lossy)
             packet.update(direct & (packet.turn_from >= packet.leap_to), leap_to=packet.turn_to)
-
-

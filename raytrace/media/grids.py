@@ -52,15 +52,18 @@ class GridData:
         """The spec's time on this grid's axis."""
         if self.epoch is None:
             return 0.0
-        if spec.time and self.seconds[0] <= (spec.time - self.epoch).total_seconds() <= self.seconds[-1]:
+        if (
+            spec.time
+            and self.seconds[0] <= (spec.time - self.epoch).total_seconds() <= self.seconds[-1]
+        ):
             return (spec.time - self.epoch).total_seconds()
         first, last = (time_text(self.epoch + timedelta(seconds=s)) for s in self.seconds[[0, -1]])
-        raise spec._origin.error(("time",), f"the grid changes in time. Give one from {first} to {last}.")
+        raise spec._origin.error(
+            ("time",), f"the grid changes in time. Give one from {first} to {last}."
+        )
 
 
-def _axis_order(
-    density: Variable, coordinates: dict[str, Variable], model: Grid
-) -> dict[str, int]:
+def _axis_order(density: Variable, coordinates: dict[str, Variable], model: Grid) -> dict[str, int]:
     """Which axis of the density each coordinate runs along."""
     sizes = {axis: max(variable.shape, default=1) for axis, variable in coordinates.items()}
     order: dict[str, int] = {axis: n for n, axis in enumerate(model.axis_order or ())}

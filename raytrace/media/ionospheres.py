@@ -34,7 +34,9 @@ def _quasi_parabolic(model: models.QuasiParabolic, spec: Spec, sources: Sources)
     peak, half = model.peak_km, model.half_thickness_km
     r_b = RADIUS_KM + peak - half
     top = (RADIUS_KM + peak) * r_b / (r_b - half) - RADIUS_KM
-    return Plasma(kernel.QuasiParabolic(model.critical_mhz**2, peak, half, RADIUS_KM), peak - half, top)
+    return Plasma(
+        kernel.QuasiParabolic(model.critical_mhz**2, peak, half, RADIUS_KM), peak - half, top
+    )
 
 
 @_build.register
@@ -81,8 +83,12 @@ def _misfit(spec: Spec) -> float:
 def _fitted_profile(sources: Sources, model: models.Profile, misfit: float) -> Plasma:
     heights, plasma2 = sources[model]
     curve = curves.fit_curve(heights, plasma2)
-    breaks = curves.rough_heights(*curves.with_midpoints(curve, heights[-1]), 3, misfit * plasma2.max())
-    return Plasma(kernel.Profile(curve), float(heights[0]), float(heights[-1]), breaks=tuple(breaks))
+    breaks = curves.rough_heights(
+        *curves.with_midpoints(curve, heights[-1]), 3, misfit * plasma2.max()
+    )
+    return Plasma(
+        kernel.Profile(curve), float(heights[0]), float(heights[-1]), breaks=tuple(breaks)
+    )
 
 
 @_build.register
@@ -131,7 +137,9 @@ def _fitted_iri(model: models.Iri, time: datetime, scale: iri.Scaling, misfit: f
 @_build.register
 def _iri(model: models.Iri, spec: Spec, sources: Sources) -> Plasma:
     site = model.measured_at
-    scale = iri.scaling(model, spec.time, *((site.lat_deg, site.lon_deg) if site else midpoint(spec)))
+    scale = iri.scaling(
+        model, spec.time, *((site.lat_deg, site.lon_deg) if site else midpoint(spec))
+    )
     return _fitted_iri(model, spec.time, scale, _misfit(spec))
 
 

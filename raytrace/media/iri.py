@@ -114,7 +114,9 @@ def _build(model: Iri, time: datetime, scale: Scaling) -> bytes:
             parts.append(profiles(*layers_there, grid.heights)[0].T)
     density = np.concatenate(parts).reshape(*lon.shape, -1)
     if not np.isfinite(density).all():
-        raise InputError(f"ionosphere: PyIRI has no density for {time:%Y-%m-%d} at f107 {model.f107}.")
+        raise InputError(
+            f"ionosphere: PyIRI has no density for {time:%Y-%m-%d} at f107 {model.f107}."
+        )
     return grid.fit(np.sqrt(density * (HZ2_PER_M3 * 1e-12))).astype(np.float32).tobytes()
 
 

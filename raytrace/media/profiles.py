@@ -35,7 +35,9 @@ def _choose(table: Table, given: str | None, key: str, *tests: list[bool]) -> in
         if sum(passed) == 1:
             return passed.index(True)
         if sum(passed) > 1:
-            raise InputError(f"{table.name}: several columns may be meant. Add {key}. {table.listing()}")
+            raise InputError(
+                f"{table.name}: several columns may be meant. Add {key}. {table.listing()}"
+            )
     return None
 
 
@@ -65,7 +67,9 @@ def _table_heights(table: Table, column: int, given: str | None) -> np.ndarray:
 
 def _without_nines(values: np.ndarray) -> np.ndarray:
     """NaN for fill values such as 9999 and 999.9, where they stand apart from their neighbours."""
-    nines = np.array([bool(re.fullmatch(r"9{3,}(\.9+)?|9\.9{2,}e\+\d+", f"{v:.9g}")) for v in values])
+    nines = np.array(
+        [bool(re.fullmatch(r"9{3,}(\.9+)?|9\.9{2,}e\+\d+", f"{v:.9g}")) for v in values]
+    )
     if nines.all() or not nines.any():
         return values
     sound = np.flatnonzero(~nines & np.isfinite(values))
@@ -88,7 +92,9 @@ def _table_density(table: Table, model: Profile) -> Columns:
     chosen = _choose(table, model.density_column, "density_column", *allowed)
     height, column = _pair(table, model.height_column, chosen, "density_column")
     if re.search(r"(?<![a-z])(log|lg|ln)(?![a-z])", table.headings[column].lower()):
-        raise InputError(f"{table.name}: {table.headings[column]} is a logarithm. Give the density.")
+        raise InputError(
+            f"{table.name}: {table.headings[column]} is a logarithm. Give the density."
+        )
 
     found = stated[column]
     if not found and len(table.headings) == 2:

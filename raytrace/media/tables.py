@@ -14,7 +14,9 @@ from ..errors import InputError
 
 _log = logging.getLogger("raytrace")
 _NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d+)*\.?|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
-_MISSING = re.compile(r"|[+-]?(nan|inf\w*)|#?n/?a|null|none|missing|#\w+[!?]|[-*.?]+", re.IGNORECASE)
+_MISSING = re.compile(
+    r"|[+-]?(nan|inf\w*)|#?n/?a|null|none|missing|#\w+[!?]|[-*.?]+", re.IGNORECASE
+)
 _COMMENT = re.compile(r"""\s*["']?(#(?!N/A)|%|!|//)+""")
 _TRIAL_LINES = 2000
 

@@ -100,7 +100,9 @@ def build_tracer(spec: Spec, sources: Sources, by_mode: bool = False) -> Tracer:
         plasma=plasma,
         field=_field(spec),
         collisions=collisions,
-        ground=Ground(spec.ground.permittivity, conductivity * _MHZ_PER_S_M, float(conductivity >= 1e9)),
+        ground=Ground(
+            spec.ground.permittivity, conductivity * _MHZ_PER_S_M, float(conductivity >= 1e9)
+        ),
         transmitter=_transmitter(spec),
         from_normal=spec.polarization.frame == "frenet",
         faraday=spec.effects.faraday,

@@ -38,7 +38,9 @@ class Variable:
         """The first of these attributes that the variable has."""
         found = {key.lower(): value for key, value in self.attributes.items()}
         value = np.ravel(next((found[name] for name in names if name in found), ""))[:1].tolist()
-        return "".join(v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in value)
+        return "".join(
+            v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in value
+        )
 
     @property
     def units(self) -> str:
@@ -75,7 +77,9 @@ class Variables:
                 return
             scales = tuple(dim[0].name if len(dim) else None for dim in item.dims)
             dimensions = (item.name,) if item.is_scale else scales
-            self.all[name] = Variable(name, item.shape or (), dimensions, attributes, lambda: item[()])
+            self.all[name] = Variable(
+                name, item.shape or (), dimensions, attributes, lambda: item[()]
+            )
 
         self._file = h5py.File(io.BytesIO(content), "r")
         self._file.visititems(visit)

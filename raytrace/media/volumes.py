@@ -71,7 +71,9 @@ class Mesh:
         self.encircles = lon[0] + 360 - lon[-1] < 1.001 * np.diff(lon).max()
         self._columns = np.arange(len(lon))
         if self.encircles:
-            turns, self._columns = np.divmod(np.arange(-_OVERLAP, len(lon) + _OVERLAP + 1), len(lon))
+            turns, self._columns = np.divmod(
+                np.arange(-_OVERLAP, len(lon) + _OVERLAP + 1), len(lon)
+            )
             around = np.radians(lon[self._columns] + 360 * turns)
             self._lon = _Axis(around, _OVERLAP, _OVERLAP + len(lon))
         else:
@@ -132,10 +134,13 @@ class Mesh:
         heights = np.interp(steps, np.arange(len(self.heights)), self.heights)
         cells = np.minimum(steps.astype(int), len(self.heights) - 2)
         powers = (heights - self.heights[cells])[:, None] ** np.arange(4)
-        values = sum(
-            (spline[cells] * powers).sum(axis=1, keepdims=True) * columns[cells + n]
-            for n, spline in enumerate(self._height.splines)
-        ) ** 2
+        values = (
+            sum(
+                (spline[cells] * powers).sum(axis=1, keepdims=True) * columns[cells + n]
+                for n, spline in enumerate(self._height.splines)
+            )
+            ** 2
+        )
         return rough_heights(heights, values, 2, misfit * np.max(values))
 
     @property

@@ -107,7 +107,9 @@ class JsonLines(Printer):
         values = {"spec": [self.label] * row_count(rows)} if self.label else {}
         values |= {column.name: _values(column, rows[column.name]) for column in self.columns}
         encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
-        records = (dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True))
+        records = (
+            dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)
+        )
         self.out.write("".join(encode(record) + "\n" for record in records))
 
 
@@ -172,7 +174,10 @@ class ShortTable(Printer):
 
     def add(self, rows: Rows) -> None:
         self.count += row_count(rows)
-        ends = taken(rows, slice(_HEAD)), taken(taken(rows, slice(_HEAD, None)), slice(-_TAIL, None))
+        ends = (
+            taken(rows, slice(_HEAD)),
+            taken(taken(rows, slice(_HEAD, None)), slice(-_TAIL, None)),
+        )
         self.kept = joined([self.kept, *ends])
         if row_count(self.kept) > _HEAD + _TAIL:
             self.kept = taken(self.kept, np.r_[:_HEAD, -_TAIL:0])
@@ -187,7 +192,9 @@ class ShortTable(Printer):
             del shown["mode"]
         if self.layout.hops == 1:
             shown.pop("hops")
-        return shown | {c.name: (c.name, None) for c in self.columns if c.meaning.startswith("swept")}
+        return shown | {
+            c.name: (c.name, None) for c in self.columns if c.meaning.startswith("swept")
+        }
 
     def end(self) -> None:
         shown, cells = self._shown(), []

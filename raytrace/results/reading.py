@@ -161,9 +161,13 @@ def _open(source: Path | io.BytesIO, path: Path | None) -> Result:
             raise _damaged(path) from None
     try:
         if "qiray_version" not in file.attrs:
-            raise InputError(f"{path}: this HDF5 file is no qiray result. Give one from `qiray trace`.")
+            raise InputError(
+                f"{path}: this HDF5 file is no qiray result. Give one from `qiray trace`."
+            )
         if file.attrs["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{path}: was written by qiray {file.attrs['qiray_version']}. Upgrade qiray.")
+            raise InputError(
+                f"{path}: was written by qiray {file.attrs['qiray_version']}. Upgrade qiray."
+            )
         return Result(file, path)
     except (*_DAMAGE, AttributeError, StopIteration) as error:
         file.close()

@@ -43,7 +43,9 @@ class _Recorder(io.RawIOBase):
             low = max(start, self.position)
             high = min(start + len(piece), self.position + len(found))
             if low < high:
-                found[low - self.position : high - self.position] = piece[low - start : high - start]
+                found[low - self.position : high - self.position] = piece[
+                    low - start : high - start
+                ]
         buffer[:] = found
         self.position += len(found)
         return len(found)

@@ -15,6 +15,11 @@ _REASONS = {
 }
 
 
+def mode_name(hops: int, layer: str, mode: str) -> str:
+    """As in 2F2 O."""
+    return f"{'' if layer == 'direct' else hops}{layer} {mode}".removesuffix(" qia")
+
+
 def _best_antenna(stokes: np.ndarray) -> str:
     s1, s2, s3 = stokes
     angle, ellipticity = np.degrees(np.arctan2(s2, s1)) / 2, s3 / (1 + np.hypot(s1, s2))
@@ -33,8 +38,9 @@ class Verdicts:
             self._add_searches(rows)
         elif group == "mufs":
             for row in range(min(row_count(rows), _MOST_MUFS + 1 - len(self.mufs))):
-                mode = rows["mode"][row].decode().replace("qia", "")
-                name = f"{rows['hops'][row]}{rows['layer'][row].decode()} {mode}".strip()
+                name = mode_name(
+                    rows["hops"][row], *(rows[k][row].decode() for k in ("layer", "mode"))
+                )
                 self.mufs.append(f"{name} {rows['muf_mhz'][row]:.3f}")
         elif "total_loss_db" in rows and row_count(rows):
             losses = rows["total_loss_db"] - rows["polarization_loss_db"]

@@ -155,5 +155,3 @@ def axis_of(quantity: Quantity) -> Any:
         PlainSerializer(as_written),
         WithJsonSchema({"anyOf": [one, {"type": "array", "items": one, "minItems": 1}, span]}),
     )
-
-

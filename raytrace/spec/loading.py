@@ -42,7 +42,9 @@ def _as_tree(value: Any, depth: int = 0) -> Any:
 
 def _finish(tree: Any, origin: Origin, overrides: Mapping[str, Any] | None) -> Spec:
     if not isinstance(tree, dict):
-        raise origin.error((), "this is not a spec, which has lines of `key: value`. See `qiray init`.")
+        raise origin.error(
+            (), "this is not a spec, which has lines of `key: value`. See `qiray init`."
+        )
     for name, value in (overrides or {}).items():
         key = key_of(name)
         origin.options[key] = f"override of {name}"

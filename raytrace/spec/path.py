@@ -147,9 +147,13 @@ class Spec(Model):
         a, b = self.transmitter, self.receiver
         for sign, where in ((1, "the transmitter"), (-1, "the transmitter's antipode")):
             turn = (b.lon_deg - a.lon_deg + 90 * (1 - sign) + 180) % 360 - 180
-            apart = math.hypot(b.lat_deg - sign * a.lat_deg, turn * math.cos(math.radians(a.lat_deg)))
+            apart = math.hypot(
+                b.lat_deg - sign * a.lat_deg, turn * math.cos(math.radians(a.lat_deg))
+            )
             if apart < 1e-7 and (sign < 0 or a.height_km == b.height_km):
-                raise KeyProblem(("receiver",), f"is at {where}, so it gives no aim. Add azimuth_deg.")
+                raise KeyProblem(
+                    ("receiver",), f"is at {where}, so it gives no aim. Add azimuth_deg."
+                )
         return self
 
     @model_validator(mode="after")

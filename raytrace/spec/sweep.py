@@ -49,7 +49,9 @@ class _Axes:
         for name, values in _flattened(tree["sweep"], origin):
             key, where = key_of(name), ("sweep", name)
             if key[0] in (*_OWN_AXES, "sweep"):
-                raise origin.error(where, f"{key[0]} is no sweep key. Give the list at the top level.")
+                raise origin.error(
+                    where, f"{key[0]} is no sweep key. Give the list at the top level."
+                )
             if any(key[: len(other)] == other[: len(key)] for other in self.given):
                 raise origin.error(where, "overlaps another sweep key. Keep one.")
             if values is None or values in ([], {}):
@@ -124,7 +126,8 @@ def validate_with_sweep(tree: Any, origin: Origin) -> Spec:
         rays *= len(axis or (0,))
     if rays > MOST_RAYS:
         raise origin.error(
-            (), f"a spec may have {MOST_RAYS:,} rays, and this has more. Split it, or use coarser ranges."
+            (),
+            f"a spec may have {MOST_RAYS:,} rays, and this has more. Split it, or use coarser ranges.",
         )
     for _ in points.extremes():  # making a point validates it
         pass

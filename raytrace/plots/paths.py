@@ -1,0 +1,120 @@
+"""Panels that show where rays go: from the side, over the density, and from above."""
+
+from __future__ import annotations
+
+import json
+import logging
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import yaml
+from matplotlib.axes import Axes
+
+from ..errors import InputError
+from ..media import Sources, build_tracer, geography
+from ..results import Result
+from ..results.columns import Rows, taken
+from ..spec import Spec, Sweep, load_spec
+from .style import blank, label
+
+NO_SAMPLES = "No samples were stored.\nRun without --store summary to see this."
+_MOST_POINTS = 20_000
+_log = logging.getLogger("raytrace")
+
+
+def spec_of(result: Result, row: int) -> Spec:
+    """That of a ray's own point in the sweep."""
+    sweep = Sweep(load_spec(yaml.safe_load(result.spec)))
+    key = result._tables["rays"]._read("link" if result.links else "index", row)
+    return sweep[key // (math.prod(result._axes.values()) // len(sweep))]
+
+
+def samples_of(result: Result, row: int) -> Rows:
+    samples = result.ray_samples(result._tables["rays"]._read("index", row))
+    count = len(samples["time_km"])
+    return taken(
+        samples, np.unique(np.linspace(0, count - 1, min(count, _MOST_POINTS)).astype(int))
+    )
+
+
+def _densified(samples: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Range, height and the vertical, with points added along the straight legs."""
+    up = geography.upward(samples["lat_deg"], samples["lon_deg"])
+    r = up * (geography.RADIUS_KM + samples["height_km"])[:, None]
+    time, ranges = samples["time_km"], samples["ground_range_km"]
+    fine = np.union1d(time, np.linspace(time[0], time[-1], 400))
+    r = np.stack([np.interp(fine, time, x) for x in r.T], axis=1)
+    radius = np.linalg.norm(r, axis=1)
+    return np.interp(fine, time, ranges), radius - geography.RADIUS_KM, r / radius[:, None]
+
+
+def _density(axes: Axes, result: Result, row: int, samples: Rows, top: float) -> None:
+    """Along one ray's ground track, from the same medium as the rays had."""
+    try:
+        spec, sources = spec_of(result, row), Sources()
+        tracer = build_tracer(spec, sources)
+        if not sources.checksums.items() <= json.loads(result.attributes["data_sha256"]).items():
+            raise InputError("its data file has changed since the run.")
+    except InputError as error:
+        _log.warning(f"{result.path}: the density is not drawn: {error}")
+        return
+    ranges, _, up = _densified(samples)
+    across, heights = np.linspace(*axes.get_xlim(), 120), np.linspace(0, top, 240)
+    track = np.stack([np.interp(across, np.maximum.accumulate(ranges), x) for x in up.T], axis=1)
+    track /= np.linalg.norm(track, axis=1, keepdims=True)
+    plasma2 = tracer.probe(geography.position(spec.earth, track, heights[:, None]))[0]
+    inside = ((heights >= tracer.plasma.base) & (heights <= tracer.plasma.top))[:, None]
+    plasma = np.sqrt(np.maximum(np.where(inside, plasma2, 0), 0))
+    mesh = axes.pcolormesh(
+        across, heights, plasma, cmap="Greys", vmin=0, vmax=max(plasma.max(), 0.1), alpha=0.45,
+        shading="nearest", zorder=0, rasterized=True,
+    )  # fmt: skip
+    axes.figure.colorbar(mesh, ax=axes, label="plasma frequency (MHz)", pad=0.01)
+
+
+def side_view(
+    axes: Axes, result: Result, rows: Sequence[int], styles: Sequence[dict[str, Any]]
+) -> None:
+    if result.attributes["store"] != "samples":
+        return blank(axes, NO_SAMPLES)
+    rays = [samples_of(result, row) for row in rows]
+    for samples, style in zip(rays, styles, strict=True):
+        axes.plot(*_densified(samples)[:2], **style)
+    reaches = [samples["ground_range_km"].max() for samples in rays]
+    top = max(1.25 * max(samples["height_km"].max() for samples in rays), 150)
+    axes.set_xlim(0 if max(reaches) > 1 else -1, max(*reaches, 1) * 1.01)
+    longest = int(np.argmax(reaches))
+    _density(axes, result, rows[longest], rays[longest], top)
+    axes.set(xlabel=label("ground_range_km"), ylabel=label("height_km"), ylim=(0, top))
+    return None
+
+
+def ground_tracks(
+    axes: Axes, result: Result, rows: Sequence[int], styles: Sequence[dict[str, Any]]
+) -> None:
+    spec, rays = spec_of(result, rows[0]), result._tables["rays"]
+    start = geography.signed_longitude(spec.transmitter.lon_deg)
+
+    def near(lon: Any) -> Any:
+        return (lon - start + 180) % 360 - 180 + start
+
+    for row, style in zip(rows, styles, strict=True):
+        lon, lat = near(rays._read("end_lon_deg", [row])), rays._read("end_lat_deg", [row])
+        if result.attributes["store"] == "samples":
+            x, y, z = _densified(samples_of(result, row))[2].T
+            lon = np.unwrap(near(np.degrees(np.arctan2(y, x))), period=360)
+            lat = np.degrees(np.arctan2(z, np.hypot(x, y)))
+        axes.plot(lon, lat, **style | {"label": None, "marker": ".", "markevery": [-1]})
+    for name, place, marker in (
+        ("transmitter", spec.transmitter, "^"),
+        ("receiver", spec.receiver, "*"),
+    ):
+        if place:
+            axes.plot(near(place.lon_deg), place.lat_deg, marker, color="black", ms=9, label=name)
+    for limits, set_limits in ((axes.get_xlim(), axes.set_xlim), (axes.get_ylim(), axes.set_ylim)):
+        if limits[1] - limits[0] < 1:
+            set_limits(np.mean(limits) - 0.5, np.mean(limits) + 0.5)
+    axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)", title="Ground track")
+    axes.legend()
