@@ -86,5 +86,5 @@ def cached(name: str, make: Callable[[], bytes]) -> bytes:
 
 
 def _writable(folder: Path) -> bool:
-    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     return existing.is_dir() and os.access(existing, os.W_OK)

@@ -194,10 +194,10 @@ def random_spec(seed):
             "peak_km": between(250, 380),
             "half_thickness_km": between(50, 130),
         },
-        {"model": "chapman", "base_km": 90, "top_km": 600, **layer((4, 11), (230, 350), (30, 60))},
+        {"model": "chapman", "base_km": 80, "top_km": 600, **layer((4, 11), (230, 350), (30, 60))},
         {
             "model": "multilayer",
-            "base_km": 90,
+            "base_km": 80,
             "top_km": 600,
             "night": layers(0.5),
             "day": layers(1),

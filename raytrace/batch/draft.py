@@ -69,7 +69,8 @@ def check_output(output: Path) -> None:
         return
     try:
         if output.is_file():
-            return open_result(output).close()
+            open_result(output).close()
+            return
     except InputError:
         pass
     raise InputError(

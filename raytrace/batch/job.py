@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..errors import InputError, RunError
-from ..kernel.packet import FAR, Launch
+from ..kernel.packet import Launch
 from ..kernel.samples import SAMPLE_COLUMNS
 from ..kernel.tracer import Tracer
 from ..media import Sources, build_tracer
@@ -135,10 +135,8 @@ class Job:
 
     def relaunch(self, spec: Spec, rays: Rows) -> Launch:
         """The launches that made these rows."""
-        return Launch(
-            *(rays[name] for name in ("frequency_mhz", "elevation_deg", "azimuth_deg", "hops")),
-            *(0.0, FAR, mode_signs(rays["mode"]), 0, 0),
-        )
+        aim = rays["frequency_mhz"], rays["elevation_deg"], rays["azimuth_deg"]
+        return Launch(*aim, rays["hops"], mode_signs(rays["mode"]))
 
     def sample(self, rays: Rows) -> Rows:
         """The samples of rays whose rows are known, which are traced again to get them."""

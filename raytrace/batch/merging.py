@@ -37,7 +37,8 @@ def _check(results: Sequence[Result]) -> None:
             )
         if shard.number in seen:
             raise InputError(
-                f"{result.path}: shard {shard} is doubled: {seen[shard.number]} is the same. Leave one out."
+                f"{result.path}: shard {shard} is doubled: {seen[shard.number]} is the same. "
+                "Leave one out."
             )
         seen[shard.number] = result.path
     if missing := [f"{n}/{run[1]}" for n in range(run[1]) if n not in seen]:

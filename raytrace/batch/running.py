@@ -131,7 +131,8 @@ class Run:
                 if counts.max(initial=0) > _MOST_SAMPLES_A_RAY:
                     raise job.spec._origin.error(
                         ("step_km",),
-                        f"a ray may have {_MOST_SAMPLES_A_RAY:,} samples. Raise it, or use --store summary.",
+                        f"a ray may have {_MOST_SAMPLES_A_RAY:,} samples. "
+                        "Raise it, or use --store summary.",
                     )
                 yield tables
                 advance(job.chunk_size(chunk))

@@ -28,7 +28,8 @@ class Shard:
         match = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
         if not match or not int(match[1]) < int(match[2]) <= _MOST_SHARDS:
             raise InputError(
-                f"--shard {text}: give I/N with I from 0 to N-1 and N up to {_MOST_SHARDS:,}, as in 0/8."
+                f"--shard {text}: give I/N with I from 0 to N-1 "
+                f"and N up to {_MOST_SHARDS:,}, as in 0/8."
             )
         return cls(int(match[1]), int(match[2]))
 

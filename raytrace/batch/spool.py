@@ -47,7 +47,7 @@ class Spool:
             }
 
     def unload(self, attributes: dict[str, Any]) -> None:
-        """Move the spool beyond the result's end, where publishing cuts it off; then its rows in."""
+        """Move the spool past the result's end, where publishing cuts it off; then its rows in."""
         draft, (start, end) = self.draft, self.progress.spool
         size = draft.lay_out(self.progress.rows, attributes)
         if start < size:

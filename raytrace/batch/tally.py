@@ -13,11 +13,14 @@ from ..results.columns import Rows
 _log = logging.getLogger("raytrace")
 
 _ADVICE = {
-    Status.FAILED: "failed: the solver could not go on. Loosen solver.tolerance, or smooth the medium.",
+    Status.FAILED: "failed: the solver could not go on. "
+    "Loosen solver.tolerance, or smooth the medium.",
     Status.STEP_TOO_COARSE: "step_too_coarse: the ellipse or its frame turned too far in one step "
     "of rk4. Use a smaller step_km, or solver.method: adaptive.",
-    Status.EVANESCENT: "evanescent: the wave cannot propagate at the transmitter. Raise the frequency.",
-    Status.LEFT_GRID: "left_grid: they stop at the grid's edge. Use a wider grid to follow them on.",
+    Status.EVANESCENT: "evanescent: the wave cannot propagate at the transmitter. "
+    "Raise the frequency.",
+    Status.LEFT_GRID: "left_grid: they stop at the grid's edge. "
+    "Use a wider grid to follow them on.",
 }
 _RK4_FAILED = (
     "failed: rk4's θ blew up near circular polarization. "

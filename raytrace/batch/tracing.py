@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..kernel.packet import FAR, Launch
+from ..kernel.packet import Launch
 from ..media.geography import aim
 from ..results.columns import Rows, joined
 from ..spec import Spec
@@ -80,7 +80,9 @@ class TraceJob(Job):
             launch = Launch(
                 values_at(spec.frequency_mhz, frequency[part]),
                 values_at(spec.elevation_deg or (), elevation[part]),
-                *(wrapped(azimuths), spec.hops, 0.0, FAR, signs[part], 0, 0),
+                wrapped(azimuths),
+                spec.hops,
+                signs[part],
             )
             rows = ray_columns(spec, launch, *tracer.trace(launch), self.layout.hops)
             rows |= {"index": index[part], "mode": names[mode[part]]}

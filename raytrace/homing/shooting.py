@@ -78,9 +78,7 @@ class Range:
 
     def launch(self, shots: np.ndarray) -> Launch:
         ends = ending(self.spec, shots["rising"])
-        return Launch(
-            shots["frequency"], *direction(shots), shots["hops"], *ends, shots["mode"], 0, 0
-        )
+        return Launch(shots["frequency"], *direction(shots), shots["hops"], shots["mode"], *ends)
 
     def _offsets(
         self, plane: np.ndarray, lat: np.ndarray, lon: np.ndarray
@@ -99,7 +97,8 @@ class Range:
         s, _ = self.tracer.trace(self.launch(shots))
         arrived = s.status == (Status.ARRIVED if self.aloft else Status.LANDED)
         along, across = self._offsets(shots["plane"], s.latitude, s.longitude)
-        return Misses(*(np.where(arrived, x, np.nan) for x in (along, across)), s.apex), s
+        along, across = np.where(arrived, (along, across), np.nan)
+        return Misses(along, across, s.apex), s
 
     def miss(self, shots: np.ndarray) -> Misses:
         return self.fire(shots)[0]

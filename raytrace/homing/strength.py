@@ -108,7 +108,7 @@ def pair_bandwidth(rays: Rows) -> np.ndarray:
 def _to_path_frame(
     axes: geography.Axes, side: np.ndarray, elevation: np.ndarray, azimuth: np.ndarray
 ) -> np.ndarray:
-    """Turns (v, h) of steep rays, whose own h swings with their azimuth, to an h across the path."""
+    """Turns (v, h) of steep rays, whose h swings with their azimuth, to an h across the path."""
     e = np.radians(elevation)[:, None]
     h = axes.heading(azimuth + 90)
     v = axes.up * np.cos(e) - axes.heading(azimuth) * np.sin(e)

@@ -60,7 +60,7 @@ def _mode_refracted(packet: Packet, node: Node) -> tuple[Vec, Mask]:
     # Past a cut-off the formula gives another branch, which no wave from outside reaches.
     Y = sqrt(dot(node.Y, node.Y))
     cutoff = where(packet.launch.mode > 0, 1.0, where(Y < 1, 1 - Y, 1 + Y))
-    return search.p, search.real & (node.X < cutoff)
+    return search.p, search.real & (cutoff > node.X)
 
 
 def _start_polarization(packet: Packet, lanes: Mask, from_normal: Scalar) -> None:

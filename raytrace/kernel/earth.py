@@ -10,8 +10,9 @@ from .lanes import Scalar, Vec, atan2, dot, norm, sqrt, unit
 class Sphere(NamedTuple):
     radius: Scalar
 
-    #: Rounds of aiming at the local sphere before a straight line meets a given height.
-    aims = 1
+    def aims(self) -> int:
+        """Rounds of aiming at the local sphere before a straight line meets a given height."""
+        return 1
 
     def locate(self, r: Vec) -> tuple[Scalar, Vec]:
         """The height of a point and the upward unit vector there."""
@@ -29,7 +30,8 @@ class Ellipsoid(NamedTuple):
     radius: Scalar  # at the equator
     polar_radius: Scalar
 
-    aims = 6
+    def aims(self) -> int:
+        return 6
 
     def locate(self, r: Vec) -> tuple[Scalar, Vec]:
         """Geodetic height and normal, by two rounds of Bowring's method."""

@@ -16,6 +16,8 @@ from .lanes import LANES, Complex, Mask, Record, Scalar, Vec, slot
 from .lanes.memory import INT
 from .lanes.real import BITS, code, splat
 
+FAR = 1e30
+
 
 class Spinor(NamedTuple):
     """A transverse field, by its right- and left-hand circular parts."""
@@ -93,11 +95,11 @@ class Launch(NamedTuple):
     elevation: Scalar  # degrees
     azimuth: Scalar
     hops: Scalar
-    floor: Scalar  # the last hop ends on coming down to this height …
-    roof: Scalar  # … or on rising to this one
     mode: Scalar  # +1 for O and −1 for X
-    row: Scalar  # the ray's place among those traced together
-    first_sample: Scalar
+    floor: Scalar = 0.0  # the last hop ends on coming down to this height …
+    roof: Scalar = FAR  # … or on rising to this one
+    row: Scalar = 0  # the ray's place among those traced together
+    first_sample: Scalar = 0
 
 
 class Call(IntEnum):
@@ -141,7 +143,6 @@ NODE = Node(VECTOR, VECTOR, VECTOR, 0.0, VECTOR, 0.0, VECTOR, 0.0)
 NORMAL = Normal(COMPLEX, COMPLEX, 0.0)
 LAUNCH = Launch(*[0.0] * len(Launch._fields))
 SUMMARY = Summary._make([0.0] * (len(Summary._fields) - 3) + [VECTOR, VECTOR, (COMPLEX,) * 4])
-FAR = 1e30
 
 
 class Packet(Record):

@@ -25,7 +25,7 @@ from .lanes import (
 )
 from .packet import Spinor, Wave
 
-I = Complex(0.0, 1.0)  # noqa: E741
+I = Complex(0.0, 1.0)
 _HALF = math.sqrt(0.5)
 
 

@@ -61,7 +61,7 @@ def _distance(packet: Packet, earth: Earth, target: Scalar, rising: Mask) -> Sca
     """How far the line runs to a height; or to its lowest point, if it stays above."""
     r, l, length = packet.here.r, packet.here.p, 0.0
     height, up = packet.height, packet.up
-    for aim in range(earth.aims):
+    for aim in range(earth.aims()):
         if aim:
             height, up = earth.locate(r + l * length)
         ground = earth.radius_along(up, l)

@@ -81,7 +81,8 @@ def _axis_order(density: Variable, coordinates: dict[str, Variable], model: Grid
     ):
         lengths = ", ".join(f"{axis} {size}" for axis, size in sizes.items())
         raise InputError(
-            f"{model.file}: cannot match the axes of {density.name}, {density.shape}, to {lengths}. "
+            f"{model.file}: cannot match the axes of {density.name}, {density.shape}, "
+            f"to {lengths}. "
             "Set axis_order, such as [time, lon, height, lat], and time_variable if it has times."
         )
     return order
@@ -115,7 +116,7 @@ def _coordinate(file: Variables, axis: str, variable: Variable, model: Grid) -> 
         return values
     # Single precision leaves 0.1° a little off, which would make an even axis look uneven.
     values = np.degrees(values) if "rad" in variable.units.lower() else values
-    even = np.linspace(*np.round(values[[0, -1]], 4), len(values))
+    even = np.linspace(round(values[0], 4), round(values[-1], 4), len(values))
     values = even if abs(even - values).max() < 5e-5 else values
     if abs(values).max() > (90 if axis == "lat" else 720):
         raise InputError(f"{model.file}: {variable.name} is out of range. Check {axis}_variable.")

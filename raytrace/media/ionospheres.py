@@ -118,8 +118,7 @@ def _fitted_grid(data: GridData, seconds: float, misfit: float) -> Plasma:
         return _gridded(mesh, mesh.fit(data.plasma[0]), None, misfit)
     weights = CubicSpline(data.seconds, np.eye(len(data.seconds)))
     values, rates = (
-        mesh.fit(sum(w * grid for w, grid in zip(weights(seconds, n), data.plasma, strict=True)))
-        for n in (0, 1)
+        mesh.fit(np.einsum("t,txyz", weights(seconds, n), data.plasma)) for n in (0, 1)
     )
     return _gridded(mesh, values, rates, misfit)
 

@@ -15,9 +15,27 @@ from ..errors import InputError
 
 _MOST_VALUES = 100_000_000
 
-HEIGHT_NAMES = ("height", "alt", "altitude", "alt0", "msl_alt", "gdalt", "height_km", "alt_km")
+HEIGHT_NAMES: tuple[str, ...] = (
+    "height",
+    "alt",
+    "altitude",
+    "alt0",
+    "msl_alt",
+    "gdalt",
+    "height_km",
+    "alt_km",
+)
 HEIGHT_NAMES += ("heights", "altitudes", "altitude_km", "z", "h")
-DENSITY_NAMES = ("ne", "electron_density", "elec_dens", "dene0", "dene", "edens", "edp", "n_e")
+DENSITY_NAMES: tuple[str, ...] = (
+    "ne",
+    "electron_density",
+    "elec_dens",
+    "dene0",
+    "dene",
+    "edens",
+    "edp",
+    "n_e",
+)
 DENSITY_NAMES += ("density", "plasma_frequency", "plasma_frequency_mhz", "fp")
 
 
@@ -98,7 +116,8 @@ class Variables:
         if (variable := self.find(given, usual)) is None:
             problem = f"there is no variable {given}" if given else "no usual name was found"
             raise InputError(
-                f"{self.name}: {key}: {problem}. Set it to one of: {', '.join(list(self.all)[:40])}."
+                f"{self.name}: {key}: {problem}. "
+                f"Set it to one of: {', '.join(list(self.all)[:40])}."
             )
         return variable
 

@@ -119,8 +119,8 @@ class Mesh:
 
     def _volume(self, coefficients: np.ndarray) -> Volume:
         _, rows, levels = coefficients.shape
-        axes = (axis.for_kernel for axis in (self._lon, self._lat, self._height))
-        return Volume(*axes, float(rows * levels), float(levels), coefficients)
+        x, y, z = (axis.for_kernel for axis in (self._lon, self._lat, self._height))
+        return Volume(x, y, z, float(rows * levels), float(levels), coefficients)
 
     def model(self, coefficients: np.ndarray, rates: np.ndarray | None) -> Grid:
         rate: Any = None if rates is None else self._volume(rates)
@@ -134,7 +134,7 @@ class Mesh:
         heights = np.interp(steps, np.arange(len(self.heights)), self.heights)
         cells = np.minimum(steps.astype(int), len(self.heights) - 2)
         powers = (heights - self.heights[cells])[:, None] ** np.arange(4)
-        values = (
+        values: Any = (
             sum(
                 (spline[cells] * powers).sum(axis=1, keepdims=True) * columns[cells + n]
                 for n, spline in enumerate(self._height.splines)

@@ -83,7 +83,8 @@ def _track(axes: Any, searches: Rows, along: str) -> None:
     points = axes.scatter(*stokes.T, c=values, s=10, depthshade=False)
     bar = axes.figure.colorbar(points, ax=axes, label=label(along), shrink=0.7)
     if along == "time":
-        bar.ax.yaxis_date()
+        bar.locator = locator = matplotlib.dates.AutoDateLocator()
+        bar.formatter = matplotlib.dates.ConciseDateFormatter(locator, show_offset=False)
     axes.set_title("The coherent sum on the Poincaré sphere")
 
 
@@ -121,6 +122,7 @@ def _ionogram(figure: Figure, result: Result, rays: Rows, searches: Rows) -> Non
     ):
         _scatter(panels[name], rays, "frequency_mhz", column)
     panels["bandwidth"].set(yscale="log", ylabel="fading bandwidth (kHz)")
+    panels["bandwidth"].yaxis.set(major_formatter="{x:g}", minor_formatter="")
     ionogram, mufs = panels["delay_ms"], dict(result.mufs)
     ionogram.set_title("Oblique ionogram")
     for own, style in _modes(taken(mufs, np.isin(mufs["link"], searches["link"]))):

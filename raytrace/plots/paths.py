@@ -106,7 +106,8 @@ def ground_tracks(
             x, y, z = _densified(samples_of(result, row))[2].T
             lon = np.unwrap(near(np.degrees(np.arctan2(y, x))), period=360)
             lat = np.degrees(np.arctan2(z, np.hypot(x, y)))
-        axes.plot(lon, lat, **style | {"label": None, "marker": ".", "markevery": [-1]})
+        end: dict[str, Any] = {"label": None, "marker": ".", "markevery": [-1]}
+        axes.plot(lon, lat, **style | end)
     for name, place, marker in (
         ("transmitter", spec.transmitter, "^"),
         ("receiver", spec.receiver, "*"),

@@ -24,7 +24,8 @@ def draw_ray(figure: Figure, result: Result, row: int) -> None:
     mode = rays._read("mode", row).decode()
     caveat = "" if rays._read("qia_valid", row) or mode != "qia" else " (qia_valid is false)"
     figure.suptitle(
-        f"{'Ray' if mode == 'qia' else mode + ' ray'} with {setting(result, 'rays', row, list(shown))}: "
+        f"{'Ray' if mode == 'qia' else mode + ' ray'} "
+        f"with {setting(result, 'rays', row, list(shown))}: "
         f"{status} at {rays._read('ground_range_km', row):.0f} km{caveat}"
     )
     for name, column in (("d", "depolarization"), ("θ", "theta_deg")):

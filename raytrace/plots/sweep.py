@@ -31,7 +31,7 @@ class _Plane:
         self.rays, sizes = result._tables["rays"], result._axes
         after = {name: math.prod(list(sizes.values())[n + 1 :]) for n, name in enumerate(sizes)}
         steps = [_spread(sizes[name], _MOST_CELLS) * after[name] for name in names]
-        self.rows = sum(np.meshgrid(*steps)) if len(steps) > 1 else steps[0][None]
+        self.rows: Any = sum(np.meshgrid(*steps)) if len(steps) > 1 else steps[0][None]
 
     def __getitem__(self, column: str) -> np.ndarray:
         order = np.argsort(self.rows, axis=None)

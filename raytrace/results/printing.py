@@ -65,7 +65,7 @@ def _flat_names(layout: Layout, column: Column) -> list[str]:
 
 
 def _flattened(layout: Layout, columns: Sequence[Column], rows: Rows) -> dict[str, list[Any]]:
-    flat = {}
+    flat: dict[str, list[Any]] = {}
     for column in columns:
         names = _flat_names(layout, column)
         parts = rows[column.name].reshape(row_count(rows), len(names)).T

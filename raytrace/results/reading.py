@@ -43,7 +43,7 @@ class Table(Mapping[str, np.ndarray]):
         self._datasets = {key: d for key, d in group.items() if not d.is_scale}
         self._count = len(next(iter(self._datasets.values())))
 
-    def _read(self, column: str, rows: Any) -> np.ndarray:
+    def _read(self, column: str, rows: Any) -> Any:
         dataset = self._datasets[column]
         if not dataset:
             raise ValueError(f"{self._name} is closed")

@@ -11,7 +11,8 @@ _REASONS = {
     "skip_zone": "the receiver is inside the skip zone{skip}, so the path is above its MUF",
     "above_muf": "above the MUF: no ray comes down, and the skip zone has no end",
     "out_of_range": "every ray lands short. Allow more hops, or a longer max_group_path_km",
-    "shadow": "the receiver is in a shadow that no ray reaches. Allow more hops, or another frequency",
+    "shadow": "the receiver is in a shadow that no ray reaches. "
+    "Allow more hops, or another frequency",
 }
 
 

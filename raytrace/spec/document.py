@@ -63,9 +63,11 @@ class _Builder:
         self.values = 0
         self.anchors: dict[str, tuple[Any, int]] = {}
 
+    def line(self, event: Any) -> int:
+        return event.start_mark.line + self.first_line
+
     def refuse(self, event: Any, text: str) -> InputError:
-        line = event.start_mark.line + self.first_line
-        return InputError(f"{self.origin.name}, line {line}: {text}")
+        return InputError(f"{self.origin.name}, line {self.line(event)}: {text}")
 
     def node(self, event: Any, key: Key) -> Any:
         before = self.values
@@ -102,7 +104,7 @@ class _Builder:
         items: list[Any] = []
         gaps, last = set(), None
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
-            self.origin.lines[(*key, len(items))] = event.start_mark.line + self.first_line
+            self.origin.lines[(*key, len(items))] = self.line(event)
             items.append(self.node(event, (*key, len(items))))
             if last is not None and last.end_mark.line == event.start_mark.line:
                 gaps.add(event.start_mark.column - last.end_mark.column > 1)
@@ -125,7 +127,7 @@ class _Builder:
             if name in items:
                 first = self.origin.lines[(*key, name)]
                 raise self.refuse(event, f"{name} is given twice, first on line {first}. Keep one.")
-            self.origin.lines[(*key, name)] = event.start_mark.line + self.first_line
+            self.origin.lines[(*key, name)] = self.line(event)
             value = self.node(next(self.events), (*key, name))
             if value is None and items and re.match(r"\d", name):
                 last = next(reversed(items))
@@ -170,7 +172,7 @@ def parse(text: str, name: str, folder: Path, first_line: int = 1) -> list[tuple
         events = iter(yaml.parse(_checked(text, name, first_line), Loader=_Loader))
         for event in events:
             if isinstance(event, yaml.DocumentStartEvent):
-                root = next(events)
+                root: Any = next(events)
                 origin = Origin(name, folder, {(): root.start_mark.line + first_line})
                 if (tree := _Builder(events, origin, first_line).node(root, ())) is not None:
                     documents.append((tree, origin))

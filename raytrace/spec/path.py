@@ -133,7 +133,7 @@ class Spec(Model):
     """qia, O or X, or a list of them."""
     time: Time | None = None
     """For iri, igrf and moving media. UTC unless it has an offset."""
-    sweep: Annotated[dict[str, Any], PlainSerializer(_sweep_as_written)] = {}
+    sweep: Annotated[dict[str, Any], PlainSerializer(_sweep_as_written)] = Field({})
     """Other keys, such as ionosphere.critical_mhz, each with a list or a range."""
 
     _origin: Origin = PrivateAttr(default_factory=lambda: Origin("spec", Path()))

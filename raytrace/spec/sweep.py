@@ -127,7 +127,8 @@ def validate_with_sweep(tree: Any, origin: Origin) -> Spec:
     if rays > MOST_RAYS:
         raise origin.error(
             (),
-            f"a spec may have {MOST_RAYS:,} rays, and this has more. Split it, or use coarser ranges.",
+            f"a spec may have {MOST_RAYS:,} rays, and this has more. "
+            "Split it, or use coarser ranges.",
         )
     for _ in points.extremes():  # making a point validates it
         pass
