@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from .lanes import (
     Complex,
+    Locals,
     Mask,
     Scalar,
     Vec,
@@ -104,15 +105,24 @@ def _azimuth_offset(modes: _Modes, amplitudes: Spinor, upper: Mask, lower: Mask)
     return _angle(field.left * conj(left)) - _angle(field.right * conj(right))
 
 
-def _peak(
-    axes: list[_Axis], ends: list[tuple[_Modes, Spinor]], balances: list[Scalar], width: Scalar
-) -> Scalar:
-    """The greatest |s₃|: its envelope, between the first crest and the last."""
+def _envelope(axes: list[_Axis], balances: list[Scalar]) -> list[Scalar]:
+    """Of |s₃|, as s circles about n."""
     envelope = []
     for point, axis in zip(POINTS, axes, strict=True):
         cosine, n = balances[0] + (balances[1] - balances[0]) * point, axis.n.map(real)
         sines = sqrt(maximum((1 - cosine * cosine) * (n.x * n.x + n.y * n.y), 0.0))
         envelope.append(abs(cosine * n.z) + sines)
+    return envelope
+
+
+def _peak(
+    axes: list[_Axis],
+    ends: list[tuple[_Modes, Spinor]],
+    balances: list[Scalar],
+    width: Scalar,
+    envelope: list[Scalar],
+) -> Scalar:
+    """The greatest |s₃|: its envelope, between the first crest and the last."""
     waits = []
     for (modes, (a, b)), axis, balance, way in zip(
         ends, (axes[0], axes[-1]), balances, (1.0, -1.0), strict=True
@@ -162,9 +172,12 @@ def _cross_modes(wave: Wave, axes: list[_Axis], width: Scalar, lossy: bool) -> t
         first, before, upper, lower
     )
     s = stokes(moved.field)
-    peak = _peak(axes, [(first, before), (last, after)], balances, width)
+    found, envelope = Locals(peak=wave.peak), _envelope(axes, balances)
+    with if_any(higher := maximum(*envelope) > wave.peak):
+        peak = _peak(axes, [(first, before), (last, after)], balances, width, envelope)
+        found.update(higher, peak=maximum(peak, wave.peak))
     return moved._replace(
-        azimuth=counted(s, wave.azimuth + guide + offsets), peak=maximum(peak, abs(s.z), wave.peak)
+        azimuth=counted(s, wave.azimuth + guide + offsets), peak=maximum(abs(s.z), found.peak)
     ), steady
 
 

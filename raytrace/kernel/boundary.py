@@ -76,7 +76,7 @@ def _start_polarization(packet: Packet, lanes: Mask, from_normal: Scalar) -> Non
     wave = packet.wave._replace(
         field=field, partner=orthogonal(field), azimuth=packet.wave.azimuth + 2 * angle, loss=0.0
     )
-    packet.update(lanes, normal=normal, wave=wave, entry_field=field)
+    packet.update(lanes, normal=normal, normals=(normal,) * 4, wave=wave, entry_field=field)
 
 
 def enter(packet: Packet, region: Region | None, magnetoionic: bool, from_normal: Scalar) -> None:
@@ -102,7 +102,9 @@ def enter(packet: Packet, region: Region | None, magnetoionic: bool, from_normal
         packet.update(lanes, here=node, momentum=cross(node.r, node.p))
         packet.entering = entering = lanes & real
         packet.inside = packet.inside | entering
-        packet.update(entering, entry=packet.tau, ticks=0.0, next_h=0.4 * packet.longest_step)
+        packet.update(
+            entering, entry=packet.tau, ticks=0.0, h=0.0, next_h=0.4 * packet.longest_step
+        )
         _start_polarization(packet, entering, from_normal)
         packet.call(Call.BEGIN)
 

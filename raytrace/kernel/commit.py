@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from .earth import Earth
-from .lanes import Mask, cross, dot, maximum, norm, where
+from .lanes import Mask, cross, dot, if_any, maximum, norm, where
 from .nystrom import project
 from .packet import Packet
 from .positions import arrival, move
@@ -13,40 +15,49 @@ from .spinors import frame
 from .status import Status
 
 
-def _add_to_totals(packet: Packet, lanes: Mask, magnetoionic: bool) -> None:
+class Kind(NamedTuple):
+    """What a run has, and so what its steps must keep."""
+
+    magnetoionic: bool
+    projected: bool
+    tilted: bool
+    moving: bool
+    lossy: bool
+
+
+def _add_to_totals(packet: Packet, lanes: Mask, kind: Kind) -> None:
     nodes, h = packet.nodes, packet.h
-    if magnetoionic:
-        phase_rates = [dot(node.p, node.velocity) for node in nodes]
-    else:
-        # p² and 1 − X are equal, and their mean is stationary against errors in the path.
-        phase_rates = [0.5 * (dot(node.p, node.p) + 1 - node.X) for node in nodes]
+    if not kind.magnetoionic:
+        nodes = tuple(node._replace(velocity=node.p) for node in nodes)
+    densities = [node.X for node in nodes]
     packet.update(
         lanes,
-        phase_path=packet.phase_path + h * integral(phase_rates),
-        max_x=maximum(crest([node.X for node in nodes]), packet.max_x),
-        max_y2=maximum(*(dot(node.Y, node.Y) for node in nodes), packet.max_y2),
+        phase_path=packet.phase_path + h * integral([dot(node.p, node.velocity) for node in nodes]),
+        max_x=maximum(*densities, packet.max_x),
+        max_y2=maximum(*(dot(node.Y, node.Y) for node in nodes[::2]), packet.max_y2),
         absorption=packet.absorption + packet.step_absorption,
-        doppler=packet.doppler + h * integral([node.shift for node in nodes]),
         content=packet.content + h * integral([node.X * norm(node.velocity) for node in nodes]),
         rotation=packet.rotation
         + h * integral([node.X * dot(node.Y, node.velocity) for node in nodes]),
     )
+    rises = [dot(node.force, node.p) < 0 for node in (packet.here, packet.end)]
+    with if_any(peaks := lanes & rises[0] & ~rises[1]):
+        packet.update(peaks, max_x=maximum(crest(densities), packet.max_x))
+    if kind.moving:
+        packet.update(lanes, doppler=packet.doppler + h * integral([node.shift for node in nodes]))
 
 
-def commit(packet: Packet, earth: Earth, magnetoionic: bool, projected: bool) -> None:
+def commit(packet: Packet, earth: Earth, kind: Kind) -> None:
     lanes, end = packet.good, packet.end
-    _add_to_totals(packet, lanes, magnetoionic)
-    if projected:
-        turned = where(packet.cut, cross(end.r, end.p), packet.end_momentum)
-        packet.update(lanes & packet.tilted, momentum=turned)
+    _add_to_totals(packet, lanes, kind)
+    if kind.projected and kind.tilted:
+        packet.update(lanes, momentum=where(packet.cut, cross(end.r, end.p), packet.end_momentum))
+    if kind.projected:
         end = project(end, packet.momentum, where(packet.cut, 0.0, 1.0))
-    packet.update(
-        lanes,
-        across=frame(packet.across, end.p)[1],
-        wave=packet.end_wave,
-        normal=packet.normals[-1],
-        apex=maximum(packet.end_apex, packet.apex),
-    )
+    if kind.tilted:
+        packet.update(lanes, across=frame(packet.across, end.p)[1], normal=packet.normals[-1])
+    wave = packet.end_wave if kind.lossy else packet.end_wave._replace(partner=None, loss=None)
+    packet.update(lanes, wave=wave, apex=maximum(packet.end_apex, packet.apex))
     on_surface = lanes & packet.cut & ~packet.outside
     move(packet, earth, lanes, end, packet.h, on_surface, packet.surface)
     count_ticks(packet, lanes)

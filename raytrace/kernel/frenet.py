@@ -8,9 +8,30 @@ from __future__ import annotations
 import math
 
 from .earth import Earth
-from .lanes import Complex, Scalar, Vec, atan2, conj, cross, dot, rough_atan2, sqrt, square, where
-from .packet import Normal, Packet, Wave
+from .lanes import (
+    Complex,
+    Locals,
+    Mask,
+    Scalar,
+    Vec,
+    atan2,
+    clip,
+    conj,
+    cross,
+    dot,
+    if_any,
+    minimum,
+    rough_atan2,
+    sqrt,
+    square,
+    where,
+    while_any,
+)
+from .medium import force_at
+from .packet import NO, Normal, Packet, Wave
+from .quadrature import POINTS
 from .spinors import frame, shape, unwrapped
+from .steps import position, wave_vector
 
 
 def _direction(z: Complex) -> Complex:
@@ -35,12 +56,46 @@ def follow(normal: Normal, across: Vec, p: Vec, force: Vec, up: Vec) -> Normal:
     return where(defined, Normal(carried, upright, angle), normal)
 
 
-def follow_step(packet: Packet, earth: Earth) -> None:
-    normals = [packet.normal]
+def _bending(p: Vec, force: Vec) -> Vec:
+    return force - p * (dot(force, p) / (dot(p, p) + 1e-300))
+
+
+def _walk(packet: Packet, earth: Earth, swings: Mask, magnetoionic: bool) -> None:
+    """By way of the step's points where ν swings; and where it flips, of the weakest gradient."""
+
+    def following(t: Scalar) -> Scalar:
+        return minimum(*(where(swings & (t < point), point, 1.0) for point in POINTS[1:-1]))
+
+    start = _bending(packet.here.p, packet.here.force)
+    walk = Locals(
+        t=0.0, to=where(swings, POINTS[1], 1.0), before=start, normal=packet.normal, rounds=0.0
+    )
+    with while_any(lambda: packet.good & (walk.t < 1)) as walking:
+        t, to, before = walk.t, walk.to, walk.before
+        r, p = position(packet, to), wave_vector(packet, to, magnetoionic)
+        found = Locals(force=packet.end.force)
+        with if_any(within := walking if magnetoionic else walking & (to < 1)):
+            found.update(within, force=force_at(packet, r))
+        after = _bending(p, found.force)
+        flips = (dot(before, after) < 0) & (to - t > 0.01) & (walk.rounds < 30)
+        weakest = clip(dot(before, before - after) / square(before - after), 0.02, 0.98)
+        walk.update(walking, to=t + (to - t) * weakest, rounds=walk.rounds + 1)
+        with if_any(moved := walking & ~flips):
+            normal = follow(walk.normal, packet.across, p, found.force, earth.locate(r)[1])
+            walk.update(moved, t=to, to=following(to), before=after, normal=normal)
+            kept = zip(POINTS[1:], packet.normals, strict=True)
+            packet.normals = tuple(where(moved & (to <= at), normal, old) for at, old in kept)
+
+
+def follow_step(packet: Packet, earth: Earth, magnetoionic: bool) -> None:
+    """Straight to the step's end, unless ν swings by 45° on the way."""
+    start, swings = _bending(packet.here.p, packet.here.force), NO
     for node in packet.nodes[1:]:
-        up = earth.locate(node.r)[1]
-        normals.append(follow(normals[-1], packet.across, node.p, node.force, up))
-    packet.normals = tuple(normals[1:])
+        later = _bending(node.p, node.force)
+        along = dot(start, later)
+        swings = swings | (along * abs(along) < 0.5 * square(start) * square(later))
+    packet.normals = (packet.normal,) * 4
+    _walk(packet, earth, swings, magnetoionic)
 
 
 def ellipse(wave: Wave, normal_angle: Scalar) -> tuple[Scalar, Scalar]:

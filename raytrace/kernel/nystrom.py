@@ -23,7 +23,7 @@ _LOW_R = (1349 / 157500, 7873 / 50000, 192199 / 900000, 521683 / 2100000, -16 / 
 _LOW_P = (1349 / 157500, 7873 / 45000, 27457 / 90000, 521683 / 630000, -2 / 5, 1 / 12)
 
 
-def attempt(packet: Packet, share: Scalar) -> None:
+def attempt(packet: Packet, share: Scalar, tilted: bool) -> None:
     h, start = packet.h, packet.here
     forces, torques = [start.force], [cross(start.r, start.force)]
     for c, row in zip(_C[1:], _A, strict=False):
@@ -35,9 +35,10 @@ def attempt(packet: Packet, share: Scalar) -> None:
     forces.append(end.force)
     torques.append(cross(end.r, end.force))
     p = start.p + combine(_B_P, forces) * h
-    packet.end = end = end._replace(p=p, velocity=p)
+    packet.end = end = end._replace(p=p, velocity=p, Y=None, Z=None)
     packet.path = hermite_path(start, end, bend, h)
-    packet.end_momentum = packet.momentum + combine(_B_P, torques) * h
+    if tilted:
+        packet.end_momentum = packet.momentum + combine(_B_P, torques) * h
 
     r_error = combine([b - low for b, low in zip(_B_R, _LOW_R, strict=True)], forces) * (h * h)
     p_error = combine([b - low for b, low in zip(_B_P, _LOW_P, strict=True)], forces) * h

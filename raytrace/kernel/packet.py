@@ -140,6 +140,7 @@ COMPLEX = Complex(0.0, 0.0)
 SPINOR = Spinor(COMPLEX, COMPLEX)
 WAVE = Wave(SPINOR, SPINOR, 0.0, 0.0, 0.0)
 NODE = Node(VECTOR, VECTOR, VECTOR, 0.0, VECTOR, 0.0, VECTOR, 0.0)
+UNCHANGED = Node._make([None] * len(Node._fields))
 NORMAL = Normal(COMPLEX, COMPLEX, 0.0)
 LAUNCH = Launch(*[0.0] * len(Launch._fields))
 SUMMARY = Summary._make([0.0] * (len(Summary._fields) - 3) + [VECTOR, VECTOR, (COMPLEX,) * 4])
@@ -157,6 +158,7 @@ class Packet(Record):
     base = slot()  # of the ionosphere
     top = slot()
     longest_step = slot()
+    short_step = slot()
     tilted = slot(NO)  # whether the density varies other than with the radius
     origin = slot(VECTOR)  # the unit vector to the transmitter's foot
 
@@ -224,7 +226,7 @@ class Packet(Record):
     rising = slot(NO)  # … from below, or not
     outside = slot(NO)  # it ends on the edge of a regional grid
     path = slot((VECTOR,) * 5)  # r(t) − r(0) = h t Σ cₖ tᵏ
-    inner = slot((NODE,) * 3)
+    inner = slot((NODE,) * 3)  # an isotropic ray leaves out their r and velocity
     end = slot(NODE)
     end_momentum = slot(VECTOR)
     end_apex = slot()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from .lanes import Complex, Scalar, Vec, dot, maximum, norm, rough_power, square
 from .packet import Call, Node, Packet
 from .quadrature import integral, legendre, quartic
-from .spinors import frame
+from .spinors import frame, plane_frame
 from .steps import veto
 
 
@@ -49,12 +49,13 @@ def _twist(across: Vec, node: Node, axes: tuple[Vec, Vec, Vec]) -> Scalar:
 def assess(packet: Packet, effects: Effects, tilted: bool, share: Scalar) -> None:
     """Fit Ω over the step, refuse a step that does not resolve it, and turn the wave."""
     nodes, h, across = packet.nodes, packet.h, packet.across
-    frames = [frame(across, node.p) for node in nodes]
+    frames = [(frame if tilted else plane_frame)(across, node.p) for node in nodes]
     spins = []
     for node, axes in zip(nodes, frames, strict=True):
         twist = Vec(0.0, 0.0, 2 * _twist(across, node, axes)) if tilted else 0.0
         spins.append((spin(packet, node, axes, effects) - twist) * h)
-    packet.spin = tuple(quartic(spins))
+    fitted = quartic(spins)
+    packet.spin = tuple(c if effects.lossy else c.map(lambda w: Complex(w, None)) for c in fitted)
 
     unresolved = norm(legendre(spins, 4))
     # The ray's direction may swing by 45°: no further, or the frame could fold over.

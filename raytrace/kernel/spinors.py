@@ -36,6 +36,12 @@ def frame(across: Vec, p: Vec) -> tuple[Vec, Vec, Vec]:
     return cross(second, l), second, l
 
 
+def plane_frame(across: Vec, p: Vec) -> tuple[Vec, Vec, Vec]:
+    """The same for a plane ray, which stays perpendicular to `across`."""
+    l = unit(p)
+    return cross(across, l), across, l
+
+
 def horizontal(l: Vec, up: Vec, across: Vec) -> Vec:
     """The antenna frame's h. A vertical ray keeps the axis that it carries."""
     h = cross(l, up)

@@ -2,36 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .lanes import Locals, Real, Scalar, clip, combine, floor, horner, plain, while_any
 
 
-class Edges(NamedTuple):
-    """Finds the interval of a point among uneven knots."""
+class Bins(NamedTuple):
+    """Finds the interval of a point among uneven knots, from equal bins laid over them."""
 
     first: Scalar
     per_bin: Scalar
     last_bin: Scalar
-    guesses: Any  # for each of many equal bins, the interval that holds its start
-    ends: Any  # of each interval; infinite for the last
+    guesses: Any  # the interval that holds each bin's start; None if the bins are the intervals
 
-    def interval(self, x: Real) -> Real:
-        bin_ = clip((x - self.first) * self.per_bin, 0.0, self.last_bin)
-        search = Locals(index=self.guesses.take(bin_))
-        with while_any(lambda: x > self.ends.take(search.index)) as beyond:
-            search.update(beyond, index=search.index + 1)
-        return search.index
+    def row(self, table: Any, length: int, x: Real) -> tuple[Real, tuple[Real, ...]]:
+        """The interval, and its row of a table. A row's second entry is the interval's end."""
+        bin_ = floor(clip((x - self.first) * self.per_bin, 0.0, self.last_bin))
+        if self.guesses is None:
+            return bin_, tuple(table.take_run(length * bin_, length))
+        index = self.guesses.take(bin_)
+        found = Locals(index=index, row=tuple(table.take_run(length * index, length)))
+        with while_any(lambda: x > found.row[1]) as beyond:
+            found.update(beyond, index=found.index + 1)
+            found.row = tuple(table.take_run(length * found.index, length))
+        return found.index, found.row
 
 
 class Curve(NamedTuple):
     """A piecewise quintic."""
 
-    edges: Edges
-    pieces: Any  # rows of 8: the interval's start, six coefficients and a blank
+    bins: Bins
+    pieces: Any  # rows of 8: the interval's start and end, and six coefficients
 
     def at(self, x: Scalar) -> Scalar:
-        start, *coefficients = self.pieces.take_run(8 * self.edges.interval(plain(x)), 8)[:7]
+        _, (start, _, *coefficients) = self.bins.row(self.pieces, 8, plain(x))
         return horner(coefficients, x - start)
 
 
@@ -39,6 +44,10 @@ class EvenAxis(NamedTuple):
     first: Scalar
     per_cell: Scalar
     last_cell: Scalar
+
+    def knots_around(self, x: Real) -> tuple[Real, Real]:
+        low = self.first + floor((x - self.first) * self.per_cell) / self.per_cell
+        return low, low + 1 / self.per_cell
 
     def basis(self, x: Scalar) -> tuple[Real, list[Scalar]]:
         """The first of the four cubic B-splines that reach x, and their values there."""
@@ -51,12 +60,15 @@ class EvenAxis(NamedTuple):
 
 
 class UnevenAxis(NamedTuple):
-    edges: Edges
-    cells: Any  # rows of 16: the cell's start, three blanks, and three B-splines as cubics
+    bins: Bins
+    cells: Any  # rows of 16: the cell's start and end, two blanks, and three B-splines as cubics
+
+    def knots_around(self, x: Real) -> tuple[Real, Real]:
+        row = self.bins.row(self.cells, 16, x)[1]
+        return row[0], row[1]
 
     def basis(self, x: Scalar) -> tuple[Real, list[Scalar]]:
-        cell = self.edges.interval(plain(x))
-        row = self.cells.take_run(16 * cell, 16)
+        cell, row = self.bins.row(self.cells, 16, plain(x))
         values = [horner(row[first : first + 4], x - row[0]) for first in (4, 8, 12)]
         return cell, [*values, 1 - sum(values)]
 
@@ -75,8 +87,10 @@ class Volume(NamedTuple):
         (i, in_x), (j, in_y), (k, in_z) = self.x.basis(x), self.y.basis(y), self.z.basis(z)
         corner = i * self.x_stride + j * self.y_stride + k
 
-        def column(di: int, dj: int) -> Scalar:
-            run = self.coefficients.take_run(corner, 4, di * self.x_stride + dj * self.y_stride)
-            return combine(run, in_z)
+        def across(run_at: Callable[[Scalar], Real], in_x: Any, in_y: Any) -> Scalar:
+            rows = (
+                (run_at(a * self.x_stride + b * self.y_stride) for b in range(4)) for a in range(4)
+            )
+            return combine(in_x, (combine(in_y, row) for row in rows))
 
-        return combine(in_x, (combine(in_y, (column(a, b) for b in range(4))) for a in range(4)))
+        return combine(in_z, self.coefficients.reduce_runs(corner, across, in_x, in_y))

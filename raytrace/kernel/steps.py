@@ -15,9 +15,13 @@ def position(packet: Packet, t: Scalar) -> Vec:
     return packet.here.r + horner(packet.path, t) * (packet.h * t)
 
 
-def rate(path: Sequence[Vec], t: Scalar) -> Vec:
+def rate_polynomial(path: Sequence[Vec]) -> list[Vec]:
     """d/dτ of a quantity that changes by h t Σ cₖ tᵏ."""
-    return horner([c * (k + 1.0) for k, c in enumerate(path)], t)
+    return [c * (k + 1.0) for k, c in enumerate(path)]
+
+
+def rate(path: Sequence[Vec], t: Scalar) -> Vec:
+    return horner(rate_polynomial(path), t)
 
 
 def wave_vector(packet: Packet, t: Scalar, magnetoionic: bool) -> Vec:

@@ -26,7 +26,9 @@ from .lanes import (
     where,
     while_any,
 )
-from .packet import FAR, NO, Packet
+from .packet import FAR, NO, YES, Node, Packet
+from .spinors import unwrapped
+from .splines import EvenAxis, UnevenAxis
 from .status import Status
 from .steps import position, rate
 
@@ -48,6 +50,29 @@ class Region(NamedTuple):
         return minimum(latitude - self.south, self.north - latitude, self.half_width - abs(east))
 
 
+class Lattice(NamedTuple):
+    """The meridians and parallels on which a grid has its knots."""
+
+    longitudes: EvenAxis | UnevenAxis
+    latitudes: EvenAxis | UnevenAxis
+    middle: Scalar  # longitudes are taken within half a turn of this one
+
+    def time_to_next(self, node: Node, up: Vec, passed: Scalar) -> Scalar:
+        """Roughly; and not to one that lies within the group path `passed`."""
+        (north, east), velocity = figure.compass(up), node.velocity / dot(node.r, up)
+        eastward = dot(velocity, east) / sqrt(1.0001 - up.z * up.z)
+        longitude = unwrapped(figure.longitude(up) + passed * eastward, self.middle)
+        northward = dot(velocity, north)
+        latitude = figure.latitude(up) + passed * northward
+        times = []
+        for axis, x, speed in zip(
+            self[:2], (longitude, latitude), (eastward, northward), strict=True
+        ):
+            low, high = axis.knots_around(x)
+            times.append(abs(where(speed > 0, high - x, x - low)) / (abs(speed) + 1e-30))
+        return passed + minimum(*times)
+
+
 def bounds(packet: Packet, lowest: Scalar, highest: Scalar) -> tuple[Scalar, Scalar]:
     """The heights, other than the plasma's edges, that end a ray which has been at these."""
     launch = packet.launch
@@ -67,21 +92,18 @@ def _time_to(distance: Scalar, speed: Scalar, acceleration: Scalar) -> Scalar:
     return where((discriminant > 0) & (time >= 0), time, FAR)
 
 
-def _nearest_breaks(packet: Packet, breaks: Any) -> tuple[Scalar, Scalar]:
-    """The breaks below and above the ray, passing over one that it has all but reached.
-
-    The table rises, with two far-off entries at each end.
-    """
-    height = clip(packet.height, -1e6, 1e6)
-    with while_any(lambda: height > breaks.take(packet.rung + 2)) as lanes:
-        packet.update(lanes, rung=packet.rung + 1)
-    with while_any(lambda: height < breaks.take(packet.rung + 1)) as lanes:
-        packet.update(lanes, rung=packet.rung - 1)
-    lowest, low, high, highest = breaks.take_run(packet.rung, 4)
-    return (
-        where(height - low < 0.05 * minimum(low - lowest, high - low, 20.0), lowest, low),
-        where(high - height < 0.05 * minimum(highest - high, high - low, 20.0), highest, high),
-    )
+def _time_to_break(
+    packet: Packet, breaks: Any, climb: Scalar, lift: Scalar, ahead: Scalar
+) -> Scalar:
+    """Beyond the group path `ahead`. The table has far-off ends."""
+    height = clip(packet.height + ahead * (climb + 0.5 * ahead * lift), -1e6, 1e6)
+    climb, near = climb + ahead * lift, Locals(low=0.0, high=0.0, open=YES)
+    with while_any(lambda: near.open):
+        near.low, near.high = low, high = breaks.take_run(packet.rung, 4)[:2]
+        packet.rung = packet.rung + where(height > high, 1.0, where(height < low, -1.0, 0.0))
+        near.open = (height > high) | (height < low)
+    up, down = near.high - height, height - near.low
+    return ahead + minimum(_time_to(up, climb, lift), _time_to(down, -climb, -lift))
 
 
 def _limit_steps(packet: Packet) -> None:
@@ -90,7 +112,7 @@ def _limit_steps(packet: Packet) -> None:
     packet.stop(packet.inside & stuck, Status.FAILED)
 
 
-def plan(packet: Packet, breaks: Any, seams: tuple[Vec, ...]) -> Mask:
+def plan(packet: Packet, breaks: Any, seams: tuple[Vec, ...], lattice: Lattice | None) -> Mask:
     """Choose each ray's step. `seams` are the normals of planes through the Earth's centre."""
     _limit_steps(packet)
     here, height = packet.here, packet.height
@@ -106,9 +128,12 @@ def plan(packet: Packet, breaks: Any, seams: tuple[Vec, ...]) -> Mask:
         _time_to(maximum(height - lower, 0.0), -climb, -lift),
     )
     h = minimum(packet.next_h, 1.05 * to_boundary + 0.1, packet.path_limit - packet.tau)
+    # A surface that the last step all but reached is passed over.
+    passed = 0.03 * minimum(packet.h, packet.next_h) + 1e-3
     if breaks is not None:
-        low, high = _nearest_breaks(packet, breaks)
-        h = minimum(h, _time_to(high - height, climb, lift), _time_to(height - low, -climb, -lift))
+        h = minimum(h, _time_to_break(packet, breaks, climb, lift, passed))
+    if lattice is not None:
+        h = minimum(h, lattice.time_to_next(here, packet.up, passed))
     for normal in seams:
         toward = normal * where(dot(here.r, normal) > 0, -1.0, 1.0)
         gap = -dot(here.r, toward)

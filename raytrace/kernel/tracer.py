@@ -51,9 +51,10 @@ class Plasma:
     base: float
     top: float
     tilted: bool = False  # whether it varies other than with height
-    moving: bool = False
+    motion: survey.Motion = survey.Motion.STILL
     breaks: tuple[float, ...] | np.ndarray = ()  # heights that no step should run far across
     seams: tuple[Vec, ...] = ()  # likewise planes through the Earth's centre, by their normals
+    lattice: surfaces.Lattice | None = None  # likewise
     longest_step: float = np.inf
     region: surfaces.Region | None = None
 
@@ -86,7 +87,7 @@ class Tracer:
         earth, model = self.earth, self.plasma.model
         stages = {
             Call.DENSITY: Stage(medium.density, earth, model, False),
-            Call.DENSITY_AND_RATE: Stage(medium.density, earth, model, self.plasma.moving),
+            Call.DENSITY_AND_RATE: Stage(medium.density, earth, model, bool(self.plasma.motion)),
             Call.FIELD: Stage(medium.field, self.field),
         }
         if self.collisions is not None:
@@ -110,8 +111,8 @@ class Tracer:
             }
         breaks = None
         if len(self.plasma.breaks):
-            breaks = np.concatenate([[-2e9, -1e9], np.unique(self.plasma.breaks), [1e9, 2e9]])
-        plan = Stage(surfaces.plan, breaks, self.plasma.seams)
+            breaks = np.concatenate([[-1e9], np.unique(self.plasma.breaks), [1e9] * 3])
+        plan = Stage(surfaces.plan, breaks, self.plasma.seams, self.plasma.lattice)
         if self.solver == "modes":
             return {
                 Call.BEGIN: Stage(modes.begin),
@@ -123,7 +124,7 @@ class Tracer:
             }
         return {
             Call.PLAN: plan,
-            Call.ATTEMPT: Stage(nystrom.attempt, _RAY_SHARE),
+            Call.ATTEMPT: Stage(nystrom.attempt, _RAY_SHARE, self.tilted),
             Call.ASSESS: Stage(qia.assess, effects, self.tilted, _SPIN_SHARE),
             Call.EVOLVE: Stage(turning.evolve, lossy),
             Call.LEAP: Stage(adiabatic.leap, lossy),
@@ -138,13 +139,20 @@ class Tracer:
             Call.COAST: Stage(vacuum.coast, earth),
             Call.ENTER: Stage(boundary.enter, region, by_mode, float(self.from_normal)),
             Call.CONFINE: Stage(surfaces.confine, earth, region),
-            Call.SURVEY: Stage(survey.survey, by_mode),
-            Call.COMMIT: Stage(commit.commit, earth, by_mode, self.solver == "adaptive"),
+            Call.COMMIT: Stage(
+                commit.commit,
+                earth,
+                commit.Kind(
+                    by_mode, self.solver == "adaptive", self.tilted, bool(self.plasma.motion), lossy
+                ),
+            ),
             Call.LEAVE: Stage(boundary.leave, earth, lossy, by_mode),
             Call.FINISH: Stage(ends.finish, earth),
         }
         if self.tilted:
-            stages[Call.FOLLOW_NORMAL] = Stage(frenet.follow_step, earth)
+            stages[Call.FOLLOW_NORMAL] = Stage(frenet.follow_step, earth, by_mode)
+        shape = self.tilted, self.plasma.motion, lossy
+        stages[Call.SURVEY] = Stage(survey.survey_mode) if by_mode else Stage(survey.survey, *shape)
         return stages | self._medium_stages() | self._solver_stages()
 
     def _sample_stages(self, table: np.ndarray) -> dict[Call, Stage]:
@@ -171,6 +179,7 @@ class Tracer:
         packet[Packet.longest_step] = min(
             self.plasma.longest_step, 1000 * self.tolerance ** (1 / 6)
         )
+        packet[Packet.short_step] = 300 * self.tolerance**0.25
         packet[Packet.tilted] = -1.0 if self.tilted else 1.0
         return packet
 

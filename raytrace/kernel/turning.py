@@ -35,7 +35,7 @@ _WIDEST = 2.5  # radians on the Poincaré sphere, in one Magnus step
 _GAUSS = math.sqrt(0.15)
 
 #: The fewest radians for which a leap is tried.
-SHORTEST_LEAP = 7.0
+SHORTEST_LEAP = 5.5
 
 
 def fitted_spin(packet: Packet, lossy: bool) -> list[Vec]:
@@ -96,7 +96,7 @@ def _step(packet: Packet, lanes: Mask, lossy: bool) -> None:
     # Near a pole of the sphere, move less than the distance to it, so that no turn is lost.
     clearance2 = 0.5 * (before.x**2 + before.y**2) + packet.tolerance**2
     reach2 = maximum(square(w) * _WIDEST**-2, (square(w.x) + square(w.y)) / clearance2)
-    error2 = error2 / (0.1 * packet.tolerance) ** 2
+    error2 = error2 / (0.3 * packet.tolerance) ** 2
     growth = minimum(0.85 * rough_power(reach2, -0.5), 0.85 * rough_power(error2, -0.1))
     passed = ((reach2 <= 1) & (error2 <= 1)) | ~(width > 1e-12)
     size = width * packet.h * clip(growth, 0.1, 4.0)

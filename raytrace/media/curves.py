@@ -6,17 +6,25 @@ import math
 
 import numpy as np
 
-from ..kernel.splines import Curve, Edges
+from ..kernel.splines import Bins, Curve
 
 _MOST_BINS = 1 << 16
 
 
-def edges_of(knots: np.ndarray) -> Edges:
-    span = knots[-1] - knots[0]
-    bins = min(math.ceil(span / np.diff(knots).min()), _MOST_BINS)
+def bins_of(knots: np.ndarray) -> Bins:
+    span, steps = knots[-1] - knots[0], np.diff(knots)
+    if np.ptp(steps) < 1e-9 * steps[0]:
+        return Bins(float(knots[0]), len(steps) / span, len(steps) - 1.0, None)
+    # Bins finer than the knots seldom straddle one, so that the first guess is right.
+    bins = min(math.ceil(64 * span / steps.min()), _MOST_BINS)
     starts = knots[0] + np.arange(bins) * (span / bins)
     guesses = np.searchsorted(knots[1:-1], starts, side="right").astype(float)
-    return Edges(float(knots[0]), bins / span, bins - 1.0, guesses, np.append(knots[1:-1], np.inf))
+    return Bins(float(knots[0]), bins / span, bins - 1.0, guesses)
+
+
+def interval_ends(knots: np.ndarray) -> np.ndarray:
+    """The last interval has none."""
+    return np.append(knots[1:-1], np.inf)
 
 
 def _derivatives(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,13 +54,15 @@ def _allowed(x: np.ndarray, y: np.ndarray, least: float) -> tuple[np.ndarray, np
     return np.maximum(low, least), high
 
 
-def fit_curve(x: np.ndarray, y: np.ndarray, least: float = 0.0) -> Curve:
-    """Quintic Hermite pieces, with the derivatives at each knot limited.
+def _limited(
+    x: np.ndarray, y: np.ndarray, first: np.ndarray, second: np.ndarray, least: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest derivatives that keep each quintic piece within its allowed range.
 
     A piece lies within the range of its Bernstein coefficients, and each of those depends
     on one knot alone. So limiting them keeps the curve C², above `least`, and from ringing.
     """
-    h, (first, second), (low, high) = np.diff(x), _derivatives(x, y), _allowed(x, y, least)
+    first, second, h, (low, high) = first.copy(), second.copy(), np.diff(x), _allowed(x, y, least)
     sides = ((slice(None, -1), h), (slice(1, None), -h))
     for knots, step in sides:
         limits = np.sort([(low - y[knots]) / (0.4 * step), (high - y[knots]) / (0.4 * step)], 0)
@@ -60,44 +70,77 @@ def fit_curve(x: np.ndarray, y: np.ndarray, least: float = 0.0) -> Curve:
     for knots, step in sides:
         line = y[knots] + 0.4 * step * first[knots]
         second[knots] = np.clip(second[knots], 20 * (low - line) / h**2, 20 * (high - line) / h**2)
+    return first, second
 
+
+def _spline(
+    x: np.ndarray, y: np.ndarray, first: np.ndarray, second: np.ndarray, held: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives of the cubic splines that run between the held knots."""
+    from scipy.linalg import solve_banded
+
+    h, slopes = np.diff(x), np.diff(y) / np.diff(x)
+    free = np.flatnonzero(~held)
+    bands, sums = np.zeros((3, len(x))), first.copy()
+    bands[1] = 1
+    bands[0, free + 1], bands[2, free - 1] = h[free - 1], h[free]
+    bands[1, free] = 2 * (h[free - 1] + h[free])
+    sums[free] = 3 * (h[free] * slopes[free - 1] + h[free - 1] * slopes[free])
+    first, second = solve_banded((1, 1), bands, sums), second.copy()
+    second[free] = (6 * slopes[free] - 4 * first[free] - 2 * first[free + 1]) / h[free]
+    return first, second
+
+
+def fit_curve(x: np.ndarray, y: np.ndarray, least: float = 0.0) -> Curve:
+    """A cubic spline where the data is smooth, and quintic pieces at sharp edges.
+
+    An edge is a knot whose own derivatives need limiting. The spline stops there, so the
+    edge is not felt further on.
+    """
+    local = _derivatives(x, y)
+    first, second = _limited(x, y, *local, least)
+    held = (first != local[0]) | (second != local[1])
+    held[[0, -1]] = True
+    first, second = _limited(x, y, *_spline(x, y, first, second, held), least)
+
+    h = np.diff(x)
     gap = np.diff(y) - h * first[:-1] - h**2 * second[:-1] / 2
     turn = h * (np.diff(first) - h * second[:-1])
     bend = h**2 * np.diff(second)
     pieces = [
         x[:-1],
+        interval_ends(x),
         y[:-1],
         first[:-1],
         second[:-1] / 2,
         (10 * gap - 4 * turn + bend / 2) / h**3,
         (-15 * gap + 7 * turn - bend) / h**4,
         (6 * gap - 3 * turn + bend / 2) / h**5,
-        np.zeros(len(h)),
     ]
-    return Curve(edges_of(x), np.ascontiguousarray(np.transpose(pieces)))
+    return Curve(bins_of(x), np.ascontiguousarray(np.transpose(pieces)))
 
 
-def with_midpoints(curve: Curve, last: float) -> tuple[np.ndarray, np.ndarray]:
-    """The curve at its knots and at the thirds of its intervals."""
-    starts, coefficients = curve.pieces[:, 0], curve.pieces[:, 6:0:-1]
-    offsets = np.diff(starts, append=last)[:, None] * (np.arange(4) / 3)
+def quartered(curve: Curve, last: float) -> tuple[np.ndarray, np.ndarray]:
+    """The curve at its knots and at the quarters of its intervals."""
+    starts, coefficients = curve.pieces[:, 0], curve.pieces[:, :1:-1]
+    offsets = np.diff(starts, append=last)[:, None] * (np.arange(5) / 4)
     values = np.zeros_like(offsets)
     for column in coefficients.T:
         values = values * offsets + column[:, None]
     heights = starts[:, None] + offsets
-    return np.append(heights[:, :3], last), np.append(values[:, :3], values[-1, 3])
+    return np.append(heights[:, :4], last), np.append(values[:, :4], values[-1, 4])
 
 
-def rough_heights(heights: np.ndarray, values: np.ndarray, every: int, error: float) -> list[float]:
+def rough_heights(heights: np.ndarray, values: np.ndarray, error: float) -> list[float]:
     """Knots that part profiles into stretches on which a polynomial follows them to an error.
 
     A step's error estimate can be trusted on such a stretch, and cannot see a kink or a thin
-    layer that lies between its points. Each `every`th height is a knot.
+    layer that lies between its points. Every fourth height is a knot.
     """
-    found, stretches = [], [(0, (len(heights) - 1) // every)]
+    found, stretches = [], [(0, (len(heights) - 1) // 4)]
     while stretches:
         low, high = stretches.pop()
-        x, y = (a[low * every : high * every + 1] for a in (heights, values))
+        x, y = (a[low * 4 : high * 4 + 1] for a in (heights, values))
         if high - low < 2:
             continue
         degree = min(8, 3 + (high - low))
@@ -105,6 +148,6 @@ def rough_heights(heights: np.ndarray, values: np.ndarray, every: int, error: fl
         misfit = abs(y - basis @ np.linalg.lstsq(basis, y, rcond=None)[0])
         if misfit.max() > error:
             middle = (low + high) // 2
-            found.append(float(heights[middle * every]))
+            found.append(float(heights[middle * 4]))
             stretches += [(low, middle), (middle, high)]
     return sorted(found)

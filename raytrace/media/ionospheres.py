@@ -12,6 +12,7 @@ import numpy as np
 
 from ..kernel import ionospheres as kernel
 from ..kernel.lanes import Vec
+from ..kernel.survey import Motion
 from ..kernel.tracer import Plasma
 from ..spec import Spec
 from ..spec import ionospheres as models
@@ -76,16 +77,14 @@ def _multilayer(model: models.Multilayer, spec: Spec, sources: Sources) -> Plasm
 
 def _misfit(spec: Spec) -> float:
     """The share of the peak density that a step may overlook."""
-    return 0.01 * spec.solver.tolerance
+    return 1e-4 * spec.solver.tolerance
 
 
 @lru_cache(maxsize=16)
 def _fitted_profile(sources: Sources, model: models.Profile, misfit: float) -> Plasma:
     heights, plasma2 = sources[model]
     curve = curves.fit_curve(heights, plasma2)
-    breaks = curves.rough_heights(
-        *curves.with_midpoints(curve, heights[-1]), 3, misfit * plasma2.max()
-    )
+    breaks = curves.rough_heights(*curves.quartered(curve, heights[-1]), misfit * plasma2.max())
     return Plasma(
         kernel.Profile(curve), float(heights[0]), float(heights[-1]), breaks=tuple(breaks)
     )
@@ -102,8 +101,9 @@ def _gridded(mesh: Mesh, values: np.ndarray, rates: np.ndarray | None, misfit: f
         max(float(mesh.heights[0]), 0.0),
         float(mesh.heights[-1]),
         tilted=True,
-        moving=rates is not None,
+        motion=Motion.STILL if rates is None else Motion.DRIFT,
         breaks=tuple(mesh.rough_heights(values, misfit)),
+        lattice=mesh.lattice,
         longest_step=2 * mesh.cell_km,
         region=mesh.region,
     )
@@ -165,6 +165,6 @@ def build_plasma(spec: Spec, sources: Sources) -> Plasma:
         plasma,
         model=kernel.Disturbed(plasma.model, waves),
         tilted=True,
-        moving=True,
+        motion=Motion.WAVES,
         longest_step=min(plasma.longest_step, shortest / 2),
     )

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..kernel.ionospheres import Grid
 from ..kernel.splines import EvenAxis, UnevenAxis, Volume
-from ..kernel.surfaces import Region
-from .curves import edges_of, rough_heights
+from ..kernel.surfaces import Lattice, Region
+from .curves import bins_of, interval_ends, rough_heights
 from .geography import RADIUS_KM
 
 _OVERLAP = 28  # knots: a spline forgets its end condition to rounding within this many
@@ -59,8 +59,10 @@ class _Axis:
         x, steps = self.knots[3:-3], np.diff(self.knots)
         if np.ptp(steps) < 1e-9 * steps[0]:
             return EvenAxis(float(x[0]), (len(x) - 1) / (x[-1] - x[0]), len(x) - 2.0)
-        starts = np.repeat(x[:-1, None], 4, 1)
-        return UnevenAxis(edges_of(x), np.hstack([starts, *self.splines[:3]]))
+        cells = np.column_stack(
+            [x[:-1], interval_ends(x), np.zeros((len(x) - 1, 2)), *self.splines[:3]]
+        )
+        return UnevenAxis(bins_of(x), cells)
 
 
 class Mesh:
@@ -130,7 +132,7 @@ class Mesh:
         """As for a profile, over a spread of columns."""
         columns = coefficients.reshape(-1, coefficients.shape[-1])
         columns = columns[np.unique(np.linspace(0, len(columns) - 1, 61).astype(int))].T
-        steps = np.arange(2 * len(self.heights) - 1) / 2
+        steps = np.arange(4 * len(self.heights) - 3) / 4
         heights = np.interp(steps, np.arange(len(self.heights)), self.heights)
         cells = np.minimum(steps.astype(int), len(self.heights) - 2)
         powers = (heights - self.heights[cells])[:, None] ** np.arange(4)
@@ -141,12 +143,16 @@ class Mesh:
             )
             ** 2
         )
-        return rough_heights(heights, values, 2, misfit * np.max(values))
+        return rough_heights(heights, values, misfit * np.max(values))
 
     @property
     def _middle(self) -> float:
         last = self.lon[0] + 360 if self.encircles else self.lon[-1]
         return math.radians((self.lon[0] + last) / 2)
+
+    @property
+    def lattice(self) -> Lattice:
+        return Lattice(self._lon.for_kernel, self._lat.for_kernel, self._middle)
 
     @property
     def region(self) -> Region | None:

@@ -58,6 +58,14 @@ def slope(x: Scalar, variable: str) -> Scalar:
     return x.slopes.get(variable, 0.0) if isinstance(x, Jet) else 0.0
 
 
+def map_parts(function: Callable[[Scalar], Scalar], x: Scalar) -> Scalar:
+    """A linear function of a number, applied to its value and to each derivative."""
+    if not isinstance(x, Jet):
+        return x if isinstance(x, float) else function(x)
+    slopes = {name: map_parts(function, d) for name, d in x.slopes.items()}
+    return Jet(map_parts(function, x.value), slopes)
+
+
 def plain(x: Scalar) -> Scalar:
     """x without any derivatives."""
     return plain(x.value) if isinstance(x, Jet) else x

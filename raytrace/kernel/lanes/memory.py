@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import count
+from operator import itemgetter
 from typing import Any, ClassVar
 
 from llvmlite import ir
 
+from .algebra import Scalar, map_parts
 from .functions import where
 from .real import DOUBLES, INTS, LANES, LONGS, Mask, Real, code, splat, vector
 from .trees import leaves, map_leaves
@@ -30,6 +33,12 @@ def _store(pointer: ir.Value, x: Real | Mask | float) -> None:
     else:
         value = vector(x)
     code().store(value, pointer, align=8)
+
+
+def _scratch(kind: ir.Type, count: int = 1) -> ir.Value:
+    with code().goto_entry_block():
+        code().position_at_start(code().block)
+        return code().alloca(kind, count)
 
 
 class _Variables:
@@ -68,7 +77,10 @@ def slot(like: Any = 0.0) -> Any:
 
 
 class Record(_Variables):
-    """Named rows of lanes in one flat buffer, at offsets known when compiling."""
+    """Named rows of lanes in one flat buffer, at offsets known when compiling.
+
+    Assigning None to a part of a field leaves that part as it is.
+    """
 
     rows: ClassVar[int] = 0
 
@@ -84,9 +96,7 @@ class Locals(_Variables):
 
     def __init__(self, **initial: Any) -> None:
         def allocate(_: Any) -> ir.Value:
-            with code().goto_entry_block():
-                code().position_at_start(code().block)
-                return code().alloca(DOUBLES)
+            return _scratch(DOUBLES)
 
         vars(self)["cells"] = {n: (map_leaves(allocate, x), x) for n, x in initial.items()}
         for name, value in initial.items():
@@ -118,6 +128,26 @@ def _join(parts: list[ir.Value]) -> ir.Value:
     return _shuffle(left, right, list(range(2 * left.type.count)))
 
 
+def _by_entry(quads: list[ir.Value]) -> list[Real]:
+    """From a run of four for each lane, to four numbers."""
+    blocks = [_transpose(*quads[first : first + 4]) for first in range(0, LANES, 4)]
+    return [Real(_join(list(parts))) for parts in zip(*blocks, strict=True)]
+
+
+def _load_quad(pointer: ir.Value) -> ir.Value:
+    return code().load(code().bitcast(pointer, _QUAD.as_pointer()), align=8)
+
+
+def _spread(value: ir.Value, kind: ir.VectorType) -> ir.Value:
+    single = code().insert_element(ir.Constant(kind, ir.Undefined), value, INT(0))
+    return _shuffle(single, single, [0] * kind.count)
+
+
+def _whole(x: Real | float) -> ir.Value:
+    """The integer that every lane holds."""
+    return code().fptosi(code().extract_element(vector(x), INT(0)), INT)
+
+
 class Table:
     """A flat array of doubles. The caller keeps every lane's index within it."""
 
@@ -126,15 +156,12 @@ class Table:
 
     def __getitem__(self, index: int) -> Real:
         """One entry, in every lane."""
-        value = code().load(code().gep(self.pointer, [INT(index)]))
-        single = code().insert_element(ir.Constant(DOUBLES, ir.Undefined), value, INT(0))
-        return Real(_shuffle(single, single, [0] * LANES))
+        return Real(_spread(code().load(code().gep(self.pointer, [INT(index)])), DOUBLES))
 
     def _pointers(self, index: Real, offset: Real | float = 0) -> list[ir.Value]:
         """`offset` is the same in every lane, so calls that share an index share most work."""
         whole = code().fptosi(vector(index), INTS)
-        shift = code().fptosi(code().extract_element(vector(offset), INT(0)), INT)
-        start = code().gep(self.pointer, [shift])
+        start = code().gep(self.pointer, [_whole(offset)])
         return [code().gep(start, [code().extract_element(whole, INT(i))]) for i in range(LANES)]
 
     def take(self, index: Real) -> Real:
@@ -144,17 +171,57 @@ class Table:
             value = code().insert_element(value, code().load(pointer), INT(lane))
         return Real(value)
 
-    def take_run(self, index: Real, length: int, offset: Real | float = 0) -> list[Real]:
+    def take_run(self, index: Real, length: int) -> list[Real]:
         """Each lane's own run of entries, loaded four at a time: far faster than a gather."""
         run = []
         for done in range(0, length, 4):
-            quads = [
-                code().load(code().bitcast(pointer, _QUAD.as_pointer()), align=8)
-                for pointer in self._pointers(index, offset + done)
-            ]
-            blocks = [_transpose(*quads[first : first + 4]) for first in range(0, LANES, 4)]
-            run += [Real(_join(list(parts))) for parts in zip(*blocks, strict=True)]
+            run += _by_entry([_load_quad(pointer) for pointer in self._pointers(index, done)])
         return run
+
+    def reduce_runs(
+        self, index: Real, formula: Callable[..., Scalar], *weights: list[Scalar]
+    ) -> list[Scalar]:
+        """`formula(run_at, *weights)`, for each of four consecutive entries.
+
+        `run_at(offset)` stands for each lane's run at its index plus an offset. The formula
+        works on whole runs, a lane at a time, so that only its result need be transposed.
+        """
+        from numba.core import cgutils
+
+        builder = code()
+        indices = _scratch(INTS)
+        builder.store(builder.fptosi(vector(index), INTS), indices)
+
+        def spilled(x: Real) -> ir.Value:
+            builder.store(x.value, cell := _scratch(DOUBLES))
+            return builder.bitcast(cell, DOUBLE.as_pointer())
+
+        cells = [[map_parts(spilled, weight) for weight in row] for row in weights]
+        with cgutils.for_range(builder, INT(LANES), intp=INT) as loop:
+            own = builder.load(
+                builder.gep(builder.bitcast(indices, INT.as_pointer()), [loop.index])
+            )
+            start = builder.gep(self.pointer, [own])
+
+            def run_at(offset: Real | float) -> Real:
+                return Real(_load_quad(builder.gep(start, [_whole(offset)])))
+
+            def spread(cell: ir.Value) -> Real:
+                return Real(_spread(builder.load(builder.gep(cell, [loop.index])), _QUAD))
+
+            def kept(x: Real) -> ir.Value:
+                cell = _scratch(_QUAD, LANES)
+                builder.store(x.value, builder.gep(cell, [loop.index]))
+                return cell
+
+            lane_weights = ([map_parts(spread, cell) for cell in row] for row in cells)
+            sums = map_parts(kept, formula(run_at, *lane_weights))
+
+        def entries(cell: ir.Value) -> list[Real]:
+            return _by_entry([builder.load(builder.gep(cell, [INT(i)])) for i in range(LANES)])
+
+        columns = map_parts(entries, sums)
+        return [map_parts(itemgetter(entry), columns) for entry in range(4)]
 
     def put(self, index: Real, value: Real | float, offset: Real | float = 0) -> None:
         for lane, pointer in enumerate(self._pointers(index, offset)):

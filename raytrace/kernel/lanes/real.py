@@ -36,10 +36,11 @@ def vector(x: Real | float) -> ir.Value:
 
 def intrinsic(name: str, *arguments: ir.Value) -> Real:
     """Call the LLVM intrinsic `llvm.<name>` on vectors of doubles."""
-    full_name = f"llvm.{name}.v{LANES}f64"
+    kind = arguments[0].type
+    full_name = f"llvm.{name}.v{kind.count}f64"
     module = code().module
     function = module.globals.get(full_name) or ir.Function(
-        module, ir.FunctionType(DOUBLES, [DOUBLES] * len(arguments)), full_name
+        module, ir.FunctionType(kind, [kind] * len(arguments)), full_name
     )
     return Real(code().call(function, arguments))
 

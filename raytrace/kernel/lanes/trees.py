@@ -9,7 +9,12 @@ from .algebra import Complex, Vec
 
 
 def map_leaves(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
-    """A tree shaped like `tree`, of `function` applied to the matching leaves of all."""
+    """A tree shaped like `tree`, of `function` applied to the matching leaves of all.
+
+    Where one of the others has None, so has the result.
+    """
+    if any(other is None for other in others):
+        return None
     if not isinstance(tree, tuple | Vec | Complex):
         return function(tree, *others)
     if isinstance(tree, Complex):
