@@ -7,6 +7,7 @@ has got. They are replaced by HDF5's signature last of all.
 
 from __future__ import annotations
 
+import ctypes
 import fcntl
 import json
 import logging
@@ -145,6 +146,15 @@ class Draft:
         """Fix the places of the rows. Returns the file's size."""
         self._skeleton = build_skeleton(self.layout, counts, attributes)
         return self._skeleton.size
+
+    def reserve(self, size: int) -> None:
+        """Claim the disk space at once, where the file system can: writing is then faster.
+
+        `os.posix_fallocate` would fall back on writing to every block.
+        """
+        with suppress(AttributeError):
+            keep_size, span = 1, (ctypes.c_int64(0), ctypes.c_int64(size))
+            ctypes.CDLL(None).fallocate64(self.descriptor, keep_size, *span)
 
     def put(self, content: Any, offset: int) -> None:
         view = memoryview(content).cast("B")

@@ -14,11 +14,10 @@ import numpy as np
 
 from ..errors import InputError, RunError
 from ..kernel.packet import Launch
-from ..kernel.samples import SAMPLE_COLUMNS
 from ..kernel.tracer import Tracer
 from ..media import Sources, build_tracer
 from ..media.tracers import ceiling
-from ..results.columns import FORMAT_VERSION, SAMPLES, Rows, layout_for, sweep_column, taken
+from ..results.columns import FORMAT_VERSION, Rows, layout_for, sweep_column, taken
 from ..spec import Spec, Sweep
 from ..spec.unused import unused_keys
 from ..version import __version__
@@ -141,8 +140,9 @@ class Job:
     def sample(self, rays: Rows) -> Rows:
         """The samples of rays whose rows are known, which are traced again to get them."""
         starts = np.cumsum(rays["sample_count"]) - rays["sample_count"]
-        table = np.empty((len(SAMPLE_COLUMNS), int(rays["sample_count"].sum()) + 1))
-        samples = {column.name: row[:-1] for column, row in zip(SAMPLES, table, strict=True)}
+        columns = self.layout.groups["samples"]
+        table = np.empty((len(columns), int(rays["sample_count"].sum()) + 1))
+        samples = {column.name: row[:-1] for column, row in zip(columns, table, strict=True)}
         for part, spec, tracer in self.stretches(rays[self.key], mode_signs(rays["mode"])):
             launch = self.relaunch(spec, taken(rays, part))._replace(first_sample=starts[part])
             counts = tracer.trace(launch, table)[0].samples
@@ -155,7 +155,7 @@ class Job:
                 own = taken(samples, slice(starts[part][0], starts[part][0] + int(counts.sum())))
                 place = own["lat_deg"], own["lon_deg"], own["ground_range_km"]
                 own["ground_range_km"][:] = ground_range(spec, *place)
-        return {column.name: samples[column.name] for column in self.layout.groups["samples"]}
+        return samples
 
     @cached_property
     def attributes(self) -> dict[str, Any]:

@@ -158,6 +158,7 @@ class Run:
         done = draft.progress.rows
         rays = draft.lay_out({"rays": job.ray_count, "samples": 0}, job.attributes)
         check_room(draft, rays + (estimated_bytes(job)[1] if job.chunk_count > 1 else 0), rays)
+        draft.reserve(rays)
         for rows in self._stored_rays(draft, 0):
             self._report({"rays": rows})
         self._first_pass(draft, lambda tables: draft.write("rays", done["rays"], tables["rays"]))
@@ -226,6 +227,7 @@ class Run:
             size = draft.lay_out(counts, job.attributes)
             if counts["samples"]:
                 check_room(draft, size, size - counts["samples"] * job.layout.row_bytes("samples"))
+                draft.reserve(size)
                 self._second_pass(draft)
 
     def to(self, output: Path | None, resume: bool = False) -> None:

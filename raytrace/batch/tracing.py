@@ -19,8 +19,9 @@ _POINTS_A_CHUNK = 64
 
 
 def wrapped(azimuth: np.ndarray) -> np.ndarray:
-    """Into [0, 360). The second turn catches what rounds up to 360."""
-    return azimuth % 360 % 360
+    """Into [0, 360), which a tiny negative angle would leave by rounding."""
+    turned = azimuth - 360 * np.floor(azimuth / 360)
+    return np.where(turned < 360, turned, 0.0)
 
 
 class TraceJob(Job):

@@ -43,7 +43,7 @@ def object_code(
 ) -> bytes:
     """A function compiled by Numba, as an object file that exports it as `symbol` alone."""
     compiled = numba.cfunc(signature, error_model="numpy")(function)
-    module = llvm.parse_assembly(compiled.inspect_llvm().replace("noinline", "alwaysinline"))
+    module = llvm.parse_assembly(compiled.inspect_llvm())
     for value in (*module.functions, *module.global_variables):
         if value.name == compiled.native_name:
             value.name = symbol
@@ -52,8 +52,6 @@ def object_code(
     # Nothing here can raise. Once LLVM sees that, Numba's error reporting falls away.
     passes = llvm.create_new_module_pass_manager()
     passes.add_ipsccp_pass()
-    passes.add_always_inliner_pass()
-    passes.add_sroa_pass()
     passes.add_simplify_cfg_pass()
     passes.add_global_dead_code_eliminate_pass()
     passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))

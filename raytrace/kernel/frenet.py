@@ -20,6 +20,7 @@ from .lanes import (
     cross,
     dot,
     if_any,
+    maximum,
     minimum,
     rough_atan2,
     sqrt,
@@ -60,42 +61,45 @@ def _bending(p: Vec, force: Vec) -> Vec:
     return force - p * (dot(force, p) / (dot(p, p) + 1e-300))
 
 
-def _walk(packet: Packet, earth: Earth, swings: Mask, magnetoionic: bool) -> None:
-    """By way of the step's points where ν swings; and where it flips, of the weakest gradient."""
-
-    def following(t: Scalar) -> Scalar:
-        return minimum(*(where(swings & (t < point), point, 1.0) for point in POINTS[1:-1]))
+def _walk(packet: Packet, earth: Earth, lanes: Mask, magnetoionic: bool) -> None:
+    """By way of the step's points; and where ν flips, of the weakest gradient."""
 
     start = _bending(packet.here.p, packet.here.force)
-    walk = Locals(
-        t=0.0, to=where(swings, POINTS[1], 1.0), before=start, normal=packet.normal, rounds=0.0
-    )
-    with while_any(lambda: packet.good & (walk.t < 1)) as walking:
+    walk = Locals(t=0.0, to=POINTS[1], before=start, normal=packet.normal, rounds=0.0)
+    with while_any(lambda: lanes & (walk.t < 1)) as walking:
         t, to, before = walk.t, walk.to, walk.before
         r, p = position(packet, to), wave_vector(packet, to, magnetoionic)
-        found = Locals(force=packet.end.force)
-        with if_any(within := walking if magnetoionic else walking & (to < 1)):
-            found.update(within, force=force_at(packet, r))
-        after = _bending(p, found.force)
+        force = force_at(packet, r)
+        after = _bending(p, force)
         flips = (dot(before, after) < 0) & (to - t > 0.01) & (walk.rounds < 30)
         weakest = clip(dot(before, before - after) / square(before - after), 0.02, 0.98)
         walk.update(walking, to=t + (to - t) * weakest, rounds=walk.rounds + 1)
         with if_any(moved := walking & ~flips):
-            normal = follow(walk.normal, packet.across, p, found.force, earth.locate(r)[1])
-            walk.update(moved, t=to, to=following(to), before=after, normal=normal)
+            normal = follow(walk.normal, packet.across, p, force, earth.locate(r)[1])
+            following = minimum(*(where(to < point, point, 1.0) for point in POINTS[1:-1]))
+            walk.update(moved, t=to, to=following, before=after, normal=normal)
             kept = zip(POINTS[1:], packet.normals, strict=True)
             packet.normals = tuple(where(moved & (to <= at), normal, old) for at, old in kept)
 
 
 def follow_step(packet: Packet, earth: Earth, magnetoionic: bool) -> None:
-    """Straight to the step's end, unless ν swings by 45° on the way."""
-    start, swings = _bending(packet.here.p, packet.here.force), NO
-    for node in packet.nodes[1:]:
-        later = _bending(node.p, node.force)
-        along = dot(start, later)
-        swings = swings | (along * abs(along) < 0.5 * square(start) * square(later))
-    packet.normals = (packet.normal,) * 4
-    _walk(packet, earth, swings, magnetoionic)
+    """The shorter way round is the right one while ν keeps to one side of the vertical plane."""
+    start, end = packet.normal, packet.end
+    force = force_at(packet, end.r) if magnetoionic else end.force
+    last = follow(start, packet.across, end.p, force, earth.locate(end.r)[1])
+    packet.normals = (start, start, start, last)
+    side = cross(packet.here.p, packet.up)
+    lateral = [dot(node.force, side) for node in packet.nodes]
+    low, high = minimum(*lateral), maximum(*lateral)
+    crosses = (low * high < 0.1 * (high - low) ** 2) & (high - low > 1e-14)
+    steep = square(side) < 0.01 * square(packet.here.p)
+    with if_any(doubtful := packet.good & (crosses | steep)):
+        first, swings = _bending(packet.here.p, packet.here.force), NO
+        for node in packet.nodes[1:]:
+            later = _bending(node.p, node.force)
+            along = dot(first, later)
+            swings = swings | (along * abs(along) < 0.5 * square(first) * square(later))
+        _walk(packet, earth, doubtful & swings, magnetoionic)
 
 
 def ellipse(wave: Wave, normal_angle: Scalar) -> tuple[Scalar, Scalar]:

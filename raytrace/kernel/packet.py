@@ -124,6 +124,7 @@ class Call(IntEnum):
     FOLLOW_NORMAL = auto()
     ASSESS = auto()
     EVOLVE = auto()
+    EVOLVE_TO_SAMPLE = auto()
     LEAP = auto()
     SAMPLE_STEP = auto()
     SAMPLE_POINT = auto()

@@ -52,6 +52,7 @@ SAMPLE_COLUMNS = (
 class Sink(NamedTuple):
     table: Any  # column × sample
     length: Scalar  # of a column. Its last entry is spare, and takes idle lanes' writes
+    columns: int
 
     def place(self, lanes: Mask, index: Scalar) -> Scalar:
         return where(lanes & (index < self.length), index, self.length - 1)
@@ -104,7 +105,7 @@ def _write(packet: Packet, earth: Earth, sink: Sink, index: Scalar, point: _Poin
         atan2(norm(cross(point.p, point.Y)), dot(point.p, point.Y)) * DEGREES,
         packet.torsion,
     )
-    for column, value in enumerate(values):
+    for column, value in enumerate(values[: sink.columns]):
         sink.table.put(index, value, column * sink.length)
 
 
@@ -146,7 +147,7 @@ def sample_step(packet: Packet, earth: Earth, sink: Sink, magnetoionic: bool, ti
         state.tick = state.tick + 1
         t = clip((packet.entry - packet.tau + state.tick * packet.spacing) / packet.h, 0.0, 1.0)
         packet.turn_lanes, packet.turn_from, packet.turn_to = lanes, packet.turn_to, t
-        packet.call(Call.EVOLVE)
+        packet.call(Call.EVOLVE_TO_SAMPLE)
 
         r = position(packet, t)
         force = force_at(packet, r)

@@ -79,15 +79,15 @@ class Volume(NamedTuple):
     x: EvenAxis | UnevenAxis
     y: EvenAxis | UnevenAxis
     z: EvenAxis | UnevenAxis
-    x_stride: Scalar
-    y_stride: Scalar
+    x_stride: int
+    y_stride: int
     coefficients: Any
 
     def at(self, x: Scalar, y: Scalar, z: Scalar) -> Scalar:
         (i, in_x), (j, in_y), (k, in_z) = self.x.basis(x), self.y.basis(y), self.z.basis(z)
         corner = i * self.x_stride + j * self.y_stride + k
 
-        def across(run_at: Callable[[Scalar], Real], in_x: Any, in_y: Any) -> Scalar:
+        def across(run_at: Callable[[int], Real], in_x: Any, in_y: Any) -> Scalar:
             rows = (
                 (run_at(a * self.x_stride + b * self.y_stride) for b in range(4)) for a in range(4)
             )

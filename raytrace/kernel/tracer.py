@@ -107,7 +107,6 @@ class Tracer:
                 Call.PLAN: Stage(rk4.plan),
                 Call.ATTEMPT: Stage(rk4.attempt),
                 Call.ASSESS: Stage(rk4.assess, effects, self.tilted),
-                Call.EVOLVE: Stage(rk4.evolve),
             }
         breaks = None
         if len(self.plasma.breaks):
@@ -120,13 +119,12 @@ class Tracer:
                 Call.ATTEMPT: Stage(magnetoionic.attempt, _MODE_SHARE),
                 Call.SLOPE: Stage(magnetoionic.slopes),
                 Call.ASSESS: Stage(modes.assess, lossy, _SPIN_SHARE),
-                Call.EVOLVE: Stage(modes.evolve),
             }
         return {
             Call.PLAN: plan,
             Call.ATTEMPT: Stage(nystrom.attempt, _RAY_SHARE, self.tilted),
             Call.ASSESS: Stage(qia.assess, effects, self.tilted, _SPIN_SHARE),
-            Call.EVOLVE: Stage(turning.evolve, lossy),
+            Call.EVOLVE: Stage(turning.evolve, lossy, True),
             Call.LEAP: Stage(adiabatic.leap, lossy),
         }
 
@@ -156,8 +154,16 @@ class Tracer:
         return stages | self._medium_stages() | self._solver_stages()
 
     def _sample_stages(self, table: np.ndarray) -> dict[Call, Stage]:
-        sink, by_mode = samples.Sink(table, float(table.shape[1])), self.solver == "modes"
+        sink, by_mode = (
+            samples.Sink(table, float(table.shape[1]), len(table)),
+            self.solver == "modes",
+        )
+        if self.solver == "adaptive":
+            evolve = Stage(turning.evolve, self.collisions is not None, False)
+        else:
+            evolve = Stage(modes.evolve if by_mode else rk4.evolve)
         return {
+            Call.EVOLVE_TO_SAMPLE: evolve,
             Call.SAMPLE_STEP: Stage(samples.sample_step, self.earth, sink, by_mode, self.tilted),
             Call.SAMPLE_POINT: Stage(samples.sample_point, self.earth, sink),
             Call.DATE_SAMPLES: Stage(samples.date_samples, sink),
@@ -189,7 +195,7 @@ class Tracer:
         """The rays' summaries, and their landings as ray × hop × `vacuum.LANDING_COLUMNS`.
 
         `launch` holds arrays or numbers; its `row` is ignored. Samples go to a table of
-        `samples.SAMPLE_COLUMNS` × (samples + 1), from each ray's `first_sample` on.
+        the first `samples.SAMPLE_COLUMNS` × (samples + 1), from each ray's `first_sample` on.
         """
         count, hops = np.broadcast(*launch).size, int(np.max(launch.hops, initial=1))
         launches = np.empty((len(launch), count))

@@ -31,7 +31,8 @@ from .lanes import (
 from .packet import Call, Packet, Spinor, Wave
 from .spinors import I, counted, power, scaled, stokes
 
-_WIDEST = 2.5  # radians on the Poincaré sphere, in one Magnus step
+# Radians on the Poincaré sphere in one Magnus step. Under half a turn holds one crest at most.
+_WIDEST, _WIDEST_WITH_CREST = 4.5, 3.0
 _GAUSS = math.sqrt(0.15)
 
 #: The fewest radians for which a leap is tried.
@@ -45,7 +46,7 @@ def fitted_spin(packet: Packet, lossy: bool) -> list[Vec]:
 def rescaled(wave: Wave, field: Spinor, partner: Spinor, lossy: bool) -> Wave:
     """The wave with these fields, and any change in its length moved into its loss."""
     if not lossy:
-        return wave._replace(field=field)
+        return wave._replace(field=field, partner=None, loss=None)
     length2 = power(field)
     factor = 1 / sqrt(length2)
     return wave._replace(
@@ -70,8 +71,8 @@ def _magnus(spin: list[Vec], t: Scalar, width: Scalar) -> tuple[Vec, Scalar]:
 def _rotated(field: Spinor, w: Vec) -> Spinor:
     """exp(−(i/2) w·σ) applied to a field, by series in w·w."""
     quarter = dot(w, w) * -0.25
-    cosine = horner([1 / math.factorial(2 * n) for n in range(9)], quarter)
-    x, y, z = w * horner([0.5 / math.factorial(2 * n + 1) for n in range(8)], quarter)
+    cosine = horner([1 / math.factorial(2 * n) for n in range(11)], quarter)
+    x, y, z = w * horner([0.5 / math.factorial(2 * n + 1) for n in range(10)], quarter)
     return Spinor(
         field.right * (cosine - I * z) - field.left * (y + I * x),
         field.right * (y - I * x) + field.left * (cosine + I * z),
@@ -86,7 +87,7 @@ def _crest(before: Vec, after: Vec, w: Vec) -> Scalar:
     return maximum(where(rise * cross(w, after).z < 0, extreme, 0.0), abs(after.z))
 
 
-def _step(packet: Packet, lanes: Mask, lossy: bool) -> None:
+def _step(packet: Packet, lanes: Mask, lossy: bool, crests: bool) -> None:
     spin, wave, t = fitted_spin(packet, lossy), packet.turning, packet.turn_from
     per_h, remaining = 1 / packet.h, packet.turn_to - t
     width = minimum(packet.turn_size * per_h, remaining)
@@ -95,7 +96,8 @@ def _step(packet: Packet, lanes: Mask, lossy: bool) -> None:
 
     # Near a pole of the sphere, move less than the distance to it, so that no turn is lost.
     clearance2 = 0.5 * (before.x**2 + before.y**2) + packet.tolerance**2
-    reach2 = maximum(square(w) * _WIDEST**-2, (square(w.x) + square(w.y)) / clearance2)
+    widest = _WIDEST_WITH_CREST if crests else _WIDEST
+    reach2 = maximum(square(w) * widest**-2, (square(w.x) + square(w.y)) / clearance2)
     error2 = error2 / (0.3 * packet.tolerance) ** 2
     growth = minimum(0.85 * rough_power(reach2, -0.5), 0.85 * rough_power(error2, -0.1))
     passed = ((reach2 <= 1) & (error2 <= 1)) | ~(width > 1e-12)
@@ -107,15 +109,15 @@ def _step(packet: Packet, lanes: Mask, lossy: bool) -> None:
     after, w = stokes(wave.field), w.map(real)
     wave = wave._replace(
         azimuth=counted(after, wave.azimuth + w.z),
-        peak=maximum(_crest(before, after, w), wave.peak),
+        peak=maximum(_crest(before, after, w), wave.peak) if crests else None,
     )
     packet.update(
         lanes & passed, turning=wave, turn_from=where(finished, packet.turn_to, t + width)
     )
 
 
-def evolve(packet: Packet, lossy: bool) -> None:
-    """Take `packet.turning` from `turn_from` to `turn_to`."""
+def evolve(packet: Packet, lossy: bool, crests: bool) -> None:
+    """Take `packet.turning` from `turn_from` to `turn_to`. Samples need no crests of s₃."""
     packet.leap_to = packet.turn_to
     with while_any(lambda: packet.turn_lanes & (packet.turn_from < packet.turn_to)) as lanes:
         t, goal = packet.turn_from, packet.leap_to
@@ -126,5 +128,5 @@ def evolve(packet: Packet, lossy: bool) -> None:
             packet.call(Call.LEAP)
         direct = lanes & ~packet.leaping
         with if_any(direct):
-            _step(packet, direct, lossy)
+            _step(packet, direct, lossy, crests)
             packet.update(direct & (packet.turn_from >= packet.leap_to), leap_to=packet.turn_to)

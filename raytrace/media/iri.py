@@ -47,11 +47,14 @@ def version() -> str:
 
 @cache
 def mesh(top_km: float) -> Mesh:
-    """Levels are close through the thin E layer, and widen above the F peak."""
-    heights = [60.0]
+    """Levels are close through the thin E layer, and widen above the F peak.
+
+    Closer ones would cost a step each, and gain little: the spacing in latitude and longitude
+    makes most of the error.
+    """
+    heights = [60.0, 68, 76, 83, 89, 94, 98, 102, 106, 109, 112, 115, 119, 123, 128, 134]
     while heights[-1] < top_km:
-        h = heights[-1]
-        heights.append(h + (2.5 if h < 130 else 5.0 if h < 450 else round((h - 400) / 10)))
+        heights.append(heights[-1] + max(7, round((heights[-1] - 380) / 10)))
     heights[-1] = top_km
     if heights[-1] - heights[-2] < 5:
         del heights[-2]

@@ -122,7 +122,7 @@ class Mesh:
     def _volume(self, coefficients: np.ndarray) -> Volume:
         _, rows, levels = coefficients.shape
         x, y, z = (axis.for_kernel for axis in (self._lon, self._lat, self._height))
-        return Volume(x, y, z, float(rows * levels), float(levels), coefficients)
+        return Volume(x, y, z, rows * levels, levels, coefficients)
 
     def model(self, coefficients: np.ndarray, rates: np.ndarray | None) -> Grid:
         rate: Any = None if rates is None else self._volume(rates)

@@ -203,8 +203,8 @@ class Table:
             )
             start = builder.gep(self.pointer, [own])
 
-            def run_at(offset: Real | float) -> Real:
-                return Real(_load_quad(builder.gep(start, [_whole(offset)])))
+            def run_at(offset: int) -> Real:
+                return Real(_load_quad(builder.gep(start, [INT(offset)])))
 
             def spread(cell: ir.Value) -> Real:
                 return Real(_spread(builder.load(builder.gep(cell, [loop.index])), _QUAD))
