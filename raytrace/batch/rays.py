@@ -14,8 +14,16 @@ from ..results.columns import Rows
 from ..spec import Spec
 
 
-def qia_valid(summary: Summary, launch: Launch) -> np.ndarray:
-    return summary.max_x * summary.max_y < 0.05 * (1 - summary.max_x)
+def qia_valid(summary: Summary) -> np.ndarray:
+    """The limits come from scripts/qia_map.py, and docs/physics.md explains them."""
+    X, Y = summary.max_x, summary.max_y
+    along = np.minimum(
+        summary.gross_rotation / (abs(summary.content) * Y + 1e-300), 1
+    )  # mean |cos α|
+    across = Y * (1 - along * along) / 2
+    cotton_mouton_share = across * across / (across * across + along * along + 1e-300)
+    weak = X * Y <= 0.05 * np.maximum(1 - X, 0)
+    return weak & (cotton_mouton_share * X < 0.1) & ((Y < 0.5) | (X <= 0))
 
 
 def ground_range(spec: Spec, lat: np.ndarray, lon: np.ndarray, spherical: np.ndarray) -> np.ndarray:
@@ -72,7 +80,7 @@ def ray_columns(spec: Spec, launch: Launch, s: Summary, landings: np.ndarray, ho
         "mode_share": s.coupling,
         "max_x": s.max_x,
         "max_y": s.max_y,
-        "qia_valid": qia_valid(s, launch),
+        "qia_valid": qia_valid(s),
         "tec_tecu": s.content * per_x * 1e-13,
         "rotation_measure_rad_m2": s.rotation * (1e3 * math.pi) / wavelength_m**3,
         "doppler_hz": s.doppler * frequency / LIGHT_KM_PER_US,

@@ -14,7 +14,9 @@ _log = logging.getLogger("raytrace")
 
 _ADVICE = {
     Status.FAILED: "failed: the solver could not go on. "
-    "Loosen solver.tolerance, or smooth the medium.",
+    "Change the launch a little, loosen solver.tolerance, or smooth the medium.",
+    Status.RESONANCE: "resonance: the index grows without bound there, and the wave is absorbed. "
+    "Keep clear of the gyrofrequency, and of launches exactly along the field.",
     Status.STEP_TOO_COARSE: "step_too_coarse: the ellipse or its frame turned too far in one step "
     "of rk4. Use a smaller step_km, or solver.method: adaptive.",
     Status.EVANESCENT: "evanescent: the wave cannot propagate at the transmitter. "

@@ -83,6 +83,7 @@ class _Modes(NamedTuple):
 
 
 def _modes(n: Vec) -> _Modes:
+    n = n * (1.5 - 0.5 * dot(n, n))  # of unit length, so that the leap is unitary
     c = sqrt(0.5 + 0.5 * n.z)
     half = 0.5 / c
     return _Modes(c, (n.x + I * n.y) * half, (n.x - I * n.y) * half)

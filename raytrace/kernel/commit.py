@@ -14,6 +14,8 @@ from .samples import count_ticks
 from .spinors import frame
 from .status import Status
 
+_RESONANT = 100.0  # n² over 1 + X, past which cold-plasma rays mean little
+
 
 class Kind(NamedTuple):
     """What a run has, and so what its steps must keep."""
@@ -29,6 +31,7 @@ def _add_to_totals(packet: Packet, lanes: Mask, kind: Kind) -> None:
     nodes, h = packet.nodes, packet.h
     if not kind.magnetoionic:
         nodes = tuple(node._replace(velocity=node.p) for node in nodes)
+    rotations = [node.X * dot(node.Y, node.velocity) for node in nodes]
     densities = [node.X for node in nodes]
     packet.update(
         lanes,
@@ -37,8 +40,8 @@ def _add_to_totals(packet: Packet, lanes: Mask, kind: Kind) -> None:
         max_y2=maximum(*(dot(node.Y, node.Y) for node in nodes[::2]), packet.max_y2),
         absorption=packet.absorption + packet.step_absorption,
         content=packet.content + h * integral([node.X * norm(node.velocity) for node in nodes]),
-        rotation=packet.rotation
-        + h * integral([node.X * dot(node.Y, node.velocity) for node in nodes]),
+        rotation=packet.rotation + h * integral(rotations),
+        gross_rotation=packet.gross_rotation + h * integral([abs(rate) for rate in rotations]),
     )
     rises = [dot(node.force, node.p) < 0 for node in (packet.here, packet.end)]
     with if_any(peaks := lanes & rises[0] & ~rises[1]):
@@ -75,4 +78,6 @@ def commit(packet: Packet, earth: Earth, kind: Kind) -> None:
     going = lanes & packet.inside
     above = (packet.height > packet.ceiling) & (dot(end.velocity, packet.up) > 0)
     packet.stop(going & above, Status.ESCAPED)
-    packet.stop(going & (packet.tau > packet.path_limit - 1e-9), Status.PATH_LIMIT)
+    if kind.magnetoionic:
+        packet.stop(going & (dot(end.p, end.p) > _RESONANT * (1 + end.X)), Status.RESONANCE)
+    packet.stop(going & packet.inside & (packet.tau > packet.path_limit - 1e-9), Status.PATH_LIMIT)

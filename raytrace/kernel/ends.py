@@ -22,7 +22,7 @@ _DECIBELS = 20 / math.log(10)
 
 _TOTALS = (
     "tau circuit rung status phase_path max_x max_y2 absorption step_absorption ground_loss "
-    "doppler content rotation landings steps samples first_entry entry ticks torsion"
+    "doppler content rotation gross_rotation landings steps samples first_entry entry ticks torsion"
 )
 
 
@@ -110,6 +110,7 @@ def finish(packet: Packet, earth: Earth) -> None:
         doppler=packet.doppler,
         content=packet.content,
         rotation=packet.rotation,
+        gross_rotation=packet.gross_rotation,
         landings=packet.landings,
         samples=packet.samples,
         position=packet.here.r,

@@ -15,14 +15,16 @@ from .lanes import (
     Vec,
     combine,
     dot,
+    if_any,
     minimum,
+    square,
     slope,
     sqrt,
     where,
 )
 from .medium import gyro_at, plasma_node
 from .packet import Call, Node, Packet
-from .steps import judge
+from .steps import LEVER, judge
 
 _A = (
     (1 / 5,),
@@ -65,12 +67,12 @@ def _deep(X: Scalar, W: Scalar) -> Mask:
 
 
 def _derivatives(node: Node, mode: Scalar) -> tuple[dict[str, Scalar], Scalar]:
-    """D's partial derivatives, and G."""
+    """D and its partial derivatives, by name; and G."""
     at = {"P": dot(node.p, node.p), "X": node.X, "W": dot(node.Y, node.Y)}
     at["Q"] = dot(node.Y, node.p) ** 2
     P, X, W, Q = (Jet(value, {name: 1.0}) for name, value in at.items())
     D = _dispersion(P, X, W, Q, mode, _deep(at["X"], at["W"]))
-    d = {name: slope(D, name) for name in at}
+    d = {name: slope(D, name) for name in at} | {"D": D.value}
     return d, 2 * (at["P"] * d["P"] + at["X"] * d["X"] + at["W"] * d["W"]) + 4 * at["Q"] * d["Q"]
 
 
@@ -85,6 +87,7 @@ def slopes(packet: Packet) -> None:
     packet.probe = node._replace(
         velocity=velocity, force=node.force * response, shift=node.shift * response
     )
+    packet.residual = d["D"] / G
     # The field has no curl, so the gradient of B·a is B's derivative along a.
     packet.along = (node.Y * d["W"] + node.p * oblique) * (scale * packet.Y_scale)
     packet.call(Call.FIELD_SLOPE)
@@ -118,6 +121,21 @@ def _dense(rates: list[Vec]) -> tuple[Vec, ...]:
     )
 
 
+def _settle(packet: Packet, lanes: Mask) -> None:
+    """Put the step's end back on D = 0, by the least change of r and p.
+
+    Where the wave vector nears the field at X = 1, the O surface all but touches the Z mode's.
+    Any drift would carry a ray over, and a step that ends there is taken again.
+    """
+    end = packet.end
+    size = packet.residual / (square(end.velocity) + LEVER**2 * square(end.force) + 1e-30)
+    r, p = end.r + end.force * (LEVER**2 * size), end.p - end.velocity * size
+    packet.update(lanes, end=mode_node(packet, r, p))
+    crossed = lanes & (packet.launch.mode > 0) & (packet.end.X > 1 + 1e-9)
+    packet.update(crossed, next_h=0.5 * packet.h)
+    packet.good = packet.good & ~crossed
+
+
 def attempt(packet: Packet, share: Scalar) -> None:
     start, h = packet.here, packet.h
     velocities, forces = [start.velocity], [start.force]
@@ -129,3 +147,5 @@ def attempt(packet: Packet, share: Scalar) -> None:
     packet.end = node
     packet.path, packet.wave_path = _dense(velocities), _dense(forces)
     judge(packet, combine(_ERROR, velocities) * h, combine(_ERROR, forces) * h, share)
+    with if_any(dense := packet.good & (node.X > 0.3)):
+        _settle(packet, dense)

@@ -81,6 +81,7 @@ class Summary(NamedTuple):
     doppler: Scalar  # ½∫∂X/∂t dτ
     content: Scalar  # ∫X ds
     rotation: Scalar  # ∫X Y·ds
+    gross_rotation: Scalar  # ∫X |Y·ds|
     landings: Scalar
     samples: Scalar
     position: Vec
@@ -204,6 +205,7 @@ class Packet(Record):
     doppler = slot()
     content = slot()
     rotation = slot()
+    gross_rotation = slot()
     landings = slot()
     steps = slot()
     coarse = slot(NO)
@@ -260,6 +262,7 @@ class Packet(Record):
     # O and X rays
     wave_path = slot((VECTOR,) * 5)  # p(t) − p(0) = h t Σ cₖ tᵏ
     probe = slot(NODE)
+    residual = slot()  # D/G there
 
     summary = slot(SUMMARY)
 

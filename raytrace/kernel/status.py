@@ -14,3 +14,4 @@ class Status(IntEnum):
     EVANESCENT = 5
     LEFT_GRID = 6
     ARRIVED = 7
+    RESONANCE = 8

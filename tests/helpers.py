@@ -1,0 +1,123 @@
+"""Specs and short cuts that the tests share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import yaml
+from click.testing import CliRunner
+
+import raytrace
+from raytrace.cli import main
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())
+COMMAND = [sys.executable, "-m", "raytrace"]
+
+R = 6371.0
+C = 299_792.458  # km/s
+GYRO = 27.99248983e-6  # MHz/nT
+HZ2_PER_M3 = 80.616386
+PATHS = ("ground_range_km", "group_path_km", "phase_path_km")
+
+LAYER = {"model": "quasi_parabolic", "critical_mhz": 9, "peak_km": 300, "half_thickness_km": 100}
+CHAPMAN = {"model": "chapman", "critical_mhz": 9, "peak_km": 300, "scale_km": 50}
+BASE = {
+    "transmitter": {"lat_deg": 54.69, "lon_deg": 0},
+    "azimuth_deg": 180,
+    "frequency_mhz": 14,
+    "elevation_deg": 10,
+    "ionosphere": LAYER,
+    "field": {"model": "dipole", "equator_nt": 31000},
+}
+FINE = {"tolerance": 1e-8}
+
+
+def spec(**keys):
+    """The base path with some keys changed. None removes one."""
+    return {key: value for key, value in (BASE | keys).items() if value is not None}
+
+
+def place(lat, lon, height=0.0):
+    return {"lat_deg": float(lat), "lon_deg": float(lon), "height_km": float(height)}
+
+
+def span(start, stop, count):
+    return {"start": start, "stop": stop, "count": count}
+
+
+def case(name):
+    return yaml.safe_load((DATA / "cases" / f"{name}.yaml").read_text())
+
+
+def rays(**keys):
+    return dict(raytrace.trace(spec(**keys), store="summary").rays)
+
+
+def ray(**keys):
+    return {name: values[0] for name, values in rays(**keys).items()}
+
+
+def samples(**keys):
+    return dict(raytrace.trace(spec(**keys)).samples)
+
+
+def link(distance_km, **keys):
+    """To a receiver that far east along the equator."""
+    ends = {"transmitter": place(0, 0), "receiver": place(0, np.degrees(distance_km / R))}
+    keys = ends | {"azimuth_deg": None, "elevation_deg": None} | keys
+    return raytrace.link(spec(**keys), store="summary")
+
+
+def jones(found):
+    return found["jones_real"] + 1j * found["jones_imag"]
+
+
+def wavenumber(frequency_mhz):
+    return 2e6 * np.pi * frequency_mhz / C
+
+
+def chapman_mhz(height):
+    z = (height - 300) / 50
+    return 9 * np.exp(0.25 * (1 - z - np.exp(-z)))
+
+
+def write_spec(name="path.yaml", **keys):
+    Path(name).write_text(yaml.safe_dump(spec(**keys), sort_keys=False))
+    return name
+
+
+def qiray(*arguments, stdin=None):
+    """The command, within this process."""
+    run = CliRunner().invoke(main, list(map(str, arguments)), input=stdin, catch_exceptions=False)
+    return SimpleNamespace(code=run.exit_code, out=run.stdout, err=run.stderr)
+
+
+def process(*arguments, **options):
+    """The command, as a process of its own."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | options)
+
+
+def refusal(*arguments, code=2, stdin=None):
+    """The one message with which the command refuses."""
+    run = qiray(*arguments, stdin=stdin)
+    assert run.code == code, run.err
+    errors = [line for line in run.err.splitlines() if line.startswith("qiray: error:")]
+    assert len(errors) == 1
+    return errors[0]
+
+
+def assert_identical(a, b):
+    """Every dataset of two results, bit for bit."""
+    a, b = (x if isinstance(x, raytrace.Result) else raytrace.open_result(x) for x in (a, b))
+    with a, b:
+        for group in ("rays", "samples", "links", "mufs"):
+            ours, theirs = getattr(a, group), getattr(b, group)
+            assert list(ours) == list(theirs)
+            for column in ours:
+                assert ours[column].tobytes() == theirs[column].tobytes(), (group, column)

@@ -1,0 +1,111 @@
+"""IRI against PyIRI, and IGRF against ppigrf."""
+
+import json
+import socket
+from datetime import datetime
+
+import numpy as np
+import ppigrf
+import PyIRI
+import pytest
+from helpers import HZ2_PER_M3, PATHS, link, place, rays, refusal, spec, write_spec
+from media_files import probe
+from pytest import approx
+
+import raytrace
+from raytrace.kernel.status import Status
+from raytrace.media import geography
+
+NOON = {"time": "2024-03-20T12:00Z", "ionosphere": {"model": "iri", "f107": 150}}
+
+
+def test_the_iri_grid_meets_pyiri_between_its_nodes(monkeypatch):
+    monkeypatch.delattr(socket, "socket")
+    random = np.random.default_rng(0)
+    lat, lon = np.degrees(np.arcsin(random.uniform(-1, 1, 400))), random.uniform(-180, 180, 400)
+    heights = random.uniform(60, 700, 60)
+    density = PyIRI.main_library.IRI_density_1day(
+        2024, 3, 20, np.array([12.0]), lon, lat, heights, 150, PyIRI.coeff_dir, 0
+    )[-1][0]
+    error = (
+        np.sqrt(probe(spec(**NOON), lat, lon, heights[:, None])[0])
+        - np.sqrt(density * HZ2_PER_M3) / 1e6
+    )
+    assert np.sqrt(np.mean(error**2)) < 0.02  # MHz
+    assert np.quantile(abs(error), 0.99) < 0.05
+
+
+def test_iri_is_scaled_to_a_sounding():
+    measured = {"fof2_mhz": 7.5, "hmf2_km": 330, "measured_at": {"lat_deg": 41, "lon_deg": 13}}
+    heights = np.arange(200.0, 500)
+    keys = spec(**NOON | {"ionosphere": NOON["ionosphere"] | measured})
+    plasma = np.sqrt(probe(keys, 41, 13, heights)[0])
+    assert plasma.max() == approx(7.5, abs=0.02)
+    assert heights[plasma.argmax()] == approx(330, abs=3)
+
+
+def test_both_solvers_and_modes_go_through_iri_and_igrf():
+    keys = NOON | {"field": "igrf", "frequency_mhz": 21, "elevation_deg": [12, 60]}
+    adaptive, rk4 = rays(**keys), rays(solver="rk4", step_km=0.05, **keys)
+    assert adaptive["status"].tolist() == [Status.LANDED, Status.ESCAPED]
+    for name in (*PATHS, "stokes"):
+        assert adaptive[name] == approx(rk4[name], abs=2e-3)
+    modes = rays(mode=["O", "X"], **keys)["group_path_km"]
+    assert modes[0] > adaptive["group_path_km"][0] > modes[2]
+
+
+def test_doppler_of_iri():
+    times = [f"2024-03-20T12:{time}Z" for time in ("00:00", "00:30", "01:00")]
+    keys = {
+        "transmitter": place(40, -85),
+        "receiver": place(22, -85),
+        "solver": {"tolerance": 1e-5},
+    }
+    found = link(
+        0, ionosphere=NOON["ionosphere"], sweep={"time": times}, frequency_mhz=11, **keys
+    ).rays
+    rows = [
+        np.argmin(np.where(found["link"] == n, found["spreading_loss_db"], np.inf))
+        for n in range(3)
+    ]
+    expected = -11e6 / 299_792.458 * np.diff(found["phase_path_km"][rows][::2])[0] / 60
+    assert expected > 0.05  # at dawn the layer grows, and the path shortens
+    assert found["doppler_hz"][rows[1]] == approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize("year", [1965, 2024])
+def test_igrf_along_rays(year):
+    keys = spec(field="igrf", earth="wgs84", time=f"{year}-08-05T06:00Z", step_km=100)
+    keys |= {
+        "azimuth_deg": [5, 130],
+        "elevation_deg": [5, 50],
+        "sweep": {"transmitter.lat_deg": [80, -30]},
+    }
+    result = raytrace.trace(keys)
+    lat, lon, height = (result.samples[name] for name in ("lat_deg", "lon_deg", "height_km"))
+    east, north, up = (
+        b[0, :, None] for b in ppigrf.igrf(lon, lat, height, datetime(year, 8, 5, 6))
+    )
+    axes = geography.local_axes(lat, lon)
+    expected = east * axes.east + north * axes.north + up * axes.up
+    assert probe(keys, lat, lon, height)[1] == approx(expected, abs=1)
+    assert json.loads(result.attributes["data_versions"])["igrf"].startswith("IGRF-1")
+
+
+def test_igrf_is_continuous_at_the_poles():
+    field = probe(spec(field="igrf", time="2024-01-01"), [[90, 89.9999], [-90, -89.9999]], 77, 300)[
+        1
+    ]
+    assert field[:, 0] == approx(field[:, 1], abs=0.2)
+    assert (field[..., 2] < -40_000).all()
+
+
+def test_the_default_field_is_igrfs_dipole():
+    lat, lon = np.meshgrid(np.arange(-80, 81, 20), np.arange(0, 360, 30))
+    real = probe(spec(field="igrf", time="2025-01-01"), lat, lon, 90_000)[1]
+    assert probe(spec(field=None), lat, lon, 90_000)[1] == approx(real, abs=0.03 * abs(real).max())
+
+
+def test_a_time_is_required_and_within_the_model():
+    assert "time: is missing" in refusal("check", write_spec(field="igrf"))
+    assert "covers 1900" in refusal("check", write_spec(field="igrf", time="2099-01-01"))
