@@ -19,7 +19,6 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 import raytrace
-from raytrace.kernel.ends import LIGHT_KM_PER_US
 from raytrace.plots import save
 from raytrace.plots.style import STYLE
 

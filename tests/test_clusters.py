@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -129,7 +128,7 @@ def cluster(tmp_path):
     try:
         with Client(scheduler_file=tmp_path / "scheduler.json", timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
-            yield client, started[1:]
+            yield client
     finally:
         for child in started:
             child.kill()
@@ -137,7 +136,7 @@ def cluster(tmp_path):
 
 
 def test_dask_without_the_specs_files_and_with_a_worker_killed(cluster):
-    client, workers = cluster
+    client = cluster
     raytrace.link(spec(**LINK), "local.h5").close()
     assert_identical("local.h5", raytrace.link(spec(**LINK), client=client))
 
@@ -147,11 +146,12 @@ def test_dask_without_the_specs_files_and_with_a_worker_killed(cluster):
     raytrace.trace(path, "local.h5").close()
     with process("trace", path, "--scheduler", client.scheduler.address, "--format", "csv") as run:
         run.stdout.readline()
+        run.stdout.readline()
         Path("profile.csv").unlink()
-        while not any(client.has_what()[address] for address in client.has_what()):
-            time.sleep(0.01)
-        workers[0].send_signal(signal.SIGKILL)
+        held = client.has_what()
+        pids = client.run(os.getpid)
+        os.kill(pids[max(held, key=lambda address: len(held[address]))], signal.SIGKILL)
         assert run.poll() is None  # it waits for its rows to be read
-        assert len(run.stdout.readlines()) == 60_000
+        assert len(run.stdout.readlines()) == 60_000 - 1
     assert run.returncode == 0
     assert_identical("local.h5", "path.h5")

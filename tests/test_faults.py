@@ -47,6 +47,7 @@ def begin(*arguments):
 def held_midway(*arguments):
     """A run that has finished a chunk, and waits for its rows to be read."""
     run = process("trace", *arguments, "--format", "csv")
+    assert run.stdout.readline().startswith("index")
     assert run.stdout.readline()
     return run
 
@@ -144,8 +145,8 @@ def test_a_disk_that_fills_during_the_run(mounted):
     with held_midway(path, "-o", output) as run:
         (disk / "other").write_bytes(bytes(shutil.disk_usage(disk).free))
         message = run.communicate()[1]
-    assert run.returncode != 0
-    assert "disk has 0 bytes free" in message
+    assert run.returncode == 1
+    assert "Free some space, then repeat the command with --resume" in message
     assert output.read_bytes() == earlier
     (disk / "other").unlink()
     assert "chunks kept" in qiray("trace", path, "-o", output, "--resume").err

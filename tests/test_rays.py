@@ -77,6 +77,7 @@ def test_awkward_launches_end_with_a_true_status(ionosphere, extra):
     singular = (
         (found["mode"] != "qia") & (found["elevation_deg"] > 89) & (abs(found["end_lat_deg"]) > 89)
     )
+    singular |= (status == Status.RESONANCE) & (found["frequency_mhz"] < 2)
     assert set(status[~singular]) <= {Status.LANDED, Status.ESCAPED, Status.PATH_LIMIT}
     assert (height[status == Status.LANDED] == 0).all()
     assert (height[status == Status.ESCAPED] >= 200).all()

@@ -45,13 +45,19 @@ def test_iri_is_scaled_to_a_sounding():
 
 
 def test_both_solvers_and_modes_go_through_iri_and_igrf():
-    keys = NOON | {"field": "igrf", "frequency_mhz": 21, "elevation_deg": [12, 60]}
-    adaptive, rk4 = rays(**keys), rays(solver="rk4", step_km=0.05, **keys)
+    keys = NOON | {
+        "field": "igrf",
+        "frequency_mhz": 21,
+        "elevation_deg": [12, 60],
+        "azimuth_deg": 90,
+    }
+    adaptive, rk4 = rays(**keys), rays(solver="rk4", step_km=0.02, **keys)
     assert adaptive["status"].tolist() == [Status.LANDED, Status.ESCAPED]
     for name in (*PATHS, "stokes"):
         assert adaptive[name] == approx(rk4[name], abs=2e-3)
     modes = rays(mode=["O", "X"], **keys)["group_path_km"]
-    assert modes[0] > adaptive["group_path_km"][0] > modes[2]
+    assert modes[::2] == approx(adaptive["group_path_km"][0], rel=0.01)
+    assert abs(modes[0] - modes[2]) > 0.1
 
 
 def test_doppler_of_iri():

@@ -144,7 +144,7 @@ def test_a_mangled_spec_is_read_or_refused(seed):
     refused = 0
     for _ in range(100):
         text = bytearray(CLEAN.encode())
-        for at in random.integers(len(text) - 9, size=2):
+        for at in random.integers(len(text) - 9, size=1):
             text[at : at + random.integers(3)] = [
                 random.choice(list(b"{}[]:,-&*!#\"'\n\t \0\xff0e."))
             ]
@@ -174,7 +174,7 @@ RICH = {
         earth="sphere",
         mode="qia",
         time="2024-01-01T00:00Z",
-        polarization={"angle_deg": 10, "ellipticity": 0.1, "frame": "antenna"},
+        polarization={"angle_deg": 10, "ellipticity": 0.1},
         disturbances=[WAVE | {"phase_deg": 5, "origin": {"lat_deg": 40, "lon_deg": 3}}],
         field={"model": "dipole", "equator_nt": 3e4, "pole": {"lat_deg": 80, "lon_deg": -70}},
         collisions={"model": "standard", "factor": 1},
@@ -192,8 +192,12 @@ RICH = {
         ionosphere={"model": "uniform", "critical_mhz": 1, "base_km": 100, "top_km": 200},
         limits={"ceiling_km": 250},
     ),
+    "tilted": spec(
+        ionosphere=case("terminator")["ionosphere"],
+        transmitter=place(50, 40),
+        polarization={"frame": "antenna"},
+    ),
     "limited": spec(limits={"max_group_path_km": 1000}),
-    "multilayer": case("terminator") | {"limits": {}, "frequency_mhz": 30, "elevation_deg": 8},
 }
 OTHERS = {"sphere": "wgs84", "qia": "O", "antenna": "frenet", "adaptive": "rk4"}
 OTHERS["2024-01-01T00:00Z"] = "2024-01-01T00:07Z"

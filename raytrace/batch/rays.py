@@ -22,7 +22,7 @@ def qia_valid(summary: Summary) -> np.ndarray:
     )  # mean |cos α|
     across = Y * (1 - along * along) / 2
     cotton_mouton_share = across * across / (across * across + along * along + 1e-300)
-    weak = X * Y <= 0.05 * np.maximum(1 - X, 0)
+    weak = 0.05 * np.maximum(1 - X, 0) >= X * Y
     return weak & (cotton_mouton_share * X < 0.1) & ((Y < 0.5) | (X <= 0))
 
 

@@ -53,8 +53,11 @@ def estimated_bytes(job: TraceJob) -> tuple[int, int]:
     return 60_000 + job.ray_count * sizes[0], int(job.ray_count * sizes[1])
 
 
-def check_room(draft: Draft, size: int, summary_size: int) -> None:
+def check_room(draft: Draft, size: int, summary_size: int, promised: bool = False) -> None:
+    """`promised` says that there was room when the run began."""
     room = shutil.disk_usage(draft.path.parent).free + os.fstat(draft.descriptor).st_blocks * 512
+    if size > room and promised:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     if size > room:
         cure = "Split it with --shard, or choose another disk with -o."
         if summary_size < size:
@@ -226,7 +229,8 @@ class Run:
             counts = draft.progress.rows
             size = draft.lay_out(counts, job.attributes)
             if counts["samples"]:
-                check_room(draft, size, size - counts["samples"] * job.layout.row_bytes("samples"))
+                summary = size - counts["samples"] * job.layout.row_bytes("samples")
+                check_room(draft, size, summary, isinstance(job, TraceJob) and job.chunk_count > 1)
                 draft.reserve(size)
                 self._second_pass(draft)
 

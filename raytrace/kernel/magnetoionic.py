@@ -17,9 +17,9 @@ from .lanes import (
     dot,
     if_any,
     minimum,
-    square,
     slope,
     sqrt,
+    square,
     where,
 )
 from .medium import gyro_at, plasma_node

@@ -27,7 +27,7 @@ def is_sao(text: str) -> bool:
 
 
 def read_groups(text: str, name: str) -> dict[int, np.ndarray]:
-    """The groups of eight-character numbers in the file's record, as far as the profile's."""
+    """The groups of numbers in the file's record, as far as the profile's."""
     lines = text.split("\n")
     if sum(is_sao(f"{a}\n{b}") and a.split()[0] == "5" for a, b in pairwise(lines)) > 1:
         raise InputError(f"{name}: this SAO file holds several soundings. Cut out the one to use.")
@@ -37,10 +37,10 @@ def read_groups(text: str, name: str) -> dict[int, np.ndarray]:
         count, width = int(index[3 * group - 3 : 3 * group]), _WIDTHS.get(group, 8)
         per_line = _LINE // width
         start, line = line, line - (-count // per_line)
-        if width == 8 and count:
-            fields = "".join(part.ljust(_LINE) for part in lines[start:line])
+        if width in (7, 8) and count:
+            fields = "".join(part.ljust(_LINE)[: per_line * width] for part in lines[start:line])
             try:
-                values = np.array([float(fields[8 * i : 8 * i + 8]) for i in range(count)])
+                values = np.array([float(fields[width * i :][:width]) for i in range(count)])
             except ValueError:
                 raise InputError(
                     f"{name}, line {start + 1}: SAO group {group} is cut short or damaged. "

@@ -24,7 +24,6 @@ STYLE: Any = {
     "legend.fontsize": 9,
     "date.converter": "concise",
     "savefig.dpi": 110,
-    "text.parse_math": False,
 }
 
 _LABELS = {
@@ -51,7 +50,9 @@ def label(column: str) -> str:
 
 def plottable(column: str, values: np.ndarray) -> np.ndarray:
     values = np.char.decode(values) if values.dtype.kind == "S" else values
-    return as_times(values) if column == "time" else values
+    if column == "time":
+        return as_times(values)
+    return np.char.replace(values, "$", r"\$") if values.dtype.kind == "U" else values
 
 
 def setting(result: Result, group: str, row: int, columns: list[str]) -> str:
@@ -59,7 +60,9 @@ def setting(result: Result, group: str, row: int, columns: list[str]) -> str:
     parts = []
     for column in columns:
         value = result._tables[group]._read(column, row)
-        text = value.decode()[-40:] if isinstance(value, bytes) else f"{value:.6g}"
+        text = (
+            value.decode()[-40:].replace("$", r"\$") if isinstance(value, bytes) else f"{value:.6g}"
+        )
         name, _, unit = label(column).rstrip(")").partition(" (")
         parts.append(
             f"{name} {text}{'' if unit in ('°', '', 'UTC') else ' '}{unit.replace('UTC', '')}"

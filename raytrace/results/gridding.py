@@ -29,7 +29,7 @@ def gridded(result: Result) -> xarray.Dataset:
     coordinates: dict[str, Any] = {}
     variables = {}
     for column in result._layout.groups[group]:
-        values = table[column.name].reshape(*shape, *result._layout.row_shape(column))
+        values = table[column.name].reshape((*shape, *result._layout.row_shape(column)))
         attributes: dict[str, Any] = {"units": column.units, "long_name": column.meaning}
         if column.flags:
             attributes["flag_values"] = np.arange(len(column.flags), dtype=column.dtype)

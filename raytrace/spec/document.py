@@ -20,6 +20,7 @@ from ..errors import InputError
 MOST_BYTES = 1 << 20
 MOST_VALUES = 100_000  # with aliases expanded
 DEEPEST = 16
+_TOO_DEEP = f"a spec may be nested {DEEPEST} deep. Check the brackets."
 
 Key = tuple[str | int, ...]
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -84,7 +85,7 @@ class _Builder:
                 "Write long lists as {start, stop, step}.",
             )
         if len(key) > DEEPEST:
-            raise self.refuse(event, f"a spec may be nested {DEEPEST} deep. Check the brackets.")
+            raise self.refuse(event, _TOO_DEEP)
         if isinstance(event, yaml.AliasEvent):
             return value
         if event.tag and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|map|seq)", event.tag):
@@ -179,6 +180,8 @@ def parse(text: str, name: str, folder: Path, first_line: int = 1) -> list[tuple
     except yaml.MarkedYAMLError as error:
         marks = [mark for mark in (error.context_mark, error.problem_mark) if mark]
         line = (marks[0] if "block" not in (error.context or "") else marks[-1]).line + first_line
+        if "nesting" in str(error.problem):  # the parser looks ahead, and may get there first
+            raise InputError(f"{name}, line {line}: {_TOO_DEEP}") from None
         raise InputError(
             f"{name}, line {line}: this is not valid YAML: {error.problem}. Check the indentation "
             "and the brackets, and that a space follows each key's colon."

@@ -1,0 +1,172 @@
+"""Measures speed and memory, each as a ratio within one run.
+
+    python scripts/benchmark.py [BASELINE.c] [--only speed,threads,turns,start,memory]
+
+BASELINE.c is the paper's algorithm in scalar C. It is compiled with `cc`, and run before and
+after each timing, since a machine's pace drifts. Without it, qiray's own rates are reported.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
+from pathlib import Path
+from statistics import median
+
+import click
+import jobs
+import numpy as np
+import yaml
+
+import raytrace
+
+QIRAY = [sys.executable, "-m", "raytrace"]
+
+
+class Bench:
+    def __init__(self, source, folder, rounds, profiles):
+        self.folder, self.rounds, self.profiles = Path(folder), rounds, profiles
+        self.program = source and self.folder / "baseline"
+        if source:
+            subprocess.run(
+                ["cc", "-O3", "-march=native", source, "-lm", "-o", self.program], check=True
+            )
+
+    def baseline(self):
+        """Its rays a second."""
+        if not self.program:
+            return np.nan
+        return float(subprocess.check_output([self.program, "70", "70", "2"]).split()[-1])
+
+    def paced(self, *job, **options):
+        """The median seconds, that time in baseline rays, and the number of rays."""
+        jobs.timed(*job, **options)
+        paces, seconds = [self.baseline()], []
+        for _ in range(self.rounds):
+            elapsed, rays = jobs.timed(*job, **options)
+            seconds.append(elapsed)
+            paces.append(self.baseline())
+        return median(seconds), median(seconds * np.convolve(paces, [0.5, 0.5], "valid")), rays
+
+    def rate(self, name, aim, spec, **options):
+        seconds, cost, rays = self.paced(spec, **options)
+        ratio = f"{rays / cost:6.1f} times the baseline (aim: {aim})" if self.program else ""
+        print(f"{name:34}{rays / seconds:10,.0f} rays/s {ratio}", flush=True)
+
+    def speed(self):
+        if self.program:
+            print(f"{'C baseline':34}{self.baseline():10,.0f} rays/s")
+        self.rate("summaries", 40, jobs.fan(1000, 1000))
+        self.rate("samples", 6, jobs.fan(300, 300), store="samples")
+        self.rate("O mode", 3, jobs.fan(500, 500, mode="O"))
+        self.rate("smooth profile", 15, jobs.fan(500, 500, **jobs.smooth_profile(self.folder)))
+        for file in (jobs.CONFIGS / "profile.csv", *self.profiles):
+            self.rate(Path(file).name[:33], 15, jobs.fan(300, 500, **jobs.profile(file)))
+        if find_spec("PyIRI"):
+            self.rate("IRI with IGRF", 5, jobs.fan(150, 500, **jobs.IRI))
+        seconds, cost, _ = self.paced(jobs.ionogram(), raytrace.link)
+        ratio = f"as long as {cost:,.0f} baseline rays (aim: 25,000)" if self.program else ""
+        print(f"{'250-frequency, 3-hop ionogram':34}{seconds:10.2f} s, {ratio}".rstrip(", "))
+        if find_spec("PyRayHF"):
+            jobs.pyrayhf(14, 2, 1)
+            start = time.perf_counter()
+            ranges = [jobs.pyrayhf(f, e, 1) for f in range(14, 21) for e in range(2, 17)]
+            rate = len(ranges) / (time.perf_counter() - start)
+            print(f"{'PyRayHF, 1 km, no polarization':34}{rate:10,.0f} rays/s")
+
+    def threads(self):
+        spec, gains, controls = jobs.fan(2000, 1000), [], []
+        for _ in range(self.rounds):
+            gains.append(jobs.timed(spec)[0] / jobs.timed(spec, threads=2)[0])
+            with ThreadPoolExecutor(2) as pool:
+                alone = self.command("trace", self.saved(spec), "--threads", "1")[0]
+                both = list(pool.map(self._one_thread, [self.saved(spec)] * 2, "ab"))
+            controls.append(2 * alone / max(both))
+        print(
+            f"two threads: {median(gains):.2f} times one (aim: 1.8); two processes: {median(controls):.2f}"
+        )
+
+    def _one_thread(self, path, name):
+        return self.command("trace", path, "--threads", "1", output=name)[0]
+
+    def turns(self):
+        """A stronger field turns the ellipse more often along the very same rays."""
+        for strength in (3_000, 12_000, 50_000, 200_000):
+            field = {"field": {"model": "dipole", "equator_nt": strength}}
+            path = raytrace.trace(jobs.steep_fan(10, 10, step_km=0.02, **field))
+            turns = (
+                np.mean([abs(np.diff(path.ray_samples(n)["theta_deg"])).sum() for n in range(100)])
+                / 360
+            )
+            seconds, cost, rays = self.paced(jobs.steep_fan(150, 300, **field))
+            ratio = f", {rays / cost:.1f} times the baseline's rate" if self.program else ""
+            print(
+                f"steep rays in {strength:7,} nT: {turns:5.0f} turns, {1e6 * seconds / rays:.1f} µs a ray{ratio}"
+            )
+
+    def saved(self, spec):
+        (path := self.folder / "job.yaml").write_text(yaml.safe_dump(spec))
+        return path
+
+    def command(self, *arguments, output="result", store="summary", cache=None):
+        """The seconds and the peak megabytes of a whole process."""
+        file = self.folder / f"{output}.h5"
+        options = ["-o", file, "--store", store] * (arguments[0] == "trace")
+        variables = os.environ | ({"QIRAY_CACHE_DIR": cache} if cache else {})
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        # A child's peak memory starts at its parent's, so a small one stands between.
+        report = "import resource,subprocess,sys,time;t=time.time();subprocess.run(sys.argv[1:],"
+        report += f"check=True,**{quiet});print(time.time()-t,resource.getrusage(-1).ru_maxrss/1e3)"
+        found = subprocess.check_output(
+            [sys.executable, "-c", report, *QIRAY, *arguments, *options], env=variables
+        )
+        file.unlink(missing_ok=True)
+        return tuple(map(float, found.split()))
+
+    def start(self):
+        one = "trace", jobs.CONFIGS / "longitudinal.yaml"
+        options = {"store": "samples", "cache": str(self.folder / "cache")}
+        print(f"first run, compiling: {self.command(*one, **options)[0]:.1f} s (aim: 40)")
+        warm = median(self.command(*one, **options)[0] for _ in range(self.rounds))
+        print(f"one ray, warm: {warm:.2f} s (aim: 1.5)")
+        print(
+            f"--help: {median(self.command('--help')[0] for _ in range(self.rounds)):.2f} s (aim: 0.2)"
+        )
+        if find_spec("PyIRI"):
+            self.command("trace", self.saved(jobs.fan(2, 2, **jobs.IRI)), **options)
+            other = jobs.fan(2, 2, **jobs.IRI | {"time": "2024-06-01T09:10Z"})
+            seconds, megabytes = self.command("trace", self.saved(other), **options)
+            print(f"first IRI run for a time: {seconds:.1f} s (aim: 20), {megabytes:.0f} MB")
+
+    def memory(self):
+        for store, step_km in (("summary", 2), ("samples", 500)):
+            runs = [
+                self.command(
+                    "trace", self.saved(jobs.fan(count, 1000, step_km=step_km)), store=store
+                )
+                for count in (1000, 10_000)
+            ]
+            (short, small), (long, large) = runs
+            print(
+                f"{store}, 1 and 10 million rays: {small:.0f} and {large:.0f} MB, "
+                f"{large / small:.2f} times (aim: 1.2); {short:.1f} and {long:.1f} s"
+            )
+
+
+@click.command(help=__doc__)
+@click.argument("baseline", required=False, type=click.Path(exists=True, dir_okay=False))
+@click.option("--only", default="speed,threads,turns,start,memory", help="The parts to run.")
+@click.option("--rounds", default=5, help="Timings of each job; the median is reported.")
+@click.option("--profile", multiple=True, type=click.Path(exists=True), help="Time this file too.")
+def main(baseline, only, rounds, profile):
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(baseline, folder, rounds, profile)
+        for part in only.split(","):
+            getattr(bench, part)()
+
+
+if __name__ == "__main__":
+    main()
