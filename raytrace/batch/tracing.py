@@ -52,9 +52,9 @@ class TraceJob(Job):
     def _rays_a_chunk(self) -> int:
         """Enough to hide Python's share of the work, and few enough to finish in moments."""
         spec = self.spec
-        size = min(max(self.ray_count // 32, 4096), 16384)
-        if spec.ionosphere.model in ("iri", "grid", "profile") or spec.hops > 1:
-            size //= 4
+        costly = spec.ionosphere.model in ("iri", "grid", "profile") or spec.hops > 1
+        # Not a power of two, at which the kernel's columns would all share a few cache sets.
+        size = min(max(self.ray_count // 128 * 8, 1000 if costly else 4000), 8040 if costly else 16040)
         if spec.solver.method == "rk4":
             size = min(size, int(256 * spec.step_km))
         points = 1 if spec.ionosphere.model in ("iri", "grid") else _POINTS_A_CHUNK

@@ -15,18 +15,18 @@ import numpy as np
 from llvmlite import ir
 
 from . import loader
-from .lanes import Complex, Mask, Table, Vec
+from .lanes import Mask, Table
 from .lanes.real import code
-from .lanes.trees import leaves, map_leaves
+from .lanes.trees import BRANCHES, leaves, map_leaves
 from .packet import Packet
 
 
 def _is_parameter(leaf: Any) -> bool:
-    return isinstance(leaf, float | np.ndarray)
+    return isinstance(leaf, (float, np.ndarray))
 
 
 def _shape(model: Any) -> str:
-    if isinstance(model, tuple | Vec | Complex):
+    if isinstance(model, BRANCHES):
         return f"{type(model).__name__}({','.join(map(_shape, model))})"
     if _is_parameter(model):
         return "float" if isinstance(model, float) else "array"

@@ -7,15 +7,17 @@ from typing import Any
 
 from .algebra import Complex, Vec
 
+BRANCHES = (tuple, Vec, Complex)
+
 
 def map_leaves(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
     """A tree shaped like `tree`, of `function` applied to the matching leaves of all.
 
     Where one of the others has None, so has the result.
     """
-    if any(other is None for other in others):
+    if others and any(other is None for other in others):
         return None
-    if not isinstance(tree, tuple | Vec | Complex):
+    if not isinstance(tree, BRANCHES):
         return function(tree, *others)
     if isinstance(tree, Complex):
         others = tuple(x if isinstance(x, Complex) else Complex(x, 0.0) for x in others)
@@ -24,6 +26,6 @@ def map_leaves(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
 
 
 def leaves(tree: Any) -> list[Any]:
-    found: list[Any] = []
-    map_leaves(found.append, tree)
-    return found
+    if not isinstance(tree, BRANCHES):
+        return [tree]
+    return [leaf for branch in tree for leaf in leaves(branch)]
