@@ -41,7 +41,8 @@ def table(folder):
         "profile.csv": jobs.fan(50, 100, **jobs.profile(jobs.CONFIGS / "profile.csv")),
     } | ({"IRI with IGRF": jobs.fan(50, 100, **jobs.IRI)} if find_spec("PyIRI") else {})
     print(
-        "Medium | Paths, m: median, 99%, worst | Stokes: median, 99%, worst | Beyond 1e-3 | θ′ off by 180° or more"
+        "Medium | Paths, m: median, 99%, worst | Stokes: median, 99%, worst "
+        "| Beyond 1e-3 | θ′ off by 180° or more"
     )
     for name, spec in media.items():
         found, exact = rays(spec), rays(spec, 1e-8)

@@ -86,7 +86,8 @@ class Bench:
                 both = list(pool.map(self._one_thread, [self.saved(spec)] * 2, "ab"))
             controls.append(2 * alone / max(both))
         print(
-            f"two threads: {median(gains):.2f} times one (aim: 1.8); two processes: {median(controls):.2f}"
+            f"two threads: {median(gains):.2f} times one (aim: 1.8); "
+            f"two processes: {median(controls):.2f}"
         )
 
     def _one_thread(self, path, name):
@@ -104,7 +105,8 @@ class Bench:
             seconds, cost, rays = self.paced(jobs.steep_fan(150, 300, **field))
             ratio = f", {rays / cost:.1f} times the baseline's rate" if self.program else ""
             print(
-                f"steep rays in {strength:7,} nT: {turns:5.0f} turns, {1e6 * seconds / rays:.1f} µs a ray{ratio}"
+                f"steep rays in {strength:7,} nT: {turns:5.0f} turns, "
+                f"{1e6 * seconds / rays:.1f} µs a ray{ratio}"
             )
 
     def saved(self, spec):
@@ -131,10 +133,9 @@ class Bench:
         options = {"store": "samples", "cache": str(self.folder / "cache")}
         print(f"first run, compiling: {self.command(*one, **options)[0]:.1f} s (aim: 40)")
         warm = median(self.command(*one, **options)[0] for _ in range(self.rounds))
+        usage = median(self.command("--help")[0] for _ in range(self.rounds))
         print(f"one ray, warm: {warm:.2f} s (aim: 1.5)")
-        print(
-            f"--help: {median(self.command('--help')[0] for _ in range(self.rounds)):.2f} s (aim: 0.2)"
-        )
+        print(f"--help: {usage:.2f} s (aim: 0.2)")
         if find_spec("PyIRI"):
             self.command("trace", self.saved(jobs.fan(2, 2, **jobs.IRI)), **options)
             other = jobs.fan(2, 2, **jobs.IRI | {"time": "2024-06-01T09:10Z"})

@@ -70,7 +70,8 @@ def trajectories():
         axes.axhline(height, color="0.4", lw=0.8)
         axes.text(0.99, height + 3, text, ha="right", transform=axes.get_yaxis_transform())
     axes.axvline(25, color="0.4", lw=0.8)
-    axes.text(25, 320, "night      transition", ha="left", position=(23.75, 320))
+    axes.text(24.8, 320, "night", ha="right")
+    axes.text(25.2, 320, "transition")
     axes.set(xlabel="longitude (°E)", ylabel=label("height_km"), ylim=(0, 340))
     axes.legend(loc="lower center", bbox_to_anchor=(0.62, 0))
     return axes
@@ -82,7 +83,8 @@ def numbers():
         theta = full["theta_deg"][0]
         print(
             f"{name}: {theta / 360:+.2f} turns, Cotton–Mouton share "
-            f"{abs(theta - faraday['theta_deg'][0]):.0f}°, peak d {full['max_depolarization'][0]:.3f}"
+            f"{abs(theta - faraday['theta_deg'][0]):.0f}°, "
+            f"peak d {full['max_depolarization'][0]:.3f}"
         )
     twisted = inside(trace("terminator", {"solver": "rk4", "step_km": 0.02}))
     kappa, time = twisted["kappa_per_km"], twisted["time_km"]

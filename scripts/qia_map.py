@@ -46,7 +46,7 @@ def field(angle, apex_latitude):
 
 
 def compare(angle, frequency, elevation):
-    """The relative error of the phase, and `qia_valid`. The error is infinite if a mode has no ray."""
+    """The relative error of the phase, and `qia_valid`. It is infinite if a mode has no ray."""
     logging.disable(logging.WARNING)
     path = PATH | {"frequency_mhz": frequency}
     launch = {"elevation_deg": elevation, "step_km": 0.05}

@@ -45,7 +45,8 @@ def main(file, output="sounding.png"):
 
     misfit = virtual_heights(groups[FREQUENCIES]) - groups[VIRTUAL_HEIGHTS]
     print(
-        f"{len(misfit)} points: {np.sqrt(np.mean(misfit**2)):.1f} km rms, {abs(misfit).max():.1f} km at worst"
+        f"{len(misfit)} points: {np.sqrt(np.mean(misfit**2)):.1f} km rms, "
+        f"{abs(misfit).max():.1f} km at worst"
     )
     frequencies = np.arange(1.5, groups[PLASMA].max(), 0.005)
     with matplotlib.rc_context(STYLE):

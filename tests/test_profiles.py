@@ -28,9 +28,11 @@ TABLES = {
     + rows(" {} {}", PLASMA),
     "swapped": '"fp, MHz","Height, m"\n' + rows('"{1}","{0}"', PLASMA, HEIGHTS * 1e3),
     "scaled": "h (km)  Ne (10^11 m^-3)\n" + rows("{}  {}", DENSITY / 1e11),
-    "listing": "Peak Densities/cm-3: NmF2= 1004760.0\n\n-\n  H    ELECTRON DENSITY   TEMPERATURES\n"
+    "listing": "Peak Densities/cm-3: NmF2= 1004760.0\n\n-\n"
+    "  H    ELECTRON DENSITY   TEMPERATURES\n"
     "  km   Ne/cm-3  Ne/NmF2  Tn/K  Te/K\n" + rows("{} {} 0.5 900 -1", DENSITY / 1e6),
-    "legend": "% Selected parameters are:\n% 1 Height, km\n% 2 Te, K\n% 3 Electron_density_Ne, m-3\n%\n"
+    "legend": "% Selected parameters are:\n% 1 Height, km\n% 2 Te, K\n"
+    "% 3 Electron_density_Ne, m-3\n%\n"
     "%  1  2  3\n" + rows("{} 1200 {:.15E}"),
 }
 
@@ -55,6 +57,13 @@ def test_tables_as_people_save_them(form, encoding, caplog):
     assert not caplog.records
 
 
+def test_thousands_in_one_column_settle_the_others():
+    Path("table.csv").write_text("h (km);Ne (cm-3)\n90,5;12.500,5\n300;1.004.760\n1.000;20.500\n")
+    keys = spec(ionosphere={"model": "profile", "file": "table.csv"})
+    found = per_m3(np.sqrt(probe(keys, 0, 0, [90.5, 300, 1000])[0]))
+    assert found / 1e6 == approx([12_500.5, 1_004_760, 20_500])
+
+
 def test_columns_and_units_from_the_spec():
     Path("bare.txt").write_text(rows("7 {1} {0}", DENSITY / 1e6, HEIGHTS * 1e3))
     keys = {"density_unit": "cm^-3", "height_unit": "m", "height_column": 3, "density_column": 2}
@@ -69,6 +78,7 @@ def test_columns_and_units_from_the_spec():
         ("height (km),Ne (cm-3)\n" + rows("{},{}"), "Check density_unit"),
         ("height (km),log10 Ne (m-3)\n" + rows("{},{}", np.log10(DENSITY + 1)), "logarithm"),
         (CLEAN.replace("300.0,", "3OO.0,"), "line 12"),
+        (CLEAN.replace("100.0,", "about 100,"), "line 2"),
         (CLEAN + "300,5e10\n", "300 km has two different values"),
         ("", "no table of numbers"),
         (b"PK\3\4\0\0\0\0\x08\x01" * 9, "not text"),

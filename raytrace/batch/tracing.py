@@ -54,7 +54,8 @@ class TraceJob(Job):
         spec = self.spec
         costly = spec.ionosphere.model in ("iri", "grid", "profile") or spec.hops > 1
         # Not a power of two, at which the kernel's columns would all share a few cache sets.
-        size = min(max(self.ray_count // 128 * 8, 1000 if costly else 4000), 8040 if costly else 16040)
+        least, most = (1000, 8040) if costly else (4000, 16040)
+        size = min(max(self.ray_count // 128 * 8, least), most)
         if spec.solver.method == "rk4":
             size = min(size, int(256 * spec.step_km))
         points = 1 if spec.ionosphere.model in ("iri", "grid") else _POINTS_A_CHUNK

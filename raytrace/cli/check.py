@@ -8,7 +8,7 @@ import click
 from .options import overrides, spec_options
 
 
-@click.command()
+@click.command(short_help="Validate specs, and say how much they make.")
 @spec_options
 def check(**options: Any) -> None:
     """Validate each SPEC and its data files, and say how many rays and bytes it makes."""

@@ -8,7 +8,7 @@ from ..errors import InputError
 from .options import FILE
 
 
-@click.command()
+@click.command(short_help="Write a commented starter spec.")
 @click.argument("file", type=FILE, default="path.yaml")
 def init(file: Path) -> None:
     """Write a commented starter spec to FILE (path.yaml), or with - to standard output."""

@@ -7,7 +7,7 @@ import click
 from .options import run_options
 
 
-@click.command()
+@click.command(short_help="Find the rays that reach the receiver.")
 @run_options
 def link(**options: Any) -> None:
     """Find every ray that reaches the receiver, with its loss and polarization.

@@ -7,7 +7,7 @@ import click
 from .options import FILE
 
 
-@click.command()
+@click.command(short_help="Draw a result.")
 @click.argument("file", type=FILE)
 @click.option(
     "-o", "--output", type=FILE, help="PNG, PDF or SVG. By default FILE's name with .png, here."

@@ -9,7 +9,7 @@ from ..errors import InputError
 from .options import FILE, format_option
 
 
-@click.command()
+@click.command(short_help="Print a result's rays, or one ray's samples.")
 @click.argument("file", type=FILE)
 @click.option("--ray", type=int, metavar="N", help="Print the samples of the ray with this index.")
 @click.option(

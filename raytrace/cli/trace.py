@@ -7,7 +7,7 @@ import click
 from .options import run_options
 
 
-@click.command()
+@click.command(short_help="Trace the rays of specs into HDF5 files.")
 @run_options
 def trace(**options: Any) -> None:
     """Trace every ray of each SPEC into an HDF5 file.

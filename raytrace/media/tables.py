@@ -15,9 +15,9 @@ from ..errors import InputError
 _log = logging.getLogger("raytrace")
 _NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d+)*\.?|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
 _MISSING = re.compile(
-    r"|[+-]?(nan|inf\w*)|#?n/?a|null|none|missing|#\w+[!?]|[-*.?]+", re.IGNORECASE
+    r"|[+-]?(nan|inf\w*)|#?n/?a|null|none|missing|#[\w/]+[!?]|[-*.?]+", re.IGNORECASE
 )
-_COMMENT = re.compile(r"""\s*["']?(#(?!N/A)|%|!|//)+""")
+_COMMENT = re.compile(r"""\s*["']?(#(?!N/A|[A-Z/0]+[!?])|%|!|//)+""")
 _TRIAL_LINES = 2000
 
 
@@ -77,12 +77,12 @@ class Table:
         return InputError(f"{self.name}, line {self.line_numbers[row]}: {text}")
 
     def _grouping(self, cells: list[str], below: float) -> str:
-        """The mark that groups thousands in a column, if any."""
-        text = "\n".join(cells)
-        for mark, other in (",.", ".,"):
-            if re.search(rf"\d[{mark}]\d{{3}}[{mark}{other}]\d", text):
-                return mark
+        """The mark that groups thousands in a column, if any. The whole table is evidence."""
         everything = [cell for row in self.rows for cell in row if _NUMBER.fullmatch(cell)]
+        text = "\n".join(everything)
+        for mark, other in (",.", ".,"):
+            if re.search(rf"(?m)^[+-]?\d{{1,3}}[{mark}]\d{{3}}[{mark}{other}]\d", text):
+                return mark
 
         def may_group(cell: str, mark: str) -> bool:
             return bool(re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}", cell))
@@ -111,7 +111,13 @@ class Table:
             if not _NUMBER.fullmatch(cell) and not _MISSING.fullmatch(cell):
                 raise self._refuse(row, f"{cell[:40]!r} is not a number. Mend or remove the line.")
         cells = [cell if _NUMBER.fullmatch(cell) else "nan" for cell in cells]
-        dropped = " '" + self._grouping(cells, below)
+        mark = self._grouping(cells, below)
+        for row, cell in enumerate(cells):
+            if mark and re.search(rf"[{mark}](?!\d{{3}}(?!\d))|^[+-]?0[{mark}]", cell):
+                raise self._refuse(
+                    row, f"the {mark!r} in {cell} groups thousands elsewhere. Mend it."
+                )
+        dropped = " '" + mark
         plain = {ord(","): ".", ord("d"): "e", ord("D"): "e"} | dict.fromkeys(map(ord, dropped))
         values = np.empty(len(cells))
         for row, cell in enumerate(cells):
@@ -174,7 +180,9 @@ def read_table(text: str, name: str) -> Table:
     data = [i for i in range(len(rows)) if counts[i] >= numbers and is_data(i)]
     first, last = data[0], data[-1]
     while first and len(rows[first - 1]) == width and counts[first - 1]:
-        if not _NUMBER.fullmatch(rows[first - 1][0]) and not is_data(first - 1):
+        headed = first > 1 and len(rows[first - 2]) == width and not counts[first - 2]
+        spoilt = headed and counts[first - 1] >= numbers - 1 and all(rows[first - 2])
+        if not (_NUMBER.fullmatch(rows[first - 1][0]) or is_data(first - 1) or spoilt):
             break
         first -= 1
     # A row of 1, 2, 3 … under a legend, or as a data frame's heading, numbers the columns.

@@ -46,7 +46,7 @@ def density_units(text: str) -> list[Unit]:
 def height_unit(text: str) -> str | None:
     if re.search(r"(?<![a-z])(km|км|kilomet)", text.lower()):
         return "km"
-    metres = r"(?<![a-zа-я/])(m|м|met(er|re)s?)(?![a-zа-я\d^*⁻-])"
+    metres = r"(?<![^\W_])(?<!/)(m|м|met(er|re)s?)(?![^\W_]|[\^*⁻\u0300-\u036f-])"
     return "m" if re.search(metres, text.lower()) else None
 
 
