@@ -10,8 +10,18 @@ from .shooting import Range
 _HIGHEST_E_PEAK_KM = 150
 
 
+def _ledge(heights: np.ndarray, density: np.ndarray) -> float:
+    """Where a rise slows to under half of its pace both below and above; or 0."""
+    slope = np.diff(density)
+    pace = np.minimum(np.maximum.accumulate(slope), np.maximum.accumulate(slope[::-1])[::-1])
+    slowing = np.where(2 * slope < pace, pace - slope, 0)
+    return (
+        heights[np.argmax(slowing)] if slowing.max(initial=0) > 0.05 * slope.max(initial=0) else 0
+    )
+
+
 def layer_floors(range_: Range) -> np.ndarray:
-    """The heights above which an apex is in F1 and in F2: the valleys at the path's middle."""
+    """The heights above which an apex is in F1 and in F2: the valleys midway along the path."""
     plasma, spec = range_.tracer.plasma, range_.spec
     heights = np.linspace(plasma.base, min(plasma.top, plasma.base + 1000), 1001)
     up = geography.upward(*geography.midpoint(spec))
@@ -26,6 +36,8 @@ def layer_floors(range_: Range) -> np.ndarray:
         dips = np.where(region, crests - below, 0)
         if dips.max(initial=0) > 1e-4 * density[peak]:
             floors[layer] = heights[np.argmax(dips)]
+    above_e = heights[:peak] > max(floors[0], _HIGHEST_E_PEAK_KM)
+    floors[1] = floors[1] or _ledge(heights[:peak][above_e], below[above_e])
     return np.maximum.accumulate(floors)
 
 

@@ -13,7 +13,6 @@ import numpy as np
 from .shooting import Range
 
 _APEX_JUMP_KM = 12.0
-_NARROWEST_DEG = 1e-11
 _EDGE_DEG = 0.02  # how closely an edge is found when all near it land beyond the receiver
 _CLOSE_KM = 2e-4
 _SPLITS = np.array([1, 2]) / 3
@@ -36,7 +35,7 @@ def _turns(fan: Fan) -> tuple[np.ndarray, np.ndarray]:
     return same_line & (rises[0] >= 0) & (rises[1] > 0), np.maximum(*rises)
 
 
-def _doubtful(fan: Fan) -> np.ndarray:
+def _doubtful(fan: Fan, finest: float) -> np.ndarray:
     """Which gaps between neighbouring shots need splitting."""
     width, low, high = np.diff(fan.shots["elevation"]), fan.along[:-1], fan.along[1:]
     jumps = abs(np.diff(fan.apex)) > _APEX_JUMP_KM
@@ -50,7 +49,7 @@ def _doubtful(fan: Fan) -> np.ndarray:
     near = (turns & (abs(fan.along[1:-1]) < 2 * rise) & (rise > _CLOSE_KM)).any(axis=1)
     doubtful[:-1] |= near
     doubtful[1:] |= near
-    return doubtful & (width > _NARROWEST_DEG) & (np.diff(fan.line) == 0)
+    return doubtful & (width > finest) & (np.diff(fan.line) == 0)
 
 
 def scan(range_: Range, lines: np.ndarray, elevations: np.ndarray) -> Fan:
@@ -62,7 +61,7 @@ def scan(range_: Range, lines: np.ndarray, elevations: np.ndarray) -> Fan:
     fan = Fan(line, shots, *range_.overshoots(shots, hops))
     # A ducted ray can land chaotically, and then no number of shots would be enough.
     budget = np.full(len(lines), 1500 * hops)
-    while (gaps := np.flatnonzero(_doubtful(fan) & (budget[fan.line[1:]] > 0))).size:
+    while (gaps := np.flatnonzero(_doubtful(fan, range_.finest) & (budget[fan.line[1:]] > 0))).size:
         budget -= len(_SPLITS) * np.bincount(fan.line[gaps], minlength=len(lines))
         before = np.repeat(gaps, len(_SPLITS))
         shots = fan.shots[before]
@@ -102,7 +101,10 @@ def near_misses(fan: Fan, within: float) -> np.ndarray:
 
 
 def solve(range_: Range, found: Brackets) -> np.ndarray:
-    """The best shot in each bracket, by regula falsi with the Anderson–Björck correction."""
+    """The best shot in each bracket, by regula falsi with the Anderson–Björck correction.
+
+    A bracket that holds a jump and no ray, as between two layers, gives none.
+    """
     shots = found.shots.copy()
     a, b, miss_a, miss_b = (x.copy() for x in (shots["elevation"], *found[1:]))
     best = np.minimum(abs(miss_a), abs(miss_b))
@@ -123,5 +125,5 @@ def solve(range_: Range, found: Brackets) -> np.ndarray:
             crossed, miss_b[open_], miss_a[open_] * np.where(kept > 0, kept, 0.5)
         )
         b[open_], miss_b[open_] = x, miss
-        open_ = open_[(abs(miss) > _CLOSE_KM) & (abs(a - b)[open_] > 3e-14)]
-    return shots
+        open_ = open_[(abs(miss) > _CLOSE_KM) & (abs(a - b)[open_] > 3e-3 * range_.finest)]
+    return shots[best < 1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .shooting import Range, direction
 
 HOMED_KM = 0.01
 _AIMED_KM = 1e-3
+_STEP_DEG = 0.01
 
 
 class Tube(NamedTuple):
@@ -34,13 +35,13 @@ def _misses(range_: Range, shots: np.ndarray) -> np.ndarray:
 
 
 def _differences(
-    range_: Range, shots: np.ndarray, centre: np.ndarray, axis: int
+    range_: Range, shots: np.ndarray, centre: np.ndarray, axis: int, step: np.ndarray
 ) -> list[np.ndarray]:
     """Central differences, over a step that shrinks until the miss changes by a few km."""
-    step = np.full(len(shots), 0.01)
+    step = step.copy()
     first, second = np.full((2, len(shots), 2), np.nan)
     open_ = np.arange(len(shots))
-    for _ in range(14):
+    for _ in range(8):
         change = step[open_, None] * np.eye(2)[axis]
         pair = np.concatenate([moved(shots[open_], change), moved(shots[open_], -change)])
         ahead, behind = _misses(range_, pair).reshape(2, -1, 2) - centre[open_]
@@ -56,9 +57,12 @@ def _differences(
     return [first, second, step]
 
 
-def tube(range_: Range, shots: np.ndarray, misses: np.ndarray) -> Tube:
-    by_elevation, bend, step = _differences(range_, shots, misses, 0)
-    by_tilt = _differences(range_, shots, misses, 1)[0]
+def tube(range_: Range, shots: np.ndarray, misses: np.ndarray, step: Any = _STEP_DEG) -> Tube:
+    """`step` is the first to try, as from a neighbouring shot."""
+    by_elevation, bend, step = _differences(
+        range_, shots, misses, 0, np.broadcast_to(step, len(shots))
+    )
+    by_tilt = _differences(range_, shots, misses, 1, np.minimum(30 * step, _STEP_DEG))[0]
     return Tube(np.stack([by_elevation, by_tilt], axis=-1), bend[:, 0], step)
 
 
@@ -78,12 +82,13 @@ def correction(jacobian: np.ndarray, misses: np.ndarray) -> np.ndarray:
 def _steer(range_: Range, shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Damped Newton in both angles. Returns the shots and their distances from the receiver."""
     shots, misses = shots.copy(), _misses(range_, shots)
-    distance = np.hypot(*misses.T)
+    distance, steps = np.hypot(*misses.T), np.full(len(shots), _STEP_DEG)
     open_ = np.flatnonzero(distance > _AIMED_KM)
     for _ in range(12):
         if not open_.size:
             break
-        change = correction(tube(range_, shots[open_], misses[open_]).jacobian, misses[open_])
+        jacobian, _, steps[open_] = tube(range_, shots[open_], misses[open_], steps[open_])
+        change = correction(jacobian, misses[open_])
         change /= np.maximum(abs(change).max(axis=1, keepdims=True) / 5, 1)
         failing = np.arange(len(open_))
         for share in (1, 0.5, 0.2, 0.05):

@@ -74,6 +74,8 @@ class Range:
         self.radius = geography.RADIUS_KM + spec.receiver.height_km
         self.aloft = spec.receiver.height_km > 0
         self.lowest = -180.0 if spec.transmitter.height_km > 0 else 0.0
+        #: Degrees. Only a plane ray's invariants let it be aimed to rounding.
+        self.finest = 1e-6 if tracer.tilted else 1e-11
         self.distance = geography.RADIUS_KM * np.arccos(np.clip(self.target @ self.axes.up, -1, 1))
 
     def launch(self, shots: np.ndarray) -> Launch:
@@ -93,15 +95,15 @@ class Range:
         along = (along - far + np.pi) % (2 * np.pi) - np.pi
         return along * self.radius * np.cos(off), (across - off) * self.radius
 
-    def fire(self, shots: np.ndarray) -> tuple[Misses, Summary]:
-        s, _ = self.tracer.trace(self.launch(shots))
+    def fire(self, shots: np.ndarray, paths_only: bool = False) -> tuple[Misses, Summary]:
+        s, _ = self.tracer.trace(self.launch(shots), paths_only=paths_only)
         arrived = s.status == (Status.ARRIVED if self.aloft else Status.LANDED)
         along, across = self._offsets(shots["plane"], s.latitude, s.longitude)
         along, across = np.where(arrived, (along, across), np.nan)
         return Misses(along, across, s.apex), s
 
     def miss(self, shots: np.ndarray) -> Misses:
-        return self.fire(shots)[0]
+        return self.fire(shots, paths_only=True)[0]
 
     def overshoots(self, shots: np.ndarray, hops: int) -> tuple[np.ndarray, np.ndarray]:
         """`along` as shot × number of hops, and the apex.
@@ -113,7 +115,7 @@ class Range:
             misses = self.miss(shots)
             along[np.arange(len(shots)), shots["hops"] - 1] = misses.along
             return along, misses.apex
-        summary, landings = self.tracer.trace(self.launch(shots))
+        summary, landings = self.tracer.trace(self.launch(shots), paths_only=True)
         lat, lon = landings[..., 0], landings[..., 1]
         along[:, : lat.shape[1]] = self._offsets(shots["plane"][:, None], lat, lon)[0]
         return along, summary.apex

@@ -42,6 +42,8 @@ _RAY_SHARE = 0.1
 _MODE_SHARE = 0.02
 _SPIN_SHARE = 1.0
 
+_OFF_THE_PATH = (Call.EVOLVE, Call.FOLLOW_NORMAL)
+
 
 @dataclass(frozen=True)
 class Plasma:
@@ -190,12 +192,13 @@ class Tracer:
         return packet
 
     def trace(
-        self, launch: Launch, sample_table: np.ndarray | None = None
+        self, launch: Launch, sample_table: np.ndarray | None = None, paths_only: bool = False
     ) -> tuple[Summary, np.ndarray]:
         """The rays' summaries, and their landings as ray × hop × `vacuum.LANDING_COLUMNS`.
 
         `launch` holds arrays or numbers; its `row` is ignored. Samples go to a table of
         the first `samples.SAMPLE_COLUMNS` × (samples + 1), from each ray's `first_sample` on.
+        With `paths_only` the rays are the same, but their polarization and Doppler are not kept.
         """
         count, hops = np.broadcast(*launch).size, int(np.max(launch.hops, initial=1))
         launches = np.empty((len(launch), count))
@@ -206,6 +209,9 @@ class Tracer:
         stages = self._stages | {Call.BOUNCE: Stage(vacuum.bounce, self.earth, self.ground, record)}
         if sample_table is not None:
             stages |= self._sample_stages(sample_table)
+        if paths_only and self.solver != "rk4":
+            stages = {call: stage for call, stage in stages.items() if call not in _OFF_THE_PATH}
+            stages[Call.DENSITY_AND_RATE] = stages[Call.DENSITY]
         packet = self._packet(stages)
         summaries = np.empty((Packet.summary.stop - Packet.summary.start, count))
         _flight()(packet.ctypes.data, launches.ctypes.data, summaries.ctypes.data, count)
