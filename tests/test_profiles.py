@@ -138,6 +138,13 @@ def test_the_spline_is_smooth_and_never_negative(seed):
             assert piece.deriv(order)(width) == approx(pieces[n + 1].deriv(order)(0), abs=1e-6)
 
 
+def test_the_foot_of_an_edge_gets_no_ledge():
+    heights = np.arange(90.0, 111)
+    keys = spec(ionosphere=write_profile(heights, np.sqrt(heights - 80 + 50 * (heights > 100))))
+    fine = np.linspace(90, 110, 2001)
+    assert np.diff(probe(keys, 0, 0, fine)[0]).min() > 0.3 * 0.01
+
+
 def test_sporadic_e_does_not_ring():
     heights = np.arange(90.0, 131)
     keys = spec(

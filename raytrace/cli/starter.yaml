@@ -1,7 +1,7 @@
 # A path for qiray: the longitudinal path of Tokar', Rubinshtein and Nikitin.
-#   qiray trace path.yaml     follows the rays below
-#   qiray link path.yaml      finds the rays that reach the receiver
-#   qiray plot path.h5        draws either result
+#   qiray trace path.yaml                follows the rays below
+#   qiray link path.yaml --set hops=3    finds the rays that reach the receiver
+#   qiray plot path.h5                   draws either result
 
 # A place may also be a Maidenhead locator, and may have a height_km.
 transmitter: {lat_deg: 54.69, lon_deg: 120.55}

@@ -100,6 +100,13 @@ def fit_curve(x: np.ndarray, y: np.ndarray, least: float = 0.0) -> Curve:
     local = _derivatives(x, y)
     first, second = _limited(x, y, *local, least)
     held = (first != local[0]) | (second != local[1])
+    # At an edge the nearest allowed slope is often 0, and would make a ledge that the data lacks.
+    inner, slopes = np.flatnonzero(held[1:-1]) + 1, np.diff(y) / np.diff(x)
+    before, after = slopes[inner - 1], slopes[inner]
+    first[inner] = (
+        2 * np.maximum(before * after, 0) / np.where(before * after > 0, before + after, 1)
+    )
+    second[inner] = np.where(before * after > 0, 0, second[inner])
     held[[0, -1]] = True
     first, second = _limited(x, y, *_spline(x, y, first, second, held), least)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +43,7 @@ def local_axes(lat: Any, lon: Any) -> Axes:
     return Axes(up, north, upward(np.zeros_like(lat), np.add(lon, 90)))
 
 
+@lru_cache(maxsize=64)
 def axes_at(place: Place) -> Axes:
     return local_axes(place.lat_deg, signed_longitude(place.lon_deg))
 

@@ -77,7 +77,7 @@ def _multilayer(model: models.Multilayer, spec: Spec, sources: Sources) -> Plasm
 
 def _misfit(spec: Spec) -> float:
     """The share of the peak density that a step may overlook."""
-    return 1e-4 * spec.solver.tolerance
+    return 1e-5 * spec.solver.tolerance
 
 
 @lru_cache(maxsize=16)

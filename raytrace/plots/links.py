@@ -129,7 +129,9 @@ def _ionogram(figure: Figure, result: Result, rays: Rows, searches: Rows) -> Non
         for line in ionogram.lines:
             if line.get_label() == style["label"]:
                 line.set_label(f"{style['label']}: MUF {own['muf_mhz'].max():.2f} MHz")
-    ionogram.legend(title="hops and layer", ncols=1 + len(ionogram.lines) // 9)
+    ionogram.legend(
+        ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.1), columnspacing=1, handletextpad=0
+    )
     _antennas(panels["sum"], searches, "frequency_mhz", "loss_db", "loss of the coherent sum (dB)")
     _track(panels["sphere"], searches, "frequency_mhz")
 
