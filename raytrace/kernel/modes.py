@@ -51,7 +51,7 @@ def assess(packet: Packet, lossy: bool, share: Scalar) -> None:
     if lossy:
         rates = [absorption_rate(packet, node) * packet.h for node in packet.nodes]
         packet.step_absorption = integral(rates)
-        veto(packet, abs(legendre(rates, 4)) / (share * rough_power(packet.tolerance, 0.75)))
+        veto(packet, abs(legendre(rates, 4)) / (share * rough_power(packet.tolerance, 0.9)))
 
 
 def evolve(packet: Packet) -> None:

@@ -40,7 +40,7 @@ from .stage import Stage
 # lower order than the steps, so these are calibrated: see scripts/accuracy.py.
 _RAY_SHARE = 0.1
 _MODE_SHARE = 0.02
-_SPIN_SHARE = 1.0
+_SPIN_SHARE = 7.0
 
 _OFF_THE_PATH = (Call.EVOLVE, Call.FOLLOW_NORMAL)
 
@@ -187,7 +187,7 @@ class Tracer:
         packet[Packet.longest_step] = min(
             self.plasma.longest_step, 1000 * self.tolerance ** (1 / 6)
         )
-        packet[Packet.short_step] = 300 * self.tolerance**0.25
+        packet[Packet.short_step] = 530 * self.tolerance ** (1 / 3)
         packet[Packet.tilted] = -1.0 if self.tilted else 1.0
         return packet
 
