@@ -29,6 +29,11 @@ def rays(spec, tolerance=None):
     return raytrace.trace(spec | keys, store="summary").rays
 
 
+def spread(errors):
+    levels = np.quantile(errors, [0.5, 0.99, 1])
+    return ", ".join(np.format_float_positional(q, 1, fractional=False, trim="-") for q in levels)
+
+
 def table(folder):
     terminator = yaml.safe_load((jobs.CONFIGS / "terminator.yaml").read_text())
     terminator |= {"frequency_mhz": jobs.span(7, 14, 50), "elevation_deg": jobs.span(0, 20, 100)}
@@ -48,10 +53,7 @@ def table(folder):
         found, exact = rays(spec), rays(spec, 1e-8)
         paths = np.max([abs(found[column] - exact[column]) for column in PATHS], axis=0)
         stokes = abs(found["stokes"] - exact["stokes"]).max(axis=1)
-        cells = [
-            ", ".join(f"{q:.1g}" for q in np.quantile(x, [0.5, 0.99, 1]))
-            for x in (1e3 * paths, stokes)
-        ]
+        cells = map(spread, (1e3 * paths, stokes))
         shares = np.maximum(paths, stokes) > 1e-3, abs(found["theta_deg"] - exact["theta_deg"]) > 90
         print(name, *cells, *(f"{share.mean():.2%}" for share in shares), sep=" | ")
 
@@ -68,6 +70,7 @@ def solver_curve(settings, exact):
 
 
 def pyrayhf_curve(exact):
+    jobs.pyrayhf(14, 2, 1)  # so that its import is not timed
     points = []
     for spacing in (2, 1, 0.3, 0.1, 0.03):
         start = time.perf_counter()

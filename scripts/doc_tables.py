@@ -1,0 +1,72 @@
+"""Rewrites the manual's tables of keys and columns from the code.
+
+python scripts/doc_tables.py
+"""
+
+import re
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from raytrace.results.columns import GROUPS, LABELS
+from raytrace.spec import ends, fields, ionospheres, path
+
+DOCS = Path(__file__).parent.parent / "docs"
+MODELS = {
+    name: kind
+    for module in (path, ends, ionospheres, fields)
+    for name, kind in vars(module).items()
+    if isinstance(kind, type) and issubclass(kind, BaseModel)
+}
+WHEN = {
+    "link": "`link` only",
+    "receiver": "with a receiver",
+    "hops": "with 2 or more hops",
+    "modes": "with O or X",
+    "rk4": "with `rk4`",
+}
+
+
+def default(field):
+    value = field.default
+    if field.is_required():
+        return "required"
+    if isinstance(value, tuple):
+        return ", ".join(value)
+    if isinstance(value, float):
+        return f"{value:g}"
+    return "" if value is None or isinstance(value, BaseModel | dict) else str(value).lower()
+
+
+def keys(name):
+    rows = MODELS[name].model_fields.items()
+    lines = [f"| `{key}` | {default(f)} | {f.description} |" for key, f in rows if key != "model"]
+    return ["| Key | Default | Meaning |", "|---|---|---|", *lines]
+
+
+def columns(group):
+    lines = ["| Column | Unit | Meaning |", "|---|---|---|"]
+    for column in GROUPS[group]:
+        shape = "".join(
+            f" × {len(LABELS[d]) if d in LABELS else 'hops'}" for d in column.dimensions
+        )
+        notes = [WHEN[column.when]] if column.when and group in ("rays", "samples") else []
+        text = "; ".join([column.meaning, *notes, *["may be NaN"] * column.gaps])
+        unit = "" if column.units == "1" else column.units
+        lines.append(f"| `{column.name}`{shape} | {unit} | {text} |")
+    return lines
+
+
+def filled(page):
+    """The page with each table that follows `<!-- keys Name -->` or `<!-- columns group -->`."""
+
+    def table(match):
+        lines = {"keys": keys, "columns": columns}[match[2]](match[3])
+        return "\n".join([match[1], *lines, ""])
+
+    return re.sub(r"(<!-- (keys|columns) (\w+) -->)\n(?:\|.*\n)*", table, page)
+
+
+if __name__ == "__main__":
+    for file in DOCS.glob("*.md"):
+        file.write_text(filled(file.read_text()))

@@ -1,0 +1,103 @@
+"""The manual's examples run, and its tables are in step with the code."""
+
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import click
+import numpy as np
+import pytest
+from helpers import COMMAND, ROOT, assert_identical, ray, span, write_spec
+from media_files import write_profile
+from pytest import approx
+
+import raytrace
+from raytrace.cli import main
+from raytrace.results.columns import OUTCOMES, STATUSES
+
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+TABLES = runpy.run_path(ROOT / "scripts" / "doc_tables.py")
+SHELL = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+
+
+def text(name):
+    return PAGES[name].read_text()
+
+
+def blocks(name, kinds="sh|python|yaml"):
+    found = re.findall(rf"(?ms)^ *```({kinds})\n(.*?)^ *```", text(name))
+    return [(kind, textwrap.dedent(code)) for kind, code in found]
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name)])
+def test_examples(name):
+    shutil.copytree(ROOT / "configs", "configs")
+    for kind, code in blocks(name):
+        if kind == "yaml":
+            Path(code.split()[1]).write_text(code)
+            continue
+        program = ["bash", "-eo", "pipefail"] if kind == "sh" else [sys.executable]
+        run = subprocess.run([*program, "-c", code], env=SHELL, capture_output=True, text=True)
+        assert run.returncode == 0, code + run.stderr
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_tables_and_links(name):
+    assert TABLES["filled"](text(name)) == text(name), "run scripts/doc_tables.py"
+    for target in re.findall(r"\]\(([^)#]+)", text(name)):
+        assert (PAGES[name].parent / target).exists()
+
+
+def test_everything_has_its_line():
+    for kind in TABLES["MODELS"].values():
+        for key in kind.model_fields:
+            assert f"`{key}`" in text("spec.md")
+    for number, status in enumerate(STATUSES):
+        assert f"| {number} | `{status}` |" in text("results.md")
+    assert all(f"| `{outcome}` |" in text("link.md") for outcome in OUTCOMES)
+    for name, command in main.commands.items():
+        options = [o for p in command.params if isinstance(p, click.Option) for o in p.opts]
+        assert all(word in text("commands.md") for word in (f"qiray {name}", *options))
+    assert all(name in text("commands.md") for name in raytrace.__all__ if name[0] != "_")
+
+
+def test_adding_an_ionosphere_as_the_manual_says():
+    shutil.copytree(ROOT / "raytrace", "raytrace")
+    keys, density, builder = (code for _, code in blocks("developing.md", "py"))
+    models = Path("raytrace/spec/ionospheres.py")
+    models.write_text(
+        models.read_text().replace("_Ionosphere = ", f"{keys}\n_Ionosphere = Epstein | ")
+    )
+    for part, code in (("kernel", density), ("media", builder)):
+        with Path(f"raytrace/{part}/ionospheres.py").open("a") as file:
+            file.write(code)
+    layer = {"model": "epstein", "critical_mhz": 9, "peak_km": 300, "scale_km": 25}
+    subprocess.run([*COMMAND, "trace", write_spec(ionosphere=layer)], check=True)
+    heights = np.arange(60.0, 1001)
+    expected = ray(ionosphere=write_profile(heights, 9 / np.cosh((heights - 300) / 50)))
+    found = raytrace.open_result("path.h5").rays
+    assert found["group_path_km"][0] == approx(expected["group_path_km"], abs=0.01)
+
+
+def test_the_papers_page_has_the_scripts_numbers():
+    out = subprocess.check_output([sys.executable, ROOT / "scripts" / "paper.py", "."], text=True)
+    assert len(list(Path().glob("paper_?.png"))) == 4
+    for number in ("8.75", "181°", "23.01", "28°", "0.79", "0.095", "35.3", "0.4°"):
+        assert number in out
+        assert number in text("paper.md")
+
+
+def test_the_slurm_example():
+    path = write_spec(elevation_deg=span(1, 40, 50))
+    for task in "01":
+        variables = SHELL | {"SHARDS": "2", "SLURM_ARRAY_TASK_ID": task}
+        subprocess.run(
+            ["bash", ROOT / "scripts" / "slurm_array.sh", path], env=variables, check=True
+        )
+    merged = raytrace.merge(Path().glob("path.shard-*.h5"), "path.h5")
+    assert_identical(merged, raytrace.trace(path, store="summary"))
