@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from .earth import Earth
-from .lanes import Mask, cross, dot, if_any, maximum, norm, where
+from .lanes import KEEP, Mask, cross, dot, if_any, maximum, norm, where
 from .nystrom import project
 from .packet import Packet
 from .positions import arrival, move
@@ -59,7 +59,7 @@ def commit(packet: Packet, earth: Earth, kind: Kind) -> None:
         end = project(end, packet.momentum, where(packet.cut, 0.0, 1.0))
     if kind.tilted:
         packet.update(lanes, across=frame(packet.across, end.p)[1], normal=packet.normals[-1])
-    wave = packet.end_wave if kind.lossy else packet.end_wave._replace(partner=None, loss=None)
+    wave = packet.end_wave if kind.lossy else packet.end_wave._replace(partner=KEEP, loss=KEEP)
     packet.update(lanes, wave=wave, apex=maximum(packet.end_apex, packet.apex))
     on_surface = lanes & packet.cut & ~packet.outside
     move(packet, earth, lanes, end, packet.h, on_surface, packet.surface)

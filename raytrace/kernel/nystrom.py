@@ -5,7 +5,7 @@ The coefficients are those of Dormand, El-Mikkawy and Prince (1987).
 
 from __future__ import annotations
 
-from .lanes import Scalar, Vec, combine, cross, dot, norm, where
+from .lanes import KEEP, Scalar, Vec, combine, cross, dot, norm, where
 from .medium import force_at, plasma_node
 from .packet import Node, Packet
 from .steps import LEVER, hermite_path, judge
@@ -35,7 +35,7 @@ def attempt(packet: Packet, share: Scalar, tilted: bool) -> None:
     forces.append(end.force)
     torques.append(cross(end.r, end.force))
     p = start.p + combine(_B_P, forces) * h
-    packet.end = end = end._replace(p=p, velocity=p, Y=None, Z=None)
+    packet.end = end = end._replace(p=p, velocity=p, Y=KEEP, Z=KEEP)
     packet.path = hermite_path(start, end, bend, h)
     if tilted:
         packet.end_momentum = packet.momentum + combine(_B_P, torques) * h

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from llvmlite import ir
 
-from .lanes import LANES, Complex, Mask, Record, Scalar, Vec, slot
+from .lanes import KEEP, LANES, Complex, Mask, Record, Scalar, Vec, slot
 from .lanes.memory import INT
 from .lanes.real import BITS, code, splat
 
@@ -142,7 +142,7 @@ COMPLEX = Complex(0.0, 0.0)
 SPINOR = Spinor(COMPLEX, COMPLEX)
 WAVE = Wave(SPINOR, SPINOR, 0.0, 0.0, 0.0)
 NODE = Node(VECTOR, VECTOR, VECTOR, 0.0, VECTOR, 0.0, VECTOR, 0.0)
-UNCHANGED = Node._make([None] * len(Node._fields))
+UNCHANGED = Node._make([KEEP] * len(Node._fields))
 NORMAL = Normal(COMPLEX, COMPLEX, 0.0)
 LAUNCH = Launch(*[0.0] * len(Launch._fields))
 SUMMARY = Summary._make([0.0] * (len(Summary._fields) - 3) + [VECTOR, VECTOR, (COMPLEX,) * 4])

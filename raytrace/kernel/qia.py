@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .lanes import Complex, Scalar, Vec, dot, maximum, norm, rough_power, square
+from .lanes import KEEP, Complex, Scalar, Vec, dot, maximum, norm, rough_power, square
 from .packet import Call, Node, Packet
 from .quadrature import integral, legendre, quartic
 from .spinors import frame, plane_frame
@@ -55,7 +55,7 @@ def assess(packet: Packet, effects: Effects, tilted: bool, share: Scalar) -> Non
         twist = Vec(0.0, 0.0, 2 * _twist(across, node, axes)) if tilted else 0.0
         spins.append((spin(packet, node, axes, effects) - twist) * h)
     fitted = quartic(spins)
-    packet.spin = tuple(c if effects.lossy else c.map(lambda w: Complex(w, None)) for c in fitted)
+    packet.spin = tuple(c if effects.lossy else c.map(lambda w: Complex(w, KEEP)) for c in fitted)
 
     unresolved = norm(legendre(spins, 4))
     # The ray's direction may swing by 45°: no further, or the frame could fold over.

@@ -9,7 +9,7 @@ from __future__ import annotations
 from enum import IntEnum
 from typing import Any
 
-from .lanes import Locals, Scalar, Vec, combine, dot, horner, if_any, where
+from .lanes import KEEP, Locals, Scalar, Vec, combine, dot, horner, if_any, where
 from .magnetoionic import mode_node
 from .medium import damping_at, gyro_at, plasma_node
 from .packet import UNCHANGED, Call, Node, Packet
@@ -43,7 +43,7 @@ def _gyro(packet: Packet) -> list[Vec]:
 
 def _shift(packet: Packet, t: float, X: Scalar, motion: Motion) -> Scalar:
     if motion == Motion.STILL:
-        return None
+        return KEEP
     if motion == Motion.WAVES:
         return plasma_node(packet, position(packet, t), packet.here.p).shift
     start, end = packet.here, packet.end
@@ -55,16 +55,16 @@ def survey(packet: Packet, tilted: bool, motion: Motion, lossy: bool) -> None:
     with if_any(packet.cut):
         end = plasma_node(packet, position(packet, 1.0), wave_vector(packet, 1.0, False))
         packet.update(packet.cut, end=end)
-    Y, Z = gyro_at(packet, packet.end.r), damping_at(packet, packet.end.r) if lossy else None
+    Y, Z = gyro_at(packet, packet.end.r), damping_at(packet, packet.end.r) if lossy else KEEP
     packet.end = UNCHANGED._replace(Y=Y, Z=Z)
     gyro = _gyro(packet)
-    damping = [damping_at(packet, position(packet, t)) if lossy else None for t in POINTS[1:-1]]
+    damping = [damping_at(packet, position(packet, t)) if lossy else KEEP for t in POINTS[1:-1]]
 
     start, rates, nodes = packet.here, rate_polynomial(packet.path), []
     for t, Y, Z in zip(POINTS[1:-1], gyro, damping, strict=True):
         p = horner(rates, t)
         X = start.X - dot(p - start.p, p + start.p)
-        force = horner(derivative(rates), t) / (packet.h + 1e-100) if tilted else None
+        force = horner(derivative(rates), t) / (packet.h + 1e-100) if tilted else KEEP
         nodes.append(
             UNCHANGED._replace(p=p, X=X, force=force, shift=_shift(packet, t, X, motion), Y=Y, Z=Z)
         )

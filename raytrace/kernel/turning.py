@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 from .lanes import (
+    KEEP,
     Mask,
     Scalar,
     Vec,
@@ -46,7 +47,7 @@ def fitted_spin(packet: Packet, lossy: bool) -> list[Vec]:
 def rescaled(wave: Wave, field: Spinor, partner: Spinor, lossy: bool) -> Wave:
     """The wave with these fields, and any change in its length moved into its loss."""
     if not lossy:
-        return wave._replace(field=field, partner=None, loss=None)
+        return wave._replace(field=field, partner=KEEP, loss=KEEP)
     length2 = power(field)
     factor = 1 / sqrt(length2)
     return wave._replace(
@@ -109,7 +110,7 @@ def _step(packet: Packet, lanes: Mask, lossy: bool, crests: bool) -> None:
     after, w = stokes(wave.field), w.map(real)
     wave = wave._replace(
         azimuth=counted(after, wave.azimuth + w.z),
-        peak=maximum(_crest(before, after, w), wave.peak) if crests else None,
+        peak=maximum(_crest(before, after, w), wave.peak) if crests else KEEP,
     )
     packet.update(
         lanes & passed, turning=wave, turn_from=where(finished, packet.turn_to, t + width)

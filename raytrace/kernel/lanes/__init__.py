@@ -31,8 +31,10 @@ from .functions import (
 )
 from .memory import Locals, Record, Table, slot
 from .real import LANES, Mask, Real
+from .trees import KEEP
 
 __all__ = [
+    "KEEP",
     "LANES",
     "Complex",
     "Jet",

@@ -77,10 +77,7 @@ def slot(like: Any = 0.0) -> Any:
 
 
 class Record(_Variables):
-    """Named rows of lanes in one flat buffer, at offsets known when compiling.
-
-    Assigning None to a part of a field leaves that part as it is.
-    """
+    """Named rows of lanes in one flat buffer, at offsets known when compiling."""
 
     rows: ClassVar[int] = 0
 

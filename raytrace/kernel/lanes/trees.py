@@ -9,14 +9,17 @@ from .algebra import Complex, Vec
 
 BRANCHES = (tuple, Vec, Complex)
 
+#: In a value that is stored, a part that is to stay as it is.
+KEEP: Any = None
+
 
 def map_leaves(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
     """A tree shaped like `tree`, of `function` applied to the matching leaves of all.
 
-    Where one of the others has None, so has the result.
+    Where one of the others has `KEEP`, so has the result.
     """
-    if others and any(other is None for other in others):
-        return None
+    if others and any(other is KEEP for other in others):
+        return KEEP
     if not isinstance(tree, BRANCHES):
         return function(tree, *others)
     if isinstance(tree, Complex):
