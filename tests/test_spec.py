@@ -195,6 +195,7 @@ RICH = {
     "tilted": spec(
         ionosphere=case("terminator")["ionosphere"],
         transmitter=place(50, 40),
+        elevation_deg=60,
         polarization={"frame": "antenna"},
     ),
     "limited": spec(limits={"max_group_path_km": 1000}),

@@ -18,6 +18,7 @@ from .vacuum import to_antenna_frame
 
 LIGHT_KM_PER_US = 0.299792458
 GYRO_MHZ_PER_NT = 27.99248983e-6
+_TOP_OF_HF = 30.0  # MHz
 _DECIBELS = 20 / math.log(10)
 
 _TOTALS = (
@@ -40,6 +41,8 @@ def launch(packet: Packet, transmitter: Transmitter) -> None:
     packet.X_scale = 1 / (frequency * frequency)
     packet.Y_scale = GYRO_MHZ_PER_NT / frequency
     packet.k0 = frequency * (2 * math.pi / LIGHT_KM_PER_US)
+    # Above HF the medium hardly acts, but its content and rotation measure still need resolving.
+    packet.step_tolerance = packet.tolerance * minimum(_TOP_OF_HF**2 * packet.X_scale, 1.0)
 
     eastward, northward = sincos(packet.launch.azimuth / DEGREES)
     rise, run = sincos(packet.launch.elevation / DEGREES)

@@ -169,6 +169,7 @@ class Packet(Record):
     X_scale = slot()  # 1/f²
     Y_scale = slot()  # Y for each nT
     k0 = slot()
+    step_tolerance = slot()
     heading = slot(VECTOR)  # horizontal, at the transmitter
     here = slot(NODE)
     momentum = slot(VECTOR)  # r × p

@@ -62,7 +62,7 @@ def assess(packet: Packet, effects: Effects, tilted: bool, share: Scalar) -> Non
     error = (square(frames[-1][2] - frames[0][2]) / 0.6) ** 2
     # If the series falls off evenly, this is the first term that the quadrature gets wrong.
     eighth = unresolved**2 / (norm(integral(spins)) + 1e-30)
-    error = maximum(error, eighth / (0.02 * packet.tolerance))
+    error = maximum(error, eighth / (0.02 * packet.step_tolerance))
     if effects.lossy:
         rates = [
             absorption_rate(packet, node, axes[2], effects) * h
@@ -71,7 +71,7 @@ def assess(packet: Packet, effects: Effects, tilted: bool, share: Scalar) -> Non
         packet.step_absorption = integral(rates)
         unresolved = unresolved + abs(legendre(rates, 4))
         error = maximum(error, norm(integral(spins).map(lambda w: w.im)) / 50)
-    veto(packet, maximum(error, unresolved / (share * rough_power(packet.tolerance, 0.9))))
+    veto(packet, maximum(error, unresolved / (share * rough_power(packet.step_tolerance, 0.9))))
 
     packet.turning, packet.turn_lanes = packet.wave, packet.good
     packet.turn_from, packet.turn_to, packet.turn_size = 0.0, 1.0, h

@@ -49,7 +49,7 @@ def _growth(error: Scalar) -> Scalar:
 
 def judge(packet: Packet, r_error: Vec, p_error: Vec, share: Scalar) -> None:
     """Accept the step if its embedded error is within a share of the tolerance."""
-    error = (norm(r_error) + LEVER * norm(p_error)) / (share * packet.tolerance)
+    error = (norm(r_error) + LEVER * norm(p_error)) / (share * packet.step_tolerance)
     good, wanted = error <= 1, packet.next_h
     proposal = minimum(packet.h * _growth(error), 4 * wanted, packet.longest_step)
     # A step that was shortened to meet a surface says little against a long one.
