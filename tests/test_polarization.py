@@ -17,6 +17,7 @@ from helpers import (
     ray,
     rays,
     samples,
+    span,
     spec,
     wavenumber,
 )
@@ -141,6 +142,21 @@ def test_rk4_says_when_its_step_is_too_coarse(caplog):
     found = raytrace.trace(through_slab(-90, solver="rk4", step_km=10))
     assert found.rays["status"][0] == Status.STEP_TOO_COARSE
     assert "smaller step_km" in caplog.text
+
+
+def test_rk4_loses_no_half_turn_in_silence():
+    fan = {
+        "frequency_mhz": span(7, 28, 22),
+        "elevation_deg": span(1, 60, 30),
+        "azimuth_deg": [0, 60, 90],
+    }
+    exact, found = rays(**fan), rays(solver="rk4", **fan)
+    trusted = found["status"] <= Status.ESCAPED
+    assert trusted.mean() > 0.2
+    assert found["theta_deg"][trusted] == approx(exact["theta_deg"][trusted], abs=20)
+    assert (
+        raytrace.trace(case("longitudinal") | {"solver": "rk4"}).rays["status"][0] == Status.LANDED
+    )
 
 
 def test_a_launch_in_the_frenet_frame_starts_at_its_angle():

@@ -27,6 +27,7 @@ from .lanes import (
     minimum,
     norm,
     sincos,
+    sqrt,
     square,
     unit,
     where,
@@ -41,6 +42,7 @@ from .steps import hermite_path
 from .turning import rescaled
 
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
+_STIFFEST = 1.3  # the step times ∂(dθ/dτ)/∂θ; from 1.6 up, steps are seen to lose half turns
 
 
 def _classic(slope: Callable[[Any], Sequence[Any]], y: Sequence[Any], h: Scalar) -> list[Any]:
@@ -142,6 +144,12 @@ def assess(packet: Packet, effects: Effects, tilted: bool) -> None:
     # κ should have accounted for all that ν turned.
     missed = rytov * h + packet.normals[-1].angle - packet.normal.angle
     coarse = (square(after[0] - before[0]) > (math.pi / 2) ** 2) | (abs(missed) > 0.1)
+    # Near circular polarization the equation stiffens, as cosh 2θ″.
+    w = spin(packet, packet.end, frame(packet.across, packet.end.p), effects)
+    steepness = sqrt(square(w.x) + square(w.y)) * exp(
+        2 * maximum(abs(before[0].im), abs(after[0].im))
+    )
+    coarse = coarse | (0.5 * steepness * h > _STIFFEST)
     packet.coarse = packet.coarse | (packet.good & coarse)
     blown = packet.good & ~(abs(after[0].im) + abs(after[0].re - before[0].re) < 15)
     packet.stop(blown, Status.FAILED)
