@@ -76,6 +76,10 @@ def test_a_rays_figure_shows_its_own_numbers():
 def test_results_with_little_to_draw():
     summary = raytrace.plot(raytrace.trace(spec(), store="summary"), "a.svg")
     assert any("--store summary" in text.get_text() for axes in summary.axes for text in axes.texts)
+    maps = raytrace.plot(
+        raytrace.trace(spec(elevation_deg=[5, 9], frequency_mhz=[9, 10]), store="summary")
+    )
+    assert "apex (km)" in labels(maps)
     nothing = raytrace.plot(raytrace.link(spec(frequency_mhz=50, **LINK)), "b.pdf")
     assert "above the MUF" in nothing.axes[0].texts[0].get_text()
     shard = raytrace.plot(

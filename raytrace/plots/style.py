@@ -31,6 +31,8 @@ _LABELS = {
     "elevation_deg": "elevation (°)",
     "azimuth_deg": "azimuth (°)",
     "ground_range_km": "ground range (km)",
+    "group_path_km": "group path (km)",
+    "apex_km": "apex (km)",
     "height_km": "height (km)",
     "time_km": "c₀t since entering the ionosphere (km)",
     "theta_deg": "ellipse angle θ′ (°)",

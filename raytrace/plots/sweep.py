@@ -16,6 +16,7 @@ from .paths import ground_tracks, side_view
 from .style import label, plottable, setting
 
 _MAPPED = ("ground_range_km", "theta_deg", "depolarization")
+_WITHOUT_SAMPLES = ("group_path_km", "apex_km")  # in place of the fan
 _MOST_CELLS = 400  # along each side of a map
 _MOST_RAYS = 24
 
@@ -45,8 +46,9 @@ def _fan(panels: dict[str, Axes], result: Result, rows: np.ndarray, along: str) 
     styles: list[dict[str, Any]] = [{"color": shade, "lw": 1.2} for shade in shades]
     for n in _spread(len(rows), 4):
         styles[n]["label"] = setting(result, "rays", int(rows[n]), [along])
-    side_view(panels["side"], result, rows.tolist(), styles)
-    if result.attributes["store"] == "samples":
+    if "side" in panels:
+        side_view(panels["side"], result, rows.tolist(), styles)
+
         panels["side"].legend(loc="upper right", ncols=2)
     ground_tracks(panels["track"], result, rows.tolist(), styles)
 
@@ -54,10 +56,15 @@ def _fan(panels: dict[str, Axes], result: Result, rows: np.ndarray, along: str) 
 def _map(axes: Axes, plane: _Plane, names: list[str], column: str, landed: np.ndarray) -> None:
     x, y = plane[names[0]][0], plane[names[1]][:, 0]
     columns, rows = np.argsort(x, kind="stable"), np.argsort(y, kind="stable")
-    hidden = ~landed & (column == "ground_range_km") & landed.any()
+    hidden = ~landed & column.endswith("_km") & landed.any()
     values = np.ma.masked_array(plane[column], hidden)[rows][:, columns]
     mesh = axes.pcolormesh(x[columns], y[rows], values, shading="nearest", rasterized=True)
-    axes.figure.colorbar(mesh, ax=axes, label=label(column))
+    # The few rays that graze a peak would take most of the scale.
+    if clipped := values.count() > 1000 and column != "depolarization":
+        mesh.set_clim(*np.quantile(values.compressed(), [0.005, 0.995]))
+    axes.figure.colorbar(
+        mesh, ax=axes, label=label(column), extend="both" if clipped else "neither"
+    )
     axes.set(xlabel=label(names[0]), ylabel=label(names[1]), facecolor="0.88")
     axes.set_title("Grey: the ray does not land" if hidden.any() else "")
     axes.grid(False)
@@ -71,7 +78,8 @@ def _curve(axes: Axes, x: np.ndarray, y: np.ndarray, landed: np.ndarray) -> None
 
 
 def draw_sweep(figure: Figure, result: Result) -> None:
-    mosaic: Any = [["side", "side", "track"], list(_MAPPED)]
+    top = ("side", "side") if result.attributes["store"] == "samples" else _WITHOUT_SAMPLES
+    mosaic: Any = [[*top, "track"], list(_MAPPED)]
     panels, sizes = figure.subplot_mosaic(mosaic), result._axes
     preferred = ("frequency_mhz", "elevation_deg", "azimuth_deg", *sizes)
     varied = [name for name in dict.fromkeys(preferred) if sizes[name] > 1]
@@ -94,11 +102,11 @@ def draw_sweep(figure: Figure, result: Result) -> None:
     middle = lines[(len(lines) - 1) // 2]
     _fan(panels, result, middle[_spread(len(middle), _MOST_RAYS)], along)
     if len(names) > 1:
-        panels["side"].set_title(
+        panels.get("side", panels["track"]).set_title(
             setting(result, "rays", middle[0], [n for n in names if n != along])
         )
     landed = plane["status"] == Status.LANDED
-    for column in _MAPPED:
+    for column in (name for name in panels if name not in ("side", "track")):
         if len(names) > 1:
             _map(panels[column], plane, names, column, landed)
         else:
