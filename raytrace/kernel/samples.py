@@ -107,6 +107,8 @@ def _write(packet: Packet, earth: Earth, sink: Sink, index: Scalar, point: _Poin
     )
     for column, value in enumerate(values[: sink.columns]):
         sink.table.put(index, value, column * sink.length)
+        # The processor cannot foresee so many streams.
+        sink.table.prefetch(index, column * sink.length + 8)
 
 
 def sample_point(packet: Packet, earth: Earth, sink: Sink) -> None:

@@ -223,3 +223,11 @@ class Table:
     def put(self, index: Real, value: Real | float, offset: Real | float = 0) -> None:
         for lane, pointer in enumerate(self._pointers(index, offset)):
             code().store(code().extract_element(vector(value), INT(lane)), pointer)
+
+    def prefetch(self, index: Real, offset: Real | float) -> None:
+        """Ask for entries that will be written soon. These may lie beyond the table."""
+        builder = code()
+        kind = ir.FunctionType(ir.VoidType(), [self.pointer.type, INT, INT, INT])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        for pointer in self._pointers(index, offset):
+            builder.call(function, [pointer, INT(1), INT(3), INT(1)])
