@@ -85,6 +85,15 @@ def test_no_ray_is_a_result(distance, frequency, reason):
     assert reason in qiray("link", path, "--format", "csv").err
 
 
+def test_the_verdict_owns_up_to_a_caustic():
+    receiver = place(0, np.degrees((closed_forms.skip(14)[1] + 0.05) / R))
+    path = write_spec(
+        transmitter=place(0, 0), receiver=receiver, azimuth_deg=None, elevation_deg=None
+    )
+    assert "near a caustic" in qiray("link", path).out
+    assert "caustic" not in qiray("link", path, "--frequency", 12).out
+
+
 def test_each_layer_is_found_off_the_great_circle():
     ends = {"transmitter": place(20, 45), "receiver": place(29, 45)}
     keys = {"ionosphere": case("terminator")["ionosphere"], "frequency_mhz": 6, **ends}

@@ -52,6 +52,9 @@ class Verdicts:
                 f"Least loss: ray {rows['index'][row]} at {rows['frequency_mhz'][row]:g} MHz, "
                 f"{losses[row]:.1f} dB into an antenna of {_best_antenna(rows['stokes'][row])}."
             )
+            text += " Every ray is near a caustic, so is weaker than this." * bool(
+                rows["near_caustic"][row]
+            )
             self.best = min(self.best, (losses[row] + 1000 * rows["near_caustic"][row], text))
 
     def _add_searches(self, rows: Rows) -> None:
