@@ -79,11 +79,12 @@ class Bench:
 
     def threads(self):
         spec, gains, controls = jobs.fan(2000, 1000), [], []
+        path = self.saved(spec)
         for _ in range(self.rounds):
             gains.append(jobs.timed(spec)[0] / jobs.timed(spec, threads=2)[0])
             with ThreadPoolExecutor(2) as pool:
-                alone = self.command("trace", self.saved(spec), "--threads", "1")[0]
-                both = list(pool.map(self._one_thread, [self.saved(spec)] * 2, "ab"))
+                alone = self._one_thread(path, "alone")
+                both = list(pool.map(self._one_thread, [path] * 2, "ab"))
             controls.append(2 * alone / max(both))
         print(
             f"two threads: {median(gains):.2f} times one (aim: 1.8); "

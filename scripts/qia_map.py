@@ -7,12 +7,12 @@ true O and X rays homed on the same landing point. The field is uniform, at a gi
 the ray at its apex. Prints how well `qia_valid` sorts the rays, and draws the map.
 """
 
-import logging
 import sys
 from itertools import product
 from multiprocessing import Pool
 from pathlib import Path
 
+import jobs
 import matplotlib
 import numpy as np
 from matplotlib.colors import LogNorm
@@ -28,12 +28,7 @@ ANGLES = (0, 45, 75, 90)
 PATH = {
     "transmitter": {"lat_deg": 0, "lon_deg": 0},
     "azimuth_deg": 0,
-    "ionosphere": {
-        "model": "quasi_parabolic",
-        "critical_mhz": 9,
-        "peak_km": 300,
-        "half_thickness_km": 100,
-    },
+    "ionosphere": jobs.LAYER,
 }
 
 
@@ -47,7 +42,6 @@ def field(angle, apex_latitude):
 
 def compare(angle, frequency, elevation):
     """The relative error of the phase, and `qia_valid`. It is infinite if a mode has no ray."""
-    logging.disable(logging.WARNING)
     path = PATH | {"frequency_mhz": frequency}
     launch = {"elevation_deg": elevation, "step_km": 0.05}
     plain = raytrace.trace(path | launch, store="summary").rays

@@ -9,7 +9,7 @@ from __future__ import annotations
 from enum import IntEnum
 from typing import Any
 
-from .lanes import KEEP, Locals, Scalar, Vec, combine, dot, horner, if_any, where
+from .lanes import KEEP, Locals, Scalar, Vec, combine, dot, horner, if_any
 from .magnetoionic import mode_node
 from .medium import damping_at, gyro_at, plasma_node
 from .packet import UNCHANGED, Call, Node, Packet
@@ -84,7 +84,7 @@ def survey_mode(packet: Packet) -> None:
 
     with if_any(packet.cut):
         end = node_at(1.0)
-        packet.end = where(packet.cut, end, packet.end)
+        packet.update(packet.cut, end=end)
     packet.end = damped(packet.end)
     packet.inner = tuple(damped(node_at(t)) for t in POINTS[1:-1])
     packet.call(Call.FOLLOW_NORMAL)

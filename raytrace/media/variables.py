@@ -15,7 +15,7 @@ from ..errors import InputError
 
 _MOST_VALUES = 100_000_000
 
-HEIGHT_NAMES: tuple[str, ...] = (
+HEIGHT_NAMES = (
     "height",
     "alt",
     "altitude",
@@ -24,9 +24,13 @@ HEIGHT_NAMES: tuple[str, ...] = (
     "gdalt",
     "height_km",
     "alt_km",
+    "heights",
+    "altitudes",
+    "altitude_km",
+    "z",
+    "h",
 )
-HEIGHT_NAMES += ("heights", "altitudes", "altitude_km", "z", "h")
-DENSITY_NAMES: tuple[str, ...] = (
+DENSITY_NAMES = (
     "ne",
     "electron_density",
     "elec_dens",
@@ -35,8 +39,11 @@ DENSITY_NAMES: tuple[str, ...] = (
     "edens",
     "edp",
     "n_e",
+    "density",
+    "plasma_frequency",
+    "plasma_frequency_mhz",
+    "fp",
 )
-DENSITY_NAMES += ("density", "plasma_frequency", "plasma_frequency_mhz", "fp")
 
 
 def is_binary(content: bytes) -> bool:

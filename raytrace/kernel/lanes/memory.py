@@ -92,10 +92,9 @@ class Locals(_Variables):
     """Variables that a branch or a loop may change."""
 
     def __init__(self, **initial: Any) -> None:
-        def allocate(_: Any) -> ir.Value:
-            return _scratch(DOUBLES)
-
-        vars(self)["cells"] = {n: (map_leaves(allocate, x), x) for n, x in initial.items()}
+        vars(self)["cells"] = {
+            n: (map_leaves(lambda _: _scratch(DOUBLES), x), x) for n, x in initial.items()
+        }
         for name, value in initial.items():
             setattr(self, name, value)
 
