@@ -7,6 +7,7 @@ checksum. Racing writers, a full disk or a damaged entry cost time, never a resu
 from __future__ import annotations
 
 import hashlib
+import itertools
 import os
 import tempfile
 import uuid
@@ -16,6 +17,8 @@ from pathlib import Path
 
 _DIGEST_BYTES = 32
 _MOST_BYTES = 2 << 30
+_WRITES_A_PRUNING = 200  # pruning looks at every entry
+_writes = itertools.count()
 
 
 def _folders() -> Iterator[Path]:
@@ -56,8 +59,9 @@ def _write(path: Path, content: bytes) -> bool:
         with suppress(OSError):
             draft.unlink()
         return False
-    with suppress(OSError):
-        _prune(path.parent)
+    if next(_writes) % _WRITES_A_PRUNING == 0:
+        with suppress(OSError):
+            _prune(path.parent)
     return True
 
 

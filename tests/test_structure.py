@@ -9,8 +9,8 @@ import pytest
 from helpers import ROOT, spec
 
 import raytrace
-from raytrace.kernel import compiler
 from raytrace.kernel.packet import Call
+from raytrace.kernel.stage import stage_code
 from raytrace.media import Sources, build_tracer
 
 LAYERS = [
@@ -47,7 +47,7 @@ def test_an_avx2_target_stays_vectorized(call):
     stage = build_tracer(raytrace.load_spec(spec()), Sources())._stages[call]
     machine = llvm.Target.from_default_triple().create_target_machine(cpu="haswell", opt=3)
     machine.emit_object = machine.emit_assembly
-    assembly = compiler.stage_code(stage._emit, "stage", machine)
+    assembly = stage_code(stage._emit, "stage", machine)
     arithmetic = r"\tv(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"
     packed, scalar = (len(re.findall(arithmetic + kind, assembly)) for kind in ("pd.*ymm", "sd"))
     assert packed > 10 * scalar

@@ -37,7 +37,7 @@ def ground_range(spec: Spec, lat: np.ndarray, lon: np.ndarray, spherical: np.nda
 def _landings(spec: Spec, landings: np.ndarray, hops: int) -> Rows:
     padded = np.full((len(landings), hops, landings.shape[2]), np.nan)
     padded[:, : landings.shape[1]] = landings
-    lat, lon, spherical, group_path = np.moveaxis(padded, 2, 0)
+    lat, lon, spherical, group_path, _ = np.moveaxis(padded, 2, 0)
     return {
         "landing_lat_deg": lat,
         "landing_lon_deg": lon,
@@ -72,6 +72,7 @@ def ray_columns(spec: Spec, launch: Launch, s: Summary, landings: np.ndarray, ho
         "end_elevation_deg": s.elevation,
         "end_azimuth_deg": s.azimuth,
         "theta_deg": s.theta,
+        "theta_valid": s.theta_valid > 0,
         "depolarization": s.depolarization,
         "max_depolarization": s.max_depolarization,
         "stokes": np.stack(list(s.stokes), axis=1),

@@ -21,6 +21,8 @@ _ADVICE = {
     "of rk4. Use a smaller step_km, or solver.method: adaptive.",
     Status.EVANESCENT: "evanescent: the wave cannot propagate at the transmitter. "
     "Raise the frequency.",
+    Status.COLLISIONAL: "collisional: collisions are too frequent there for a lossless ray, so "
+    "their paths and losses are unreliable. Raise the frequency, or use a full-wave method.",
     Status.LEFT_GRID: "left_grid: they stop at the grid's edge. "
     "Use a wider grid to follow them on.",
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import threading
 import time
 import uuid
 import warnings
@@ -13,6 +14,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..errors import InputError, RunError
+from ..stopping import until
 from ..version import __version__
 from .cpus import usable_cpus
 from .job import Job
@@ -54,11 +56,12 @@ class Threads(Workers):
         return self if tasks > 1 else Workers()
 
     def map(self, job: Job, method: str, arguments: Iterable[Any]) -> Generator[Any]:
-        pool = ThreadPoolExecutor(self.count)
+        pool, stop, work = ThreadPoolExecutor(self.count), threading.Event(), getattr(job, method)
         try:
-            futures = (pool.submit(getattr(job, method), argument) for argument in arguments)
+            futures = (pool.submit(until, stop, work, argument) for argument in arguments)
             yield from _in_order(futures, lambda: self.count + 2)
         finally:
+            stop.set()
             pool.shutdown(wait=False, cancel_futures=True)
 
 

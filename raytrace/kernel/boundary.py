@@ -22,7 +22,7 @@ from .lanes import (
     while_any,
 )
 from .magnetoionic import index2, mode_node
-from .medium import magnetized, plasma_node
+from .medium import magnetized, note_collisions, plasma_node
 from .packet import COMPLEX, NO, Call, Node, Normal, Packet, Spinor
 from .samples import mark
 from .spinors import horizontal, orthogonal, overlap, scaled, turned
@@ -93,6 +93,7 @@ def enter(packet: Packet, region: Region | None, magnetoionic: bool, from_normal
             p, real = _refracted(packet, 1 - node.X)
             node = node._replace(p=p, velocity=p)
         packet.stop(lanes & packet.starting & ~real, Status.EVANESCENT)
+        note_collisions(packet, lanes, node.X, node.Z, dot(node.p, packet.up))
         mirrored = outer.p - packet.up * (2 * dot(outer.p, packet.up))
         node = where(real, node, outer._replace(p=mirrored, velocity=mirrored))
         packet.update(lanes, max_x=maximum(packet.plasma * packet.X_scale, packet.max_x))

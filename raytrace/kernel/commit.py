@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from .earth import Earth
 from .lanes import KEEP, Mask, cross, dot, if_any, maximum, norm, where
+from .medium import note_collisions
 from .nystrom import project
-from .packet import Packet
+from .packet import Node, Packet
 from .positions import arrival, move
 from .quadrature import crest, integral
 from .samples import count_ticks
@@ -25,6 +26,7 @@ class Kind(NamedTuple):
     tilted: bool
     moving: bool
     lossy: bool
+    paths_only: bool = False
 
 
 def _add_to_totals(packet: Packet, lanes: Mask, kind: Kind) -> None:
@@ -50,17 +52,31 @@ def _add_to_totals(packet: Packet, lanes: Mask, kind: Kind) -> None:
         packet.update(lanes, doppler=packet.doppler + h * integral([node.shift for node in nodes]))
 
 
+def _carry_wave(packet: Packet, lanes: Mask, end: Node, kind: Kind) -> None:
+    if kind.tilted:
+        packet.update(lanes, across=frame(packet.across, end.p)[1], normal=packet.normals[-1])
+        packet.miscounted = packet.miscounted | (lanes & packet.step_miscounted)
+    wave = packet.end_wave if kind.lossy else packet.end_wave._replace(partner=KEEP, loss=KEEP)
+    packet.update(lanes, wave=wave)
+    if kind.lossy or kind.magnetoionic:
+        for node in packet.nodes[2::2]:
+            note_collisions(packet, lanes, node.X, node.Z, dot(node.p, packet.up))
+
+
 def commit(packet: Packet, earth: Earth, kind: Kind) -> None:
     lanes, end = packet.good, packet.end
-    _add_to_totals(packet, lanes, kind)
     if kind.projected and kind.tilted:
         packet.update(lanes, momentum=where(packet.cut, cross(end.r, end.p), packet.end_momentum))
     if kind.projected:
         end = project(end, packet.momentum, where(packet.cut, 0.0, 1.0))
-    if kind.tilted:
-        packet.update(lanes, across=frame(packet.across, end.p)[1], normal=packet.normals[-1])
-    wave = packet.end_wave if kind.lossy else packet.end_wave._replace(partner=KEEP, loss=KEEP)
-    packet.update(lanes, wave=wave, apex=maximum(packet.end_apex, packet.apex))
+    if not kind.paths_only:
+        _add_to_totals(packet, lanes, kind)
+        _carry_wave(packet, lanes, end, kind)
+    packet.update(
+        lanes,
+        apex=maximum(packet.end_apex, packet.apex),
+        hop_apex=maximum(packet.end_apex, packet.hop_apex),
+    )
     on_surface = lanes & packet.cut & ~packet.outside
     move(packet, earth, lanes, end, packet.h, on_surface, packet.surface)
     count_ticks(packet, lanes)

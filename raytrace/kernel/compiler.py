@@ -20,7 +20,7 @@ POINTER = types.CPointer(types.float64)
 def vector_function(emit: Callable[..., Mask | None]) -> Any:
     """A Numba function of two pointers, whose body is the lane code that `emit` writes.
 
-    It returns whether any lane of the mask that `emit` returns is set.
+    It returns the lanes of the mask that `emit` returns, as the bits of an integer.
     """
 
     @intrinsic
@@ -29,11 +29,11 @@ def vector_function(emit: Callable[..., Mask | None]) -> Any:
             token = BUILDER.set(builder)
             try:
                 lanes = emit(*arguments)
-                return ir.IntType(1)(0) if lanes is None else lanes.any()
+                return ir.IntType(32)(0) if lanes is None else lanes.bits()
             finally:
                 BUILDER.reset(token)
 
-        return types.boolean(first, second), lower
+        return types.int32(first, second), lower
 
     return function
 
@@ -59,12 +59,3 @@ def object_code(
         if value.is_declaration and not value.name.startswith("llvm."):
             raise RuntimeError(f"the kernel calls {value.name}, which a warm start would not have")
     return machine.emit_object(module)
-
-
-def stage_code(emit: Callable[..., Mask | None], symbol: str, machine: llvm.TargetMachine) -> bytes:
-    body = vector_function(emit)
-
-    def stage(packet: Any, parameters: Any) -> int:
-        return 1 if body(packet, parameters) else 0
-
-    return object_code(stage, types.int32(POINTER, POINTER), symbol, machine)

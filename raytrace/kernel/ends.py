@@ -19,11 +19,13 @@ from .vacuum import to_antenna_frame
 LIGHT_KM_PER_US = 0.299792458
 GYRO_MHZ_PER_NT = 27.99248983e-6
 _TOP_OF_HF = 30.0  # MHz
+_NEAR_CIRCULAR = 3.0  # tolerances: a wave that comes closer may have passed on either side
 _DECIBELS = 20 / math.log(10)
 
 _TOTALS = (
     "tau circuit rung status phase_path max_x max_y2 absorption step_absorption ground_loss "
-    "doppler content rotation gross_rotation landings steps samples first_entry entry ticks torsion"
+    "doppler content rotation gross_rotation landings steps samples first_entry entry ticks torsion "
+    "hop_apex leeway"
 )
 
 
@@ -37,34 +39,41 @@ class Transmitter(NamedTuple):
 
 
 def launch(packet: Packet, transmitter: Transmitter) -> None:
-    frequency, up = packet.launch.frequency, transmitter.up
-    packet.X_scale = 1 / (frequency * frequency)
-    packet.Y_scale = GYRO_MHZ_PER_NT / frequency
-    packet.k0 = frequency * (2 * math.pi / LIGHT_KM_PER_US)
-    # Above HF the medium hardly acts, but its content and rotation measure still need resolving.
-    packet.step_tolerance = packet.tolerance * minimum(_TOP_OF_HF**2 * packet.X_scale, 1.0)
-
+    lanes, frequency, up = packet.fresh, packet.launch.frequency, transmitter.up
+    X_scale = 1 / (frequency * frequency)
     eastward, northward = sincos(packet.launch.azimuth / DEGREES)
     rise, run = sincos(packet.launch.elevation / DEGREES)
-    packet.heading = transmitter.north * northward + cross(transmitter.north, up) * eastward
-    l = up * rise + packet.heading * run
-    packet.here = NODE._replace(r=transmitter.r, p=l, velocity=l)
-    packet.across = cross(packet.heading, up)
-    packet.origin = packet.up = up
-    packet.height = packet.apex = height = transmitter.height
-
-    field = transmitter.field
-    packet.wave = Wave(field, orthogonal(field), 2 * transmitter.angle, abs(stokes(field).z), 0.0)
-    packet.jones = from_linear(1.0, 0.0), from_linear(0.0, 1.0)
-    packet.normal = NORMAL
-    packet.coupling = 1.0
-    for total in _TOTALS.split():
-        setattr(packet, total, 0.0)
-    packet.last_sample = -FAR
-    packet.alive = YES
-    packet.inside = packet.grounded = packet.leaving = packet.coarse = packet.entered = NO
-    packet.starting = packet.entering = (height >= packet.base) & (height < packet.top)
-    mark(packet, YES)
+    heading = transmitter.north * northward + cross(transmitter.north, up) * eastward
+    l, field, height = up * rise + heading * run, transmitter.field, transmitter.height
+    within = (height >= packet.base) & (height < packet.top)
+    # Above HF the medium hardly acts, but its content and rotation measure still need resolving.
+    share = minimum(_TOP_OF_HF**2 * X_scale, 1.0) / packet.launch.hops
+    packet.origin = up
+    packet.update(
+        lanes,
+        X_scale=X_scale,
+        Y_scale=GYRO_MHZ_PER_NT / frequency,
+        k0=frequency * (2 * math.pi / LIGHT_KM_PER_US),
+        step_tolerance=packet.tolerance * share,
+        path_limit=minimum(packet.longest_path, packet.launch.path_limit),
+        heading=heading,
+        here=NODE._replace(r=transmitter.r, p=l, velocity=l),
+        across=cross(heading, up),
+        up=up,
+        height=height,
+        apex=height,
+        wave=Wave(field, orthogonal(field), 2 * transmitter.angle, abs(stokes(field).z), 0.0),
+        jones=(from_linear(1.0, 0.0), from_linear(0.0, 1.0)),
+        normal=NORMAL,
+        coupling=1.0,
+        last_sample=-FAR,
+        starting=within,
+        entering=within,
+        **dict.fromkeys(_TOTALS.split(), 0.0),
+        **dict.fromkeys(("alive", "occupied"), YES),
+        **dict.fromkeys(("coarse", "collisional", "miscounted", "entered"), NO),
+    )
+    mark(packet, lanes)
 
 
 def _direction(packet: Packet) -> tuple[Scalar, Scalar]:
@@ -81,7 +90,8 @@ def _direction(packet: Packet) -> tuple[Scalar, Scalar]:
 
 
 def finish(packet: Packet, earth: Earth) -> None:
-    mark(packet, YES)
+    mark(packet, packet.occupied & ~packet.alive)
+    packet.occupied = packet.alive
     latitude, longitude, ground_range = coordinates(packet, earth, packet.up)
     theta, signed = ellipse(packet.wave, packet.normal.angle)
     peak = maximum(packet.wave.peak, 0.0)
@@ -89,8 +99,12 @@ def finish(packet: Packet, earth: Earth) -> None:
     (vv, hv), (vh, hh) = (to_linear(turned(column, turn)) for column in packet.jones)
     elevation, azimuth = _direction(packet)
     failed = abs(packet.status - Status.FAILED) < 0.5
+    status = where(packet.collisional, Status.COLLISIONAL, packet.status)
+    status = where(packet.coarse, Status.STEP_TOO_COARSE, status)
+    circular = 1 - peak * peak < (_NEAR_CIRCULAR * packet.tolerance) ** 2 + 1e-12
     packet.summary = Summary(
-        status=where(packet.coarse & ~failed, Status.STEP_TOO_COARSE, packet.status),
+        status=where(failed, Status.FAILED, status),
+        theta_valid=where(packet.miscounted | circular | packet.coarse, 0.0, 1.0),
         ground_range=ground_range,
         group_path=packet.tau,
         phase_path=packet.phase_path,
@@ -107,7 +121,7 @@ def finish(packet: Packet, earth: Earth) -> None:
         ),
         max_x=packet.max_x,
         max_y=sqrt(packet.max_y2),
-        absorption=packet.absorption * _DECIBELS,
+        absorption=maximum(packet.absorption, 0.0) * _DECIBELS,
         ground_loss=packet.ground_loss * _DECIBELS,
         coupling=packet.coupling,
         doppler=packet.doppler,

@@ -22,6 +22,7 @@ from .lanes import (
     if_any,
     maximum,
     minimum,
+    norm,
     rough_atan2,
     sqrt,
     square,
@@ -33,6 +34,8 @@ from .packet import NO, Normal, Packet, Wave
 from .quadrature import POINTS
 from .spinors import frame, shape, unwrapped
 from .steps import position, wave_vector
+
+_PLANE = 1e-8  # a swing of ν that is this near to half a turn is a flip, as in a plane ray
 
 
 def _direction(z: Complex) -> Complex:
@@ -51,7 +54,7 @@ def follow(normal: Normal, across: Vec, p: Vec, force: Vec, up: Vec) -> Normal:
     # The antenna frame shows that side exactly. With none, ν flips and keeps its old sign.
     steep = dot(side, side) < 0.01
     turn = where(steep, carried * conj(normal.carried), upright * conj(normal.upright))
-    swing = where(abs(turn.im) < 1e-8, 0.0, rough_atan2(turn.im, turn.re))
+    swing = where(abs(turn.im) < _PLANE, 0.0, rough_atan2(turn.im, turn.re))
     angle = unwrapped(atan2(carried.im, carried.re), normal.angle + swing, math.pi)
     defined = square(bending) > 1e-12 * dot(force, force) + 1e-200
     return where(defined, Normal(carried, upright, angle), normal)
@@ -63,7 +66,6 @@ def _bending(p: Vec, force: Vec) -> Vec:
 
 def _walk(packet: Packet, earth: Earth, lanes: Mask, magnetoionic: bool) -> None:
     """By way of the step's points; and where ν flips, of the weakest gradient."""
-
     start = _bending(packet.here.p, packet.here.force)
     walk = Locals(t=0.0, to=POINTS[1], before=start, normal=packet.normal, rounds=0.0)
     with while_any(lambda: lanes & (walk.t < 1)) as walking:
@@ -71,10 +73,18 @@ def _walk(packet: Packet, earth: Earth, lanes: Mask, magnetoionic: bool) -> None
         r, p = position(packet, to), wave_vector(packet, to, magnetoionic)
         force = force_at(packet, r)
         after = _bending(p, force)
-        flips = (dot(before, after) < 0) & (to - t > 0.01) & (walk.rounds < 30)
-        weakest = clip(dot(before, before - after) / square(before - after), 0.02, 0.98)
+        # The chord from `before` to `after` passes zero at this distance, in km along the ray.
+        change2 = square(before - after) + 1e-300
+        miss = norm(cross(before, after)) / change2 * (to - t) * packet.h
+        flips, plane = dot(before, after) < 0, miss <= _PLANE * (to - t) * packet.h
+        settled = (plane & (to - t < 0.01)) | ((to - t) * packet.h < packet.tolerance)
+        settled = settled | (walk.rounds > 60)
+        weakest = clip(dot(before, before - after) / change2, 0.02, 0.98)
         walk.update(walking, to=t + (to - t) * weakest, rounds=walk.rounds + 1)
-        with if_any(moved := walking & ~flips):
+        close = ~(dot(before, after) > 0.5 * norm(before) * norm(after)) & ~plane
+        with if_any(moved := walking & (settled | ~flips)):
+            doubtful = moved & close & (flips | (miss < packet.tolerance))
+            packet.step_miscounted = packet.step_miscounted | doubtful
             normal = follow(walk.normal, packet.across, p, force, earth.locate(r)[1])
             following = minimum(*(where(to < point, point, 1.0) for point in POINTS[1:-1]))
             walk.update(moved, t=to, to=following, before=after, normal=normal)
@@ -87,7 +97,7 @@ def follow_step(packet: Packet, earth: Earth, magnetoionic: bool) -> None:
     start, end = packet.normal, packet.end
     force = force_at(packet, end.r) if magnetoionic else end.force
     last = follow(start, packet.across, end.p, force, earth.locate(end.r)[1])
-    packet.normals = (start, start, start, last)
+    packet.normals, packet.step_miscounted = (start, start, start, last), NO
     side = cross(packet.here.p, packet.up)
     lateral = [dot(node.force, side) for node in packet.nodes]
     low, high = minimum(*lateral), maximum(*lateral)

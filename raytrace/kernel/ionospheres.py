@@ -9,9 +9,23 @@ from __future__ import annotations
 import math
 from typing import NamedTuple, Protocol
 
-from .lanes import Jet, Scalar, Vec, atan2, clip, exp, floor, plain, sincos, where
+from . import earth as figure
+from .lanes import Jet, Scalar, Vec, atan2, clip, dot, exp, floor, maximum, plain, sincos, slope, sqrt, where
+from .packet import Node
 from .place import Place
-from .splines import Curve, Volume
+from .splines import Curve, Surface, Volume
+
+
+#: Within this distance of the Earth's axis, night and day blend into their mean.
+POLAR_CORE_KM = 1e-3
+#: A disturbance dies away within this distance of where its fronts meet.
+_CALM_KM = 500.0
+
+
+def _faded(x: Scalar) -> Scalar:
+    """Rises smoothly from 0 at x = 0 to 1 at x = 1, and stays there."""
+    x = clip(x, 0.0, 1.0)
+    return x * x * x * (10 + x * (6 * x - 15))
 
 
 class Ionosphere(Protocol):
@@ -71,6 +85,9 @@ class NightAndDay(NamedTuple):
         x = clip((turned - half) * (math.pi / abs(self.width)), 0.0, 1.0)
         weight = x * x * (3 - 2 * x)
         weight = where(half - 2 * floor(0.5 * half) > 0.5, 1 - weight, weight)
+        # Every longitude meets on the axis, so there the weight is their mean.
+        across2 = place.along(Vec(1.0, 0.0, 0.0)) ** 2 + place.along(Vec(0.0, 1.0, 0.0)) ** 2
+        weight = 0.5 + (weight - 0.5) * _faded(across2 * POLAR_CORE_KM**-2)
         night = self.night.density(place)
         return night + weight * (self.day.density(place) - night)
 
@@ -98,6 +115,48 @@ class Grid(NamedTuple):
         return plasma * plasma
 
 
+class Stretch(NamedTuple):
+    """A scale on the height above a pivot, which makes a medium's layers level."""
+
+    pivot: Scalar
+    scale: Surface
+
+    def level(self, height: Scalar, scale: Scalar) -> Scalar:
+        return self.pivot + (height - self.pivot) / scale
+
+    def height(self, level: Scalar, scale: Scalar) -> Scalar:
+        return self.pivot + (level - self.pivot) * scale
+
+    def along(self, up: Vec, node: Node) -> tuple[Scalar, Scalar]:
+        """The scale beneath a ray, and its change in a km of group path."""
+        (north, east), velocity = figure.compass(up), node.velocity / dot(node.r, up)
+        eastward = dot(velocity, east) / sqrt(up.x * up.x + up.y * up.y + 1e-12)
+        longitude = Jet(figure.longitude(up), {"s": eastward})
+        scale = self.scale.at(longitude, Jet(figure.latitude(up), {"s": dot(velocity, north)}))
+        # Where the medium is not built yet, the step is thrown away whatever its length.
+        return where(scale.value > 0, (scale.value, slope(scale, "s")), (1.0, 0.0))
+
+
+class StretchedGrid(NamedTuple):
+    """A spline of f_p over the whole globe, whose levels rise and fall with the layers."""
+
+    stretch: Stretch
+    plasma: Volume
+    scale_rate: Surface  # ∂/∂t of the scale, and of f_p on a level
+    plasma_rate: Volume
+
+    def density(self, place: Place) -> Scalar:
+        point = place.longitude, place.latitude
+        scale, timed = self.stretch.scale.at(*point), isinstance(place.time, Jet)
+        if timed:
+            scale = scale + place.time * self.scale_rate.at(*map(plain, point))
+        level = self.stretch.level(place.height, scale)
+        plasma = self.plasma.at(*point, level)
+        if timed:
+            plasma = plasma + place.time * self.plasma_rate.at(*map(plain, (*point, level)))
+        return plasma * plasma
+
+
 class Disturbance(NamedTuple):
     """A wave that travels along the great circle from `origin` toward `ahead`."""
 
@@ -109,9 +168,12 @@ class Disturbance(NamedTuple):
     ahead: Vec
 
     def factor(self, place: Place) -> Scalar:
-        travelled = atan2(place.along(self.ahead), place.along(self.origin))
+        x, y = place.along(self.origin), place.along(self.ahead)
+        # The fronts meet on the half circle that lies opposite the origin.
+        strength = self.amplitude * _faded((y * y + maximum(x, 0.0) ** 2) * _CALM_KM**-2)
+        travelled = atan2(y, x)
         phase = self.wavenumber * travelled - self.angular_frequency * place.time + self.phase
-        return 1 + self.amplitude * sincos(phase)[1]
+        return 1 + strength * sincos(phase)[1]
 
 
 class Disturbed(NamedTuple):

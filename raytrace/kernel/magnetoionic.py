@@ -24,7 +24,7 @@ from .lanes import (
 )
 from .medium import gyro_at, plasma_node
 from .packet import Call, Node, Packet
-from .steps import LEVER, judge
+from .steps import LEVER, in_km, judge
 
 _A = (
     (1 / 5,),
@@ -106,7 +106,8 @@ def absorption_rate(packet: Packet, node: Node) -> Scalar:
     W, Q = dot(node.Y, node.Y), dot(node.Y, node.p) ** 2
     lossy = (node.X * per_U, W * per_U**2, Q * per_U**2)
     D = _dispersion(dot(node.p, node.p), *lossy, mode, _deep(node.X, W))
-    return -packet.k0 * D.im / _derivatives(node, mode)[1]
+    # Where Z nears 1 this first-order rate can change sign, but no plasma amplifies.
+    return abs(packet.k0 * D.im / _derivatives(node, mode)[1])
 
 
 def _dense(rates: list[Vec]) -> tuple[Vec, ...]:
@@ -146,6 +147,6 @@ def attempt(packet: Packet, share: Scalar) -> None:
         forces.append(node.force)
     packet.end = node
     packet.path, packet.wave_path = _dense(velocities), _dense(forces)
-    judge(packet, combine(_ERROR, velocities) * h, combine(_ERROR, forces) * h, share)
+    judge(packet, in_km(combine(_ERROR, velocities), combine(_ERROR, forces)) * h, share)
     with if_any(dense := packet.good & (node.X > 0.3)):
         _settle(packet, dense)

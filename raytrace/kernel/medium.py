@@ -12,18 +12,26 @@ from typing import NamedTuple
 from .earth import Earth
 from .fields import Field
 from .ionospheres import Ionosphere
-from .lanes import Jet, Scalar, Vec, clip, exp, plain, slope
-from .packet import Call, Node, Packet
+from .lanes import Jet, Mask, Scalar, Vec, clip, exp, if_any, plain, slope, square
+from .packet import YES, Call, Node, Packet
 from .place import Place
 from .splines import Curve
 
+#: The share of the vertical index squared that collisions may change in a lossless ray.
+_MOST_COLLISIONAL = 0.01
 
-def density(packet: Packet, earth: Earth, ionosphere: Ionosphere, timed: bool) -> None:
+
+def density(packet: Packet, earth: Earth, ionosphere: Ionosphere, timed: bool, gaps: bool) -> None:
+    """A model with `gaps` gives NaN where it is not built yet."""
     place = Place(earth, packet.at, timed)
     plasma = ionosphere.density(place)
     packet.plasma = plain(plasma)
     packet.plasma_gradient = place.gradient(plasma)
     packet.plasma_rate = slope(plasma, "time")
+    if gaps:
+        unknown = ~(packet.plasma >= 0) & (square(packet.at) > 0)
+        with if_any(lanes := unknown & (packet.inside | packet.entering) & ~packet.in_gap):
+            packet.update(lanes, in_gap=YES, gap=packet.at)
 
 
 def _moving(packet: Packet) -> Vec:
@@ -88,3 +96,9 @@ def plasma_node(packet: Packet, r: Vec, p: Vec) -> Node:
 
 def magnetized(packet: Packet, node: Node) -> Node:
     return node._replace(Y=gyro_at(packet, node.r), Z=damping_at(packet, node.r))
+
+
+def note_collisions(packet: Packet, lanes: Mask, X: Scalar, Z: Scalar, climb: Scalar) -> None:
+    """Collisions take XZ²/(1 + Z²) off the plasma's part of n², and the ray ignores that."""
+    ignored = X * Z * Z > _MOST_COLLISIONAL * (1 + Z * Z) * (X + climb * climb)
+    packet.collisional = packet.collisional | (lanes & ignored)

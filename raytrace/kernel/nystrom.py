@@ -5,10 +5,10 @@ The coefficients are those of Dormand, El-Mikkawy and Prince (1987).
 
 from __future__ import annotations
 
-from .lanes import KEEP, Scalar, Vec, combine, cross, dot, norm, where
+from .lanes import KEEP, Scalar, Vec, combine, cross, dot, maximum, norm, where
 from .medium import force_at, plasma_node
 from .packet import Node, Packet
-from .steps import LEVER, hermite_path, judge
+from .steps import LEVER, hermite_path, in_km, judge
 
 _C = (0, 1 / 10, 3 / 10, 7 / 10, 17 / 25, 1)
 _A = (
@@ -21,6 +21,21 @@ _B_R = (151 / 2142, 5 / 116, 385 / 1368, 55 / 168, -6250 / 28101, 0)
 _B_P = (151 / 2142, 25 / 522, 275 / 684, 275 / 252, -78125 / 112404, 1 / 12)
 _LOW_R = (1349 / 157500, 7873 / 50000, 192199 / 900000, 521683 / 2100000, -16 / 125, 0)
 _LOW_P = (1349 / 157500, 7873 / 45000, 27457 / 90000, 521683 / 630000, -2 / 5, 1 / 12)
+
+_DRIFT_WEIGHT = 5.0  # the drift is a true error, where the pair's is an overestimate
+_ROUNDING = 2e-14
+
+
+def _drift(start: Node, end: Node) -> Scalar:
+    """The error in km that a change of p² + X shows.
+
+    The pair's own estimate gives the step's end no weight, so it cannot see a layer that begins
+    late in the step. This can.
+    """
+    force = norm(end.force)
+    change = abs(dot(end.p - start.p, end.p + start.p) + (end.X - start.X))
+    rounding = _ROUNDING * (1 + force * norm(end.r))
+    return _DRIFT_WEIGHT * LEVER * (change - rounding) / (norm(end.p) + LEVER * force + 1e-9)
 
 
 def attempt(packet: Packet, share: Scalar, tilted: bool) -> None:
@@ -42,7 +57,7 @@ def attempt(packet: Packet, share: Scalar, tilted: bool) -> None:
 
     r_error = combine([b - low for b, low in zip(_B_R, _LOW_R, strict=True)], forces) * (h * h)
     p_error = combine([b - low for b, low in zip(_B_P, _LOW_P, strict=True)], forces) * h
-    judge(packet, r_error, p_error, share)
+    judge(packet, maximum(_drift(start, end), in_km(r_error, p_error)), share)
 
 
 def project(node: Node, momentum: Vec, movable: Scalar) -> Node:

@@ -14,7 +14,7 @@ from llvmlite import ir
 
 from .lanes import KEEP, LANES, Complex, Mask, Record, Scalar, Vec, slot
 from .lanes.memory import INT
-from .lanes.real import BITS, code, splat
+from .lanes.real import BITS, code
 
 FAR = 1e30
 
@@ -71,6 +71,7 @@ class Summary(NamedTuple):
     elevation: Scalar
     azimuth: Scalar
     theta: Scalar
+    theta_valid: Scalar  # 1 or 0
     depolarization: Scalar
     max_depolarization: Scalar
     max_x: Scalar
@@ -99,6 +100,8 @@ class Launch(NamedTuple):
     mode: Scalar  # +1 for O and −1 for X
     floor: Scalar = 0.0  # the last hop ends on coming down to this height …
     roof: Scalar = FAR  # … or on rising to this one
+    farthest: Scalar = FAR  # a landing beyond this ground range is the last
+    path_limit: Scalar = FAR  # where it is shorter than the run's
     row: Scalar = 0  # the ray's place among those traced together
     first_sample: Scalar = 0
 
@@ -155,7 +158,7 @@ class Packet(Record):
     # The same in every lane, for a whole run
     tolerance = slot()
     spacing = slot()  # the paper's S
-    path_limit = slot()
+    longest_path = slot()
     ceiling = slot()
     base = slot()  # of the ionosphere
     top = slot()
@@ -166,10 +169,14 @@ class Packet(Record):
 
     # The ray
     launch = slot(LAUNCH)
+    ROW_IN_LAUNCH = Launch._fields.index("row")
+    fresh = slot(NO)  # it is about to be launched
+    occupied = slot(NO)  # its summary is still to be made
     X_scale = slot()  # 1/f²
     Y_scale = slot()  # Y for each nT
     k0 = slot()
     step_tolerance = slot()
+    path_limit = slot()
     heading = slot(VECTOR)  # horizontal, at the transmitter
     here = slot(NODE)
     momentum = slot(VECTOR)  # r × p
@@ -179,6 +186,9 @@ class Packet(Record):
     up = slot(VECTOR)
     circuit = slot()  # roughly, the angle travelled round the Earth
     rung = slot()  # which of the medium's breaks lies just below
+    leeway = slot()  # km: how far short of a break counts as being on it
+    in_gap = slot(NO)  # it has asked for a density that is not built yet …
+    gap = slot(VECTOR)  # … at this point
     alive = slot(NO)
     inside = slot(NO)
     status = slot()
@@ -199,6 +209,7 @@ class Packet(Record):
     # Its totals
     phase_path = slot()
     apex = slot()
+    hop_apex = slot()
     max_x = slot()
     max_y2 = slot()
     absorption = slot()  # nepers
@@ -210,6 +221,8 @@ class Packet(Record):
     landings = slot()
     steps = slot()
     coarse = slot(NO)
+    collisional = slot(NO)  # collisions have been too frequent for a lossless ray
+    miscounted = slot(NO)  # the turns of θ′ have been in doubt
 
     # Its samples
     samples = slot()
@@ -224,6 +237,8 @@ class Packet(Record):
     # The step being tried, over t from 0 to 1
     h = slot()
     next_h = slot()
+    lowest = slot()  # it may not go below this height …
+    highest = slot()  # … or above this one
     good = slot(NO)
     cut = slot(NO)  # it was cut short to end on a surface …
     surface = slot()  # … at this height …
@@ -237,6 +252,7 @@ class Packet(Record):
     end_wave = slot(WAVE)
     normals = slot((NORMAL,) * 4)  # at the inner nodes and the end
     step_absorption = slot()
+    step_miscounted = slot(NO)
     spin = slot((Vec(COMPLEX, COMPLEX, COMPLEX),) * 5)  # h Ω(t) = Σ cₖ tᵏ
 
     # The arguments and results of calls
@@ -273,7 +289,7 @@ class Packet(Record):
         return (self.here, *self.inner, self.end)
 
     def call(self, stage: Call) -> Mask:
-        """Run another stage, if the run has it. All lanes say whether it returned any."""
+        """Run another stage, if the run has it. Returns the lanes that it returns."""
         builder = code()
         pointer = self.buffer.type
         kind = ir.FunctionType(INT, [pointer, pointer])
@@ -287,8 +303,7 @@ class Packet(Record):
         answer = builder.phi(INT)
         answer.add_incoming(INT(0), before)
         answer.add_incoming(returned, called)
-        found = builder.icmp_unsigned("!=", answer, INT(0))
-        return Mask(builder.select(found, splat(BITS, True), splat(BITS, False)))
+        return Mask(builder.bitcast(builder.trunc(answer, ir.IntType(LANES)), BITS))
 
     def stop(self, lanes: Mask, status: Scalar) -> None:
         """End these rays where they are."""

@@ -32,6 +32,7 @@ def move(
         height=exact,
         up=up,
         apex=maximum(exact, packet.apex),
+        hop_apex=maximum(exact, packet.hop_apex),
         circuit=_circuit(packet, up),
     )
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .lanes import KEEP, Complex, Scalar, Vec, dot, maximum, norm, rough_power, square
+from .lanes import KEEP, Complex, Scalar, Vec, dot, maximum, norm, rough_power, square, where
 from .packet import Call, Node, Packet
 from .quadrature import integral, legendre, quartic
 from .spinors import frame, plane_frame
@@ -32,12 +32,17 @@ def spin(packet: Packet, node: Node, axes: tuple[Vec, Vec, Vec], effects: Effect
     )
 
 
-def absorption_rate(packet: Packet, node: Node, l: Vec, effects: Effects) -> Scalar:
-    """The nepers that both modes lose in a km, to the same order in Y as Ω."""
+def absorption_rate(packet: Packet, node: Node, l: Vec, w: Vec, effects: Effects) -> Scalar:
+    """The nepers that both modes lose in a km, to the same order in Y as Ω, which is `w`.
+
+    One mode loses half of Im Ω less than this. Where Y is large the series could make that a
+    gain, so the common loss is never the smaller.
+    """
     per_U = 1 / Complex(1.0, node.Z)
     Y_l2 = dot(node.Y, l) ** 2
     magnetic = 0.5 * (dot(node.Y, node.Y) - Y_l2) * effects.cotton_mouton + Y_l2 * effects.faraday
-    return -0.5 * packet.k0 * node.X * (per_U + per_U**3 * magnetic).im
+    series = -0.5 * packet.k0 * node.X * (per_U + per_U**3 * magnetic).im
+    return maximum(series, 0.5 * norm(w.map(lambda part: part.im)))
 
 
 def _twist(across: Vec, node: Node, axes: tuple[Vec, Vec, Vec]) -> Scalar:
@@ -65,7 +70,7 @@ def assess(packet: Packet, effects: Effects, tilted: bool, share: Scalar) -> Non
     error = maximum(error, eighth / (0.02 * packet.step_tolerance))
     if effects.lossy:
         rates = [
-            absorption_rate(packet, node, axes[2], effects) * h
+            absorption_rate(packet, node, axes[2], spin(packet, node, axes, effects), effects) * h
             for node, axes in zip(nodes, frames, strict=True)
         ]
         packet.step_absorption = integral(rates)
@@ -75,5 +80,5 @@ def assess(packet: Packet, effects: Effects, tilted: bool, share: Scalar) -> Non
 
     packet.turning, packet.turn_lanes = packet.wave, packet.good
     packet.turn_from, packet.turn_to, packet.turn_size = 0.0, 1.0, h
-    packet.call(Call.EVOLVE)
+    veto(packet, where(packet.call(Call.EVOLVE), 1e3, 0.0))
     packet.end_wave = packet.turning

@@ -138,7 +138,11 @@ def assess(packet: Packet, effects: Effects, tilted: bool) -> None:
     packet.end_wave = _wave(packet, after, effects.lossy)
     packet.update(packet.good, torsion=_frenet(packet, packet.end, tilted)[1])
     if effects.lossy:
-        losses = [absorption_rate(packet, node, unit(node.p), effects) for node in packet.nodes]
+        losses = []
+        for node in packet.nodes:
+            axes = frame(packet.across, node.p)
+            w = spin(packet, node, axes, effects)
+            losses.append(absorption_rate(packet, node, axes[2], w, effects))
         packet.step_absorption = integral(losses) * h
 
     # κ should have accounted for all that ν turned.

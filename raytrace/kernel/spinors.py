@@ -45,7 +45,7 @@ def plane_frame(across: Vec, p: Vec) -> tuple[Vec, Vec, Vec]:
 def horizontal(l: Vec, up: Vec, across: Vec) -> Vec:
     """The antenna frame's h. A vertical ray keeps the axis that it carries."""
     h = cross(l, up)
-    return where(dot(h, h) > 1e-12, unit(h), across)
+    return unit(where(dot(h, h) > 1e-12, h, across - l * dot(across, l)))
 
 
 def from_linear(first: Scalar, second: Scalar) -> Spinor:

@@ -73,6 +73,23 @@ class UnevenAxis(NamedTuple):
         return cell, [*values, 1 - sum(values)]
 
 
+class Surface(NamedTuple):
+    """A tensor product of cubic B-splines, with y the faster axis of the coefficients."""
+
+    x: EvenAxis
+    y: EvenAxis
+    x_stride: int
+    coefficients: Any
+
+    def at(self, x: Scalar, y: Scalar) -> Scalar:
+        (i, in_x), (j, in_y) = self.x.basis(x), self.y.basis(y)
+
+        def across(run_at: Callable[[int], Real], in_x: Any) -> Scalar:
+            return combine(in_x, (run_at(a * self.x_stride) for a in range(4)))
+
+        return combine(in_y, self.coefficients.reduce_runs(i * self.x_stride + j, across, in_x))
+
+
 class Volume(NamedTuple):
     """A tensor product of cubic B-splines, with z the fastest axis of the coefficients."""
 

@@ -11,12 +11,13 @@ from collections.abc import Callable
 from itertools import count
 from typing import Any
 
+import llvmlite.binding as llvm
 import numpy as np
 from llvmlite import ir
 
 from . import loader
 from .lanes import Mask, Table
-from .lanes.real import code
+from .lanes.real import BUILDER, code
 from .lanes.trees import BRANCHES, leaves, map_leaves
 from .packet import Packet
 
@@ -39,6 +40,25 @@ def _word(parameter: float | np.ndarray) -> int:
     if parameter.dtype != np.float64 or not parameter.flags.c_contiguous:
         raise TypeError("a model's arrays must be contiguous doubles")
     return parameter.ctypes.data
+
+
+def stage_code(emit: Callable[..., Mask | None], symbol: str, machine: llvm.TargetMachine) -> bytes:
+    """The lane code that `emit` writes, as an object file that exports it as `symbol`."""
+    pointer, module = ir.DoubleType().as_pointer(), ir.Module()
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    function = ir.Function(module, ir.FunctionType(ir.IntType(32), [pointer, pointer]), symbol)
+    function.attributes.add("nounwind")
+    function.args[1].add_attribute("noalias")
+    token = BUILDER.set(builder := ir.IRBuilder(function.append_basic_block()))
+    try:
+        lanes = emit(*function.args)
+        builder.ret(ir.IntType(32)(0) if lanes is None else lanes.bits())
+    finally:
+        BUILDER.reset(token)
+    parsed = llvm.parse_assembly(str(module))
+    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+    passes.getModulePassManager().run(parsed, passes)
+    return machine.emit_object(parsed)
 
 
 class Stage:
@@ -66,6 +86,4 @@ class Stage:
         return self.formula(Packet(packet), *map_leaves(read, self.models))
 
     def _compile(self, symbol: str, machine: Any) -> bytes:
-        from .compiler import stage_code
-
         return stage_code(self._emit, symbol, machine)

@@ -15,3 +15,4 @@ class Status(IntEnum):
     LEFT_GRID = 6
     ARRIVED = 7
     RESONANCE = 8
+    COLLISIONAL = 9

@@ -47,9 +47,13 @@ def _growth(error: Scalar) -> Scalar:
     return where(error < 1e30, clip(0.85 * rough_power(error, -0.2), 0.1, 1e3), 0.1)
 
 
-def judge(packet: Packet, r_error: Vec, p_error: Vec, share: Scalar) -> None:
-    """Accept the step if its embedded error is within a share of the tolerance."""
-    error = (norm(r_error) + LEVER * norm(p_error)) / (share * packet.step_tolerance)
+def in_km(r_error: Vec, p_error: Vec) -> Scalar:
+    return norm(r_error) + LEVER * norm(p_error)
+
+
+def judge(packet: Packet, error_km: Scalar, share: Scalar) -> None:
+    """Accept the step if its error is within a share of the tolerance."""
+    error = error_km / (share * packet.step_tolerance)
     good, wanted = error <= 1, packet.next_h
     proposal = minimum(packet.h * _growth(error), 4 * wanted, packet.longest_step)
     # A step that was shortened to meet a surface says little against a long one.

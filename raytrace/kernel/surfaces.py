@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from . import earth as figure
 from .earth import Earth
+from .ionospheres import POLAR_CORE_KM, Stretch
 from .lanes import (
     Locals,
     Mask,
@@ -26,13 +27,16 @@ from .lanes import (
     where,
     while_any,
 )
-from .packet import FAR, NO, YES, Node, Packet
+from .packet import FAR, NO, Node, Packet
 from .spinors import unwrapped
 from .splines import EvenAxis, UnevenAxis
 from .status import Status
 from .steps import position, rate
 
 _MOST_STEPS = 200_000
+_LEAST_STEP = 1e-4  # km: a break or a meridian that is nearer than this is passed over
+_PASSED = 0.03  # so is one within this share of the last step …
+_LEEWAY = 0.2  # … and within this share of the reach that breaks have there
 
 
 class Region(NamedTuple):
@@ -73,6 +77,13 @@ class Lattice(NamedTuple):
         return passed + minimum(*times)
 
 
+class Breaks(NamedTuple):
+    """Heights on which steps end, so that none runs across a knot or over a thin layer."""
+
+    table: Any  # each one's height, and how far a step may reach past it; the ends are far off
+    stretch: Stretch | None  # if they rise and fall with the layers
+
+
 def bounds(packet: Packet, lowest: Scalar, highest: Scalar) -> tuple[Scalar, Scalar]:
     """The heights, other than the plasma's edges, that end a ray which has been at these."""
     launch = packet.launch
@@ -93,17 +104,38 @@ def _time_to(distance: Scalar, speed: Scalar, acceleration: Scalar) -> Scalar:
 
 
 def _time_to_break(
-    packet: Packet, breaks: Any, climb: Scalar, lift: Scalar, ahead: Scalar
+    packet: Packet, breaks: Breaks, climb: Scalar, lift: Scalar, passed: Scalar, h: Scalar
 ) -> Scalar:
-    """Beyond the group path `ahead`. The table has far-off ends."""
-    height = clip(packet.height + ahead * (climb + 0.5 * ahead * lift), -1e6, 1e6)
-    climb, near = climb + ahead * lift, Locals(low=0.0, high=0.0, open=YES)
-    with while_any(lambda: near.open):
-        near.low, near.high = low, high = breaks.take_run(packet.rung, 4)[:2]
-        packet.rung = packet.rung + where(height > high, 1.0, where(height < low, -1.0, 0.0))
-        near.open = (height > high) | (height < low)
-    up, down = near.high - height, height - near.low
-    return ahead + minimum(_time_to(up, climb, lift), _time_to(down, -climb, -lift))
+    """The step, up to `h`, that ends on the next break. Sets the heights that it must keep to."""
+    level, scale, swell = packet.height, 1.0, 0.0
+    if breaks.stretch is not None:
+        scale, swell = breaks.stretch.along(packet.up, packet.here)
+        level = breaks.stretch.level(level, scale)
+        climb = (climb - (level - breaks.stretch.pivot) * swell) / scale
+        lift = lift / scale
+    # A break that the last step all but reached is passed over.
+    speed = abs(climb) + sqrt(abs(lift) * packet.leeway) + 1e-30
+    ahead = minimum(passed, packet.leeway / speed) + _LEAST_STEP
+    level = clip(level + ahead * (climb + 0.5 * ahead * lift), -1e6, 1e6)
+    near = Locals(row=(0.0,) * 4, open=packet.inside)
+    with while_any(lambda: near.open) as lanes:
+        near.row = low, _, high, _ = tuple(breaks.table.take_run(2 * packet.rung, 4))
+        move = where(level > high, 1.0, where(level < low, -1.0, 0.0))
+        packet.update(lanes, rung=packet.rung + move)
+        near.open = lanes & ((level > high) | (level < low))
+    low, low_reach, high, high_reach = near.row
+    climb = climb + ahead * lift
+    time = minimum(_time_to(high - level, climb, lift), _time_to(level - low, -climb, -lift))
+    h = minimum(h, ahead + time)
+    packet.update(packet.inside, leeway=_LEEWAY * minimum(low_reach, high_reach))
+    low, high = low - low_reach, high + high_reach
+    if breaks.stretch is not None:
+        ends = [
+            [breaks.stretch.height(x, s) for s in (scale, scale + swell * h)] for x in (low, high)
+        ]
+        low, high = minimum(*ends[0]), maximum(*ends[1])
+    packet.lowest, packet.highest = low, high
+    return h
 
 
 def _limit_steps(packet: Packet) -> None:
@@ -112,7 +144,7 @@ def _limit_steps(packet: Packet) -> None:
     packet.stop(packet.inside & stuck, Status.FAILED)
 
 
-def plan(packet: Packet, breaks: Any, seams: tuple[Vec, ...], lattice: Lattice | None) -> Mask:
+def plan(packet: Packet, breaks: Breaks | None, seams: tuple[Vec, ...], lattice: Lattice | None) -> Mask:
     """Choose each ray's step. `seams` are the normals of planes through the Earth's centre."""
     _limit_steps(packet)
     here, height = packet.here, packet.height
@@ -128,18 +160,22 @@ def plan(packet: Packet, breaks: Any, seams: tuple[Vec, ...], lattice: Lattice |
         _time_to(maximum(height - lower, 0.0), -climb, -lift),
     )
     h = minimum(packet.next_h, 1.05 * to_boundary + 0.1, packet.path_limit - packet.tau)
-    # A surface that the last step all but reached is passed over.
-    passed = 0.03 * minimum(packet.h, packet.next_h) + 1e-3
-    if breaks is not None:
-        h = minimum(h, _time_to_break(packet, breaks, climb, lift, passed))
+    passed = _PASSED * minimum(packet.h, packet.next_h)
     if lattice is not None:
-        h = minimum(h, lattice.time_to_next(here, packet.up, passed))
+        h = minimum(h, lattice.time_to_next(here, packet.up, passed + _LEAST_STEP))
+    if seams:
+        # Seams meet on the Earth's axis, where the density changes ever faster with longitude.
+        distance = sqrt(here.r.x**2 + here.r.y**2) + POLAR_CORE_KM
+        speed = sqrt(here.velocity.x**2 + here.velocity.y**2)
+        h = minimum(h, 0.5 * distance / (speed + 1e-30))
     for normal in seams:
         toward = normal * where(dot(here.r, normal) > 0, -1.0, 1.0)
         gap = -dot(here.r, toward)
         time = _time_to(gap, dot(here.velocity, toward), dot(here.force, toward))
         h = where((time > 0.01) & (gap > 1e-6), minimum(h, time), h)
-    packet.h = h
+    if breaks is not None:
+        h = _time_to_break(packet, breaks, climb, lift, passed, h)
+    packet.update(packet.inside, h=h)
     return packet.inside
 
 
@@ -211,6 +247,10 @@ def confine(packet: Packet, earth: Earth, region: Region | None) -> Mask:
     with if_any(turns):
         t, height = _turning_point(packet, earth, first, last)
         turn.update(turns, t=t, height=height)
+
+    highest, lowest = maximum(turn.height, end), minimum(turn.height, end)
+    too_far = (highest > maximum(packet.highest, start)) | (lowest < minimum(packet.lowest, start))
+    packet.update(packet.good & too_far, next_h=0.6 * packet.h, good=NO)
 
     def beyond(height: Scalar, before: Scalar) -> tuple[Mask, Mask, Scalar]:
         lower, upper = bounds(packet, before, before)

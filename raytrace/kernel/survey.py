@@ -51,10 +51,15 @@ def _shift(packet: Packet, t: float, X: Scalar, motion: Motion) -> Scalar:
     return shift * X / (density + 1e-100)
 
 
-def survey(packet: Packet, tilted: bool, motion: Motion, lossy: bool) -> None:
+def survey_end(packet: Packet, magnetoionic: bool) -> None:
+    """A step that was cut short has a new end."""
     with if_any(packet.cut):
-        end = plasma_node(packet, position(packet, 1.0), wave_vector(packet, 1.0, False))
-        packet.update(packet.cut, end=end)
+        r, p = position(packet, 1.0), wave_vector(packet, 1.0, magnetoionic)
+        packet.update(packet.cut, end=(mode_node if magnetoionic else plasma_node)(packet, r, p))
+
+
+def survey(packet: Packet, tilted: bool, motion: Motion, lossy: bool) -> None:
+    survey_end(packet, False)
     Y, Z = gyro_at(packet, packet.end.r), damping_at(packet, packet.end.r) if lossy else KEEP
     packet.end = UNCHANGED._replace(Y=Y, Z=Z)
     gyro = _gyro(packet)
@@ -82,9 +87,7 @@ def survey_mode(packet: Packet) -> None:
     def damped(node: Node) -> Node:
         return node._replace(Z=damping_at(packet, node.r))
 
-    with if_any(packet.cut):
-        end = node_at(1.0)
-        packet.update(packet.cut, end=end)
+    survey_end(packet, True)
     packet.end = damped(packet.end)
     packet.inner = tuple(damped(node_at(t)) for t in POINTS[1:-1])
     packet.call(Call.FOLLOW_NORMAL)

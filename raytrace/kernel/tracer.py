@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, Literal
 
 import numpy as np
 
+from ..errors import RunError
+from ..stopping import stop_if_asked
 from . import (
     adiabatic,
     boundary,
@@ -30,10 +33,10 @@ from . import (
 )
 from .earth import Earth
 from .fields import Field
-from .ionospheres import Ionosphere
+from .ionospheres import Ionosphere, Stretch
 from .lanes import LANES, Vec
 from .lanes.trees import map_leaves
-from .packet import SUMMARY, Call, Launch, Packet, Summary
+from .packet import FAR, SUMMARY, Call, Launch, Packet, Summary
 from .stage import Stage
 
 # The parts of the tolerance allowed to one step's error estimates. The estimates are of
@@ -42,7 +45,7 @@ _RAY_SHARE = 0.1
 _MODE_SHARE = 0.02
 _SPIN_SHARE = 7.0
 
-_OFF_THE_PATH = (Call.EVOLVE, Call.FOLLOW_NORMAL)
+_WORK = 2000  # steps of a packet between looks at whether the run is to stop
 
 
 @dataclass(frozen=True)
@@ -54,11 +57,27 @@ class Plasma:
     top: float
     tilted: bool = False  # whether it varies other than with height
     motion: survey.Motion = survey.Motion.STILL
-    breaks: tuple[float, ...] | np.ndarray = ()  # heights that no step should run far across
+    #: Heights on which steps end, each with the distance that a step may reach past it.
+    breaks: tuple[tuple[float, float], ...] = ()
+    stretch: Stretch | None = None  # if the breaks rise and fall with the layers
     seams: tuple[Vec, ...] = ()  # likewise planes through the Earth's centre, by their normals
     lattice: surfaces.Lattice | None = None  # likewise
     longest_step: float = np.inf
     region: surfaces.Region | None = None
+    #: For a model that is built as rays need it: builds it around some Earth-centred points.
+    supply: Callable[[np.ndarray], bool] | None = None
+
+    def break_table(self) -> surfaces.Breaks | None:
+        rows = sorted(row for row in self.breaks if self.stretch or self.base < row[0] < self.top)
+        if not rows:
+            return None
+        table = np.array([(-FAR, FAR), *rows, (FAR, FAR)])
+        # No step may reach further past a break than it may past the next one.
+        for near in (range(2, len(rows) + 1), range(len(rows) - 1, 0, -1)):
+            for row in near:
+                other = table[row - near.step]
+                table[row, 1] = min(table[row, 1], abs(other[0] - table[row, 0]) + other[1])
+        return surfaces.Breaks(table, self.stretch)
 
 
 @dataclass(frozen=True)
@@ -86,10 +105,10 @@ class Tracer:
         return self.plasma.tilted or len(self.earth) > 1 or self.solver == "modes"
 
     def _medium_stages(self) -> dict[Call, Stage]:
-        earth, model = self.earth, self.plasma.model
+        earth, model, gaps = self.earth, self.plasma.model, self.plasma.supply is not None
         stages = {
-            Call.DENSITY: Stage(medium.density, earth, model, False),
-            Call.DENSITY_AND_RATE: Stage(medium.density, earth, model, bool(self.plasma.motion)),
+            Call.DENSITY: Stage(medium.density, earth, model, False, gaps),
+            Call.DENSITY_AND_RATE: Stage(medium.density, earth, model, bool(self.plasma.motion), gaps),
             Call.FIELD: Stage(medium.field, self.field),
         }
         if self.collisions is not None:
@@ -110,10 +129,7 @@ class Tracer:
                 Call.ATTEMPT: Stage(rk4.attempt),
                 Call.ASSESS: Stage(rk4.assess, effects, self.tilted),
             }
-        breaks = None
-        if len(self.plasma.breaks):
-            breaks = np.concatenate([[-1e9], np.unique(self.plasma.breaks), [1e9] * 3])
-        plan = Stage(surfaces.plan, breaks, self.plasma.seams, self.plasma.lattice)
+        plan = Stage(surfaces.plan, self.plasma.break_table(), self.plasma.seams, self.plasma.lattice)
         if self.solver == "modes":
             return {
                 Call.BEGIN: Stage(modes.begin),
@@ -130,6 +146,23 @@ class Tracer:
             Call.LEAP: Stage(adiabatic.leap, lossy),
         }
 
+    @property
+    def _kind(self) -> commit.Kind:
+        by_mode, moving = self.solver == "modes", bool(self.plasma.motion)
+        lossy = self.collisions is not None and not by_mode
+        return commit.Kind(by_mode, self.solver == "adaptive", self.tilted, moving, lossy)
+
+    @cached_property
+    def _path_stages(self) -> dict[Call, Stage]:
+        """Only those that move the ray."""
+        by_mode, stages = self.solver == "modes", self._stages
+        skipped = {Call.ASSESS, Call.BEGIN, Call.COLLISIONS, *([] if by_mode else [Call.FIELD])}
+        return {call: stage for call, stage in stages.items() if call not in skipped} | {
+            Call.DENSITY_AND_RATE: stages[Call.DENSITY],
+            Call.SURVEY: Stage(survey.survey_end, by_mode),
+            Call.COMMIT: Stage(commit.commit, self.earth, self._kind._replace(paths_only=True)),
+        }
+
     @cached_property
     def _stages(self) -> dict[Call, Stage]:
         earth, region, by_mode = self.earth, self.plasma.region, self.solver == "modes"
@@ -139,13 +172,7 @@ class Tracer:
             Call.COAST: Stage(vacuum.coast, earth),
             Call.ENTER: Stage(boundary.enter, region, by_mode, float(self.from_normal)),
             Call.CONFINE: Stage(surfaces.confine, earth, region),
-            Call.COMMIT: Stage(
-                commit.commit,
-                earth,
-                commit.Kind(
-                    by_mode, self.solver == "adaptive", self.tilted, bool(self.plasma.motion), lossy
-                ),
-            ),
+            Call.COMMIT: Stage(commit.commit, earth, self._kind),
             Call.LEAVE: Stage(boundary.leave, earth, lossy, by_mode),
             Call.FINISH: Stage(ends.finish, earth),
         }
@@ -180,7 +207,8 @@ class Tracer:
             words[2 * call : 2 * call + 2] = stage.words
         packet[Packet.tolerance] = self.tolerance
         packet[Packet.spacing] = self.spacing
-        packet[Packet.path_limit] = self.path_limit
+        packet[Packet.longest_path] = self.path_limit
+        packet[Packet.lowest], packet[Packet.highest] = -FAR, FAR
         packet[Packet.ceiling] = self.ceiling
         packet[Packet.base] = self.plasma.base
         packet[Packet.top] = self.plasma.top
@@ -191,6 +219,25 @@ class Tracer:
         packet[Packet.tilted] = -1.0 if self.tilted else 1.0
         return packet
 
+    def _fly(self, stages: dict[Call, Stage], launches: np.ndarray) -> np.ndarray:
+        """The kernel runs for moments at a time, so that a signal is soon seen."""
+        packet, count, first = self._packet(stages), launches.shape[1], 0
+        summaries = np.empty((Packet.summary.stop - Packet.summary.start, count))
+        tables, patched = (launches.ctypes.data, summaries.ctypes.data), None
+        while first < count or np.signbit(packet[Packet.occupied]).any():
+            stop_if_asked()
+            first = _flight()(packet.ctypes.data, *tables, count, first, _WORK)
+            if (in_gap := np.signbit(packet[Packet.in_gap][0])).any():
+                gaps = packet[Packet.gap].T[in_gap]
+                assert self.plasma.supply is not None
+                if not self.plasma.supply(gaps) and np.array_equal(gaps, patched):
+                    raise RunError("The ionosphere has no density at a point that a ray reached.")
+                # The rays in flight start again.
+                flying = np.signbit(packet[Packet.occupied][0])
+                first = int(packet[Packet.launch][Packet.ROW_IN_LAUNCH, flying].min())
+                packet, patched = self._packet(stages), gaps
+        return summaries
+
     def trace(
         self, launch: Launch, sample_table: np.ndarray | None = None, paths_only: bool = False
     ) -> tuple[Summary, np.ndarray]:
@@ -198,7 +245,7 @@ class Tracer:
 
         `launch` holds arrays or numbers; its `row` is ignored. Samples go to a table of
         the first `samples.SAMPLE_COLUMNS` × (samples + 1), from each ray's `first_sample` on.
-        With `paths_only` the rays are the same, but their polarization and Doppler are not kept.
+        With `paths_only` only the rays' places and group paths are kept, to within the tolerance.
         """
         count, hops = np.broadcast(*launch).size, int(np.max(launch.hops, initial=1))
         launches = np.empty((len(launch), count))
@@ -206,15 +253,11 @@ class Tracer:
             row[:] = values
         landings = np.full((count * hops + 1, len(vacuum.LANDING_COLUMNS)), np.nan)
         record = vacuum.Landings(landings, float(hops), float(count * hops))
-        stages = self._stages | {Call.BOUNCE: Stage(vacuum.bounce, self.earth, self.ground, record)}
+        stages = self._path_stages if paths_only else self._stages
+        stages = stages | {Call.BOUNCE: Stage(vacuum.bounce, self.earth, self.ground, record)}
         if sample_table is not None:
             stages |= self._sample_stages(sample_table)
-        if paths_only and self.solver != "rk4":
-            stages = {call: stage for call, stage in stages.items() if call not in _OFF_THE_PATH}
-            stages[Call.DENSITY_AND_RATE] = stages[Call.DENSITY]
-        packet = self._packet(stages)
-        summaries = np.empty((Packet.summary.stop - Packet.summary.start, count))
-        _flight()(packet.ctypes.data, launches.ctypes.data, summaries.ctypes.data, count)
+        summaries = self._fly(stages, launches)
         rows = iter(summaries)
         summary = map_leaves(lambda _: next(rows), SUMMARY)
         return summary, landings[:-1].reshape(count, hops, landings.shape[1])
@@ -227,6 +270,8 @@ class Tracer:
         words = [stages[call].words for call in (Call.DENSITY, Call.FIELD)]
         calls = [(kind(start), parameters) for start, parameters in words]
         flat = points.reshape(-1, 3)
+        if self.plasma.supply:
+            self.plasma.supply(flat)
         groups = np.resize(flat, (-(-len(flat) // LANES), LANES, 3))
         found = np.empty((len(groups), LANES, 4))
         for group, out in zip(groups, found, strict=True):
@@ -245,5 +290,5 @@ def _flight() -> Any:
 
         return flight_code(symbol, machine)
 
-    kind = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, ctypes.c_int64)
+    kind = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 3)
     return kind(loader.address("flight", compile_flight))

@@ -10,6 +10,7 @@ import math
 
 from .lanes import (
     KEEP,
+    Locals,
     Mask,
     Scalar,
     Vec,
@@ -34,6 +35,7 @@ from .spinors import I, counted, power, scaled, stokes
 
 # Radians on the Poincaré sphere in one Magnus step. Under half a turn holds one crest at most.
 _WIDEST, _WIDEST_WITH_CREST = 4.5, 3.0
+_MOST_ROUNDS = 2000  # of steps and leaps within one step of the ray
 _GAUSS = math.sqrt(0.15)
 
 #: The fewest radians for which a leap is tried.
@@ -117,10 +119,19 @@ def _step(packet: Packet, lanes: Mask, lossy: bool, crests: bool) -> None:
     )
 
 
-def evolve(packet: Packet, lossy: bool, crests: bool) -> None:
-    """Take `packet.turning` from `turn_from` to `turn_to`. Samples need no crests of s₃."""
+def evolve(packet: Packet, lossy: bool, crests: bool) -> Mask:
+    """Take `packet.turning` from `turn_from` to `turn_to`. Samples need no crests of s₃.
+
+    Returns the rays for which that was too much work.
+    """
     packet.leap_to = packet.turn_to
-    with while_any(lambda: packet.turn_lanes & (packet.turn_from < packet.turn_to)) as lanes:
+    work = Locals(rounds=0.0)
+
+    def unfinished() -> Mask:
+        return packet.turn_lanes & (packet.turn_from < packet.turn_to)
+
+    with while_any(lambda: unfinished() & (work.rounds < _MOST_ROUNDS)) as lanes:
+        work.rounds = work.rounds + 1
         t, goal = packet.turn_from, packet.leap_to
         middle = horner([c.map(real) for c in packet.spin], 0.5 * (t + goal))
         long = square(middle) * (goal - t) ** 2 > SHORTEST_LEAP**2
@@ -131,3 +142,4 @@ def evolve(packet: Packet, lossy: bool, crests: bool) -> None:
         with if_any(direct):
             _step(packet, direct, lossy, crests)
             packet.update(direct & (packet.turn_from >= packet.leap_to), leap_to=packet.turn_to)
+    return unfinished()

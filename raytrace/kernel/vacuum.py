@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 from .earth import Earth
@@ -40,9 +41,10 @@ from .surfaces import bounds
 _TANGENT = 3e-11  # km: a line that dips no further below a surface touches it
 _MISS = 1e-6  # km: one that passes further above it misses
 _MOST_LEGS = 300_000
+_LEAST_REFLECTED = 1e-30  # of the power
 
 #: What is recorded of each landing.
-LANDING_COLUMNS = ("latitude", "longitude", "ground_range", "group_path")
+LANDING_COLUMNS = ("latitude", "longitude", "ground_range", "group_path", "apex")
 
 
 class Ground(NamedTuple):
@@ -74,7 +76,7 @@ def _distance(packet: Packet, earth: Earth, target: Scalar, rising: Mask) -> Sca
 
 def coast(packet: Packet, earth: Earth) -> Mask:
     """Fly to the next surface. Returns the rays that are then on the ground."""
-    lanes = packet.alive & ~packet.entering
+    lanes = packet.alive & ~packet.entering & ~packet.inside
     height, l = packet.height, packet.here.p
     rising, below = dot(l, packet.up) > -1e-12, height < 0.5 * (packet.base + packet.top)
     lower, upper = bounds(packet, height, height)
@@ -127,16 +129,22 @@ def _reflect(packet: Packet, lanes: Mask, ground: Ground) -> None:
         return from_linear(v_part * on_v, h_part * on_h)
 
     field = reflected(wave.field)
-    kept = power(field) + 1e-300
-    scale = 1 / sqrt(kept)
+    # Where nothing comes back the wave keeps its shape, so that it can still be followed.
+    kept = maximum(power(field), _LEAST_REFLECTED)
+    field = where(kept > _LEAST_REFLECTED, normalized(field), turned(wave.field, turn))
+    scale, angle = 1 / sqrt(kept), atan2(turn.im, turn.re)
     on_v, on_h = on_v * scale, on_h * scale
-    field, angle = normalized(field), atan2(turn.im, turn.re)
+    near = wave.azimuth + 2 * angle
+    azimuth = counted(stokes(field), near)
+    # A reflection turns the ellipse the shorter way round, which a right angle leaves open.
+    doubtful = abs(azimuth - near) > math.pi - 10 * packet.tolerance / sqrt(minimum(kept, 1.0))
     p = l + up * (sine - dot(l, up))
     packet.update(
         lanes,
         here=packet.here._replace(p=p, velocity=p),
         across=h,
-        wave=wave._replace(field=field, azimuth=counted(stokes(field), wave.azimuth + 2 * angle)),
+        wave=wave._replace(field=field, azimuth=azimuth),
+        miscounted=packet.miscounted | doubtful,
         normal=packet.normal._replace(angle=packet.normal.angle + angle),
         jones=tuple(reflected(column) for column in packet.jones),
         ground_loss=packet.ground_loss - 0.5 * log(kept),
@@ -148,10 +156,12 @@ def bounce(packet: Packet, earth: Earth, ground: Ground, landings: Landings) -> 
     lanes = packet.grounded
     packet.grounded = lanes & ~lanes
     row = where(lanes, packet.launch.row * landings.hops + packet.landings, landings.spare)
-    for column, value in enumerate((*coordinates(packet, earth, packet.up), packet.tau)):
+    place = coordinates(packet, earth, packet.up)
+    for column, value in enumerate((*place, packet.tau, packet.hop_apex)):
         landings.table.put(row * len(LANDING_COLUMNS), value, column)
-    packet.update(lanes, landings=packet.landings + 1)
-    packet.stop(lanes & (packet.landings > packet.launch.hops - 0.5), Status.LANDED)
+    packet.update(lanes, landings=packet.landings + 1, hop_apex=0.0)
+    last = (packet.landings > packet.launch.hops - 0.5) | (place[2] > packet.launch.farthest)
+    packet.stop(lanes & last, Status.LANDED)
     lanes = lanes & packet.alive
     with if_any(lanes):
         mark(packet, lanes)

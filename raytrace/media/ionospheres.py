@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import lru_cache, singledispatch
@@ -16,13 +17,16 @@ from ..kernel.survey import Motion
 from ..kernel.tracer import Plasma
 from ..spec import Spec
 from ..spec import ionospheres as models
-from . import curves, iri
+from . import curves, iri, iri_grid
 from .geography import RADIUS_KM, axes_at, midpoint
 from .grids import GridData
 from .sources import Sources
 from .volumes import Mesh
 
+_IRI_BASE_KM = 60.0
 _PHASE_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
+#: In scale heights: where steps end in a Chapman layer, and how far past they may reach.
+_CHAPMAN_BREAKS = ((-3.2, 0.4), (-1.6, 0.5), (0.0, 0.7), (4.0, 2.0), (12.0, 4.0), (30.0, 8.0))
 
 
 @singledispatch
@@ -50,20 +54,24 @@ def _layers(layers: tuple[models.Layer, ...]) -> kernel.Layers:
     return kernel.Layers(tuple(parts))
 
 
-def _peaks(layers: tuple[models.Layer, ...]) -> tuple[float, ...]:
-    """A step that ends within a layer cannot overlook it."""
-    return tuple(layer.peak_km for layer in layers)
+def _flanks(layers: tuple[models.Layer, ...]) -> tuple[tuple[float, float], ...]:
+    """Breaks through each layer, so that no step can overlook it."""
+    return tuple(
+        (layer.peak_km + z * layer.scale_km, reach * layer.scale_km)
+        for layer in layers
+        for z, reach in _CHAPMAN_BREAKS
+    )
 
 
 @_build.register
 def _chapman(model: models.Chapman, spec: Spec, sources: Sources) -> Plasma:
-    return Plasma(_layers((model,)), model.base_km, model.top_km, breaks=_peaks((model,)))
+    return Plasma(_layers((model,)), model.base_km, model.top_km, breaks=_flanks((model,)))
 
 
 @_build.register
 def _multilayer(model: models.Multilayer, spec: Spec, sources: Sources) -> Plasma:
     night, day, transition = model.night or (), model.day or (), model.transition
-    plasma = Plasma(_layers(night + day), model.base_km, model.top_km, breaks=_peaks(night + day))
+    plasma = Plasma(_layers(night + day), model.base_km, model.top_km, breaks=_flanks(night + day))
     if transition is None:
         return plasma
     start, width = math.radians(transition.night_lon_deg), math.radians(transition.width_deg)
@@ -80,13 +88,20 @@ def _misfit(spec: Spec) -> float:
     return 1e-5 * spec.solver.tolerance
 
 
+def _knots(knots: np.ndarray, chosen: Sequence[float]) -> tuple[tuple[float, float], ...]:
+    """Breaks at some of a spline's knots. A step may reach a little way into the next piece."""
+    widths = np.diff(knots, prepend=-np.inf, append=np.inf)
+    reaches = np.interp(chosen, knots, 0.25 * np.minimum(widths[:-1], widths[1:]))
+    return tuple(zip(chosen, reaches.tolist(), strict=True))
+
+
 @lru_cache(maxsize=16)
 def _fitted_profile(sources: Sources, model: models.Profile, misfit: float) -> Plasma:
     heights, plasma2 = sources[model]
     curve = curves.fit_curve(heights, plasma2)
     breaks = curves.rough_heights(*curves.quartered(curve, heights[-1]), misfit * plasma2.max())
     return Plasma(
-        kernel.Profile(curve), float(heights[0]), float(heights[-1]), breaks=tuple(breaks)
+        kernel.Profile(curve), float(heights[0]), float(heights[-1]), breaks=_knots(heights, breaks)
     )
 
 
@@ -102,7 +117,7 @@ def _gridded(mesh: Mesh, values: np.ndarray, rates: np.ndarray | None, misfit: f
         float(mesh.heights[-1]),
         tilted=True,
         motion=Motion.STILL if rates is None else Motion.DRIFT,
-        breaks=tuple(mesh.rough_heights(values, misfit)),
+        breaks=_knots(mesh.heights, mesh.rough_heights(values, misfit)),
         lattice=mesh.lattice,
         longest_step=2 * mesh.cell_km,
         region=mesh.region,
@@ -128,9 +143,21 @@ def _grid(model: models.Grid, spec: Spec, sources: Sources) -> Plasma:
     return _fitted_grid(sources[model], sources[model].seconds_at(spec), _misfit(spec))
 
 
-@lru_cache(maxsize=2)
-def _fitted_iri(model: models.Iri, time: datetime, scale: iri.Scaling, misfit: float) -> Plasma:
-    return _gridded(iri.mesh(model.top_km), *iri.coefficients(model, time, scale), misfit)
+@lru_cache(maxsize=4)
+def _fitted_iri(model: models.Iri, time: datetime, scale: iri.Scaling) -> Plasma:
+    atlas, levels = iri_grid.Atlas(model, time, scale), iri_grid.levels(model.top_km).x
+    return Plasma(
+        atlas.model,
+        _IRI_BASE_KM,
+        model.top_km,
+        tilted=True,
+        motion=Motion.DRIFT,
+        breaks=_knots(levels, levels.tolist()),
+        stretch=atlas.model.stretch,
+        lattice=iri_grid.LATTICE,
+        longest_step=2 * math.radians(iri_grid.SPACING_DEG) * RADIUS_KM,
+        supply=atlas.supply,
+    )
 
 
 @_build.register
@@ -139,7 +166,7 @@ def _iri(model: models.Iri, spec: Spec, sources: Sources) -> Plasma:
     scale = iri.scaling(
         model, spec.time, *((site.lat_deg, site.lon_deg) if site else midpoint(spec))
     )
-    return _fitted_iri(model, spec.time, scale, _misfit(spec))
+    return _fitted_iri(model, spec.time, scale)
 
 
 def _disturbance(model: models.Disturbance, spec: Spec) -> kernel.Disturbance:

@@ -1,31 +1,29 @@
-"""The International Reference Ionosphere, from PyIRI, on a grid over the whole globe.
+"""The International Reference Ionosphere, from PyIRI's `edp_update`, whose profiles are continuous.
 
-No ray can leave such a grid, and it is the same for every path. It is made for each quarter
-of an hour that a run needs, and kept in the cache.
+PyIRI works a day at a time. Here its monthly maps are blended, and its Sun is moved,
+continuously, so that the medium has no step at midnight. The two agree at noon UT.
 """
 
 from __future__ import annotations
 
-import hashlib
-import logging
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import cache, lru_cache
 from importlib import metadata
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..cache import cached
 from ..errors import InputError
 from ..spec.ionospheres import Iri
 from .units import HZ2_PER_M3
-from .volumes import Mesh
 
-_EPOCH = timedelta(minutes=15)
-_SPACING_DEG = 2.0
-_COLUMNS_AT_ONCE = 2048  # PyIRI holds some twenty copies of what it is asked for
-_log = logging.getLogger("raytrace")
+#: The height of the E layer's peak.
+E_PEAK_KM = 110.0
+_SOLAR_LEVELS = np.array([0.0, 100.0])  # of the index IG12, at which PyIRI has its maps
+_F1_EXPONENT = 2.36  # of its probability
+
+#: Longitudes and latitudes in degrees, as tuples so that their maps can be kept.
+Places = tuple[tuple[float, ...], tuple[float, ...]]
 
 
 class Scaling(NamedTuple):
@@ -35,9 +33,22 @@ class Scaling(NamedTuple):
     lift_km: float = 0.0
 
 
+class Layers(NamedTuple):
+    """The parameters of the profiles, each over time × place."""
+
+    fof2: np.ndarray
+    hmf2: np.ndarray
+    f2_bottom: np.ndarray  # thicknesses, in km
+    f2_top: np.ndarray
+    foe: np.ndarray
+    e_bottom: np.ndarray
+    e_top: np.ndarray
+    f1_chance: np.ndarray
+
+
 def version() -> str:
     try:
-        return metadata.version("PyIRI")
+        return f"PyIRI {metadata.version('PyIRI')}, edp_update"
     except metadata.PackageNotFoundError:
         raise InputError(
             "ionosphere: model iri needs PyIRI. Install qiray with its iri extra, "
@@ -46,38 +57,64 @@ def version() -> str:
 
 
 @cache
-def mesh(top_km: float) -> Mesh:
-    """Levels are close through the thin E layer, and widen above the F peak.
-
-    Closer ones would cost a step each, and gain little: the spacing in latitude and longitude
-    makes most of the error.
-    """
-    heights = [60.0, 68, 76, 83, 89, 94, 98, 102, 106, 109, 112, 115, 119, 123, 128, 134]
-    while heights[-1] < top_km:
-        heights.append(heights[-1] + max(7, round((heights[-1] - 380) / 10)))
-    heights[-1] = top_km
-    if heights[-1] - heights[-2] < 5:
-        del heights[-2]
-    lon, lat = np.arange(-180, 180, _SPACING_DEG), np.arange(-90, 90.1, _SPACING_DEG)
-    return Mesh(lon, lat, np.array(heights))
-
-
-def _layers(model: Iri, time: datetime, lon: Any, lat: Any) -> list[dict[str, np.ndarray]]:
-    """PyIRI's parameters of the F2, F1 and E layers, each 1 × places."""
+def _month_coefficients(month: int) -> Any:
     import PyIRI
 
-    # PyIRI scales the F1 layer by a maximum over all the places it is asked for.
-    # A ring round the equator always holds full daylight, as the whole globe does.
-    ring = np.arange(0.0, 360, 30)
-    lon, lat = np.append(lon, ring), np.append(lat, 0 * ring)
-    # It also truncates the time to the minute.
-    hours = time.hour + time.minute / 60 + time.second / 3600 + 1e-9
+    found = PyIRI.main_library.read_ccir_ursi_coeff(month, PyIRI.coeff_dir)
+    return [part.astype(float) for part in found]
+
+
+@lru_cache(maxsize=512)
+def _maps(year: int, month: int, ursi: bool, places: Places) -> tuple[np.ndarray, ...]:
+    """The modified dip, and the terms of the daily series of foF2 and of M(3000)F2."""
+    import PyIRI
+    from PyIRI import igrf_library, main_library
+
+    lon, lat = map(np.array, places)
+    date = main_library.decimal_year(datetime(year, month, 15))
+    modip = igrf_library.inc2modip(igrf_library.inclination(PyIRI.coeff_dir, date, lon, lat), lat)
+    *fof2, m3000, _ = _month_coefficients(month)
+    pairs = zip((fof2[ursi], m3000), main_library.set_gl_G(lon, lat, modip), strict=False)
+    return modip, *(np.einsum("jks,kp->jps", terms, shapes) for terms, shapes in pairs)
+
+
+def _monthly(model: Iri, middle: datetime, hours: np.ndarray, places: Places) -> np.ndarray:
+    """A month's `Layers`, at the model's solar flux."""
+    from PyIRI import main_library as iri
+
+    modip, *series = _maps(middle.year, middle.month, model.coefficients == "ursi", places)
+    pairs = zip(iri.diurnal_functions(hours % 24), series, strict=False)
+    fof2, m3000 = (np.einsum("tj,jps->tps", daily, terms) for daily, terms in pairs)
+    lon, lat = map(np.array, places)
+    sun_lon, sun_lat = iri.subsolar_point(iri.juldat(middle))
+    zenith = iri.solar_zenith(sun_lon - 15 * (hours - 12), np.full(len(hours), sun_lat), lon, lat)
+    zenith = np.nan_to_num(zenith)  # rounding can leave no arccosine right beneath the Sun
+    effective, fluxes = iri.solzen_effective(zenith), map(iri.IG12_2_F107, _SOLAR_LEVELS)
+    foe = np.stack([iri.foE(middle.month, effective, lat, flux) for flux in fluxes], axis=-1)
+    hmf2, hme, _ = iri.hm_IRI(m3000, foe, fof2, modip, _SOLAR_LEVELS)
+    # The maps can fall below zero on a winter's night at solar minimum.
+    sizes = iri.thickness(np.maximum(fof2, 0.1), m3000, hmf2, hme, middle.month, _SOLAR_LEVELS)
+    levels = np.array([fof2, hmf2, *sizes[:2], foe, *sizes[2:4]])
+    chance = (0.5 + 0.5 * np.cos(np.radians(zenith))) ** _F1_EXPONENT
+    return np.array([*iri.solar_interpolate(levels[..., 0], levels[..., 1], model.f107), chance])
+
+
+def _middles(time: datetime) -> tuple[datetime, datetime]:
+    """Noon on the 15th of the months before and after a time."""
+    first = 12 * time.year + time.month - 1
+    first -= time < datetime(time.year, time.month, 15, 12, tzinfo=UTC)
+    before, after = (datetime(n // 12, n % 12 + 1, 15, 12, tzinfo=UTC) for n in (first, first + 1))
+    return before, after
+
+
+def layers(model: Iri, time: datetime, seconds: np.ndarray, places: Places) -> Layers:
+    """At some seconds from a time."""
+    before, after = _middles(time)
+    elapsed = (time - before).total_seconds() + seconds
+    hours, share = 12 + elapsed / 3600, elapsed[:, None] / ((after - before) / timedelta(seconds=1))
     with np.errstate(all="ignore"):
-        found = PyIRI.main_library.IRI_density_1day(
-            *(time.year, time.month, time.day, np.array([hours]), lon, lat, np.array([300.0])),
-            *(model.f107, PyIRI.coeff_dir, int(model.coefficients == "ursi")),
-        )
-    return [{name: v[:, : -len(ring)] for name, v in layer.items()} for layer in found[:3]]
+        early, late = (_monthly(model, middle, hours % 24, places) for middle in (before, after))
+    return Layers(*(early + share * (late - early)))
 
 
 @lru_cache(maxsize=64)
@@ -85,69 +122,36 @@ def scaling(model: Iri, time: datetime, lat: float, lon: float) -> Scaling:
     """What brings the F2 peak at a place to the measured one."""
     if model.fof2_mhz is None and model.hmf2_km is None:
         return Scaling()
-    f2 = _layers(model, time, lon, lat)[0]
-    plasma2, peak = f2["Nm"].item() * HZ2_PER_M3 * 1e-12, f2["hm"].item()
+    there = layers(model, time, np.zeros(1), ((lon,), (lat,)))
     return Scaling(
-        model.fof2_mhz**2 / plasma2 if model.fof2_mhz else 1.0,
-        model.hmf2_km - peak if model.hmf2_km else 0.0,
+        (model.fof2_mhz / there.fof2.item()) ** 2 if model.fof2_mhz else 1.0,
+        model.hmf2_km - there.hmf2.item() if model.hmf2_km else 0.0,
     )
 
 
-@cache
-def _announce() -> None:
-    _log.info("Building the IRI grid for this time. Later runs reuse it.")
+def profiles(found: Layers, scale: Scaling, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The depth in km from the E peak to the F2 peak, and f_p on levels that are shares of it.
 
+    A profile keeps its shape when all its heights and thicknesses are scaled alike, so PyIRI is
+    given them as shares of each place's own depth.
+    """
+    from PyIRI import edp_update, main_library
 
-def _build(model: Iri, time: datetime, scale: Scaling) -> bytes:
-    from PyIRI.main_library import reconstruct_density_from_parameters_1level as profiles
-
-    _announce()
-    grid = mesh(model.top_km)
-    lon, lat = np.meshgrid(grid.lon, grid.lat, indexing="ij")
-    f2, f1, e = layers = _layers(model, time, lon, lat)
-    if scale != Scaling():
-        for layer, clearance in ((f2, 30), (f1, 15)):
-            layer["Nm"] = layer["Nm"] * scale.density
-            layer["hm"] = np.maximum(layer["hm"] + scale.lift_km, e["hm"] + clearance)
-    parts = []
-    for first in range(0, lon.size, _COLUMNS_AT_ONCE):
-        some = slice(first, first + _COLUMNS_AT_ONCE)
-        with np.errstate(all="ignore"):
-            layers_there = ({name: v[:, some] for name, v in layer.items()} for layer in layers)
-            parts.append(profiles(*layers_there, grid.heights)[0].T)
-    density = np.concatenate(parts).reshape(*lon.shape, -1)
-    if not np.isfinite(density).all():
-        raise InputError(
-            f"ionosphere: PyIRI has no density for {time:%Y-%m-%d} at f107 {model.f107}."
+    # PyIRI scales F1 by its greatest chance among the places, so one in full daylight is added.
+    found = Layers(*(np.append(part, part[:, :1], axis=1) for part in found))
+    found.f1_chance[:, -1] = 1.0
+    depth = np.maximum(found.hmf2 + scale.lift_km - E_PEAK_KM, 40.0)
+    peak, e_peak = (main_library.limit_Nm(main_library.freq2den(f)) for f in found[:5:4])
+    zero, one = np.zeros_like(depth), np.ones_like(depth)
+    top = np.where(found.f2_top > 0, found.f2_top, 10.0)
+    f2 = {"Nm": peak * scale.density, "hm": one}
+    f2 |= {"B_bot": found.f2_bottom / depth, "B_top": top / depth}
+    e = {"Nm": e_peak, "hm": zero, "B_bot": found.e_bottom / depth, "B_top": found.e_top / depth}
+    with np.errstate(all="ignore"):
+        ledge = edp_update.derive_dependent_F1_parameters(
+            found.f1_chance, f2["Nm"], one, f2["B_bot"], zero
         )
-    return grid.fit(np.sqrt(density * (HZ2_PER_M3 * 1e-12))).astype(np.float32).tobytes()
-
-
-@cache
-def _recipe() -> bytes:
-    here = Path(__file__)
-    return here.read_bytes() + here.with_name("volumes.py").read_bytes() + version().encode()
-
-
-@lru_cache(maxsize=8)
-def _coefficients(model: Iri, time: datetime, scale: Scaling) -> np.ndarray:
-    key = repr((model.f107, model.coefficients, model.top_km, time, scale)).encode()
-    name = "iri_" + hashlib.sha256(_recipe() + key).hexdigest()[:32]
-    grid = mesh(model.top_km)
-    stored = np.frombuffer(cached(name, lambda: _build(model, time, scale)), np.float32)
-    return stored.reshape(len(grid.lon) + 3, len(grid.lat) + 2, -1)
-
-
-def coefficients(model: Iri, time: datetime, scale: Scaling) -> tuple[np.ndarray, np.ndarray]:
-    """Those of f_p and of its rate, on the Catmull–Rom cubic through four epochs."""
-    midnight = time.replace(hour=0, minute=0, second=0, microsecond=0)
-    epoch, rest = divmod(time - midnight, _EPOCH)
-    t = rest / _EPOCH
-    cubics = np.array([[-1, 2, -1, 0], [3, -5, 0, 2], [-3, 4, 1, 0], [1, -1, 0, 0]]) / 2
-    values, rates = np.zeros(1), np.zeros(1)
-    for offset, cubic in enumerate(cubics, -1):
-        weight, rate = np.polyval(cubic, t), np.polyval(np.polyder(cubic), t)
-        if weight or rate:
-            grid = _coefficients(model, midnight + (epoch + offset) * _EPOCH, scale)
-            values, rates = values + weight * grid, rates + rate / _EPOCH.total_seconds() * grid
-    return values, rates
+        f1 = dict(zip(("Nm", "fo", "hm", "B_bot"), ledge, strict=True))
+        density = edp_update.reconstruct_density_from_parameters_1level(f2, f1, e, levels)
+    plasma = np.sqrt(density * (HZ2_PER_M3 * 1e-12)).transpose(0, 2, 1)
+    return depth[:, :-1], plasma[:, :-1]

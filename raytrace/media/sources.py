@@ -49,7 +49,7 @@ class Sources:
                 except InputError as error:
                     raise spec._origin.error((key, "file"), str(error)) from None
         if spec.ionosphere.model == "iri":
-            self.versions["iri"] = f"PyIRI {iri.version()}"
+            self.versions["iri"] = iri.version()
         if spec.field.model == "igrf" and spec.time:
             if problem := igrf.check_time(spec.time):
                 raise spec._origin.error(("time",), problem)

@@ -22,7 +22,7 @@ def _extended(x: np.ndarray) -> np.ndarray:
     return np.concatenate([x[0] - (x[1] - x[0]) * steps[::-1], x, x[-1] + (x[-1] - x[-2]) * steps])
 
 
-class _Axis:
+class SplineAxis:
     """The spline through values at `x`, kept between the knots `first` and `last`."""
 
     def __init__(self, x: np.ndarray, first: int = 0, last: int | None = None) -> None:
@@ -77,9 +77,9 @@ class Mesh:
                 np.arange(-_OVERLAP, len(lon) + _OVERLAP + 1), len(lon)
             )
             around = np.radians(lon[self._columns] + 360 * turns)
-            self._lon = _Axis(around, _OVERLAP, _OVERLAP + len(lon))
+            self._lon = SplineAxis(around, _OVERLAP, _OVERLAP + len(lon))
         else:
-            self._lon = _Axis(np.radians(lon))
+            self._lon = SplineAxis(np.radians(lon))
 
         # A pole within a cell of the grid is closed: the meridians run on over it.
         gaps = (lat[0] + 90) / (lat[1] - lat[0]), (90 - lat[-1]) / (lat[-1] - lat[-2])
@@ -90,8 +90,8 @@ class Mesh:
         above = 180 - rings[::-1][1 : _OVERLAP * self.north]
         over = np.radians(np.concatenate([below, rings, above]))
         self._beyond = len(below), len(above)
-        self._lat = _Axis(over, len(below), len(below) + len(rings) - 1)
-        self._height = _Axis(heights)
+        self._lat = SplineAxis(over, len(below), len(below) + len(rings) - 1)
+        self._height = SplineAxis(heights)
 
     def _over_poles(self, values: np.ndarray) -> np.ndarray:
         from scipy.interpolate import CubicSpline

@@ -72,6 +72,7 @@ RAYS = (
     Column("end_azimuth_deg", "degree", "azimuth of travel at the end"),
     Column("receiver_miss_km", "km", "distance from the end to the receiver", when="receiver"),
     Column("theta_deg", "degree", "unwrapped ellipse angle θ′ on last leaving the ionosphere"),
+    Column("theta_valid", "1", "whether its count of half turns is sure", "?"),
     Column("depolarization", "1", "depolarization d on last leaving the ionosphere"),
     Column("max_depolarization", "1", "greatest d along the ray"),
     Column("stokes", "1", "s1, s2, s3 in the antenna frame at the end", dimensions=("component",)),

@@ -7,6 +7,7 @@ every lane computes the same bits and NaN compares as IEEE 754 says.
 from __future__ import annotations
 
 from contextvars import ContextVar
+from functools import lru_cache
 from typing import Any
 
 from llvmlite import ir
@@ -26,6 +27,7 @@ def code() -> ir.IRBuilder:
     return BUILDER.get()
 
 
+@lru_cache(maxsize=4096)
 def splat(kind: ir.VectorType, value: float) -> ir.Constant:
     return ir.Constant(kind, [value] * LANES)
 
@@ -65,6 +67,9 @@ class Mask:
 
     def __bool__(self) -> bool:
         raise TypeError("a mask differs between lanes: use where, if_any or while_any")
+
+    def bits(self) -> ir.Value:
+        return code().zext(code().bitcast(self.value, ir.IntType(LANES)), ir.IntType(32))
 
     def any(self) -> ir.Value:
         packed = code().bitcast(self.value, ir.IntType(LANES))
