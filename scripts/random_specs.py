@@ -202,6 +202,7 @@ def check(spec, seed, findings):
     findings.counts.update(status.tolist())
     findings.counts.update(rays=len(status), tame=tame.sum(), beyond=(tame & (errors > 1)).sum())
     findings.counts.update(flagged=(~found["theta_valid"]).sum())
+    findings.note("DEBUG", tame & (errors > 1) & ((tame & (errors > 1)).sum() > 5), seed, errors)
     findings.worst = max(findings.worst, errors[tame].max(initial=0))
 
     numbers = [v for k, v in found.items() if v.dtype.kind == "f" and not k.startswith("landing")]

@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import InputError, RunError
 from ..kernel.packet import Launch
 from ..kernel.tracer import Tracer
-from ..media import Sources, build_tracer
+from ..media import Sources, build_tracer, reach
 from ..media.tracers import ceiling
 from ..results.columns import FORMAT_VERSION, Rows, layout_for, sweep_column, taken
 from ..spec import Spec, Sweep
@@ -50,7 +50,9 @@ class Job:
         for key, text in unused_keys(points, self.command, self.sources.moving):
             _log.warning(spec._origin.message(key, text))
 
-        hops = max(point.hops for point in points)
+        hops = max(map(reach.hops, points))
+        if len(self.sweep) > len(points) and any(point.hops == "auto" for point in points):
+            hops = max(hops, reach.most_hops(spec))  # not every point has been looked at
         features = {self.command} | {
             feature
             for feature, present in (
@@ -163,6 +165,9 @@ class Job:
         spec, checksums = self.spec, self.sources.checksums
         if not any(key.startswith(("ionosphere", "limits")) for key in spec.sweep):
             limits = spec.limits.model_copy(update={"ceiling_km": ceiling(spec, self.sources)})
+            spec = spec.model_copy(update={"limits": limits})
+        if not any(key.startswith(("transmitter", "receiver", "hops", "limits", "earth")) for key in spec.sweep):
+            limits = spec.limits.model_copy(update={"max_group_path_km": reach.path_limit(spec)})
             spec = spec.model_copy(update={"limits": limits})
         # Files count by content, so that shards may see them under different paths.
         keys = self.spec.model_dump_json()

@@ -33,6 +33,8 @@ class TraceJob(Job):
             raise point._origin.error(
                 ("elevation_deg",), "is missing. Give one, or let `qiray link` find the rays."
             )
+        if point.hops == "auto":
+            raise point._origin.error(("hops",), "auto is for `qiray link`. Give trace a number.")
 
     @cached_property
     def axes(self) -> dict[str, int]:
@@ -52,7 +54,7 @@ class TraceJob(Job):
     def _rays_a_chunk(self) -> int:
         """Enough to hide Python's share of the work, and few enough to finish in moments."""
         spec = self.spec
-        costly = spec.ionosphere.model in ("iri", "grid", "profile") or spec.hops > 1
+        costly = spec.ionosphere.model in ("iri", "grid", "profile") or spec.hops != 1
         # Not a power of two, at which the kernel's columns would all share a few cache sets.
         least, most = (1000, 8040) if costly else (4000, 16040)
         size = min(max(self.ray_count // 128 * 8, least), most)

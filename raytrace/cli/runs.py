@@ -99,7 +99,7 @@ def run_specs(kind: type[Job], options: dict[str, Any]) -> None:
         if several and not streamed:
             printing.call("expect", [job.layout for job, *_ in planned], labelled)
         for job, output, name in planned:
-            printing.has_file, verdicts = output is not None, Verdicts()
+            printing.has_file, verdicts = output is not None, Verdicts(job.layout)
 
             def listener(group: str, rows: Rows, verdicts: Verdicts = verdicts) -> None:
                 verdicts.add(group, rows)

@@ -35,7 +35,7 @@ def show(file: Path, ray: int | None, group: str | None, spec: bool, format_: st
         if shown not in result._tables:
             raise InputError(f"{file}: has no {shown}. They come from `qiray link`.")
         samples = None if ray is None else result.ray_samples(ray)
-        printer, verdicts = PRINTERS[format_](sys.stdout, shown), Verdicts()
+        printer, verdicts = PRINTERS[format_](sys.stdout, shown), Verdicts(result._layout)
         printer.begin(result._layout)
         for name, rows in [("samples", samples)] if samples else result._chunks():
             verdicts.add(name, rows)

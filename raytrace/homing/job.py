@@ -11,33 +11,42 @@ from ..batch.job import Job, mode_signs
 from ..batch.rays import ray_columns
 from ..kernel.packet import Launch
 from ..kernel.tracer import Tracer
-from ..media.geography import aim
+from ..media import reach
 from ..results.columns import OUTCOMES, Rows, taken
 from ..spec import Spec
 from ..spec.axes import values_at
 from . import search, strength
-from .layers import layer_floors, layer_names, reflections
+from .layers import layer_floors, layers_of
 from .muf import find_mufs
-from .scanning import Fan
-from .shooting import SHOT, Range, ending, reaching
+from .shooting import SHOT, Circuit, Sightings, ending, reaching
 
 _MOST_FREQUENCIES = 1_000_000
 _MOST_PLANES = 360
+_SEARCHES_A_CHUNK = 64
 _LOSSES = ("spreading_loss_db", "absorption_db", "ground_loss_db", "polarization_loss_db")
 
 
-def _outcomes(range_: Range, fan: Fan, count: int) -> Rows:
-    """Why each search would have found nothing, from where its fan came down."""
-    nearest, farthest = np.full(count, np.nan), np.full(count, np.nan)
-    np.fmin.at(nearest, fan.shots["case"], np.fmin.reduce(fan.along, axis=1))
-    np.fmax.at(farthest, fan.shots["case"], np.fmax.reduce(fan.along, axis=1))
-    tests = {"above_muf": np.isnan(nearest), "skip_zone": nearest > 0, "out_of_range": farthest < 0}
+def _outcomes(circuit: Circuit, seen: Sightings, found: np.ndarray) -> Rows:
+    """Why each search found nothing, from where its rays were seen to end."""
+    spec, distance, hops = circuit.spec, circuit.distance, reach.hops(circuit.spec)
+    limited = circuit.tracer.path_limit < reach.longest_path(spec, distance, hops)
+    tests = {"found": found, "path_limit": seen.cut & limited & (seen.nearest <= distance)}
+    if circuit.aloft or circuit.lowest < 0:
+        ended = seen.high_enough if circuit.aloft else np.isfinite(seen.nearest)
+        tests["path_limit"] = seen.cut & limited
+        tests["screened"] = ~ended
+    else:
+        tests["above_muf"] = np.isinf(seen.nearest) & ~(seen.cut & limited)
+        tests["path_limit"] |= np.isinf(seen.nearest) & ~tests["above_muf"]
+        # A ray in the plane may land a little nearer than one that a tilt brings to the receiver.
+        tests["skip_zone"] = seen.nearest > distance * (0.97 if circuit.tracer.tilted else 1)
+    # More hops help only if that many of the shortest ones fit.
+    fit = circuit.aloft | ((hops + 1) * seen.nearest < distance)
+    tests["out_of_range"] = seen.short & fit & (spec.hops != "auto")
     numbers = [OUTCOMES.index(name) for name in tests]
     outcome = np.select(list(tests.values()), numbers, OUTCOMES.index("shadow"))
-    if range_.aloft or range_.lowest < 0:
-        outcome[:] = OUTCOMES.index("shadow")
-    skip = np.where(outcome == OUTCOMES.index("skip_zone"), range_.distance + nearest, np.nan)
-    return {"outcome": outcome, "skip_km": skip}
+    skip = np.where(outcome == OUTCOMES.index("skip_zone"), np.maximum(seen.nearest, distance), np.nan)
+    return {"outcome": outcome, "skip_km": skip, "complete": ~seen.given_up}
 
 
 class LinkJob(Job):
@@ -69,12 +78,8 @@ class LinkJob(Job):
         return values_at(self.spec.frequency_mhz, np.arange(len(self.spec.frequency_mhz)))
 
     @property
-    def _searches_a_chunk(self) -> int:
-        return max(64 // len(self.spec.azimuth_deg or (0,)), 1)
-
-    @property
     def _chunks_a_point(self) -> int:
-        return -(-len(self._frequencies) // self._searches_a_chunk)
+        return -(-len(self._frequencies) // _SEARCHES_A_CHUNK)
 
     @cached_property
     def chunk_count(self) -> int:
@@ -82,7 +87,7 @@ class LinkJob(Job):
 
     def _searches(self, chunk: int) -> tuple[int, np.ndarray]:
         """The point of the sweep, and the numbers of the frequencies."""
-        total, size = len(self.sweep) * self._chunks_a_point, self._searches_a_chunk
+        total, size = len(self.sweep) * self._chunks_a_point, _SEARCHES_A_CHUNK
         point, part = divmod(
             int(self.shard.items(total, np.array([chunk]))[0]), self._chunks_a_point
         )
@@ -98,66 +103,58 @@ class LinkJob(Job):
         floor, roof = ending(spec, (rays["end_elevation_deg"] > 0) & (rays["end_height_km"] > 0))
         return super().relaunch(spec, rays)._replace(floor=floor, roof=roof)
 
-    def _lines(self, range_: Range, frequencies: np.ndarray, planes: np.ndarray) -> np.ndarray:
-        """A shot for each fan. Each frequency is a case."""
-        spec = range_.spec
-        ways = (
-            product(range(1, spec.hops + 1), (False, True))
-            if range_.aloft
-            else [(spec.hops, False)]
-        )
-        kinds = product(enumerate(frequencies), mode_signs(np.array(spec.mode, "S3")), ways, planes)
-        return np.array([(*f, mode, *way, plane, 0, 0) for f, mode, way, plane in kinds], SHOT)
+    def _lines(self, circuit: Circuit, frequencies: np.ndarray) -> np.ndarray:
+        """A shot for each part of the search. Each frequency is a case."""
+        hops = reach.hops(circuit.spec)
+        ends = product(range(1, hops + 1), (False, True)) if circuit.aloft else [(hops, False)]
+        modes = mode_signs(np.array(circuit.spec.mode, "S3"))
+        kinds = product(enumerate(frequencies), modes, ends, circuit.ways)
+        columns = np.transpose([(*case, mode, *end, *way) for case, mode, end, way in kinds])
+        lines = np.zeros(columns.shape[1], SHOT)
+        for name, values in zip(SHOT.names or (), columns, strict=False):
+            lines[name] = values
+        return lines
 
-    def _rays(self, range_: Range, shots: np.ndarray, floors: np.ndarray, first_link: int) -> Rows:
-        launch = range_.launch(shots)
-        summary, landings = range_.tracer.trace(launch)
-        tube = search.tube(range_, shots, np.stack(range_.miss(shots)[:2], axis=-1))
-        turned = reflections(shots["elevation"], shots["hops"], shots["rising"])
-        rays = ray_columns(range_.spec, launch, summary, landings, self.layout.hops)
-        rays |= strength.spreading(shots, summary, tube) | {
+    def _rays(self, circuit: Circuit, shots: np.ndarray, floors: np.ndarray, first_link: int) -> Rows:
+        launch = circuit.launch(shots)
+        summary, landings = circuit.tracer.trace(launch)
+        rays = ray_columns(circuit.spec, launch, summary, landings, self.layout.hops)
+        rays |= strength.spreading(circuit, shots, summary) | {
             "index": np.zeros(len(shots)),
             "link": first_link + shots["case"],
             "mode": np.array([b"qia", b"O", b"X"])[shots["mode"].astype(int)],
-            "layer": layer_names(floors, summary.apex, turned),
-            "polarization_loss_db": strength.mismatch(range_, summary),
+            "layer": layers_of(floors, shots),
+            "polarization_loss_db": strength.mismatch(circuit, summary),
         }
         rays["total_loss_db"] = np.sum([rays[name] for name in _LOSSES], axis=0)
-        if range_.tracer.solver == "modes":
+        if circuit.tracer.solver == "modes":
             rays["fading_bandwidth_khz"] = strength.pair_bandwidth(rays)
         else:
-            rays["fading_bandwidth_khz"] = strength.fading_bandwidth(range_, shots, summary, tube)
+            rays["fading_bandwidth_khz"] = strength.fading_bandwidth(circuit, shots, summary)
         return self.completed("rays", rays)
 
-    def _mufs(self, range_: Range, shots: np.ndarray, floors: np.ndarray, rays: Rows) -> Rows:
+    def _mufs(self, circuit: Circuit, shots: np.ndarray, floors: np.ndarray, rays: Rows, numbers: np.ndarray) -> Rows:
         if len(self._frequencies) == 1:
             return self.layout.empty("mufs")
-        known = np.append(np.unique(self._frequencies), np.inf)
-        beyond = known[np.searchsorted(known, shots["frequency"], side="right")]
-        rows, mufs = find_mufs(range_, floors, shots, rays["layer"], beyond)
+        others = np.unique(np.delete(self._frequencies, numbers))
+        rows, mufs = find_mufs(circuit, floors, shots, others)
         order = np.argsort(rows)
         return self.completed("mufs", taken(rays, rows[order]) | {"muf_mhz": mufs[order]})
 
     def compute(self, chunk: int) -> dict[str, Rows]:
         point, numbers = self._searches(chunk)
-        range_ = Range(*self.tracer(point, self.spec.mode != ("qia",)))
-        azimuths = range_.spec.azimuth_deg or (aim(range_.spec),)
-        planes = values_at(azimuths, np.arange(len(azimuths)))
+        circuit = Circuit(*self.tracer(point, self.spec.mode != ("qia",)))
         frequencies, links = self._frequencies[numbers], point * len(self._frequencies) + numbers
-        lines = self._lines(range_, frequencies, planes)
-        shots, fan = search.home(range_, lines, np.tile(search.full_fan(range_), (len(lines), 1)))
+        seen = Sightings(len(links))
+        shots = search.arrivals(circuit, search.home(circuit, self._lines(circuit, frequencies), seen))
 
-        floors = layer_floors(range_)
-        rays = self._rays(range_, shots, floors, int(links[0]))
-        searches = strength.summed(range_, rays, links, planes[0]) | _outcomes(
-            range_, fan, len(links)
-        )
-        searches["outcome"][searches["ray_count"] > 0] = OUTCOMES.index("found")
-        searches["skip_km"][searches["ray_count"] > 0] = np.nan
+        floors = layer_floors(circuit)
+        rays = self._rays(circuit, shots, floors, int(links[0]))
+        searches = strength.summed(circuit, rays, links, circuit.ways[0][0])
+        searches |= _outcomes(circuit, seen, searches["ray_count"] > 0)
+        searches |= {"link": links, "frequency_mhz": frequencies}
         return {
             "rays": rays,
-            "links": self.completed(
-                "links", searches | {"link": links, "frequency_mhz": frequencies}
-            ),
-            "mufs": self._mufs(range_, shots, floors, rays),
+            "links": self.completed("links", searches),
+            "mufs": self._mufs(circuit, shots, floors, rays, numbers),
         }

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..media import geography
-from .shooting import Range
+from .shooting import Circuit
 
 _HIGHEST_E_PEAK_KM = 150
 
@@ -20,12 +20,12 @@ def _ledge(heights: np.ndarray, density: np.ndarray) -> float:
     )
 
 
-def layer_floors(range_: Range) -> np.ndarray:
+def layer_floors(circuit: Circuit) -> np.ndarray:
     """The heights above which an apex is in F1 and in F2: the valleys midway along the path."""
-    plasma, spec = range_.tracer.plasma, range_.spec
+    plasma, spec = circuit.tracer.plasma, circuit.spec
     heights = np.linspace(plasma.base, min(plasma.top, plasma.base + 1000), 1001)
-    up = geography.upward(*geography.midpoint(spec))
-    density = range_.tracer.probe(geography.position(spec.earth, up, heights))[0]
+    up = circuit.midpoint
+    density = circuit.tracer.probe(geography.position(spec.earth, up, heights))[0]
     peak = len(heights) - 1 - int(np.argmax(density[::-1]))
     if heights[peak] < _HIGHEST_E_PEAK_KM:
         return np.full(2, np.inf)
@@ -46,6 +46,7 @@ def reflections(launch_elevation: np.ndarray, hops: np.ndarray, rising: np.ndarr
     return np.maximum(hops - 1 + ~rising - (launch_elevation < 0), 0)
 
 
-def layer_names(floors: np.ndarray, apex: np.ndarray, turned: np.ndarray) -> np.ndarray:
-    names = np.array([b"E", b"F1", b"F2"], "S6")[np.searchsorted(floors, apex)]
+def layers_of(floors: np.ndarray, shots: np.ndarray) -> np.ndarray:
+    turned = reflections(shots["elevation"], shots["hops"], shots["rising"])
+    names = np.array([b"E", b"F1", b"F2"], "S6")[np.searchsorted(floors, shots["apex"])]
     return np.where(turned > 0, names, b"direct")

@@ -1,14 +1,14 @@
 """Shoots rays toward a receiver and measures by how much they miss it.
 
-A shot is aimed by two angles from a vertical plane through the transmitter: the elevation
-within the plane, which runs on past the zenith, and a tilt out of it. Unlike elevation and
-azimuth, these are regular at vertical incidence.
+A shot is aimed by two angles from a vertical plane through the transmitter: the elevation,
+which runs on past the zenith, and an angle aside. That angle is a change of azimuth, except on
+steep paths. There it is a tilt out of the plane, which is regular at vertical incidence.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from ..batch.tracing import wrapped
 from ..kernel.packet import FAR, Launch, Summary
 from ..kernel.status import Status
 from ..kernel.tracer import Tracer
-from ..media import geography
+from ..media import geography, reach
+from ..media.tracers import roughened
 from ..spec import Spec
+from ..spec.axes import values_at
 
 SHOT = np.dtype(
     [
@@ -27,20 +29,19 @@ SHOT = np.dtype(
         ("hops", int),
         ("rising", bool),  # whether it is to arrive from below
         ("plane", float),  # the plane's azimuth
+        ("distance", float),  # km over the ground to the receiver, that way round the Earth
         ("elevation", float),
-        ("tilt", float),
+        ("aside", float),
+        # What is known of its neighbours, once it has been steered:
+        ("steps", float, 2),  # degrees of each angle, over which the miss is nearly linear
+        ("jacobian", float, (2, 2)),  # (along, across) × (elevation, aside), in km a degree
+        ("bend", float),  # the second derivative of `along` by the elevation
+        ("apex", float),
     ]
 )
 
-
-def direction(shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The elevation and azimuth of shots, in degrees."""
-    e, t = np.radians(shots["elevation"]), np.radians(shots["tilt"])
-    ahead, aside = np.cos(t) * np.cos(e), np.sin(t)
-    elevation = np.degrees(np.arctan2(np.cos(t) * np.sin(e), np.hypot(ahead, aside)))
-    plain = (t == 0) & (abs(shots["elevation"]) <= 90)
-    turn = np.where(plain, 0, np.degrees(np.arctan2(aside, ahead)))
-    return np.where(plain, shots["elevation"], elevation), wrapped(shots["plane"] + turn)
+_STEEP_HOP_KM = 400.0
+_ANTIPODE_KM = 100.0  # so near to it, the short and the long path are alike
 
 
 def ending(spec: Spec, rising: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,15 +56,25 @@ def reaching(spec: Spec, tracer: Tracer) -> Tracer:
     return replace(tracer, ceiling=max(tracer.ceiling, spec.receiver.height_km))
 
 
-class Misses(NamedTuple):
-    """In km at the receiver, beyond it and to its right; NaN where a ray does not arrive."""
+def moved(shots: np.ndarray, change: np.ndarray) -> np.ndarray:
+    shots = shots.copy()
+    shots["elevation"] += change[..., 0]
+    shots["aside"] += change[..., 1]
+    return shots
 
-    along: np.ndarray
-    across: np.ndarray
-    apex: np.ndarray
+
+class Sightings:
+    """Where each case's rays have been seen to end, which tells why none arrives."""
+
+    def __init__(self, cases: int) -> None:
+        self.nearest = np.full(cases, np.inf)  # the least range of a first landing
+        self.short = np.zeros(cases, bool)  # a ray has made all its hops and fallen short
+        self.cut = np.zeros(cases, bool)  # a ray has met the path limit before its last hop
+        self.high_enough = np.zeros(cases, bool)  # a ray has reached a receiver's height
+        self.given_up = np.zeros(cases, bool)  # part of the sky was left unsearched
 
 
-class Range:
+class Circuit:
     """A transmitter, a receiver and the medium between them."""
 
     def __init__(self, spec: Spec, tracer: Tracer) -> None:
@@ -71,51 +82,122 @@ class Range:
         self.spec, self.tracer = spec, tracer
         self.axes = geography.axes_at(spec.transmitter)
         self.target = geography.axes_at(spec.receiver).up
-        self.radius = geography.RADIUS_KM + spec.receiver.height_km
+        self.ground_radius = tracer.earth.radius
+        self.radius = self.ground_radius + spec.receiver.height_km
         self.aloft = spec.receiver.height_km > 0
         self.lowest = -180.0 if spec.transmitter.height_km > 0 else 0.0
-        #: Degrees. Only a plane ray's invariants let it be aimed to rounding.
-        self.finest = 1e-6 if tracer.tilted else 1e-11
-        self.distance = geography.RADIUS_KM * np.arccos(np.clip(self.target @ self.axes.up, -1, 1))
+        ways = reach.ways(spec)
+        self.distance = min(distance for _, distance in ways)
+        #: How far from its plane each way is to be searched, at the least.
+        self.least_aside = 0.0
+        if tracer.tilted and spec.azimuth_deg and self.distance > 1:
+            asked = values_at(spec.azimuth_deg, np.arange(len(spec.azimuth_deg)))
+            self.least_aside = abs((asked - ways[0][0] + 90) % 180 - 90).max()
+        turn = 2 * np.pi * self.ground_radius
+        if tracer.tilted and len(ways) == 1 and abs(turn / 2 - self.distance) < _ANTIPODE_KM:
+            ways.append(((ways[0][0] + 180) % 360, turn - self.distance))
+        self.ways = [(plane, lap) for plane, way in ways for lap in reach.laps(spec, way)]
+        climb = abs(spec.receiver.height_km - spec.transmitter.height_km)
+        if tracer.tilted:
+            self.steep = self.distance < _STEEP_HOP_KM * reach.hops(spec) + 0.3 * climb
+        else:
+            self.steep = self.distance < 1
+
+    @property
+    def midpoint(self) -> np.ndarray:
+        """The upward unit vector midway along the first way."""
+        plane, distance = self.ways[0]
+        angle = distance / self.ground_radius / 2
+        return self.axes.up * np.cos(angle) + self.axes.heading(plane) * np.sin(angle)
+
+    @cached_property
+    def rough_tracer(self) -> Tracer:
+        return roughened(self.spec, self.tracer)
+
+    def direction(self, shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The elevation and azimuth of shots, in degrees."""
+        elevation, aside = shots["elevation"], shots["aside"]
+        if not self.steep:
+            past = abs(elevation) > 90
+            elevation = np.where(past, np.sign(elevation) * 180 - elevation, elevation)
+            return elevation, wrapped(shots["plane"] + aside + 180 * past)
+        e, t = np.radians(elevation), np.radians(aside)
+        ahead, right = np.cos(t) * np.cos(e), np.sin(t)
+        tilted = np.degrees(np.arctan2(np.cos(t) * np.sin(e), np.hypot(ahead, right)))
+        plain = (t == 0) & (abs(elevation) <= 90)
+        turn = np.where(plain, 0, np.degrees(np.arctan2(right, ahead)))
+        return np.where(plain, elevation, tilted), wrapped(shots["plane"] + turn)
+
+    def solid_angle(self, shots: np.ndarray) -> np.ndarray:
+        """In steradians, of a square degree of the two angles."""
+        foreshortened = np.radians(shots["aside" if self.steep else "elevation"])
+        return np.maximum(abs(np.cos(foreshortened)), 1e-9) * np.radians(1) ** 2
 
     def launch(self, shots: np.ndarray) -> Launch:
         ends = ending(self.spec, shots["rising"])
-        return Launch(shots["frequency"], *direction(shots), shots["hops"], shots["mode"], *ends)
+        aim = self.direction(shots)
+        return Launch(shots["frequency"], *aim, shots["hops"], shots["mode"], *ends)
 
-    def _offsets(
-        self, plane: np.ndarray, lat: np.ndarray, lon: np.ndarray
-    ) -> tuple[np.ndarray, ...]:
-        ahead, aside = self.axes.heading(plane), self.axes.heading(plane + 90)
+    def _offsets(self, shots: np.ndarray, lat: np.ndarray, lon: np.ndarray, run: np.ndarray) -> np.ndarray:
+        """In km beyond the receiver and to its right, over shot × place × 2.
 
-        def angles(up: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            x, y, z = ((up * axis).sum(axis=-1) for axis in (self.axes.up, ahead, aside))
-            return np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
-
-        (along, across), (far, off) = angles(geography.upward(lat, lon)), angles(self.target)
-        along = (along - far + np.pi) % (2 * np.pi) - np.pi
-        return along * self.radius * np.cos(off), (across - off) * self.radius
-
-    def fire(self, shots: np.ndarray, paths_only: bool = False) -> tuple[Misses, Summary]:
-        s, _ = self.tracer.trace(self.launch(shots), paths_only=paths_only)
-        arrived = s.status == (Status.ARRIVED if self.aloft else Status.LANDED)
-        along, across = self._offsets(shots["plane"], s.latitude, s.longitude)
-        along, across = np.where(arrived, (along, across), np.nan)
-        return Misses(along, across, s.apex), s
-
-    def miss(self, shots: np.ndarray) -> Misses:
-        return self.fire(shots, paths_only=True)[0]
-
-    def overshoots(self, shots: np.ndarray, hops: int) -> tuple[np.ndarray, np.ndarray]:
-        """`along` as shot × number of hops, and the apex.
-
-        For a receiver on the ground one ray serves for every number of hops up to its own.
+        `run` is the ground range of each place, which counts whole turns of the Earth.
         """
-        along = np.full((len(shots), hops), np.nan)
+        plane = np.radians(shots["plane"] + (0 if self.steep else shots["aside"]))[:, None]
+        cosine, sine = np.cos(plane), np.sin(plane)
+
+        def angles(up: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            x, north, east = ((up * axis).sum(axis=-1) for axis in self.axes)
+            y, z = north * cosine + east * sine, east * cosine - north * sine
+            along = np.arctan2(y, x)
+            turns = np.round((near / self.ground_radius - along) / (2 * np.pi) - 0.1)
+            return along + 2 * np.pi * turns, np.arctan2(z, np.hypot(x, y))
+
+        along, across = angles(geography.upward(lat, lon), run)
+        far, off = angles(self.target, shots["distance"][:, None])
+        return np.stack([(along - far) * np.cos(off), across - off], axis=-1) * self.radius
+
+    def misses(self, shots: np.ndarray, summary: Summary) -> np.ndarray:
+        """Over shot × (along, across); NaN where a ray does not arrive."""
+        s, height = summary, self.radius - self.ground_radius
+        arrived = (abs(s.height - height) < 1e-6) & (s.landings == shots["hops"] - self.aloft)
         if self.aloft:
-            misses = self.miss(shots)
-            along[np.arange(len(shots)), shots["hops"] - 1] = misses.along
-            return along, misses.apex
-        summary, landings = self.tracer.trace(self.launch(shots), paths_only=True)
-        lat, lon = landings[..., 0], landings[..., 1]
-        along[:, : lat.shape[1]] = self._offsets(shots["plane"][:, None], lat, lon)[0]
-        return along, summary.apex
+            arrived &= ((s.elevation > 0) == shots["rising"]) & (s.group_path > 0)
+        ends = (part[:, None] for part in (s.latitude, s.longitude, s.ground_range))
+        return np.where(arrived[:, None], self._offsets(shots, *ends)[:, 0], np.nan)
+
+    def _paths(self, shots: np.ndarray, rough: bool) -> tuple[Summary, np.ndarray]:
+        """Rays are given up once they are well past the receiver."""
+        distance = shots["distance"]
+        launch = self.launch(shots)._replace(
+            farthest=1.1 * distance + 200,
+            path_limit=reach.longest_path(self.spec, distance, shots["hops"]),
+        )
+        return (self.rough_tracer if rough else self.tracer).trace(launch, paths_only=True)
+
+    def miss(self, shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The `misses` of shots, and their apexes."""
+        summary = self._paths(shots, rough=False)[0]
+        return self.misses(shots, summary), summary.apex
+
+    def landings(self, shots: np.ndarray, seen: Sightings, rough: bool = False) -> np.ndarray:
+        """Over shot × hop: the two misses, and the sum of the hops' apexes so far.
+
+        That sum jumps where a ray passes from one layer to another. For a receiver on the ground
+        one ray serves for every number of hops up to its own.
+        """
+        summary, landings = self._paths(shots, rough)
+        case, last = shots["case"], (np.arange(len(shots)), shots["hops"] - 1)
+        seen.cut[case[(summary.status == Status.PATH_LIMIT)]] = True
+        if self.aloft:
+            found = np.full((*landings.shape[:2], 3), np.nan)
+            found[last] = np.column_stack([self.misses(shots, summary), summary.apex])
+            seen.high_enough[case[np.isfinite(found[last][:, 0])]] = True
+        else:
+            lat, lon, run, _, apex = np.moveaxis(landings, -1, 0)
+            apexes = np.cumsum(apex, axis=1)[..., None]
+            found = np.concatenate([self._offsets(shots, lat, lon, run), apexes], axis=-1)
+            ahead = shots["aside"] == 0
+            np.fmin.at(seen.nearest, case[ahead], run[ahead, 0])
+        seen.short[case[(found[last][:, 0] < 0) & (abs(shots["elevation"]) <= 90)]] = True
+        return found

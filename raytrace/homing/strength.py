@@ -9,11 +9,12 @@ from ..kernel.packet import Summary
 from ..media import geography
 from ..media.tracers import jones_vector
 from ..results.columns import Rows
-from . import search
 from .layers import reflections
-from .shooting import Range
+from .shooting import Circuit, moved
+from .steering import correction, determinant
 
 _FOCUSED_DB = 10
+_MOST_FOCUSED_DB = 30  # on a caustic itself, geometric optics would give no loss at all
 _STEEP_DEG = 80
 
 
@@ -31,29 +32,31 @@ def _jones(summary: Summary) -> np.ndarray:
     return np.stack([z.re + 1j * z.im for z in summary.jones], axis=-1).reshape(-1, 2, 2)
 
 
-def spreading(shots: np.ndarray, summary: Summary, tube: search.Tube) -> Rows:
-    k, per_radian = _wavenumber(shots["frequency"]), 180 / np.pi
+def spreading(circuit: Circuit, shots: np.ndarray, summary: Summary) -> Rows:
+    k, per_radian, jacobian = _wavenumber(shots["frequency"]), 180 / np.pi, shots["jacobian"]
     slant = abs(np.sin(np.radians(summary.elevation)))
-    determinant = search.determinant(tube.jacobian) * per_radian**2
     # The tube's cross-section for a unit solid angle: in free space, the distance squared.
-    area = abs(determinant) * slant / np.cos(np.radians(shots["tilt"]))
+    area = abs(determinant(jacobian)) * slant / circuit.solid_angle(shots)
     free = summary.group_path**2
-    area = np.where(area > 0, area, free)
+    area = np.maximum(area, free * 10 ** (-_MOST_FOCUSED_DB / 10))
 
     # At a fold two rays merge. They are told apart only while a quarter wave separates them.
-    slope, bend = abs(tube.jacobian[:, 0, 0]), abs(tube.bend)
+    # The slope of the range is taken among the rays that have no miss to the side.
+    steered = jacobian[:, 0, 1] * jacobian[:, 1, 0] * jacobian[:, 1, 1]
+    rising = jacobian[:, 0, 0] - steered / (jacobian[:, 1, 1] ** 2 + 1e-10)
+    slope, bend = abs(rising), abs(shots["bend"])
     merging = ~(2 / 3 * k * slant * slope**3 / per_radian > np.pi / 2 * bend**2)
     turned = reflections(shots["elevation"], shots["hops"], shots["rising"])
     return {
-        "spreading_loss_db": 10 * np.log10(4 * k * k * np.maximum(area, 1e-12)),
+        "spreading_loss_db": 10 * np.log10(4 * k * k * area),
         "near_caustic": (turned > 0) & (merging | (area < free * 10 ** (-_FOCUSED_DB / 10))),
-        "high_ray": (turned > 0) & (determinant * shots["elevation"] > 0),
+        "high_ray": (turned > 0) & (rising * shots["elevation"] > 0),
     }
 
 
-def mismatch(range_: Range, summary: Summary) -> np.ndarray:
-    assert range_.spec.receiver is not None
-    antenna = stokes(jones_vector(range_.spec.receiver.polarization))
+def mismatch(circuit: Circuit, summary: Summary) -> np.ndarray:
+    assert circuit.spec.receiver is not None
+    antenna = stokes(jones_vector(circuit.spec.receiver.polarization))
     return decibels(summary.coupling * (1 + np.stack(list(summary.stokes), axis=1) @ antenna) / 2)
 
 
@@ -65,27 +68,26 @@ def stokes(field: np.ndarray) -> np.ndarray:
 
 
 def fading_bandwidth(
-    range_: Range, shots: np.ndarray, summary: Summary, tube: search.Tube
+    circuit: Circuit, shots: np.ndarray, summary: Summary
 ) -> np.ndarray:
     """In kHz, from how far the Jones matrix turns the sphere on a ray homed at a near frequency."""
     faraday = abs(summary.rotation) * _wavenumber(shots["frequency"])  # radians on the sphere
     shift = np.minimum(
-        0.1 / (faraday + abs(np.radians(summary.theta)) + 100), np.radians(tube.step)
+        0.1 / (faraday + abs(np.radians(summary.theta)) + 100), np.radians(shots["steps"][:, 0])
     )
     near = shots.copy()
     near["frequency"] *= 1 - shift
-    here = np.stack(range_.miss(shots)[:2], axis=-1)
+    here = circuit.miss(shots)[0]
     for _ in range(2):
-        misses = np.stack(range_.miss(near)[:2], axis=-1)
-        near = search.moved(near, search.correction(tube.jacobian, misses - here))
-    arrival, other = range_.fire(near)
+        near = moved(near, correction(shots["jacobian"], circuit.miss(near)[0] - here))
+    other = circuit.tracer.trace(circuit.launch(near))[0]
     (a, b), (c, d) = np.moveaxis(_jones(summary), 0, -1)
     change = _jones(other) @ np.moveaxis(np.array([[d, -b], [-c, a]]), -1, 0)
     middle = (change[:, 0, 0] + change[:, 1, 1]) / 2
-    split = np.sqrt(middle**2 - search.determinant(change))
+    split = np.sqrt(middle**2 - determinant(change))
     rate = abs(np.angle((middle + split) * (middle - split).conj())) / shift
     # A ray that grazes a peak has no neighbour to be found. Its Faraday angle goes as 1/f².
-    rate = np.where(np.isfinite(arrival.along) & (shift > 1e-8), rate, 2 * faraday)
+    rate = np.where(np.isfinite(circuit.misses(near, other)[:, 0]) & (shift > 1e-8), rate, 2 * faraday)
     return 1e3 * shots["frequency"] * np.pi / np.maximum(rate, np.pi)
 
 
@@ -118,12 +120,12 @@ def _to_path_frame(
     )
 
 
-def arriving_fields(range_: Range, rays: Rows, plane: float) -> np.ndarray:
+def arriving_fields(circuit: Circuit, rays: Rows, plane: float) -> np.ndarray:
     """Each ray's (v, h) at the receiver, with its whole amplitude and phase."""
-    spec = range_.spec
+    spec = circuit.spec
     assert spec.receiver is not None
-    side = range_.axes.heading(plane + 90)
-    start = _to_path_frame(range_.axes, side, rays["elevation_deg"], rays["azimuth_deg"])
+    side = circuit.axes.heading(plane + 90)
+    start = _to_path_frame(circuit.axes, side, rays["elevation_deg"], rays["azimuth_deg"])
     end = _to_path_frame(
         geography.axes_at(spec.receiver), side, rays["end_elevation_deg"], rays["end_azimuth_deg"]
     )
@@ -136,10 +138,10 @@ def arriving_fields(range_: Range, rays: Rows, plane: float) -> np.ndarray:
     return jones @ jones_vector(spec.polarization) * amplitude[:, None]
 
 
-def summed(range_: Range, rays: Rows, links: np.ndarray, plane: float) -> Rows:
+def summed(circuit: Circuit, rays: Rows, links: np.ndarray, plane: float) -> Rows:
     """The coherent sum of each search's rays. `links` are consecutive."""
-    assert range_.spec.receiver is not None
-    fields, place = arriving_fields(range_, rays, plane), rays["link"] - links[0]
+    assert circuit.spec.receiver is not None
+    fields, place = arriving_fields(circuit, rays, plane), rays["link"] - links[0]
     total = np.zeros((len(links), 2), complex)
     power, shifted = np.zeros((2, len(links), 2))
     np.add.at(total, place, fields)
@@ -147,7 +149,7 @@ def summed(range_: Range, rays: Rows, links: np.ndarray, plane: float) -> Rows:
     np.add.at(shifted, place, abs(fields) ** 2 * rays["doppler_hz"][:, None])
     count = np.bincount(place, minlength=len(links))
     gap = np.where(count > 0, 0.0, np.nan)
-    received = total @ jones_vector(range_.spec.receiver.polarization).conj()
+    received = total @ jones_vector(circuit.spec.receiver.polarization).conj()
     rows = {"ray_count": count, "coherent_loss_db": decibels(abs(received) ** 2) + gap}
     for part, antenna in enumerate(("vertical", "horizontal")):
         rows[f"{antenna}_loss_db"] = decibels(abs(total[:, part]) ** 2) + gap

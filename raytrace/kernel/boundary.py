@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .earth import Earth
-from .frenet import follow
+from .frenet import at_right_angles, follow
 from .lanes import (
     Complex,
     Locals,
@@ -63,10 +63,12 @@ def _mode_refracted(packet: Packet, node: Node) -> tuple[Vec, Mask]:
     return search.p, search.real & (cutoff > node.X)
 
 
-def _start_polarization(packet: Packet, lanes: Mask, from_normal: Scalar) -> None:
-    normal = Normal(COMPLEX, COMPLEX, packet.normal.angle)
+def _start_polarization(packet: Packet, lanes: Mask, force: Vec, from_normal: Scalar) -> None:
+    packet.update(lanes, normal=Normal(COMPLEX, packet.normal.angle))
+    normal = packet.normal
     here = packet.here
-    followed = follow(normal, packet.across, here.p, here.force, packet.up)
+    followed = follow(normal, packet.across, here.p, force)
+    packet.miscounted = packet.miscounted | (lanes & packet.tilted & at_right_angles(normal, followed))
     normal = where(packet.tilted, followed, normal)
 
     # A launch polarization given in the Frenet frame is only now known.
@@ -76,7 +78,7 @@ def _start_polarization(packet: Packet, lanes: Mask, from_normal: Scalar) -> Non
     wave = packet.wave._replace(
         field=field, partner=orthogonal(field), azimuth=packet.wave.azimuth + 2 * angle, loss=0.0
     )
-    packet.update(lanes, normal=normal, normals=(normal,) * 4, wave=wave, entry_field=field)
+    packet.update(lanes, normal=normal, end_normal=normal, wave=wave, entry_field=field)
 
 
 def enter(packet: Packet, region: Region | None, magnetoionic: bool, from_normal: Scalar) -> None:
@@ -86,6 +88,7 @@ def enter(packet: Packet, region: Region | None, magnetoionic: bool, from_normal
             packet.stop(packet.entering & (region.margin(packet.up) < -1e-12), Status.LEFT_GRID)
         lanes, outer = packet.entering & packet.alive, packet.here
         node = magnetized(packet, plasma_node(packet, outer.r, outer.p))
+        gradient = node.force
         if magnetoionic:
             p, real = _mode_refracted(packet, node)
             node = mode_node(packet, node.r, p)._replace(Z=node.Z)
@@ -106,7 +109,7 @@ def enter(packet: Packet, region: Region | None, magnetoionic: bool, from_normal
         packet.update(
             entering, entry=packet.tau, ticks=0.0, h=0.0, next_h=0.4 * packet.longest_step
         )
-        _start_polarization(packet, entering, from_normal)
+        _start_polarization(packet, entering, gradient, from_normal)
         packet.call(Call.BEGIN)
 
         packet.marking = first = entering & ~packet.entered

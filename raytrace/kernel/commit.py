@@ -54,7 +54,7 @@ def _add_to_totals(packet: Packet, lanes: Mask, kind: Kind) -> None:
 
 def _carry_wave(packet: Packet, lanes: Mask, end: Node, kind: Kind) -> None:
     if kind.tilted:
-        packet.update(lanes, across=frame(packet.across, end.p)[1], normal=packet.normals[-1])
+        packet.update(lanes, across=frame(packet.across, end.p)[1], normal=packet.end_normal)
         packet.miscounted = packet.miscounted | (lanes & packet.step_miscounted)
     wave = packet.end_wave if kind.lossy else packet.end_wave._replace(partner=KEEP, loss=KEEP)
     packet.update(lanes, wave=wave)
@@ -65,7 +65,7 @@ def _carry_wave(packet: Packet, lanes: Mask, end: Node, kind: Kind) -> None:
 
 def commit(packet: Packet, earth: Earth, kind: Kind) -> None:
     lanes, end = packet.good, packet.end
-    if kind.projected and kind.tilted:
+    if kind.magnetoionic or (kind.projected and kind.tilted):
         packet.update(lanes, momentum=where(packet.cut, cross(end.r, end.p), packet.end_momentum))
     if kind.projected:
         end = project(end, packet.momentum, where(packet.cut, 0.0, 1.0))

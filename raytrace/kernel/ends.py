@@ -8,7 +8,7 @@ from typing import NamedTuple
 from . import earth as figure
 from .earth import Earth
 from .frenet import ellipse
-from .lanes import Scalar, Vec, atan2, cross, dot, maximum, minimum, sincos, sqrt, unit, where
+from .lanes import Scalar, Vec, atan2, clip, cross, dot, maximum, minimum, sincos, sqrt, unit, where
 from .packet import FAR, NO, NODE, NORMAL, YES, Packet, Spinor, Summary, Wave
 from .positions import DEGREES, coordinates
 from .samples import mark
@@ -48,6 +48,8 @@ def launch(packet: Packet, transmitter: Transmitter) -> None:
     within = (height >= packet.base) & (height < packet.top)
     # Above HF the medium hardly acts, but its content and rotation measure still need resolving.
     share = minimum(_TOP_OF_HF**2 * X_scale, 1.0) / packet.launch.hops
+    # A ray that grazes the ground magnifies any error in r × p, which only a plane ray keeps exactly.
+    share = share * where(packet.tilted, clip(10 * abs(rise), 0.02, 1.0), 1.0)
     packet.origin = up
     packet.update(
         lanes,
@@ -90,8 +92,9 @@ def _direction(packet: Packet) -> tuple[Scalar, Scalar]:
 
 
 def finish(packet: Packet, earth: Earth) -> None:
-    mark(packet, packet.occupied & ~packet.alive)
-    packet.occupied = packet.alive
+    going = packet.alive | packet.grounded
+    mark(packet, packet.occupied & ~going)
+    packet.occupied = going
     latitude, longitude, ground_range = coordinates(packet, earth, packet.up)
     theta, signed = ellipse(packet.wave, packet.normal.angle)
     peak = maximum(packet.wave.peak, 0.0)

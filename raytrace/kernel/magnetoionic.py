@@ -14,17 +14,17 @@ from .lanes import (
     Scalar,
     Vec,
     combine,
+    cross,
     dot,
     if_any,
     minimum,
     slope,
     sqrt,
-    square,
     where,
 )
 from .medium import gyro_at, plasma_node
-from .packet import Call, Node, Packet
-from .steps import LEVER, in_km, judge
+from .packet import NO, Call, Node, Packet
+from .steps import in_km, judge, restored
 
 _A = (
     (1 / 5,),
@@ -85,7 +85,7 @@ def slopes(packet: Packet) -> None:
     velocity = (node.p * d["P"] + node.Y * oblique) * scale
     response = d["X"] * scale  # to the density, against an isotropic ray's
     packet.probe = node._replace(
-        velocity=velocity, force=node.force * response, shift=node.shift * response
+        velocity=velocity, force=node.force * response, shift=node.shift * response, bending=node.force
     )
     packet.residual = d["D"] / G
     # The field has no curl, so the gradient of B·a is B's derivative along a.
@@ -122,31 +122,37 @@ def _dense(rates: list[Vec]) -> tuple[Vec, ...]:
     )
 
 
-def _settle(packet: Packet, lanes: Mask) -> None:
-    """Put the step's end back on D = 0, by the least change of r and p.
+def _settle(packet: Packet) -> None:
+    """Put the step's end back on D = 0, with its own r × p.
 
     Where the wave vector nears the field at X = 1, the O surface all but touches the Z mode's.
     Any drift would carry a ray over, and a step that ends there is taken again.
     """
     end = packet.end
-    size = packet.residual / (square(end.velocity) + LEVER**2 * square(end.force) + 1e-30)
-    r, p = end.r + end.force * (LEVER**2 * size), end.p - end.velocity * size
-    packet.update(lanes, end=mode_node(packet, r, p))
-    crossed = lanes & (packet.launch.mode > 0) & (packet.end.X > 1 + 1e-9)
-    packet.update(crossed, next_h=0.5 * packet.h)
-    packet.good = packet.good & ~crossed
+    r, p, _ = restored(end, packet.end_momentum, packet.residual, 1.0)
+    packet.end = end._replace(r=r, p=p)
+    with if_any(dense := packet.good & (end.X > 0.3)):
+        packet.update(dense, end=mode_node(packet, r, p))
+        crossed = dense & (packet.launch.mode > 0) & (packet.end.X > 1 + 1e-9)
+        packet.update(crossed, next_h=0.5 * packet.h, good=NO)
+
+
+def _torque(node: Node) -> Vec:
+    """d(r × p)/dτ."""
+    return cross(node.r, node.force) + cross(node.velocity, node.p)
 
 
 def attempt(packet: Packet, share: Scalar) -> None:
     start, h = packet.here, packet.h
     velocities, forces = [start.velocity], [start.force]
+    torques = [_torque(start)]
     for row in _A:
         r, p = start.r + combine(row, velocities) * h, start.p + combine(row, forces) * h
         node = mode_node(packet, r, p)
         velocities.append(node.velocity)
         forces.append(node.force)
-    packet.end = node
+        torques.append(_torque(node))
+    packet.end, packet.end_momentum = node, packet.momentum + combine(_A[-1], torques) * h
     packet.path, packet.wave_path = _dense(velocities), _dense(forces)
     judge(packet, in_km(combine(_ERROR, velocities), combine(_ERROR, forces)) * h, share)
-    with if_any(dense := packet.good & (node.X > 0.3)):
-        _settle(packet, dense)
+    _settle(packet)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from .earth import Earth
 from .fields import Field
 from .ionospheres import Ionosphere
-from .lanes import Jet, Mask, Scalar, Vec, clip, exp, if_any, plain, slope, square
+from .lanes import KEEP, Jet, Mask, Scalar, Vec, clip, exp, if_any, plain, slope, square
 from .packet import YES, Call, Node, Packet
 from .place import Place
 from .splines import Curve
@@ -91,7 +91,7 @@ def plasma_node(packet: Packet, r: Vec, p: Vec) -> Node:
     """A point of an isotropic ray, as yet without Y and Z."""
     force = force_at(packet, r, Call.DENSITY_AND_RATE)
     X, shift = packet.plasma * packet.X_scale, 0.5 * packet.plasma_rate * packet.X_scale
-    return Node(r, p, p, X, force, shift, Vec(0.0, 0.0, 0.0), 0.0)
+    return Node(r, p, p, X, force, shift, Vec(0.0, 0.0, 0.0), 0.0, KEEP)
 
 
 def magnetized(packet: Packet, node: Node) -> Node:

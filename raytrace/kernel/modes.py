@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from .lanes import Complex, Scalar, Vec, dot, maximum, rough_power, unit, where
+from .lanes import Complex, Scalar, Vec, dot, maximum, rough_power, square, unit, where
 from .magnetoionic import absorption_rate, mode_node
 from .packet import Node, Packet, Spinor, Wave
 from .quadrature import integral, legendre
-from .spinors import counted, frame, normalized, overlap, power, scaled, stokes
+from .spinors import counted, frame, horizontal, normalized, overlap, power, scaled, stokes
 from .steps import position, veto, wave_vector
+
+_WIDEST_CHANGE = 0.5  # of the Stokes vector between a step's points, or of l over a step
+_WIDEST_SWING = 2.0  # radians of azimuth between them, beyond which its sense is in doubt
 
 
 def _own_field(packet: Packet, node: Node) -> Spinor:
-    """The mode's field across the wave vector. With no magnetic field, O lies along e₁."""
-    Y1, Y2, Y_l = (dot(node.Y, axis) for axis in frame(packet.across, node.p))
-    ordinary = Vec(0.5 * (Y1 * Y1 - Y2 * Y2) + 1e-100, Y1 * Y2, -Y_l * (1 - node.X))
+    """The mode's field across the wave vector. With no magnetic field, O lies along v."""
+    axes = frame(packet.across, node.p)
+    Y1, Y2, Y_l = (dot(node.Y, axis) for axis in axes)
+    h = horizontal(axes[2], unit(node.r), packet.across)
+    h1, h2 = dot(h, axes[0]), dot(h, axes[1])
+    upright = Vec(h2 * h2 - h1 * h1, -2 * h1 * h2, 0.0)
+    ordinary = Vec(0.5 * (Y1 * Y1 - Y2 * Y2), Y1 * Y2, -Y_l * (1 - node.X)) + upright * 1e-100
     s = unit(ordinary) * packet.launch.mode
     north = Spinor(Complex(1 + s.z, 0.0), Complex(s.x, s.y))
     south = Spinor(Complex(s.x, -s.y), Complex(1 - s.z, 0.0))
@@ -44,10 +51,15 @@ def begin(packet: Packet) -> None:
 
 
 def assess(packet: Packet, lossy: bool, share: Scalar) -> None:
-    wave = packet.wave
+    wave, change2, swing = packet.wave, 0.0, 0.0
     for node in packet.nodes[1:]:
-        wave = _follow(packet, wave, node)
+        before, wave = wave, _follow(packet, wave, node)
+        change2 = maximum(square(stokes(wave.field) - stokes(before.field)), change2)
+        swing = maximum(abs(wave.azimuth - before.azimuth), swing)
     packet.end_wave = wave
+    turn2 = square(unit(packet.end.p) - unit(packet.here.p))
+    veto(packet, (maximum(change2, turn2) / _WIDEST_CHANGE**2) ** 2)
+    packet.step_miscounted = packet.step_miscounted | (swing > _WIDEST_SWING)
     if lossy:
         rates = [absorption_rate(packet, node) * packet.h for node in packet.nodes]
         packet.step_absorption = integral(rates)

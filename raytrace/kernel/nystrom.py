@@ -5,10 +5,10 @@ The coefficients are those of Dormand, El-Mikkawy and Prince (1987).
 
 from __future__ import annotations
 
-from .lanes import KEEP, Scalar, Vec, combine, cross, dot, maximum, norm, where
+from .lanes import KEEP, Scalar, Vec, combine, cross, dot, maximum, norm
 from .medium import force_at, plasma_node
 from .packet import Node, Packet
-from .steps import LEVER, hermite_path, in_km, judge
+from .steps import LEVER, hermite_path, in_km, judge, restored
 
 _C = (0, 1 / 10, 3 / 10, 7 / 10, 17 / 25, 1)
 _A = (
@@ -61,20 +61,6 @@ def attempt(packet: Packet, share: Scalar, tilted: bool) -> None:
 
 
 def project(node: Node, momentum: Vec, movable: Scalar) -> Node:
-    """Restore the ray's invariants: its r × p (Bouguer's law), and p² = 1 − X.
-
-    Rays that graze a peak or the ground magnify any drift in these. The second is restored
-    by the least change of the radius (where `movable` is 1) and of the radial part of p.
-    """
-    per_radius = 1 / norm(node.r)
-    outward = node.r * per_radius
-    level = cross(momentum, outward) * per_radius
-    p_r, force_r = dot(node.p, outward), dot(node.force, outward)
-    lift = dot(level, level) * per_radius + force_r
-    sideways2 = dot(node.force, node.force) - force_r * force_r
-    excess = dot(level, level) + p_r * p_r + node.X - 1
-    step = 0.5 * excess / (p_r * p_r + LEVER**2 * (movable * lift * lift + sideways2) + 1e-9)
-    step = where(abs(step) < 0.1, step, 0.0)
-    rise = step * movable * LEVER**2 * lift
-    p = level * (1 - rise * per_radius) + outward * (p_r - step * p_r)
-    return node._replace(r=node.r + outward * rise, p=p, velocity=p, X=node.X - 2 * force_r * rise)
+    """The node with its invariants restored: its r × p, and p² = 1 − X."""
+    r, p, rise = restored(node, momentum, 0.5 * (dot(node.p, node.p) + node.X - 1), movable)
+    return node._replace(r=r, p=p, velocity=p, X=node.X - 2 * dot(node.force, rise))

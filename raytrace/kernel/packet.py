@@ -47,13 +47,13 @@ class Node(NamedTuple):
     shift: Scalar  # d(ln ω)/dτ times c₀; in isotropic plasma ½ ∂X/∂t, per second
     Y: Vec
     Z: Scalar
+    bending: Vec = Vec(0.0, 0.0, 0.0)  # −½∇X, which only an O or X ray keeps apart from its force
 
 
 class Normal(NamedTuple):
     """The principal normal ν where it was last defined."""
 
-    carried: Complex  # its components in the frame that the ray carries
-    upright: Complex  # and in the antenna frame
+    bending: Complex  # the force across the ray, in the frame that the ray carries
     angle: Scalar  # in the carried frame, with every turn counted
 
 
@@ -146,7 +146,7 @@ SPINOR = Spinor(COMPLEX, COMPLEX)
 WAVE = Wave(SPINOR, SPINOR, 0.0, 0.0, 0.0)
 NODE = Node(VECTOR, VECTOR, VECTOR, 0.0, VECTOR, 0.0, VECTOR, 0.0)
 UNCHANGED = Node._make([KEEP] * len(Node._fields))
-NORMAL = Normal(COMPLEX, COMPLEX, 0.0)
+NORMAL = Normal(COMPLEX, 0.0)
 LAUNCH = Launch(*[0.0] * len(Launch._fields))
 SUMMARY = Summary._make([0.0] * (len(Summary._fields) - 3) + [VECTOR, VECTOR, (COMPLEX,) * 4])
 
@@ -250,7 +250,8 @@ class Packet(Record):
     end_momentum = slot(VECTOR)
     end_apex = slot()
     end_wave = slot(WAVE)
-    normals = slot((NORMAL,) * 4)  # at the inner nodes and the end
+    end_normal = slot(NORMAL)
+    winding = slot(NO)  # ν may go the longer way round
     step_absorption = slot()
     step_miscounted = slot(NO)
     spin = slot((Vec(COMPLEX, COMPLEX, COMPLEX),) * 5)  # h Ω(t) = Σ cₖ tᵏ

@@ -103,7 +103,7 @@ def begin(packet: Packet, tilted: bool) -> None:
 
 
 def _wave(packet: Packet, angles: Sequence[Complex], lossy: bool) -> Wave:
-    normal_angle, old = packet.normals[-1].angle, packet.wave
+    normal_angle, old = packet.end_normal.angle, packet.wave
     field, partner = (
         Spinor(*(exp(size + I * (theta + normal_angle) * way) * math.sqrt(0.5) for way in (-1, 1)))
         for theta, size in (angles[:2], angles[2:])
@@ -146,7 +146,7 @@ def assess(packet: Packet, effects: Effects, tilted: bool) -> None:
         packet.step_absorption = integral(losses) * h
 
     # κ should have accounted for all that ν turned.
-    missed = rytov * h + packet.normals[-1].angle - packet.normal.angle
+    missed = rytov * h + packet.end_normal.angle - packet.normal.angle
     coarse = (square(after[0] - before[0]) > (math.pi / 2) ** 2) | (abs(missed) > 0.1)
     # Near circular polarization the equation stiffens, as cosh 2θ″.
     w = spin(packet, packet.end, frame(packet.across, packet.end.p), effects)

@@ -8,7 +8,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from .earth import Earth
-from .frenet import ellipse, follow
+from .frenet import angle_within_step, ellipse
 from .lanes import (
     Locals,
     Mask,
@@ -29,7 +29,7 @@ from .lanes import (
 from .medium import force_at, gyro_at
 from .packet import Call, Packet, Wave
 from .positions import DEGREES, coordinates
-from .quadrature import POINTS, quartic
+from .quadrature import quartic
 from .steps import position, wave_vector
 
 _SAME = 1e-7  # km: of two samples this close, the later replaces the earlier
@@ -133,14 +133,6 @@ def date_samples(packet: Packet, sink: Sink) -> None:
     sink.table.put(index, theta, SAMPLE_COLUMNS.index("theta") * sink.length)
 
 
-def _normal_angle(packet: Packet, t: Scalar, p: Vec, force: Vec, up: Vec) -> Scalar:
-    """Followed from the last Lobatto point before the sample."""
-    normal = packet.normal
-    for point, later in zip(POINTS[1:], packet.normals, strict=True):
-        normal = where(t >= point, later, normal)
-    return follow(normal, packet.across, p, force, up).angle
-
-
 def sample_step(packet: Packet, earth: Earth, sink: Sink, magnetoionic: bool, tilted: bool) -> None:
     last = _ticks(packet, packet.tau + packet.h)
     state = Locals(tick=packet.ticks, Y=tuple(quartic([node.Y for node in packet.nodes])))
@@ -154,15 +146,18 @@ def sample_step(packet: Packet, earth: Earth, sink: Sink, magnetoionic: bool, ti
         r = position(packet, t)
         force = force_at(packet, r)
         p, (height, up) = wave_vector(packet, t, magnetoionic), earth.locate(r)
+        X, angle = packet.plasma * packet.X_scale, packet.normal.angle
+        if tilted:
+            angle = angle_within_step(packet, lanes, t, p, force, magnetoionic)
         point = _Point(
             time=packet.entry - packet.first_entry + state.tick * packet.spacing,
             height=height,
             up=up,
             p=p,
-            X=packet.plasma * packet.X_scale,
+            X=X,
             Y=horner(state.Y, t),
             wave=packet.turning,
-            normal_angle=_normal_angle(packet, t, p, force, up) if tilted else packet.normal.angle,
+            normal_angle=angle,
         )
         index = packet.launch.first_sample + packet.samples + (state.tick - packet.ticks) - 1
         _write(packet, earth, sink, sink.place(lanes, index), point)

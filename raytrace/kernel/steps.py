@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .lanes import Mask, Scalar, Vec, clip, horner, maximum, minimum, norm, rough_power, where
+from .lanes import Mask, Scalar, Vec, clip, cross, dot, horner, maximum, minimum, norm, rough_power, where
 from .packet import Node, Packet
 
 #: A direction error counts as the position error that it makes over this many km.
 LEVER = 100.0
+_LONG_HOP_KM = 2500.0
 
 
 def position(packet: Packet, t: Scalar) -> Vec:
@@ -53,7 +54,9 @@ def in_km(r_error: Vec, p_error: Vec) -> Scalar:
 
 def judge(packet: Packet, error_km: Scalar, share: Scalar) -> None:
     """Accept the step if its error is within a share of the tolerance."""
-    error = error_km / (share * packet.step_tolerance)
+    # A ducted ray takes many more steps than its hops allow for, so its later ones get less.
+    overdue = maximum(packet.tau / (_LONG_HOP_KM * packet.launch.hops), 1.0)
+    error = error_km * overdue**2 / (share * packet.step_tolerance)
     good, wanted = error <= 1, packet.next_h
     proposal = minimum(packet.h * _growth(error), 4 * wanted, packet.longest_step)
     # A step that was shortened to meet a surface says little against a long one.
@@ -71,3 +74,24 @@ def veto(packet: Packet, error: Scalar) -> None:
     limiting = lanes & ~(error < 0.01)
     packet.update(limiting, next_h=minimum(packet.next_h, packet.h * _growth(error)))
     packet.good = packet.good & ~(lanes & ~(error <= 1))
+
+
+def restored(node: Node, momentum: Vec, excess: Scalar, movable: Scalar) -> tuple[Vec, Vec, Vec]:
+    """The r and p that have a given r × p (Bouguer's law) and no excess; and the change of r.
+
+    `excess` is the Hamiltonian's, which is 0 on a true ray. Rays that graze a peak or the ground
+    magnify any drift in these. The excess is removed by the least change of the radius (where
+    `movable` is 1) and of the radial part of p.
+    """
+    per_radius = 1 / norm(node.r)
+    outward = node.r * per_radius
+    level = cross(momentum, outward) * per_radius
+    p_r, climb, force_r = (dot(x, outward) for x in (node.p, node.velocity, node.force))
+    excess = excess + dot(node.velocity, level + outward * p_r - node.p)
+    lift = dot(node.velocity, level) * per_radius + force_r
+    sideways2 = dot(node.force, node.force) - force_r * force_r
+    step = excess / (climb * climb + LEVER**2 * (movable * lift * lift + sideways2) + 1e-9)
+    step = where(abs(step) < 0.1, step, 0.0)
+    rise = step * movable * LEVER**2 * lift
+    p = level * (1 - rise * per_radius) + outward * (p_r - step * climb)
+    return node.r + outward * rise, p, outward * rise

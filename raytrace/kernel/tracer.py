@@ -156,6 +156,8 @@ class Tracer:
     def _path_stages(self) -> dict[Call, Stage]:
         """Only those that move the ray."""
         by_mode, stages = self.solver == "modes", self._stages
+        if self.solver == "rk4":
+            return stages
         skipped = {Call.ASSESS, Call.BEGIN, Call.COLLISIONS, *([] if by_mode else [Call.FIELD])}
         return {call: stage for call, stage in stages.items() if call not in skipped} | {
             Call.DENSITY_AND_RATE: stages[Call.DENSITY],
@@ -177,7 +179,7 @@ class Tracer:
             Call.FINISH: Stage(ends.finish, earth),
         }
         if self.tilted:
-            stages[Call.FOLLOW_NORMAL] = Stage(frenet.follow_step, earth, by_mode)
+            stages[Call.FOLLOW_NORMAL] = Stage(frenet.follow_step, by_mode)
         shape = self.tilted, self.plasma.motion, lossy
         stages[Call.SURVEY] = Stage(survey.survey_mode) if by_mode else Stage(survey.survey, *shape)
         return stages | self._medium_stages() | self._solver_stages()

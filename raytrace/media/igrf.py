@@ -50,12 +50,12 @@ def _gauss(time: datetime) -> dict[tuple[int, int], float]:
 
 
 @lru_cache(maxsize=16)
-def harmonics(time: datetime) -> Harmonics:
+def harmonics(time: datetime, highest: int = 13) -> Harmonics:
     """B = −∇V. The gradient of a harmonic of degree n is a sum of three of degree n + 1.
 
     The relations are Cunningham's, for unnormalized harmonics.
     """
-    gauss = _gauss(time)
+    gauss = {key: value for key, value in _gauss(time).items() if key[0] <= highest}
     degree = max(n for n, _ in gauss) + 1
     # Each component is the real part of Σ weight · harmonic.
     weights = np.zeros((degree + 1, degree + 1, 3), complex)

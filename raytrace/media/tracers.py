@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 import threading
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -19,13 +20,15 @@ from ..kernel.vacuum import Ground
 from ..spec import Spec
 from ..spec import fields as models
 from ..spec.ends import Polarization
-from . import igrf
+from . import igrf, iri_grid, reach
 from .curves import fit_curve
 from .geography import FIGURES, RADIUS_KM, axes_at, position
 from .ionospheres import build_plasma
 from .sources import Sources
 
 _MHZ_PER_S_M = 17975.1036  # 1/(2πε₀)
+_ROUGH_TOLERANCE = 0.5
+_ROUGH_DEGREE = 6  # of IGRF, which is then good to about 0.3%
 _building = threading.Lock()  # so that threads share one copy of a grid
 
 
@@ -111,5 +114,15 @@ def build_tracer(spec: Spec, sources: Sources, by_mode: bool = False) -> Tracer:
         tolerance=spec.solver.tolerance,
         spacing=spec.step_km,
         ceiling=ceiling(spec, sources),
-        path_limit=spec.limits.max_group_path_km,
+        path_limit=reach.path_limit(spec),
     )
+
+
+def roughened(spec: Spec, tracer: Tracer) -> Tracer:
+    """A quicker tracer for the first look at a sky. Its landings are some hundreds of metres out."""
+    plasma = replace(tracer.plasma, lattice=None)
+    if spec.ionosphere.model == "iri":
+        plasma = replace(plasma, breaks=iri_grid.ROUGH_BREAKS)
+    field = igrf.harmonics(spec.time, _ROUGH_DEGREE) if spec.field.model == "igrf" else tracer.field
+    solver = "modes" if tracer.solver == "modes" else "adaptive"
+    return replace(tracer, plasma=plasma, field=field, tolerance=_ROUGH_TOLERANCE, solver=solver)

@@ -166,7 +166,7 @@ def draw_link(figure: Figure, result: Result) -> None:
     """Along the longest axis, at the first place on the others where any ray arrives."""
     sizes, searches = result._axes, dict(result.links)
     if not len(result):
-        verdicts = Verdicts()
+        verdicts = Verdicts(result._layout)
         verdicts.add("links", searches)
         return blank(figure.add_subplot(), "\n".join(verdicts.reasons()) or "This shard is empty.")
     along = max(reversed(sizes), key=sizes.__getitem__)

@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 Rows: TypeAlias = dict[str, np.ndarray]
 
 STATUSES = tuple(status.name.lower() for status in Status)
-OUTCOMES = ("found", "skip_zone", "above_muf", "out_of_range", "shadow")
+OUTCOMES = ("found", "skip_zone", "above_muf", "out_of_range", "shadow", "path_limit", "screened")
 
 #: The names of the entries along each fixed dimension.
 LABELS = {"component": ("1", "2", "3"), "end": ("v", "h"), "launch": ("v", "h")}
@@ -32,6 +32,7 @@ class Column:
     flags: tuple[str, ...] = ()  # the words for 0, 1, …
     when: str = ""  # what a run must have for the column to be there
     gaps: bool = False  # whether NaN marks rows where it has no meaning
+    swept: bool = False  # whether it is a key of the spec's sweep
 
 
 def _db(name: str, meaning: str, when: str = "", gaps: bool = False) -> Column:
@@ -125,6 +126,7 @@ LINKS = (
     _FREQUENCY,
     Column("outcome", "1", "found, or why no ray arrives", "i1", flags=OUTCOMES),
     Column("ray_count", "1", "number of rays found", "i4"),
+    Column("complete", "1", "false if the search gave up on part of the sky", "?"),
     Column("skip_km", "km", "nearest landing, for outcome skip_zone", gaps=True),
     _db("coherent_loss_db", "loss of the rays' coherent sum, on the receiver's antenna", gaps=True),
     _db("vertical_loss_db", "the same on a vertical antenna", gaps=True),
@@ -149,7 +151,7 @@ _SUFFIX_UNITS = {"km": "km", "mhz": "MHz", "deg": "degree", "nt": "nT", "min": "
 
 def sweep_column(key: str, dtype: np.dtype) -> Column:
     units = "S m-1" if key.endswith("_s_m") else _SUFFIX_UNITS.get(key.rpartition("_")[2], "1")
-    return Column(key, units, f"swept {key}", dtype.str)
+    return Column(key, units, f"swept {key}", dtype.str, swept=True)
 
 
 @dataclass(frozen=True)

@@ -153,11 +153,11 @@ class Csv(Printer):
         self.writer.writerows(zip(*cells, strict=True))
 
 
-def _cell(value: Any, decimals: int | None) -> str:
+def cell_text(value: Any, decimals: int | None, widest: int = 28) -> str:
     if isinstance(value, float):
         return f"{value:.7g}" if decimals is None else f"{value:z.{decimals}f}"
     text = "-" if value is None else "".join(c if c.isprintable() else "?" for c in str(value))
-    return text if len(text) <= 28 else "..." + text[-25:]
+    return text if len(text) <= widest else "..." + text[3 - widest :]
 
 
 def _unit(column: Column) -> str:
@@ -193,7 +193,7 @@ class ShortTable(Printer):
         if self.layout.hops == 1:
             shown.pop("hops")
         return shown | {
-            c.name: (c.name, None) for c in self.columns if c.meaning.startswith("swept")
+            c.name: (c.name, None) for c in self.columns if c.swept
         }
 
     def end(self) -> None:
@@ -203,11 +203,11 @@ class ShortTable(Printer):
             for name, values in _flattened(self.layout, [column], self.kept).items():
                 top = [heading + name.removeprefix(column.name).lstrip("_")]
                 top += [_unit(column)] * (self.group == "rays")
-                body = [_cell(value, decimals) for value in values]
+                body = [cell_text(value, decimals) for value in values]
                 body[_HEAD:_HEAD] = ["..."] * (self.count > len(body))
                 width = max(map(len, top + body))
                 cells.append([cell.rjust(width) for cell in top + body])
-        lines = [f"{_cell(self.label, None)}:"] if self.label else []
+        lines = [f"{cell_text(self.label, None)}:"] if self.label else []
         if self.count:
             lines += ["  ".join(line).rstrip() for line in zip(*cells, strict=True)]
         if self.group == "rays" and self.count != 1:

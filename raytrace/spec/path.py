@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -17,7 +16,7 @@ from pydantic import (
 )
 
 from .axes import Range, Values, as_written, axis_of
-from .document import Origin
+from .document import Origin, plain_name
 from .ends import Ground, Polarization, Receiver, Transmitter
 from .fields import PRESENT_DIPOLE, Absent, Collisions, MagneticField
 from .ionospheres import Disturbance, Ionosphere
@@ -38,6 +37,7 @@ from .values import (
 )
 
 MODES = ("qia", "O", "X")
+MOST_HOPS = 30
 
 
 class Effects(Model):
@@ -61,8 +61,8 @@ class Solver(Model):
 class Limits(Model):
     ceiling_km: Height | None = None
     """A ray that rises to it has escaped; by default the ionosphere's top."""
-    max_group_path_km: Annotated[float, *number(Quantity(0.001, 1e6, KILOMETRES))] = 20_000.0
-    """A ray stops when its group path is this long."""
+    max_group_path_km: Annotated[float, *number(Quantity(0.001, 1e6, KILOMETRES))] | None = None
+    """A ray stops when its group path is this long; by default 20,000, or what the path needs."""
 
 
 def _modes(value: Any) -> tuple[str, ...]:
@@ -73,6 +73,14 @@ def _modes(value: Any) -> tuple[str, ...]:
     return modes
 
 
+def _hops(value: Any) -> int | str:
+    if isinstance(value, str) and value.strip().isalpha():
+        if plain_name(value) != "auto":
+            raise ValueError(f"{value[:40]!r} is not known. Give 1 to {MOST_HOPS}, or auto.")
+        return "auto"
+    return whole(value, 1, MOST_HOPS)
+
+
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, dict) else value
 
@@ -81,6 +89,11 @@ def _sweep_as_written(sweep: dict[str, Any]) -> dict[str, Any]:
     return {k: v.as_keys() if isinstance(v, Range) else list(v) for k, v in sweep.items()}
 
 
+Hops = Annotated[
+    int | Literal["auto"],
+    BeforeValidator(_hops),
+    WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 1, "maximum": MOST_HOPS}, {"const": "auto"}]}),
+]
 _MODE = {"enum": list(MODES)}
 Modes = Annotated[
     tuple[str, ...],
@@ -127,8 +140,8 @@ class Spec(Model):
     """How rays are integrated."""
     limits: Limits = Limits()
     """Where rays are given up."""
-    hops: Annotated[int, *whole(1, 30)] = 1
-    """`trace` stops at this landing; `link` searches up to it."""
+    hops: Hops = 1
+    """`trace` stops at this landing; `link` searches up to it, or with auto as many as needed."""
     mode: Modes = ("qia",)
     """qia, O or X, or a list of them."""
     time: Time | None = None
@@ -140,20 +153,8 @@ class Spec(Model):
 
     @model_validator(mode="after")
     def _aimed(self) -> Self:
-        if self.azimuth_deg is not None:
-            return self
-        if self.receiver is None:
+        if self.azimuth_deg is None and self.receiver is None:
             raise KeyProblem(("receiver",), "is missing. Give a receiver, or an azimuth_deg.")
-        a, b = self.transmitter, self.receiver
-        for sign, where in ((1, "the transmitter"), (-1, "the transmitter's antipode")):
-            turn = (b.lon_deg - a.lon_deg + 90 * (1 - sign) + 180) % 360 - 180
-            apart = math.hypot(
-                b.lat_deg - sign * a.lat_deg, turn * math.cos(math.radians(a.lat_deg))
-            )
-            if apart < 1e-7 and (sign < 0 or a.height_km == b.height_km):
-                raise KeyProblem(
-                    ("receiver",), f"is at {where}, so it gives no aim. Add azimuth_deg."
-                )
         return self
 
     @model_validator(mode="after")

@@ -23,7 +23,7 @@ def unused_keys(
 
     if idle(lambda s: s.time, timed):
         yield ("time",), "is not used: only iri, igrf, disturbances and some grids change in time."
-    if idle(lambda s: s.ground != Spec.model_fields["ground"].default, lambda s: s.hops > 1):
+    if idle(lambda s: s.ground != Spec.model_fields["ground"].default, lambda s: s.hops != 1):
         yield ("ground",), "is not used: it reflects rays between hops. Set hops to 2 or more."
     if idle(lambda s: s.solver.tolerance != Solver().tolerance, lambda s: s.solver.method != "rk4"):
         yield ("solver", "tolerance"), "is not used: the accuracy of rk4 is set by step_km."

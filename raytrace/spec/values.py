@@ -74,15 +74,10 @@ def number(quantity: Quantity) -> Any:
     return BeforeValidator(quantity), WithJsonSchema({"anyOf": [bounded, {"type": "string"}]})
 
 
-def whole(low: int, high: int) -> Any:
-    def parse(value: Any) -> int:
-        if (x := Quantity(low, high)(value)) % 1:
-            raise ValueError(f"{value} is not a whole number. Round it.")
-        return int(x)
-
-    return BeforeValidator(parse), WithJsonSchema(
-        {"type": "integer", "minimum": low, "maximum": high}
-    )
+def whole(value: Any, low: int, high: int) -> int:
+    if (x := Quantity(low, high)(value)) % 1:
+        raise ValueError(f"{value} is not a whole number. Round it.")
+    return int(x)
 
 
 def pick(value: Any, names: Iterable[str]) -> str:

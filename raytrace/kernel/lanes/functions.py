@@ -21,6 +21,8 @@ _TAN_PI_8 = math.sqrt(2) - 1
 
 def where(mask: Mask, yes: Any, no: Any) -> Any:
     """`yes` in the lanes of the mask and `no` in the others, for any nest of numbers."""
+    if isinstance(mask, bool):
+        return yes if mask else no
 
     def select(a: Any, b: Any) -> Any:
         if isinstance(a, Jet) or isinstance(b, Jet):

@@ -16,9 +16,9 @@ KEEP: Any = None
 def map_leaves(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
     """A tree shaped like `tree`, of `function` applied to the matching leaves of all.
 
-    Where one of the others has `KEEP`, so has the result.
+    Where one of several trees has `KEEP`, so has the result.
     """
-    if others and any(other is KEEP for other in others):
+    if others and any(part is KEEP for part in (tree, *others)):
         return KEEP
     if not isinstance(tree, BRANCHES):
         return function(tree, *others)
