@@ -16,7 +16,9 @@ from random_specs import IONOSPHERES, Findings, check, random_spec
 @click.command(help=__doc__)
 @click.option("--specs", default=2000, help="How many to draw.")
 @click.option("--first", default=0, help="The first seed.")
-@click.option("--model", multiple=True, type=click.Choice(list(IONOSPHERES)), help="Draw only this.")
+@click.option(
+    "--model", multiple=True, type=click.Choice(list(IONOSPHERES)), help="Draw only this."
+)
 def main(specs, first, model):
     logging.disable(logging.WARNING)
     findings, slowest = Findings(), (0.0, first)

@@ -77,7 +77,9 @@ def _grid(seed):
     plasma = np.sqrt(_plasma2(layers, heights[:, None, None] + 25 * tilt)) * (1 + 0.3 * tilt)
     values = {"fp": (("alt", "lat", "lon"), plasma, {"units": "MHz"})}
     axes = {"alt": ("alt", heights, {"units": "km"}), "lat": lat, "lon": lon}
-    xarray.Dataset(values, axes).to_netcdf(file := Path(_FOLDER.name) / f"{seed}.nc", engine="scipy")
+    xarray.Dataset(values, axes).to_netcdf(
+        file := Path(_FOLDER.name) / f"{seed}.nc", engine="scipy"
+    )
     return {"model": "grid", "file": str(file)}
 
 
@@ -202,7 +204,6 @@ def check(spec, seed, findings):
     findings.counts.update(status.tolist())
     findings.counts.update(rays=len(status), tame=tame.sum(), beyond=(tame & (errors > 1)).sum())
     findings.counts.update(flagged=(~found["theta_valid"]).sum())
-    findings.note("DEBUG", tame & (errors > 1) & ((tame & (errors > 1)).sum() > 5), seed, errors)
     findings.worst = max(findings.worst, errors[tame].max(initial=0))
 
     numbers = [v for k, v in found.items() if v.dtype.kind == "f" and not k.startswith("landing")]

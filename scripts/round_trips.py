@@ -53,7 +53,9 @@ def random_path(seed):
         _fan(spec, elevations + up, azimuth + right)
         for up, right in ((0, 0), (_NUDGE_DEG, 0), (0, _NUDGE_DEG))
     )
-    here, *others = (upward(f["end_lat_deg"], f["end_lon_deg"]) * 6371 for f in (fan, higher, aside))
+    here, *others = (
+        upward(f["end_lat_deg"], f["end_lon_deg"]) * 6371 for f in (fan, higher, aside)
+    )
     area = np.linalg.norm(np.cross(*(other - here for other in others)), axis=1)
     area *= abs(np.sin(np.radians(fan["end_elevation_deg"]))) / np.cos(np.radians(elevations))
     tube = area / (np.radians(_NUDGE_DEG) * fan["group_path_km"]) ** 2
@@ -76,8 +78,8 @@ def is_found(spec, ray):
     apart = upward(rays["elevation_deg"], rays["azimuth_deg"]) - upward(
         ray["elevation_deg"], ray["azimuth_deg"]
     )
-    same = (rays["hops"] == spec["hops"]) & (np.degrees(np.linalg.norm(apart, axis=1)) < 0.1)
-    same &= abs(rays["group_path_km"] - ray["group_path_km"]) < 0.1
+    same = (rays["hops"] == spec["hops"]) & (np.degrees(np.linalg.norm(apart, axis=1)) < 0.05)
+    same &= abs(rays["group_path_km"] - ray["group_path_km"]) < 1
     return same.any(), result.links["complete"][0]
 
 

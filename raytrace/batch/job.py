@@ -166,7 +166,10 @@ class Job:
         if not any(key.startswith(("ionosphere", "limits")) for key in spec.sweep):
             limits = spec.limits.model_copy(update={"ceiling_km": ceiling(spec, self.sources)})
             spec = spec.model_copy(update={"limits": limits})
-        if not any(key.startswith(("transmitter", "receiver", "hops", "limits", "earth")) for key in spec.sweep):
+        if not any(
+            key.startswith(("transmitter", "receiver", "hops", "limits", "earth"))
+            for key in spec.sweep
+        ):
             limits = spec.limits.model_copy(update={"max_group_path_km": reach.path_limit(spec)})
             spec = spec.model_copy(update={"limits": limits})
         # Files count by content, so that shards may see them under different paths.

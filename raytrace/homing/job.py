@@ -45,7 +45,9 @@ def _outcomes(circuit: Circuit, seen: Sightings, found: np.ndarray) -> Rows:
     tests["out_of_range"] = seen.short & fit & (spec.hops != "auto")
     numbers = [OUTCOMES.index(name) for name in tests]
     outcome = np.select(list(tests.values()), numbers, OUTCOMES.index("shadow"))
-    skip = np.where(outcome == OUTCOMES.index("skip_zone"), np.maximum(seen.nearest, distance), np.nan)
+    skip = np.where(
+        outcome == OUTCOMES.index("skip_zone"), np.maximum(seen.nearest, distance), np.nan
+    )
     return {"outcome": outcome, "skip_km": skip, "complete": ~seen.given_up}
 
 
@@ -109,13 +111,17 @@ class LinkJob(Job):
         ends = product(range(1, hops + 1), (False, True)) if circuit.aloft else [(hops, False)]
         modes = mode_signs(np.array(circuit.spec.mode, "S3"))
         kinds = product(enumerate(frequencies), modes, ends, circuit.ways)
-        columns = np.transpose([(*case, mode, *end, *way) for case, mode, end, way in kinds])
+        columns = np.transpose(
+            [(*case, mode, *end, *way, np.inf) for case, mode, end, way in kinds]
+        )
         lines = np.zeros(columns.shape[1], SHOT)
         for name, values in zip(SHOT.names or (), columns, strict=False):
             lines[name] = values
         return lines
 
-    def _rays(self, circuit: Circuit, shots: np.ndarray, floors: np.ndarray, first_link: int) -> Rows:
+    def _rays(
+        self, circuit: Circuit, shots: np.ndarray, floors: np.ndarray, first_link: int
+    ) -> Rows:
         launch = circuit.launch(shots)
         summary, landings = circuit.tracer.trace(launch)
         rays = ray_columns(circuit.spec, launch, summary, landings, self.layout.hops)
@@ -133,7 +139,14 @@ class LinkJob(Job):
             rays["fading_bandwidth_khz"] = strength.fading_bandwidth(circuit, shots, summary)
         return self.completed("rays", rays)
 
-    def _mufs(self, circuit: Circuit, shots: np.ndarray, floors: np.ndarray, rays: Rows, numbers: np.ndarray) -> Rows:
+    def _mufs(
+        self,
+        circuit: Circuit,
+        shots: np.ndarray,
+        floors: np.ndarray,
+        rays: Rows,
+        numbers: np.ndarray,
+    ) -> Rows:
         if len(self._frequencies) == 1:
             return self.layout.empty("mufs")
         others = np.unique(np.delete(self._frequencies, numbers))
@@ -146,7 +159,9 @@ class LinkJob(Job):
         circuit = Circuit(*self.tracer(point, self.spec.mode != ("qia",)))
         frequencies, links = self._frequencies[numbers], point * len(self._frequencies) + numbers
         seen = Sightings(len(links))
-        shots = search.arrivals(circuit, search.home(circuit, self._lines(circuit, frequencies), seen))
+        shots = search.arrivals(
+            circuit, search.home(circuit, self._lines(circuit, frequencies), seen)
+        )
 
         floors = layer_floors(circuit)
         rays = self._rays(circuit, shots, floors, int(links[0]))

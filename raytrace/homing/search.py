@@ -9,9 +9,8 @@ from . import scanning, steering
 from .shooting import Circuit, Sightings, moved
 from .sky import Sky
 
-#: Rays are sought until they are this much weaker than the strongest, in power.
-_DEPTH = 1e4
-_WEAKEST_ALONE = 1e7  # or than a ray in free space, where no other arrives
+#: Rays are sought until they are this much weaker than the strongest, or than one in free space.
+DEPTH = 1e4
 _STEERED_HOPS = 3000  # the hops of a case's first guesses that are steered, of each kind
 _HOPS_AT_ONCE = 128  # of the lines that are searched together, which bounds the memory
 
@@ -41,13 +40,16 @@ def _in_tilted_medium(
 ) -> np.ndarray:
     size = max(_HOPS_AT_ONCE // int(lines["hops"].max()), 1)
     groups = (slice(first, first + size) for first in range(0, len(lines), size))
-    guesses = [Sky(circuit, lines[g], seen).search(_bands(circuit), windows[g], fewest[g]) for g in groups]
+    guesses = [
+        Sky(circuit, lines[g], seen).search(_bands(circuit), windows[g], fewest[g]) for g in groups
+    ]
     inner, edge = (_few(np.concatenate(part), seen) for part in zip(*guesses, strict=True))
     shots, arrived = steering.steer(circuit, inner)
     found = shots[arrived]
     # A focused ray is no measure, since geometric optics overstates it.
-    weakest = np.full(len(seen.nearest), _WEAKEST_ALONE)
-    np.minimum.at(weakest, found["case"], _DEPTH * np.maximum(steering.weakness(circuit, found), 1))
+    strongest = np.full(len(seen.nearest), np.inf)
+    np.minimum.at(strongest, found["case"], np.maximum(steering.weakness(circuit, found), 1))
+    weakest = DEPTH * np.where(np.isfinite(strongest), strongest, 1)
     shots, arrived = steering.steer(circuit, edge, weakest[edge["case"]])
     return np.concatenate([found, shots[arrived]])
 
@@ -65,7 +67,9 @@ def home(
         windows = np.tile([-180.0, 180.0], (len(lines), 1))
     if circuit.tracer.tilted:
         return steering.distinct(_in_tilted_medium(circuit, lines, seen, windows, fewest))
-    shots, arrived = steering.steer(circuit, scanning.guesses(circuit, lines, seen, windows, fewest))
+    shots, arrived = steering.steer(
+        circuit, scanning.guesses(circuit, lines, seen, windows, fewest)
+    )
     return steering.distinct(shots[arrived])
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ..kernel.packet import FAR, Launch, Summary
 from ..kernel.status import Status
 from ..kernel.tracer import Tracer
 from ..media import geography, reach
-from ..media.tracers import roughened
+from ..media.tracers import for_homing, roughened
 from ..spec import Spec
 from ..spec.axes import values_at
 
@@ -30,6 +31,7 @@ SHOT = np.dtype(
         ("rising", bool),  # whether it is to arrive from below
         ("plane", float),  # the plane's azimuth
         ("distance", float),  # km over the ground to the receiver, that way round the Earth
+        ("highest", float),  # rays with a higher apex are not sought
         ("elevation", float),
         ("aside", float),
         # What is known of its neighbours, once it has been steered:
@@ -81,6 +83,7 @@ class Circuit:
         assert spec.receiver is not None
         self.spec, self.tracer = spec, tracer
         self.axes = geography.axes_at(spec.transmitter)
+        self._axes = [axis.tolist() for axis in self.axes]
         self.target = geography.axes_at(spec.receiver).up
         self.ground_radius = tracer.earth.radius
         self.radius = self.ground_radius + spec.receiver.height_km
@@ -111,8 +114,12 @@ class Circuit:
         return self.axes.up * np.cos(angle) + self.axes.heading(plane) * np.sin(angle)
 
     @cached_property
-    def rough_tracer(self) -> Tracer:
+    def _rough_tracer(self) -> Tracer:
         return roughened(self.spec, self.tracer)
+
+    @cached_property
+    def _homing_tracer(self) -> Tracer:
+        return for_homing(self.spec, self.tracer)
 
     def direction(self, shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The elevation and azimuth of shots, in degrees."""
@@ -138,7 +145,9 @@ class Circuit:
         aim = self.direction(shots)
         return Launch(shots["frequency"], *aim, shots["hops"], shots["mode"], *ends)
 
-    def _offsets(self, shots: np.ndarray, lat: np.ndarray, lon: np.ndarray, run: np.ndarray) -> np.ndarray:
+    def _offsets(
+        self, shots: np.ndarray, lat: np.ndarray, lon: np.ndarray, run: np.ndarray
+    ) -> np.ndarray:
         """In km beyond the receiver and to its right, over shot × place × 2.
 
         `run` is the ground range of each place, which counts whole turns of the Earth.
@@ -146,15 +155,17 @@ class Circuit:
         plane = np.radians(shots["plane"] + (0 if self.steep else shots["aside"]))[:, None]
         cosine, sine = np.cos(plane), np.sin(plane)
 
-        def angles(up: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            x, north, east = ((up * axis).sum(axis=-1) for axis in self.axes)
+        def angles(up: Any, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            x, north, east = (up[0] * a + up[1] * b + up[2] * c for a, b, c in self._axes)
             y, z = north * cosine + east * sine, east * cosine - north * sine
             along = np.arctan2(y, x)
             turns = np.round((near / self.ground_radius - along) / (2 * np.pi) - 0.1)
             return along + 2 * np.pi * turns, np.arctan2(z, np.hypot(x, y))
 
-        along, across = angles(geography.upward(lat, lon), run)
-        far, off = angles(self.target, shots["distance"][:, None])
+        phi, lam = np.radians(lat), np.radians(lon)
+        level = np.cos(phi)
+        along, across = angles((level * np.cos(lam), level * np.sin(lam), np.sin(phi)), run)
+        far, off = angles(self.target.tolist(), shots["distance"][:, None])
         return np.stack([(along - far) * np.cos(off), across - off], axis=-1) * self.radius
 
     def misses(self, shots: np.ndarray, summary: Summary) -> np.ndarray:
@@ -170,10 +181,10 @@ class Circuit:
         """Rays are given up once they are well past the receiver."""
         distance = shots["distance"]
         launch = self.launch(shots)._replace(
-            farthest=1.1 * distance + 200,
+            farthest=1.1 * distance + (1000 if self.steep else 200),
             path_limit=reach.longest_path(self.spec, distance, shots["hops"]),
         )
-        return (self.rough_tracer if rough else self.tracer).trace(launch, paths_only=True)
+        return (self._rough_tracer if rough else self._homing_tracer).trace(launch, paths_only=True)
 
     def miss(self, shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The `misses` of shots, and their apexes."""
@@ -197,6 +208,7 @@ class Circuit:
             lat, lon, run, _, apex = np.moveaxis(landings, -1, 0)
             apexes = np.cumsum(apex, axis=1)[..., None]
             found = np.concatenate([self._offsets(shots, lat, lon, run), apexes], axis=-1)
+            found[np.maximum.accumulate(apex, axis=1) > shots["highest"][:, None]] = np.nan
             ahead = shots["aside"] == 0
             np.fmin.at(seen.nearest, case[ahead], run[ahead, 0])
         seen.short[case[(found[last][:, 0] < 0) & (abs(shots["elevation"]) <= 90)]] = True

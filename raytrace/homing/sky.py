@@ -25,13 +25,20 @@ CELL = np.dtype(
 )
 
 _THIRDS = np.array([-1.0, 0.0, 1.0])
+_NINE = np.stack(np.meshgrid(_THIRDS, _THIRDS, indexing="ij"), -1).reshape(9, 2)
+_BRANCH_DEG, _BRANCH_KM = 0.5, 25.0
 _APEX_JUMP_KM = 12.0  # a second difference of the apexes that shows a change of layer
 _SPIKE_KM = 900.0  # how much further a ray may go, near such a change, before it is too weak
-_CURVED = 0.5  # the margin for a cell's curvature, in second differences; a parabola needs 1/8
+_CURVED = 0.7  # the margin for a cell's curvature, in second differences; a parabola needs 1/8
 _LINEAR = 0.6  # the most that a linear cell's slopes change, as a share of themselves
-_FINEST_EDGE_DEG = np.array([0.04, 0.15])  # half widths; `steering` goes nearer to an edge
+#: The least half widths of a cell on an edge, where its rays land around the receiver and where
+#: only a weaker ray could reach it. `steering` goes nearer to the edge.
+_FINEST_EDGE_DEG, _FINEST_SPIKE_DEG = np.array([0.03, 0.1]), np.array([0.12, 0.6])
 _MOST_ROUNDS = 40
-_WIDEST_ASIDE_DEG = 90.0
+_SPREAD = 2.0  # the sky is searched this many times as far aside as any ray is seen to turn
+_LEAST_STEEP_DEG, _WIDEST_ASIDE_DEG = 10.0, 90.0
+_ANTIPODAL_KM = 400.0  # how far a ray that has gone halfway round may have drifted, unseen
+_MOST_STRIPS = 30  # on each side of the plane
 
 
 class Effort(NamedTuple):
@@ -43,8 +50,8 @@ class Effort(NamedTuple):
     budget: int  # the hops that a line may trace
 
 
-ROUGH = Effort(True, 0.3, 0.01, 150_000)
-EXACT = Effort(False, 0.001, 1e-5, 40_000)
+ROUGH = Effort(True, 0.5, 0.015, 150_000)
+EXACT = Effort(False, 0.0015, 2e-4, 12_000)
 
 
 class Guesses(NamedTuple):
@@ -57,7 +64,7 @@ class Sky:
 
     def __init__(self, circuit: Circuit, lines: np.ndarray, seen: Sightings) -> None:
         self.circuit, self.lines, self.seen = circuit, lines, seen
-        self._inner, self._edge = [lines[:0]], [lines[:0]]
+        self._inner, self._edge = [lines[:0]], [np.empty(0, CELL)]
 
     def _shots(self, cells: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """At offsets from each cell's centre, in half widths, over cell × offset × 2."""
@@ -72,7 +79,9 @@ class Sky:
         shots = self._shots(cells, offsets)
         each = len(shots) // len(cells)
         aims = np.round(shots["elevation"], 9) + 1j * np.round(shots["aside"], 9)
-        keys = np.unique(aims, return_inverse=True)[1] * len(self.lines) + np.repeat(cells["line"], each)
+        keys = np.unique(aims, return_inverse=True)[1] * len(self.lines) + np.repeat(
+            cells["line"], each
+        )
         order = np.argsort(-shots["hops"], kind="stable")  # the longest of them serves for all
         unique, first = np.unique(keys[order], return_index=True)
         found = self.circuit.landings(shots[order[first]], self.seen, rough)
@@ -80,66 +89,81 @@ class Sky:
 
     def _fill(self, cells: np.ndarray, rough: bool) -> np.ndarray:
         if len(cells):
-            offsets = np.stack(np.meshgrid(_THIRDS, _THIRDS, indexing="ij"), -1).reshape(9, 2)
-            cells["values"] = self._look(cells, offsets, rough).reshape(-1, 3, 3, 3)
+            cells["values"] = self._look(cells, _NINE, rough).reshape(-1, 3, 3, 3)
         return cells
 
-    def _first_cells(self, edges: np.ndarray, windows: np.ndarray, fewest: np.ndarray) -> np.ndarray:
-        """Those worth a look, judged from a fan in each line's own plane."""
-        lines, middles = self.lines, (edges[:-1] + edges[1:]) / 2
-        hops = np.arange(1, lines["hops"].max() + 1)
-        counted = (hops >= fewest[:, None]) & (hops <= lines["hops"][:, None])
+    def _bands(self, edges: np.ndarray, windows: np.ndarray, fewest: np.ndarray) -> np.ndarray:
+        """A cell of no width for each line, hop and band, with its shots in the plane."""
+        hops = np.arange(1, self.lines["hops"].max() + 1)
+        counted = (hops >= fewest[:, None]) & (hops <= self.lines["hops"][:, None])
         within = (edges[1:] > windows[:, :1]) & (edges[:-1] < windows[:, 1:])
-        line, hop, band = np.nonzero(counted[:, :, None] & within[:, None])
+        line, band, hop = np.nonzero(within[:, :, None] & counted[:, None])
         cells = np.zeros(len(line), CELL)
         cells["line"], cells["hops"] = line, hop + 1
-        cells["centre"][:, 0], cells["half"][:, 0] = middles[band], np.diff(edges)[band] / 2
-        cells["values"][:, :, 1] = self._look(cells, np.column_stack([_THIRDS, 0 * _THIRDS]), True)
-        along, across, apex = np.moveaxis(cells["values"][:, :, 1], -1, 0)
+        cells["centre"][:, 0] = (edges[:-1] + edges[1:])[band] / 2
+        cells["half"][:, 0] = np.diff(edges)[band] / 2
+        cells["values"] = self._look(cells, _NINE[1::3], True)[:, :, None]
 
-        # The rays that land near the receiver show how far aside the medium turns them.
-        distance, radius = lines["distance"][line], self.circuit.ground_radius
-        length = distance + 600 * cells["hops"]
-        lever = length if self.circuit.steep else abs(radius * np.sin(distance / radius)) + 1e-3
-        near = abs(along) < 0.3 * length[:, None]
-        turned = np.zeros(counted.shape)
-        np.maximum.at(turned, (line, hop), np.where(near, abs(across), 0).max(axis=1) / lever)
-        reach = np.minimum(_SPREAD * np.degrees(turned[line, hop]) + 0.5 + self.circuit.least_aside, _WIDEST_ASIDE_DEG)
+        # Aside from the plane, rays come back in much the same bands.
+        back = np.zeros((len(self.lines), len(edges) + 1), bool)
+        landed = np.isfinite(cells["values"]).any(axis=(1, 2, 3))
+        back[line[landed], band[landed] + 1] = True
+        steep = self.circuit.steep & (abs(abs(cells["centre"][:, 0]) - 90) < 15)
+        return cells[back[line, band] | back[line, band + 1] | back[line, band + 2] | steep]
 
-        low, high = np.fmin.reduce(along, axis=1), np.fmax.reduce(along, axis=1)
-        smooth = abs(apex[:, 0] + apex[:, 2] - 2 * apex[:, 1]) < _APEX_JUMP_KM
-        margin = high - low + length * np.minimum(0.05 + np.radians(reach), 0.5)
-        spike = np.where(smooth, 0, _SPIKE_KM * np.sqrt(cells["hops"]))
-        spike = np.where(np.isnan(along).any(axis=1), np.inf, spike)
-        kept = (low - margin - np.where(smooth, 0, 0.3 * length) < 0) & (high + margin + spike > 0)
+    def _reach(self, cells: np.ndarray) -> np.ndarray:
+        """How far aside each line must look, from how far the medium turns these cells' rays."""
+        distance, radius = self.lines["distance"][cells["line"]], self.circuit.ground_radius
+        length = (distance + 600 * cells["hops"])[:, None, None]
+        lever = radius * np.sin(distance / radius)[:, None, None]
+        lever = length if self.circuit.steep else lever + np.copysign(1e-3, lever)
+        aside = (cells["centre"][:, 1:] + cells["half"][:, 1:] * _THIRDS)[:, None]
+        along, across, _ = np.moveaxis(cells["values"], -1, 0)
+        turned = abs(np.degrees(across / lever) - np.degrees(np.sin(np.radians(aside))))
+        most = np.zeros(len(self.lines))
+        np.maximum.at(
+            most, cells["line"], np.where(abs(along) < 0.3 * length, turned, 0).max(axis=(1, 2))
+        )
+        least = self.circuit.least_aside + (_LEAST_STEEP_DEG if self.circuit.steep else 0.5)
+        if abs(lever).min(initial=radius) < 0.5 * radius < distance.max(initial=0):
+            least += np.degrees(_ANTIPODAL_KM / abs(lever).min())
+        return np.minimum(_SPREAD * most + least, _WIDEST_ASIDE_DEG)
 
+    def _first_cells(self, bands: np.ndarray, budget: np.ndarray) -> np.ndarray:
+        """The bands, widened strip by strip until no ray from further aside could arrive."""
+        if not len(bands):
+            return bands
+        reach, line = self._reach(bands), bands["line"]
         # No cell is wider on the ground than the medium's own features.
-        scale = 2 * self.circuit.tracer.plasma.longest_step
-        width = np.minimum(np.degrees(scale / np.minimum(length, radius)), 20.0)
-        sides = np.minimum(np.ceil(reach / width - 0.5), _MOST_SIDES).astype(int)[kept]
-        cells, width = cells[kept], np.maximum(width, reach / (_MOST_SIDES + 0.5))[kept]
-        cells["half"][:, 1] = np.where(sides > 0, width / 2, np.minimum(_dyadic(reach[kept]), width / 2))
-        counts = 2 * sides + 1
-        cells = np.repeat(cells, counts)
-        place = np.arange(len(cells)) - np.repeat(np.cumsum(counts) - sides - 1, counts)
-        cells["centre"][:, 1] = 2 * place * cells["half"][:, 1]
-        return cells
-
-    def _widen(self, cells: np.ndarray) -> np.ndarray:
-        """Fill in the first cells, of which those in the plane already have their middle shots."""
-        central = cells["centre"][:, 1] == 0
-        middle, outer = cells[central], self._fill(cells[~central], True)
-        if len(middle):
-            offsets = np.stack(np.meshgrid(_THIRDS, [-1, 1], indexing="ij"), -1).reshape(6, 2)
-            middle["values"][:, :, ::2] = self._look(middle, offsets, True).reshape(-1, 3, 2, 3)
-        return np.concatenate([middle, outer])
+        length = np.minimum(self.lines["distance"] + 600, self.circuit.ground_radius)
+        widest = np.minimum(np.degrees(self.circuit.tracer.plasma.longest_step / length), 10.0)
+        half = np.maximum(np.minimum(reach, widest), reach / _MOST_STRIPS)
+        bands["half"][:, 1] = half[line]
+        sides = self._look(bands, _NINE[_NINE[:, 1] != 0], True)
+        bands["values"][:, :, ::2] = sides.reshape(-1, 3, 2, 3)
+        strips = [bands]
+        for strip in range(1, _MOST_STRIPS):
+            reach = np.maximum(reach, self._reach(strips[-1]))
+            wanted = np.isin(np.arange(len(reach)), line) & (reach > 1.3 * (2 * strip - 1) * half)
+            spent = wanted & (budget < ROUGH.budget / 2)
+            self.seen.given_up[self.lines["case"][spent]] = True
+            if not (cells := np.tile(bands[(wanted & ~spent)[line]], 2)).size:
+                break
+            cells["centre"][:, 1] = (
+                np.repeat([-2, 2], len(cells) // 2) * strip * cells["half"][:, 1]
+            )
+            budget -= 6 * np.bincount(cells["line"], minlength=len(budget))
+            strips.append(self._fill(cells, True))
+        return np.concatenate(strips)
 
     def _split(self, cells: np.ndarray, axis: np.ndarray, rough: bool) -> np.ndarray:
         """Each cell in two across its axis."""
         offsets = np.stack(np.meshgrid([-0.5, 0.5], _THIRDS, indexing="ij"), -1).reshape(6, 2)
         turned = (axis == 1)[:, None, None]
         rows = np.empty((len(cells), 5, 3, 3))
-        rows[:, 1::2] = self._look(cells, np.where(turned, offsets[:, ::-1], offsets), rough).reshape(-1, 2, 3, 3)
+        rows[:, 1::2] = self._look(
+            cells, np.where(turned, offsets[:, ::-1], offsets), rough
+        ).reshape(-1, 2, 3, 3)
         rows[:, ::2] = np.where(turned[..., None], cells["values"].swapaxes(1, 2), cells["values"])
         halves, shift = [], cells["half"] * np.eye(2)[axis] / 2
         for side, part in ((-1, rows[:, :3]), (1, rows[:, 2:])):
@@ -160,31 +184,47 @@ class Sky:
         lost = np.isnan(flat[..., 0]).any(axis=1)
         rise = np.where(lost, 3, 1) * _SPIKE_KM * np.sqrt(cells["hops"])
         nearest = np.fmin.reduce(abs(flat[..., 0]), axis=1)
-        aside = high[:, 1] - low[:, 1] + 0.05 * nearest + length * np.radians(cells["half"].max(axis=1))
-        kept = (low[:, 0] < fall) & (high[:, 0] > -rise) & (low[:, 1] < aside) & (high[:, 1] > -aside)
+        aside = high[:, 1] - low[:, 1] + 0.05 * nearest
+        aside += np.where(lost, 4, 1) * length * np.radians(cells["half"].max(axis=1))
+        kept = (
+            (low[:, 0] < fall) & (high[:, 0] > -rise) & (low[:, 1] < aside) & (high[:, 1] > -aside)
+        )
         cells = cells[kept]
 
         apex = np.nan_to_num(cells["values"][..., 2], nan=1e4)
         change = np.stack([abs(np.diff(apex, axis=n)).sum(axis=(1, 2)) for n in (1, 2)], axis=1)
-        wanted = (cells["half"] > _FINEST_EDGE_DEG) & (change > 0.25 * change.max(axis=1, keepdims=True))
-        self._guess_at_edges(cells[~wanted.any(axis=1)])
+        finest = np.where(_surrounded(cells)[:, None], _FINEST_EDGE_DEG, _FINEST_SPIKE_DEG)
+        wanted = (cells["half"] > finest) & (change > 0.25 * change.max(axis=1, keepdims=True))
+        self._edge.append(cells[~wanted.any(axis=1)])
         return cells[wanted.any(axis=1)], np.argmax(change * wanted, axis=1)[wanted.any(axis=1)]
 
-    def _guess_at_edges(self, cells: np.ndarray) -> None:
-        """On each side of the edge, the shot that misses least to the side."""
-        across = np.nan_to_num(abs(cells["values"][..., 1]), nan=np.inf)
-        for rows in (slice(None), slice(None, None, -1)):
-            landed = np.isfinite(across[:, rows]).any(axis=2)
-            row = np.arange(3)[rows][np.argmax(landed, axis=1)]
-            column = np.argmin(across[np.arange(len(cells)), row], axis=1)
-            shots = self._shots(cells, np.stack([row, column], axis=-1)[:, None] - 1.0)
-            shots["steps"] = 0.05 * cells["half"].min(axis=1, keepdims=True)
-            self._edge.append(shots[landed[:, 0] | ~landed[:, 2] & (rows.step is None)])
+    def _guess_at_edges(self, cells: np.ndarray) -> np.ndarray:
+        """A shot for each branch of rays in these cells: the one that misses least to the side.
+
+        A branch is a narrow band of elevation whose rays have much the same apexes. A cell
+        whose rays land all around the receiver has branches of its own.
+        """
+        shots = self._shots(cells, _NINE)
+        along, across, apex = cells["values"].reshape(-1, 3).T
+        shots["steps"] = 0.05 * np.repeat(cells["half"].min(axis=1, keepdims=True), 9, axis=0)
+        line = np.repeat(cells["line"], 9)
+        own = np.repeat(np.where(_surrounded(cells), np.arange(len(cells)), -1), 9)
+        rows = np.flatnonzero(along < 0.02 * shots["distance"] + 10 + 1e9 * (own >= 0))
+        rows = rows[np.argsort(abs(across[rows]) + 0.1 * abs(along[rows]), kind="stable")]
+        bands = shots["elevation"][rows] // _BRANCH_DEG, apex[rows] // _BRANCH_KM
+        branches = np.column_stack([line[rows], own[rows], shots["hops"][rows], *bands])
+        return shots[rows[np.unique(branches, axis=0, return_index=True)[1]]]
 
     def _judge_smooth(self, cells: np.ndarray, effort: Effort) -> tuple[np.ndarray, ...]:
         """Those to split, across which axis, and those too fine for this effort's tracer."""
         f, noise = cells["values"][..., :2], effort.noise_km * cells["hops"]
-        slopes = np.stack([(f[:, 2] - f[:, 0]).mean(axis=1), (f[:, :, 2] - f[:, :, 0]).mean(axis=1)], -1) / 2
+        noise = noise * (
+            1 + abs(self.lines["mode"][cells["line"]])
+        )  # O and X rays have twice as much
+        slopes = (
+            np.stack([(f[:, 2] - f[:, 0]).mean(axis=1), (f[:, :, 2] - f[:, :, 0]).mean(axis=1)], -1)
+            / 2
+        )
         bends = np.stack([np.diff(f, 2, axis=1)[:, 0], np.diff(f, 2, axis=2)[:, :, 0]], axis=1)
 
         # A gap along any direction shows that the receiver is outside the cell's image.
@@ -212,19 +252,32 @@ class Sky:
         wanted = (cells["half"] > effort.finest_deg) & (clear > noise[:, None])
         wanted &= change > 0.3 * change.max(axis=1, keepdims=True)
         split = ~linear & wanted.any(axis=1)
-        return cells[split], np.argmax(change * wanted, axis=1)[split], cells[~linear & ~split]
+        # A cell that is still much curved at the finest width lies by an edge.
+        steep = (clear > 10 * noise[:, None]).any(axis=1)
+        self._edge.append(cells[~linear & ~split & steep])
+        return (
+            cells[split],
+            np.argmax(change * wanted, axis=1)[split],
+            cells[~linear & ~split & ~steep],
+        )
 
-    def _guess_within(self, cells: np.ndarray, back: np.ndarray, bends: np.ndarray, blur: np.ndarray) -> None:
+    def _guess_within(
+        self, cells: np.ndarray, back: np.ndarray, bends: np.ndarray, blur: np.ndarray
+    ) -> None:
         f = cells["values"][..., :2]
         slopes = np.stack([f[:, 2, 1] - f[:, 0, 1], f[:, 1, 2] - f[:, 1, 0]], axis=1) / 2
         twist = (f[:, 2, 2] + f[:, 0, 0] - f[:, 0, 2] - f[:, 2, 0]) / 4
         x = np.zeros((len(cells), 2))
         for _ in range(4):
-            miss = f[:, 1, 1] + (x[..., None] * (slopes + x[..., None] * bends[:, :, 1] / 2)).sum(axis=1)
+            miss = f[:, 1, 1] + (x[..., None] * (slopes + x[..., None] * bends[:, :, 1] / 2)).sum(
+                axis=1
+            )
             miss += twist * x.prod(axis=1, keepdims=True)
             x = np.clip(x - _times(miss[:, None], back)[:, 0], -2, 2)
         shots = self._shots(cells, x[:, None])
-        shots["steps"] = np.minimum(0.05, 2 / (np.hypot(*np.moveaxis(slopes, -1, 0)) + 1e-30)) * cells["half"]
+        shots["steps"] = (
+            np.minimum(0.05, 2 / (np.hypot(*np.moveaxis(slopes, -1, 0)) + 1e-30)) * cells["half"]
+        )
         self._inner.append(shots[abs(x).max(axis=1) < 1.1 + blur])
 
     def _affordable(self, cells: np.ndarray, budget: np.ndarray, rays: int) -> np.ndarray:
@@ -253,7 +306,9 @@ class Sky:
             smooth = np.maximum(*jumps) < _APEX_JUMP_KM
             smooth &= np.isfinite(cells["values"]).all(axis=(1, 2, 3))
             *inner, fine = self._judge_smooth(cells[smooth], effort)
-            cells, axis = map(np.concatenate, zip(inner, self._judge_edges(cells[~smooth]), strict=True))
+            cells, axis = map(
+                np.concatenate, zip(inner, self._judge_edges(cells[~smooth]), strict=True)
+            )
             too_fine.append(fine)
             kept = self._affordable(cells, budget, 6)
             if not kept.any():
@@ -269,26 +324,30 @@ class Sky:
         Each line is searched within its window of elevation, from its `fewest` hops to its own.
         """
         budget = np.full(len(self.lines), float(ROUGH.budget))
-        cells = self._first_cells(edges, windows, fewest)
-        cells = self._refine(self._widen(cells[self._affordable(cells, budget, 2)]), ROUGH, budget)
+        cells = self._first_cells(self._bands(edges, windows, fewest), budget)
+        cells = self._refine(cells, ROUGH, budget)
         budget[:] = EXACT.budget
-        cells = self._refine(self._fill(cells[self._affordable(cells, budget, 9)], False), EXACT, budget)
+        cells = self._refine(
+            self._fill(cells[self._affordable(cells, budget, 9)], False), EXACT, budget
+        )
         # What is left lies on a caustic, within metres of the receiver.
         for side in (-0.5, 0.5):
             self._inner.append(shots := self._shots(cells, np.array([[side, 0.0]])))
             shots["steps"] = np.minimum(cells["half"], 0.01)
-        return Guesses(np.concatenate(self._inner), np.concatenate(self._edge))
+        return Guesses(
+            np.concatenate(self._inner), self._guess_at_edges(np.concatenate(self._edge))
+        )
+
+
+def _surrounded(cells: np.ndarray) -> np.ndarray:
+    """Whether rays with much the same apexes land on every side of the receiver."""
+    along, across, apex = np.moveaxis(cells["values"].reshape(-1, 9, 3), -1, 0)
+    nearest = np.argmin(np.nan_to_num(abs(along) + abs(across), nan=np.inf), axis=1)
+    alike = abs(apex - apex[np.arange(len(cells)), nearest, None]) < _BRANCH_KM
+    sides = [(alike & side).any(axis=1) for x in (along, across) for side in (x > 0, x < 0)]
+    return np.all(sides, axis=0)
 
 
 def _times(vectors: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """Each cell's rows of 2-vectors times its matrix, with the same bits in any batch."""
     return vectors[..., :1] * matrices[:, None, 0] + vectors[..., 1:] * matrices[:, None, 1]
-
-
-def _dyadic(x: np.ndarray) -> np.ndarray:
-    """The next power of two, so that cells of different hops share their shots."""
-    return 2.0 ** np.ceil(np.log2(x))
-
-
-_SPREAD = 2.0
-_MOST_SIDES = 30

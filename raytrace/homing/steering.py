@@ -13,10 +13,11 @@ from .shooting import Circuit, moved
 
 #: A ray has arrived if it ends this near to the receiver.
 HOMED_KM = 0.01
-_AIMED_KM = 1e-3
+_AIMED_KM = 5e-4
 _WIDEST_STEP_DEG = 0.02
 _LINEAR_KM = 2.0  # how far apart the six rays should land
 _LONGEST_MOVE_DEG = 3.0
+_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 _STAR = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1]], float)
 
 
@@ -26,10 +27,9 @@ def determinant(matrix: np.ndarray) -> np.ndarray:
 
 def inverse(matrix: np.ndarray) -> np.ndarray:
     """Of 2 × 2 matrices; vast, but finite, for a singular one."""
-    (a, b), (c, d) = np.moveaxis(matrix, 0, -1)
     size = determinant(matrix)
-    size = np.where(abs(size) > 1e-100, size, 1e-100)
-    return np.moveaxis(np.array([[d, -b], [-c, a]]) / size, -1, 0)
+    size[~(abs(size) > 1e-100)] = 1e-100
+    return matrix[:, ::-1, ::-1].swapaxes(1, 2) * _SIGNS / size[:, None, None]
 
 
 def correction(jacobian: np.ndarray, misses: np.ndarray) -> np.ndarray:
@@ -38,10 +38,11 @@ def correction(jacobian: np.ndarray, misses: np.ndarray) -> np.ndarray:
     Where the angle aside has no effect, as at the antipode, only the elevation changes.
     """
     change = -(inverse(jacobian) * misses[:, None]).sum(axis=2)
-    idle = abs(jacobian[:, :, 1]).sum(axis=1) < 1e-5
-    slope = np.where(jacobian[idle, 0, 0] == 0, np.inf, jacobian[idle, 0, 0])
-    change[idle] = np.column_stack([-misses[idle, 0] / slope, np.zeros(len(slope))])
-    return np.where(np.isfinite(change), change, 0.0)
+    if (idle := abs(jacobian[:, 0, 1]) + abs(jacobian[:, 1, 1]) < 1e-5).any():
+        change[idle, 0] = -misses[idle, 0] / (jacobian[idle, 0, 0] + 1e-100)
+        change[idle, 1] = 0
+    change[~np.isfinite(change)] = 0
+    return change
 
 
 def weakness(circuit: Circuit, shots: np.ndarray) -> np.ndarray:
@@ -56,14 +57,17 @@ def _neighbourhood(circuit: Circuit, shots: np.ndarray) -> tuple[np.ndarray, ...
     steps = shots["steps"]
     star = moved(np.repeat(shots, len(_STAR)), (steps[:, None] * _STAR).reshape(-1, 2))
     f, apex = circuit.miss(star)
-    centre, *around = np.moveaxis(f.reshape(-1, len(_STAR), 2), 1, 0)
-    up, down, right, left, corner = (part - centre for part in around)
+    f = f.reshape(-1, len(_STAR), 2)
+    centre, around = f[:, 0], f[:, 1:] - f[:, :1]
+    up, down, right, left, corner = around.swapaxes(0, 1)
     jacobian = np.stack([up - down, right - left], axis=-1) / (2 * steps[:, None])
     twist = corner - up - right
     second = np.stack([up + down, twist, twist, right + left], axis=-1).reshape(-1, 2, 2, 2)
     second /= (steps[:, :, None] * steps[:, None])[:, None]
-    sizes = np.stack([abs(np.hstack(pair)).max(axis=1) for pair in ((up, down), (right, left))], 1)
-    sizes[~(abs(twist).max(axis=1) < 4 * _LINEAR_KM) & (sizes < 4 * _LINEAR_KM).all(axis=1)] = np.nan
+    sizes = abs(around[:, :4]).reshape(-1, 2, 4).max(axis=2)
+    sizes[~(abs(twist).max(axis=1) < 4 * _LINEAR_KM) & (sizes < 4 * _LINEAR_KM).all(axis=1)] = (
+        np.nan
+    )
     return centre, jacobian, second, sizes, apex[:: len(_STAR)]
 
 
@@ -76,9 +80,13 @@ def _move(misses: np.ndarray, jacobian: np.ndarray, second: np.ndarray) -> tuple
     # Uphill the miss is taken for a logarithm. Downhill it is a parabola, which may have no root.
     rising = np.minimum(-np.expm1(-np.maximum(growth, 1e-9)), 0.93) / np.maximum(growth, 1e-9)
     falling = 2 / (1 + np.sqrt(np.maximum(1 + 2 * growth, 0)))
-    share = np.where(growth > 0, rising, np.where(growth < -0.5, -1 / np.minimum(growth, -0.5), falling))
+    share = np.where(
+        growth > 0, rising, np.where(growth < -0.5, -1 / np.minimum(growth, -0.5), falling)
+    )
     change = newton * share[:, None] + (swerve + newton * growth[:, None]) * (share**2 / 2)[:, None]
-    return change / np.maximum(abs(change).max(axis=1, keepdims=True) / _LONGEST_MOVE_DEG, 1), growth
+    return change / np.maximum(
+        abs(change).max(axis=1, keepdims=True) / _LONGEST_MOVE_DEG, 1
+    ), growth
 
 
 def steer(
@@ -90,7 +98,11 @@ def steer(
     """
     shots, weakest = shots.copy(), np.broadcast_to(weakest, len(shots))
     best, best_miss = shots.copy(), np.full((len(shots), 2), np.inf)
-    setbacks, arrived, open_ = np.zeros(len(shots)), np.zeros(len(shots), bool), np.arange(len(shots))
+    setbacks, arrived, open_ = (
+        np.zeros(len(shots)),
+        np.zeros(len(shots), bool),
+        np.arange(len(shots)),
+    )
     for _ in range(rounds):
         if not open_.size:
             break
@@ -103,12 +115,19 @@ def steer(
             change, growth = _move(misses, jacobian, second)
             distance, before = np.hypot(*misses.T), best[open_]
             # Progress counts in km, or in the angles that the last Jacobian makes of them.
-            now, then = (np.hypot(*correction(before["jacobian"], x).T) for x in (misses, best_miss[open_]))
-            better = (distance < np.hypot(*best_miss[open_].T)) | (np.isfinite(distance) & (now < 0.9 * then))
+            now, then = (
+                np.hypot(*correction(before["jacobian"], x).T) for x in (misses, best_miss[open_])
+            )
+            better = (distance < np.hypot(*best_miss[open_].T)) | (
+                np.isfinite(distance) & (now < 0.9 * then)
+            )
+            slow = better & (distance > 0.8 * np.hypot(*best_miss[open_].T)) & (now > 0.5 * then)
             measured = better & (sizes < 4 * _LINEAR_KM).all(axis=1)
             rescale = np.where(sizes < 100, np.minimum(_LINEAR_KM / sizes, 10), 0.05)
             here["jacobian"], here["bend"] = jacobian, second[:, 0, 0, 0]
-            hopeless = weakness(circuit, here) * np.exp(np.clip(growth / 2, 0, 50)) > weakest[open_]
+            hopeless = (
+                weakness(circuit, here) * np.exp(np.clip(0.8 * growth, 0, 50)) > weakest[open_]
+            )
         best[open_[measured]], best_miss[open_[measured]] = here[measured], misses[measured]
 
         # A change that stays among the six rays needs no further check.
@@ -119,13 +138,17 @@ def steer(
         arrived[open_] = done | (np.hypot(*best_miss[open_].T) < HOMED_KM)
 
         back = np.column_stack([before[key] - here[key] for key in ("elevation", "aside")])
-        here = moved(here, np.where(measured[:, None], change, np.where(better[:, None], 0, 0.65 * back)))
+        here = moved(
+            here, np.where(measured[:, None], change, np.where(better[:, None], 0, 0.65 * back))
+        )
         slower = np.exp(-np.clip(np.where(measured, growth, 0), 0, 2.5))[:, None]
         here["steps"] *= np.where(better[:, None], rescale * slower, 1)
         shots[open_] = here
         # At the foot of a parabola that stays clear of zero there is no ray.
         stuck = measured & (growth < -20) & (distance > HOMED_KM)
-        setbacks[open_] += ~better + 2 * stuck + 9 * np.isinf(best_miss[open_, 0]) * ~better
+        setbacks[open_] += (
+            1.0 * ~better + slow + 2 * stuck + 9 * np.isinf(best_miss[open_, 0]) * ~better
+        )
         open_ = open_[~done & ~(measured & hopeless) & (setbacks[open_] < 4)]
     return best, arrived
 
@@ -133,7 +156,9 @@ def steer(
 def distinct(shots: np.ndarray) -> np.ndarray:
     """In order, with each ray once: two shots are one if their tubes overlap at the receiver."""
     keys = ("case", "mode", "hops", "rising")
-    order = np.lexsort([shots["elevation"], shots["rising"], shots["hops"], -shots["mode"], shots["case"]])
+    order = np.lexsort(
+        [shots["elevation"], shots["rising"], shots["hops"], -shots["mode"], shots["case"]]
+    )
     shots, doubled = shots[order], np.zeros(len(shots), bool)
     for lag in range(1, len(shots)):
         a, b = shots[:-lag], shots[lag:]
@@ -143,5 +168,7 @@ def distinct(shots: np.ndarray) -> np.ndarray:
         if not near.any():
             break
         gaps = (np.hypot(*(x["jacobian"] * apart[:, None]).sum(axis=2).T) for x in (a, b))
-        doubled[lag:] |= near & (np.maximum(*gaps) < 3 * HOMED_KM)
+        # The two rays of a fold have tubes of opposite sense.
+        twins = determinant(a["jacobian"]) * determinant(b["jacobian"]) < 0
+        doubled[lag:] |= near & (np.maximum(*gaps) < np.where(twins, 2 * _AIMED_KM, 3 * HOMED_KM))
     return shots[~doubled]

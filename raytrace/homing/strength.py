@@ -67,9 +67,7 @@ def stokes(field: np.ndarray) -> np.ndarray:
     return parts / np.maximum(abs(v) ** 2 + abs(h) ** 2, 1e-300)[..., None]
 
 
-def fading_bandwidth(
-    circuit: Circuit, shots: np.ndarray, summary: Summary
-) -> np.ndarray:
+def fading_bandwidth(circuit: Circuit, shots: np.ndarray, summary: Summary) -> np.ndarray:
     """In kHz, from how far the Jones matrix turns the sphere on a ray homed at a near frequency."""
     faraday = abs(summary.rotation) * _wavenumber(shots["frequency"])  # radians on the sphere
     shift = np.minimum(
@@ -87,7 +85,9 @@ def fading_bandwidth(
     split = np.sqrt(middle**2 - determinant(change))
     rate = abs(np.angle((middle + split) * (middle - split).conj())) / shift
     # A ray that grazes a peak has no neighbour to be found. Its Faraday angle goes as 1/f².
-    rate = np.where(np.isfinite(circuit.misses(near, other)[:, 0]) & (shift > 1e-8), rate, 2 * faraday)
+    rate = np.where(
+        np.isfinite(circuit.misses(near, other)[:, 0]) & (shift > 1e-8), rate, 2 * faraday
+    )
     return 1e3 * shots["frequency"] * np.pi / np.maximum(rate, np.pi)
 
 

@@ -68,7 +68,9 @@ def _start_polarization(packet: Packet, lanes: Mask, force: Vec, from_normal: Sc
     normal = packet.normal
     here = packet.here
     followed = follow(normal, packet.across, here.p, force)
-    packet.miscounted = packet.miscounted | (lanes & packet.tilted & at_right_angles(normal, followed))
+    packet.miscounted = packet.miscounted | (
+        lanes & packet.tilted & at_right_angles(normal, followed)
+    )
     normal = where(packet.tilted, followed, normal)
 
     # A launch polarization given in the Frenet frame is only now known.

@@ -131,9 +131,15 @@ def follow_step(packet: Packet, magnetoionic: bool) -> None:
     swing = rough_atan2(parts[-1].im, parts[-1].re) - rough_atan2(parts[0].im, parts[0].re)
     last = _bending(packet.across, end.p, forces[-1])
     swing = where(aside, swing, _swing(_turn(start.bending, last)))
-    packet.end_normal, packet.winding, packet.step_miscounted = _followed(start, last, swing), NO, NO
+    packet.end_normal, packet.winding, packet.step_miscounted = (
+        _followed(start, last, swing),
+        NO,
+        NO,
+    )
     with if_any(unsure := packet.good & (~aside | (abs(swing) > 2))):
-        inner = [_bending(packet.across, n.p, f) for n, f in zip(nodes[1:-1], forces[1:], strict=False)]
+        inner = [
+            _bending(packet.across, n.p, f) for n, f in zip(nodes[1:-1], forces[1:], strict=False)
+        ]
         swings, least, most = NO, square(start.bending), square(start.bending)
         for bending in (*inner, last):
             swings = swings | (_turn(start.bending, bending).re < _SHARP)
@@ -145,10 +151,15 @@ def follow_step(packet: Packet, magnetoionic: bool) -> None:
             packet.update(walking, end_normal=_walk(packet, walking, 1.0, magnetoionic))
         # In the thin tail of a table, ν follows the spline's ringing.
         thin = minimum(packet.here.X, end.X) < _THIN_MHZ**2 * packet.X_scale
-        packet.step_miscounted = packet.step_miscounted | (packet.winding & swings & thin & (least > 0))
+        thin = (
+            thin & (least > 0) & ((high - low) ** 2 > _ROUNDING**2 * maximum(*map(square, parts)))
+        )
+        packet.step_miscounted = packet.step_miscounted | (walking & swings & thin)
 
 
-def angle_within_step(packet: Packet, lanes: Mask, t: Scalar, p: Vec, force: Vec, magnetoionic: bool) -> Scalar:
+def angle_within_step(
+    packet: Packet, lanes: Mask, t: Scalar, p: Vec, force: Vec, magnetoionic: bool
+) -> Scalar:
     """The angle of ν at a sample."""
     found = Locals(angle=follow(packet.normal, packet.across, p, force).angle)
     with if_any(winding := lanes & packet.winding):

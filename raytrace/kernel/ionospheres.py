@@ -10,7 +10,22 @@ import math
 from typing import NamedTuple, Protocol
 
 from . import earth as figure
-from .lanes import Jet, Scalar, Vec, atan2, clip, dot, exp, floor, maximum, plain, sincos, slope, sqrt, where
+from .lanes import (
+    Jet,
+    Scalar,
+    Vec,
+    atan2,
+    clip,
+    dot,
+    exp,
+    floor,
+    maximum,
+    plain,
+    sincos,
+    slope,
+    sqrt,
+    where,
+)
 from .packet import Node
 from .place import Place
 from .splines import Curve, Surface, Volume

@@ -85,7 +85,10 @@ def slopes(packet: Packet) -> None:
     velocity = (node.p * d["P"] + node.Y * oblique) * scale
     response = d["X"] * scale  # to the density, against an isotropic ray's
     packet.probe = node._replace(
-        velocity=velocity, force=node.force * response, shift=node.shift * response, bending=node.force
+        velocity=velocity,
+        force=node.force * response,
+        shift=node.shift * response,
+        bending=node.force,
     )
     packet.residual = d["D"] / G
     # The field has no curl, so the gradient of B·a is B's derivative along a.

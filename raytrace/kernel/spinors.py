@@ -31,7 +31,9 @@ _HALF = math.sqrt(0.5)
 
 def frame(across: Vec, p: Vec) -> tuple[Vec, Vec, Vec]:
     """(e₁, e₂, l) for a wave vector, with e₂ as near as it can be to `across`."""
-    l = unit(p)
+    # Where a vertical ray turns back, rounding must not choose the axis that it turns about.
+    aside = dot(across, p)
+    l = unit(p - across * where(abs(aside) < 1e-9, aside, 0.0))
     second = unit(across - l * dot(across, l))
     return cross(second, l), second, l
 

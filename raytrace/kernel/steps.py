@@ -4,7 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .lanes import Mask, Scalar, Vec, clip, cross, dot, horner, maximum, minimum, norm, rough_power, where
+from .lanes import (
+    Mask,
+    Scalar,
+    Vec,
+    clip,
+    cross,
+    dot,
+    horner,
+    maximum,
+    minimum,
+    norm,
+    rough_power,
+    where,
+)
 from .packet import Node, Packet
 
 #: A direction error counts as the position error that it makes over this many km.

@@ -35,8 +35,7 @@ from .steps import position, rate
 
 _MOST_STEPS = 200_000
 _LEAST_STEP = 1e-4  # km: a break or a meridian that is nearer than this is passed over
-_PASSED = 0.03  # so is one within this share of the last step …
-_LEEWAY = 0.2  # … and within this share of the reach that breaks have there
+_LEEWAY = 0.2  # no break is passed over from further than this share of its reach
 
 
 class Region(NamedTuple):
@@ -144,8 +143,17 @@ def _limit_steps(packet: Packet) -> None:
     packet.stop(packet.inside & stuck, Status.FAILED)
 
 
-def plan(packet: Packet, breaks: Breaks | None, seams: tuple[Vec, ...], lattice: Lattice | None) -> Mask:
-    """Choose each ray's step. `seams` are the normals of planes through the Earth's centre."""
+def plan(
+    packet: Packet,
+    breaks: Breaks | None,
+    seams: tuple[Vec, ...],
+    lattice: Lattice | None,
+    slack: Scalar,
+) -> Mask:
+    """Choose each ray's step. `seams` are the normals of planes through the Earth's centre.
+
+    A break is passed over if it lies within a share `slack` of the last step.
+    """
     _limit_steps(packet)
     here, height = packet.here, packet.height
     climb = dot(here.velocity, packet.up)
@@ -160,7 +168,7 @@ def plan(packet: Packet, breaks: Breaks | None, seams: tuple[Vec, ...], lattice:
         _time_to(maximum(height - lower, 0.0), -climb, -lift),
     )
     h = minimum(packet.next_h, 1.05 * to_boundary + 0.1, packet.path_limit - packet.tau)
-    passed = _PASSED * minimum(packet.h, packet.next_h)
+    passed = slack * minimum(packet.h, packet.next_h)
     if lattice is not None:
         h = minimum(h, lattice.time_to_next(here, packet.up, passed + _LEAST_STEP))
     if seams:
@@ -172,7 +180,7 @@ def plan(packet: Packet, breaks: Breaks | None, seams: tuple[Vec, ...], lattice:
         toward = normal * where(dot(here.r, normal) > 0, -1.0, 1.0)
         gap = -dot(here.r, toward)
         time = _time_to(gap, dot(here.velocity, toward), dot(here.force, toward))
-        h = where((time > 0.01) & (gap > 1e-6), minimum(h, time), h)
+        h = where((time > 1e-6) & (gap > 1e-9), minimum(h, time), h)
     if breaks is not None:
         h = _time_to_break(packet, breaks, climb, lift, passed, h)
     packet.update(packet.inside, h=h)

@@ -108,7 +108,9 @@ class Tracer:
         earth, model, gaps = self.earth, self.plasma.model, self.plasma.supply is not None
         stages = {
             Call.DENSITY: Stage(medium.density, earth, model, False, gaps),
-            Call.DENSITY_AND_RATE: Stage(medium.density, earth, model, bool(self.plasma.motion), gaps),
+            Call.DENSITY_AND_RATE: Stage(
+                medium.density, earth, model, bool(self.plasma.motion), gaps
+            ),
             Call.FIELD: Stage(medium.field, self.field),
         }
         if self.collisions is not None:
@@ -129,7 +131,13 @@ class Tracer:
                 Call.ATTEMPT: Stage(rk4.attempt),
                 Call.ASSESS: Stage(rk4.assess, effects, self.tilted),
             }
-        plan = Stage(surfaces.plan, self.plasma.break_table(), self.plasma.seams, self.plasma.lattice)
+        plan = Stage(
+            surfaces.plan,
+            self.plasma.break_table(),
+            self.plasma.seams,
+            self.plasma.lattice,
+            0.005 if self.solver == "modes" else 0.03,
+        )
         if self.solver == "modes":
             return {
                 Call.BEGIN: Stage(modes.begin),

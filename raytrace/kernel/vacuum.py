@@ -26,14 +26,15 @@ from .packet import Packet, Spinor
 from .positions import arrival, coordinates, move
 from .samples import mark
 from .spinors import (
-    counted,
     from_linear,
     horizontal,
     normalized,
     power,
+    shape,
     stokes,
     to_linear,
     turned,
+    unwrapped,
 )
 from .status import Status
 from .surfaces import bounds
@@ -134,8 +135,8 @@ def _reflect(packet: Packet, lanes: Mask, ground: Ground) -> None:
     field = where(kept > _LEAST_REFLECTED, normalized(field), turned(wave.field, turn))
     scale, angle = 1 / sqrt(kept), atan2(turn.im, turn.re)
     on_v, on_h = on_v * scale, on_h * scale
-    near = wave.azimuth + 2 * angle
-    azimuth = counted(stokes(field), near)
+    near, after = 2 * (shape(wave)[0] + angle), stokes(field)
+    azimuth = unwrapped(atan2(after.y, after.x), near)
     # A reflection turns the ellipse the shorter way round, which a right angle leaves open.
     doubtful = abs(azimuth - near) > math.pi - 10 * packet.tolerance / sqrt(minimum(kept, 1.0))
     p = l + up * (sine - dot(l, up))
@@ -143,7 +144,7 @@ def _reflect(packet: Packet, lanes: Mask, ground: Ground) -> None:
         lanes,
         here=packet.here._replace(p=p, velocity=p),
         across=h,
-        wave=wave._replace(field=field, azimuth=azimuth),
+        wave=wave._replace(field=field, azimuth=azimuth, peak=maximum(abs(after.z), wave.peak)),
         miscounted=packet.miscounted | doubtful,
         normal=packet.normal._replace(angle=packet.normal.angle + angle),
         jones=tuple(reflected(column) for column in packet.jones),

@@ -36,8 +36,6 @@ _LEVELS = (
     *(-150, -60, -10, 22, 44, 60, 73, 84, 93, 100, 105, 110, 115, 121, 128, 136, 146, 160, 178),
     *(197, 212, 222, 227, 230, 233, 239, 250, 265, 281, 297, 310, 323, 341, 365, 398, 440, 500),
 )
-#: For a rough ray: the levels about the profile's corners, and how far past each a step may go.
-ROUGH_BREAKS = ((93.0, 5.0), (110.0, 4.0), (128.0, 5.0), (224.0, 3.0), (234.0, 3.0), (310.0, 8.0))
 _LON = EvenAxis(-math.pi, 180 / math.pi / SPACING_DEG, _COLUMNS - 4.0)
 _LAT = EvenAxis(-math.pi / 2, 180 / math.pi / SPACING_DEG, _ROWS - 4.0)
 LATTICE = Lattice(_LON, _LAT, 0.0)

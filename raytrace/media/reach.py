@@ -32,7 +32,10 @@ def ways(spec: Spec) -> list[tuple[float, float]]:
     if min(short, math.pi * radius - short) < 1e-6:  # every azimuth leads there
         return [(float(azimuths[0]) % 360, short)]
     ahead = np.cos(np.radians(azimuths - aim)) > -1e-9
-    both = (ahead.any(), aim, short), (not ahead.all(), (aim + 180) % 360, 2 * math.pi * radius - short)
+    both = (
+        (ahead.any(), aim, short),
+        (not ahead.all(), (aim + 180) % 360, 2 * math.pi * radius - short),
+    )
     return [(azimuth, distance) for asked, azimuth, distance in both if asked]
 
 
@@ -65,7 +68,9 @@ def hops(spec: Spec) -> int:
 def longest_path(spec: Spec, distance: Any, hop_count: Any) -> Any:
     """A group path that no ray to a receiver at this ground distance exceeds."""
     heights = spec.transmitter.height_km + (spec.receiver.height_km if spec.receiver else 0)
-    return 1.25 * distance + 1500 * hop_count + _LONG_HOP_KM + 1.5 * heights
+    return (
+        np.maximum(np.hypot(1.15 * distance + 500, 2000 * hop_count), _LONG_HOP_KM) + 1.5 * heights
+    )
 
 
 def path_limit(spec: Spec) -> float:

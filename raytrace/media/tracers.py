@@ -20,15 +20,16 @@ from ..kernel.vacuum import Ground
 from ..spec import Spec
 from ..spec import fields as models
 from ..spec.ends import Polarization
-from . import igrf, iri_grid, reach
+from . import igrf, reach
 from .curves import fit_curve
 from .geography import FIGURES, RADIUS_KM, axes_at, position
 from .ionospheres import build_plasma
 from .sources import Sources
 
 _MHZ_PER_S_M = 17975.1036  # 1/(2πε₀)
-_ROUGH_TOLERANCE = 0.5
-_ROUGH_DEGREE = 6  # of IGRF, which is then good to about 0.3%
+_ROUGH_TOLERANCE = 1.0
+_HOMING_SLACK = 6.0  # on the tolerance
+_ROUGH_DEGREE, _HOMING_DEGREE = 6, 10  # of IGRF, which is then good to about 0.3% and 0.01%
 _building = threading.Lock()  # so that threads share one copy of a grid
 
 
@@ -118,11 +119,23 @@ def build_tracer(spec: Spec, sources: Sources, by_mode: bool = False) -> Tracer:
     )
 
 
+def _truncated(spec: Spec, tracer: Tracer, degree: int) -> fields.Field:
+    return igrf.harmonics(spec.time, degree) if spec.field.model == "igrf" else tracer.field
+
+
+def for_homing(spec: Spec, tracer: Tracer) -> Tracer:
+    """A quicker tracer for steering rays in a tilted medium. Its landings are metres out."""
+    if not tracer.tilted:
+        return tracer
+    field = _truncated(spec, tracer, _HOMING_DEGREE)
+    return replace(tracer, field=field, tolerance=_HOMING_SLACK * tracer.tolerance)
+
+
 def roughened(spec: Spec, tracer: Tracer) -> Tracer:
     """A quicker tracer for the first look at a sky. Its landings are some hundreds of metres out."""
     plasma = replace(tracer.plasma, lattice=None)
-    if spec.ionosphere.model == "iri":
-        plasma = replace(plasma, breaks=iri_grid.ROUGH_BREAKS)
-    field = igrf.harmonics(spec.time, _ROUGH_DEGREE) if spec.field.model == "igrf" else tracer.field
+    if spec.ionosphere.model == "iri":  # it has no layer so thin that a step could miss it
+        plasma = replace(plasma, breaks=())
+    field = _truncated(spec, tracer, _ROUGH_DEGREE)
     solver = "modes" if tracer.solver == "modes" else "adaptive"
     return replace(tracer, plasma=plasma, field=field, tolerance=_ROUGH_TOLERANCE, solver=solver)

@@ -192,9 +192,7 @@ class ShortTable(Printer):
             del shown["mode"]
         if self.layout.hops == 1:
             shown.pop("hops")
-        return shown | {
-            c.name: (c.name, None) for c in self.columns if c.swept
-        }
+        return shown | {c.name: (c.name, None) for c in self.columns if c.swept}
 
     def end(self) -> None:
         shown, cells = self._shown(), []

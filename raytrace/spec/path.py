@@ -92,7 +92,9 @@ def _sweep_as_written(sweep: dict[str, Any]) -> dict[str, Any]:
 Hops = Annotated[
     int | Literal["auto"],
     BeforeValidator(_hops),
-    WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 1, "maximum": MOST_HOPS}, {"const": "auto"}]}),
+    WithJsonSchema(
+        {"anyOf": [{"type": "integer", "minimum": 1, "maximum": MOST_HOPS}, {"const": "auto"}]}
+    ),
 ]
 _MODE = {"enum": list(MODES)}
 Modes = Annotated[
