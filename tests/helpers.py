@@ -1,6 +1,7 @@
 """Specs and short cuts that the tests share."""
 
 import json
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -54,6 +55,11 @@ def case(name):
     return yaml.safe_load((DATA / "cases" / f"{name}.yaml").read_text())
 
 
+def fault(name, **keys):
+    """A spec that is hard to get right, with some keys changed."""
+    return yaml.safe_load((DATA / "faults" / f"{name}.yaml").read_text()) | keys
+
+
 def rays(**keys):
     return dict(raytrace.trace(spec(**keys), store="summary").rays)
 
@@ -100,6 +106,8 @@ def qiray(*arguments, stdin=None):
 def process(*arguments, **options):
     """The command, as a process of its own."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A shell's background job ignores Ctrl-C, and so would its children.
+    pipes["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | options)
 
 

@@ -24,7 +24,7 @@ def test_the_iri_grid_meets_pyiri_between_its_nodes(monkeypatch):
     random = np.random.default_rng(0)
     lat, lon = np.degrees(np.arcsin(random.uniform(-1, 1, 400))), random.uniform(-180, 180, 400)
     heights = random.uniform(60, 700, 60)
-    density = PyIRI.main_library.IRI_density_1day(
+    density = PyIRI.edp_update.IRI_density_1day(
         2024, 3, 20, np.array([12.0]), lon, lat, heights, 150, PyIRI.coeff_dir, 0
     )[-1][0]
     error = (
@@ -33,6 +33,24 @@ def test_the_iri_grid_meets_pyiri_between_its_nodes(monkeypatch):
     )
     assert np.sqrt(np.mean(error**2)) < 0.02  # MHz
     assert np.quantile(abs(error), 0.99) < 0.05
+
+
+def test_iri_has_no_jump_in_place_or_at_midnight():
+    lon = np.arange(30, 110, 0.1)  # across the dusk, where the F1 layer ends
+    plasma = np.sqrt(probe(spec(**NOON), 10, lon, np.arange(120.0, 300, 10)[:, None])[0])
+    assert abs(np.diff(plasma)).max() < 0.05
+    times = {"start": "2024-03-31T23:30Z", "stop": "2024-04-01T00:30Z", "step": "5 min"}
+    keys = {"transmitter": place(20, -150), "ionosphere": NOON["ionosphere"]}
+    doppler = rays(sweep={"time": times}, **keys)["doppler_hz"]
+    assert abs(np.diff(doppler, 2)).max() < 0.02 * abs(doppler).max()
+
+
+def test_iri_has_one_value_and_one_slope_at_a_pole():
+    lat, lon = np.array([[90], [89.99]]), np.arange(0, 360, 30)
+    for sign in (1, -1):
+        pole, ring = probe(spec(**NOON), sign * lat, lon, 300)[0]
+        assert pole == approx(pole[0], rel=1e-9)
+        assert ring + np.roll(ring, 6) == approx(2 * pole, abs=0.05 * np.ptp(ring))
 
 
 def test_iri_is_scaled_to_a_sounding():
@@ -52,6 +70,7 @@ def test_both_solvers_and_modes_go_through_iri_and_igrf():
         "azimuth_deg": 90,
     }
     adaptive, rk4 = rays(**keys), rays(solver="rk4", step_km=0.02, **keys)
+    assert "edp_update" in raytrace.trace(spec(**keys)).attributes["data_versions"]
     assert adaptive["status"].tolist() == [Status.LANDED, Status.ESCAPED]
     for name in (*PATHS, "stokes"):
         assert adaptive[name] == approx(rk4[name], abs=2e-3)

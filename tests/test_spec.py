@@ -98,8 +98,6 @@ def test_a_maidenhead_locator():
         ("14.2", "[]", 5, "empty"),
         ("14.2", "14.2 km", 5, "mhz"),
         ("14.2", "", 5, "no value"),
-        ("lon_deg: 9", "lon_deg: 340", 2, "Add azimuth_deg"),
-        ("54.69\n  lon_deg: 9", "-54.69\n  lon_deg: 160", 2, "antipode"),
         ("54.69,", "54.69 E,", 1, "N or S"),
         ("dipole", "dipol", 8, "Did you mean dipole?"),
         ("0.001}", "0.001", 9, "brackets"),

@@ -26,7 +26,7 @@ LAYERS = [
     "spec",
     "kernel",
 ]
-LAYERS += ["text", "cache", "errors", "version"]
+LAYERS += ["text", "cache", "stopping", "errors", "version"]
 
 
 def test_imports_point_one_way():

@@ -200,6 +200,7 @@ class Circuit:
         summary, landings = self._paths(shots, rough)
         case, last = shots["case"], (np.arange(len(shots)), shots["hops"] - 1)
         seen.cut[case[(summary.status == Status.PATH_LIMIT)]] = True
+        forward = abs(shots["elevation"]) <= 90
         if self.aloft:
             found = np.full((*landings.shape[:2], 3), np.nan)
             found[last] = np.column_stack([self.misses(shots, summary), summary.apex])
@@ -209,7 +210,7 @@ class Circuit:
             apexes = np.cumsum(apex, axis=1)[..., None]
             found = np.concatenate([self._offsets(shots, lat, lon, run), apexes], axis=-1)
             found[np.maximum.accumulate(apex, axis=1) > shots["highest"][:, None]] = np.nan
-            ahead = shots["aside"] == 0
+            ahead = (shots["aside"] == 0) & forward & (found[:, 0, 0] > -shots["distance"])
             np.fmin.at(seen.nearest, case[ahead], run[ahead, 0])
-        seen.short[case[(found[last][:, 0] < 0) & (abs(shots["elevation"]) <= 90)]] = True
+        seen.short[case[(found[last][:, 0] < 0) & forward]] = True
         return found

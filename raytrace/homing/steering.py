@@ -14,7 +14,7 @@ from .shooting import Circuit, moved
 #: A ray has arrived if it ends this near to the receiver.
 HOMED_KM = 0.01
 _AIMED_KM = 5e-4
-_WIDEST_STEP_DEG = 0.02
+_SAFE_STEP_DEG, _WIDEST_STEP_DEG = 5e-6, 0.02
 _LINEAR_KM = 2.0  # how far apart the six rays should land
 _LONGEST_MOVE_DEG = 3.0
 _SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
@@ -53,7 +53,7 @@ def weakness(circuit: Circuit, shots: np.ndarray) -> np.ndarray:
 
 
 def _neighbourhood(circuit: Circuit, shots: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The misses, their Jacobian and second derivatives, how far each step moves them, and apexes."""
+    """The misses, two orders of their derivatives, how far each step moves them, and the apexes."""
     steps = shots["steps"]
     star = moved(np.repeat(shots, len(_STAR)), (steps[:, None] * _STAR).reshape(-1, 2))
     f, apex = circuit.miss(star)
@@ -122,8 +122,10 @@ def steer(
                 np.isfinite(distance) & (now < 0.9 * then)
             )
             slow = better & (distance > 0.8 * np.hypot(*best_miss[open_].T)) & (now > 0.5 * then)
-            measured = better & (sizes < 4 * _LINEAR_KM).all(axis=1)
-            rescale = np.where(sizes < 100, np.minimum(_LINEAR_KM / sizes, 10), 0.05)
+            # A step that is too short measures noise, unless it is as long as it may be.
+            wide = (sizes[:, 0] > 0.05 * _LINEAR_KM) | (here["steps"][:, 0] > _SAFE_STEP_DEG)
+            measured = better & wide & (sizes < 4 * _LINEAR_KM).all(axis=1)
+            rescale = np.where(sizes < 100, np.minimum(_LINEAR_KM / sizes, 30), 0.05)
             here["jacobian"], here["bend"] = jacobian, second[:, 0, 0, 0]
             hopeless = (
                 weakness(circuit, here) * np.exp(np.clip(0.8 * growth, 0, 50)) > weakest[open_]

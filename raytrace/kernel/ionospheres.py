@@ -30,7 +30,6 @@ from .packet import Node
 from .place import Place
 from .splines import Curve, Surface, Volume
 
-
 #: Within this distance of the Earth's axis, night and day blend into their mean.
 POLAR_CORE_KM = 1e-3
 #: A disturbance dies away within this distance of where its fronts meet.

@@ -100,5 +100,5 @@ def magnetized(packet: Packet, node: Node) -> Node:
 
 def note_collisions(packet: Packet, lanes: Mask, X: Scalar, Z: Scalar, climb: Scalar) -> None:
     """Collisions take XZ²/(1 + Z²) off the plasma's part of n², and the ray ignores that."""
-    ignored = X * Z * Z > _MOST_COLLISIONAL * (1 + Z * Z) * (X + climb * climb)
+    ignored = _MOST_COLLISIONAL * (1 + Z * Z) * (X + climb * climb) < X * Z * Z
     packet.collisional = packet.collisional | (lanes & ignored)

@@ -132,7 +132,7 @@ def for_homing(spec: Spec, tracer: Tracer) -> Tracer:
 
 
 def roughened(spec: Spec, tracer: Tracer) -> Tracer:
-    """A quicker tracer for the first look at a sky. Its landings are some hundreds of metres out."""
+    """A quicker tracer for the first look at a sky. It lands some hundreds of metres out."""
     plasma = replace(tracer.plasma, lattice=None)
     if spec.ionosphere.model == "iri":  # it has no layer so thin that a step could miss it
         plasma = replace(plasma, breaks=())
