@@ -70,6 +70,8 @@ def home(
     shots, arrived = steering.steer(
         circuit, scanning.guesses(circuit, lines, seen, windows, fewest)
     )
+    # A ray so near to penetration that the last bit of its aim moves it too far arrives by luck.
+    arrived &= abs(shots["jacobian"][:, 0, 0] * np.spacing(shots["elevation"])) < steering.HOMED_KM
     return steering.distinct(shots[arrived])
 
 
