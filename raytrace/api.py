@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import tempfile
 from collections.abc import Iterable, Mapping
@@ -12,12 +13,12 @@ from .batch.job import Job
 from .batch.merging import merge_files
 from .batch.running import Run
 from .batch.shards import Shard
-from .batch.tracing import TraceJob
 from .batch.workers import Workers, choose_workers
 from .errors import InputError
-from .homing.job import LinkJob
-from .results import Result, open_result
-from .results.reading import load_result
+from .jobs.link import LinkJob
+from .jobs.trace import TraceJob
+from .results.reading import open_bytes
+from .results.result import Result, file_of, open_result
 from .spec import Spec, load_spec
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def _run(job: Job, output: _Path | None, workers: Workers, resume: bool, progres
         raise InputError("resume: a run in memory leaves nothing to resume. Give an output.")
     with tempfile.TemporaryDirectory(prefix="qiray-") as folder:
         run.to(Path(folder) / "result.h5")
-        return load_result(Path(folder) / "result.h5")
+        return Result(open_bytes(io.BytesIO((Path(folder) / "result.h5").read_bytes()), None))
 
 
 def trace(
@@ -93,7 +94,7 @@ def plot(result: Result | _Path, output: _Path | None = None, *, ray: int | None
     """Draw what suits a result, or one of its rays; and save it if there is an `output`."""
     from .plots import draw, save
 
-    figure = draw(result if isinstance(result, Result) else open_result(result), ray)
+    figure = draw(file_of(result if isinstance(result, Result) else open_result(result)), ray)
     if output is not None:
         save(figure, Path(output))
     return figure

@@ -8,11 +8,14 @@ from __future__ import annotations
 
 import hashlib
 import itertools
+import logging
 import os
+import stat
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 _DIGEST_BYTES = 32
@@ -21,28 +24,50 @@ _WRITES_A_PRUNING = 200  # pruning looks at every entry
 _writes = itertools.count()
 
 
+def _is_safe(status: os.stat_result) -> bool:
+    """Entries hold machine code, so only this user or root may have been able to write them."""
+    return status.st_uid in (os.getuid(), 0) and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+@cache
+def _warn(path: Path) -> None:
+    logging.getLogger("raytrace").warning(
+        f"{path}: is not used as a cache, because another user owns it or can write to it. "
+        "Make it yours alone (chmod go-w), or name another folder in QIRAY_CACHE_DIR."
+    )
+
+
+def _is_usable(folder: Path) -> bool:
+    try:
+        safe = _is_safe(folder.stat())
+    except OSError:
+        return True  # if it can be made, it will be private
+    if not safe:
+        _warn(folder)
+    return safe
+
+
 def _folders() -> Iterator[Path]:
-    if chosen := os.environ.get("QIRAY_CACHE_DIR"):
+    """The folders that may be used, in order of preference."""
+    if (chosen := os.environ.get("QIRAY_CACHE_DIR")) and _is_usable(Path(chosen)):
         yield Path(chosen)
         return
-    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
-        if chosen := os.environ.get(variable):
-            yield Path(chosen) / "qiray"
-            break
-    else:
-        with suppress(RuntimeError):
-            yield Path.home() / ".cache" / "qiray"
-    # Others can write to the temporary folder, and entries hold code: trust only our own.
-    if hasattr(os, "getuid"):
-        with suppress(OSError):
-            private = Path(tempfile.gettempdir()) / f"qiray-{os.getuid()}"
-            if not os.path.lexists(private) or private.lstat().st_uid == os.getuid():
-                yield private
+    parents = (os.environ.get(variable) for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"))
+    usual = [Path(parent) / "qiray" for parent in parents if parent]
+    with suppress(RuntimeError):
+        usual.append(Path.home() / ".cache" / "qiray")
+    yield from itertools.islice(filter(_is_usable, usual), 1)
+    with suppress(OSError):
+        yield from filter(_is_usable, [Path(tempfile.gettempdir()) / f"qiray-{os.getuid()}"])
 
 
 def _read(path: Path) -> bytes | None:
     try:
-        stored = path.read_bytes()
+        with os.fdopen(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
+            if not _is_safe(os.fstat(file.fileno())):
+                _warn(path)
+                return None
+            stored = file.read()
     except OSError:
         return None
     digest, content = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
@@ -50,14 +75,15 @@ def _read(path: Path) -> bytes | None:
 
 
 def _write(path: Path, content: bytes) -> bool:
-    draft = path.with_name(f".{uuid.uuid4().hex}")
+    partial = path.with_name(f".{uuid.uuid4().hex}")
     try:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        draft.write_bytes(hashlib.sha256(content).digest() + content)
-        draft.replace(path)
+        with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644), "wb") as file:
+            file.write(hashlib.sha256(content).digest() + content)
+        partial.replace(path)
     except OSError:
         with suppress(OSError):
-            draft.unlink()
+            partial.unlink()
         return False
     if next(_writes) % _WRITES_A_PRUNING == 0:
         with suppress(OSError):

@@ -51,7 +51,7 @@ def columns(group):
             f" × {len(LABELS[d]) if d in LABELS else 'hops'}" for d in column.dimensions
         )
         notes = [WHEN[column.when]] if column.when and group in ("rays", "samples") else []
-        text = "; ".join([column.meaning, *notes, *["may be NaN"] * column.gaps])
+        text = "; ".join([column.meaning, *notes, *(["may be NaN"] if column.gaps else [])])
         unit = "" if column.units == "1" else column.units
         lines.append(f"| `{column.name}`{shape} | {unit} | {text} |")
     return lines

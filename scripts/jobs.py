@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 import raytrace
 
@@ -42,6 +43,12 @@ def steep_fan(frequencies, elevations, **keys):
 def ionogram():
     link = {"receiver": {"lat_deg": 32, "lon_deg": 0}, "azimuth_deg": None, "elevation_deg": None}
     return fan(1, 1, frequency_mhz=span(5, 30, 250), hops=3, **link)
+
+
+def real_path(name, **keys):
+    """One of the tests' specs of links that are hard to search."""
+    file = CONFIGS.parent / "tests" / "data" / "faults" / f"{name}.yaml"
+    return yaml.safe_load(file.read_text()) | keys
 
 
 def profile(file):

@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import raytrace
-from raytrace.kernel.ends import GYRO_MHZ_PER_NT
+from raytrace.kernel.medium.readings import GYRO_MHZ_PER_NT
 from raytrace.media import sao
 from raytrace.plots import save
 from raytrace.plots.style import STYLE

@@ -155,3 +155,10 @@ def test_dask_without_the_specs_files_and_with_a_worker_killed(cluster):
         assert len(run.stdout.readlines()) == 60_000 - 1
     assert run.returncode == 0
     assert_identical("local.h5", "path.h5")
+
+
+def test_a_worker_with_another_version_of_a_model_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr("raytrace.media.sources.installed_version", lambda name: "PyIRI 0.0.1")
+    keys = {"ionosphere": {"model": "iri", "f107": 100}, "time": "2024-03-20T12:00Z"}
+    with pytest.raises(raytrace.RunError, match=r"worker's iri is PyIRI .* here it is PyIRI 0.0.1"):
+        raytrace.trace(spec(**keys), client=cluster)

@@ -1,5 +1,6 @@
 """The manual's examples run, and its tables are in step with the code."""
 
+import csv
 import os
 import re
 import runpy
@@ -12,7 +13,7 @@ from pathlib import Path
 import click
 import numpy as np
 import pytest
-from helpers import COMMAND, ROOT, assert_identical, ray, span, write_spec
+from helpers import COMMAND, GYRO, ROOT, R, assert_identical, place, ray, span, write_spec
 from media_files import write_profile
 from pytest import approx
 
@@ -66,22 +67,27 @@ def test_everything_has_its_line():
     assert all(name in text("commands.md") for name in raytrace.__all__ if name[0] != "_")
 
 
-def test_adding_an_ionosphere_as_the_manual_says():
+def test_the_recipes_for_developers():
     shutil.copytree(ROOT / "raytrace", "raytrace")
-    keys, density, builder = (code for _, code in blocks("developing.md", "py"))
-    models = Path("raytrace/spec/ionospheres.py")
-    models.write_text(
-        models.read_text().replace("_Ionosphere = ", f"{keys}\n_Ionosphere = Epstein | ")
-    )
-    for part, code in (("kernel", density), ("media", builder)):
-        with Path(f"raytrace/{part}/ionospheres.py").open("a") as file:
-            file.write(code)
+    for _, code in blocks("developing.md", "py"):
+        name, anchor = re.match(r"# (\S+), (?:at the end|before: (.*))", code).groups()
+        old = Path(name).read_text() if Path(name).exists() else ""
+        joined = re.search(r"class (\w+)", code)[1] + " |" if str(anchor).endswith("=") else ""
+        new = old.replace(anchor, f"{code}\n{anchor} {joined}") if anchor else old + code
+        Path(name).write_text(new)
+
     layer = {"model": "epstein", "critical_mhz": 9, "peak_km": 300, "scale_km": 25}
-    subprocess.run([*COMMAND, "trace", write_spec(ionosphere=layer)], check=True)
+    keys = {"transmitter": place(90, 0), "elevation_deg": [10, *[90] * 20]}
+    path = write_spec(ionosphere=layer, field={"model": "radial", "ground_nt": 5e4}, **keys)
+    out = subprocess.check_output([*COMMAND, "trace", path, "--format", "csv"], text=True)
+    oblique, *upright = csv.DictReader(out.splitlines())
     heights = np.arange(60.0, 1001)
     expected = ray(ionosphere=write_profile(heights, 9 / np.cosh((heights - 300) / 50)))
-    found = raytrace.open_result("path.h5").rays
-    assert found["group_path_km"][0] == approx(expected["group_path_km"], abs=0.01)
+    assert float(oblique["group_path_km"]) == approx(expected["group_path_km"], abs=0.01)
+    for row in upright:
+        assert float(row["plasma_length_km"]) == approx(940, abs=1e-3)
+        assert float(row["max_y"]) == approx(GYRO * 5e4 * (R / (R + 60)) ** 2 / 14)
+    assert subprocess.check_output([*COMMAND, "count", "path.h5"]) == b"21\n"
 
 
 def test_the_papers_page_has_the_scripts_numbers():

@@ -37,7 +37,7 @@ def drafts():
 
 
 def begin(*arguments):
-    """A run that has made its draft."""
+    """A run that has made its partial."""
     before, run = drafts(), process(*arguments, "--threads", 1, "--quiet")
     while drafts() <= before and run.poll() is None:
         time.sleep(0.002)
@@ -68,8 +68,8 @@ def test_sigkill_at_random_moments(command, keys):
         if Path("path.h5").read_bytes() != earlier:
             break
         kills += 1
-        for draft in drafts():
-            assert not draft.read_bytes().startswith(b"\x89HDF") or raytrace.open_result(draft)
+        for partial in drafts():
+            assert not partial.read_bytes().startswith(b"\x89HDF") or raytrace.open_result(partial)
     assert kills
     assert qiray(command, path, "--resume").code == 0
     assert_identical("whole.h5", "path.h5")

@@ -26,8 +26,8 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 import raytrace
-from raytrace.batch.tracing import TraceJob
 from raytrace.batch.workers import Threads
+from raytrace.jobs.trace import TraceJob
 from raytrace.kernel.status import Status
 
 SWITCHED_OFF = [

@@ -1,54 +1,141 @@
-"""The package's layers, and the kernel's machine code."""
+"""The package's layers, who owns which state, and the kernel's machine code."""
 
 import ast
 import platform
 import re
+from importlib.util import resolve_name
 
 import llvmlite.binding as llvm
+import numpy as np
 import pytest
-from helpers import ROOT, spec
+from helpers import CHAPMAN, ROOT, spec
 
 import raytrace
-from raytrace.kernel.packet import Call
-from raytrace.kernel.stage import stage_code
+from raytrace.kernel.record.landings import Landings
+from raytrace.kernel.record.samples import Sink
+from raytrace.lanes.stage import Stage, records_of
+from raytrace.lanes.trees import leaves
 from raytrace.media import Sources, build_tracer
 
-LAYERS = [
-    "__main__",
-    "cli",
-    "__init__",
-    "api",
-    "plots",
-    "homing",
-    "batch",
-    "results",
-    "media",
-    "spec",
-    "kernel",
-]
-LAYERS += ["text", "cache", "stopping", "errors", "version"]
+PACKAGE = ROOT / "raytrace"
+LAYERS = "__main__ cli __init__ api plots jobs homing batch results media readers spec kernel lanes"
+LAYERS += " text cache stopping errors version"
+KERNEL_LAYERS = (
+    "__init__ tracer flight phases packet setup record wave ray medium quadrature run status"
+)
 
 
-def test_imports_point_one_way():
-    package, checked = ROOT / "raytrace", 0
-    for file in package.rglob("*.py"):
-        parts = file.relative_to(package).with_suffix("").parts
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                target = (node.module or node.names[0].name).split(".")[0]
-                assert LAYERS.index(target) > LAYERS.index(parts[0]), (file, target)
-                checked += 1
-    assert checked > 50
+def imports(source, package):
+    """The dotted names that a module imports, however it spells them."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def modules():
+    """Each module's name, with the names within the package that it imports."""
+    for file in PACKAGE.rglob("*.py"):
+        parts = file.relative_to(ROOT).with_suffix("").parts
+        names = imports(file.read_text(), ".".join(parts[:-1]))
+        yield ".".join(parts), [name for name in names if name.startswith("raytrace.")]
+
+
+def test_every_spelling_of_an_import_is_seen():
+    source = "import raytrace.cli\nfrom raytrace import api\nfrom .. import plots\nfrom .a import b"
+    found = [name.removeprefix("raytrace.") for name in imports(source, "raytrace.kernel")]
+    assert found == ["cli", "api", "plots", "kernel.a.b"]
+
+
+@pytest.mark.parametrize(
+    ("root", "layers"), [("raytrace.", LAYERS), ("raytrace.kernel.", KERNEL_LAYERS)]
+)
+def test_imports_point_one_way(root, layers):
+    def rank(name):
+        return layers.split().index(name.removeprefix(root).split(".")[0])
+
+    pairs = [(a, b) for a, names in modules() for b in names if root in a and root in b]
+    assert len(pairs) > 50
+    assert [(a, b) for a, b in pairs if rank(b) < rank(a)] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = dict(modules())
+    graph = {
+        module: {found for name in names for found in (name, name.rpartition(".")[0])}
+        for module, names in graph.items()
+    }
+    while free := [module for module, names in graph.items() if not names & graph.keys()]:
+        graph = {module: names for module, names in graph.items() if module not in free}
+    assert list(graph) == []
+
+
+def test_no_module_reaches_into_anothers_private_attributes():
+    public = {"_replace", "_make", "_fields", "_asdict"}  # of named tuples
+    for file in PACKAGE.rglob("*.py"):
+        source = file.read_text()
+        own = set(re.findall(r"(?:self\.|def |^\s+)(_\w+)", source, re.MULTILINE))
+        used = {node.attr for node in ast.walk(ast.parse(source)) if hasattr(node, "attr")}
+        foreign = {name for name in used - own - public if re.match("_[a-z]", name)}
+        assert foreign <= {"_exit", "_attributes"}, file
+
+
+def stages_of(by_mode=False, **keys):
+    """Every stage of a run with samples, and every subroutine that they call."""
+    tracer = build_tracer(raytrace.load_spec(spec(**keys)), Sources(), by_mode)
+    tables = Landings(np.zeros(1), 1.0, 1.0), Sink(np.zeros(1), 1.0, 10)
+    found = [stage for phase in tracer.stages.phases(*tables, False).values() for stage in phase]
+    for stage in found:
+        found += [part for part in leaves(stage.models) if isinstance(part, Stage)]
+    return list({stage.formula: stage for stage in found}.values())
+
+
+@pytest.fixture(scope="module")
+def stages():
+    wave = {"amplitude": 0.1, "wavelength_km": 300, "period_min": 20, "direction_deg": 0}
+    keys = {"ionosphere": CHAPMAN, "disturbances": wave, "collisions": "standard"}
+    every = [*stages_of(True, **keys), *stages_of(solver="rk4"), *stages_of()]
+    return list({stage.formula: stage for stage in every}.values())
+
+
+def test_each_folder_writes_only_its_own_state(stages):
+    writes = [
+        (stage.formula.__module__, record.__module__)
+        for stage in stages
+        for record, written in records_of(stage.formula)
+        if written
+    ]
+    assert len(writes) > 40
+    assert [(a, b) for a, b in writes if a.split(".")[2] != b.split(".")[2]] == []
+
+
+def assembly(stage, triple, cpu=""):
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    machine = llvm.Target.from_triple(triple).create_target_machine(cpu=cpu, opt=3)
+    machine.emit_object = machine.emit_assembly
+    return stage.machine_code("stage", machine)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="AVX2 is x86's")
-@pytest.mark.parametrize("call", [Call.DENSITY, Call.ATTEMPT, Call.ASSESS, Call.EVOLVE, Call.LEAP])
-def test_an_avx2_target_stays_vectorized(call):
-    stage = build_tracer(raytrace.load_spec(spec()), Sources())._stages[call]
-    machine = llvm.Target.from_default_triple().create_target_machine(cpu="haswell", opt=3)
-    machine.emit_object = machine.emit_assembly
-    assembly = stage_code(stage._emit, "stage", machine)
-    arithmetic = r"\tv(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"
-    packed, scalar = (len(re.findall(arithmetic + kind, assembly)) for kind in ("pd.*ymm", "sd"))
-    assert packed > 10 * scalar
-    assert "zmm" not in assembly
+def test_an_avx2_target_stays_vectorized():
+    heavy = [
+        s for s in stages_of() if s.formula.__name__ in ("plasma", "attempt", "fit", "through_step")
+    ]
+    assert len(heavy) == 4
+    for stage in heavy:
+        code = assembly(stage, llvm.get_process_triple(), "haswell")
+        arithmetic = r"\tv(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"
+        packed, scalar = (len(re.findall(arithmetic + kind, code)) for kind in ("pd.*ymm", "sd"))
+        assert packed > 10 * scalar
+        assert "zmm" not in code
+
+
+@pytest.mark.parametrize("triple", ["aarch64-unknown-linux-gnu", "arm64-apple-macosx11.0.0"])
+def test_arm64_code_calls_nothing_outside_itself(stages, triple):
+    for stage in stages:
+        code = assembly(stage, triple)
+        assert "\tret" in code
+        assert re.findall(r"\tbl?\t(?!\.?LBB)(\S+)", code) == [], stage.formula

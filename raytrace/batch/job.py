@@ -13,15 +13,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..errors import InputError, RunError
-from ..kernel.packet import Launch
+from ..kernel.run import Launch
 from ..kernel.tracer import Tracer
 from ..media import Sources, build_tracer, reach
+from ..media.geography import ground_range
 from ..media.tracers import ceiling
 from ..results.columns import FORMAT_VERSION, Rows, layout_for, sweep_column, taken
-from ..spec import Spec, Sweep
+from ..spec import Spec, Sweep, origin_of
 from ..spec.unused import unused_keys
 from ..version import __version__
-from .rays import ground_range
 from .shards import Shard
 
 _log = logging.getLogger("raytrace")
@@ -48,7 +48,7 @@ class Job:
             self.check(point)
             self.sources.add(point)
         for key, text in unused_keys(points, self.command, self.sources.moving):
-            _log.warning(spec._origin.message(key, text))
+            _log.warning(origin_of(spec).message(key, text))
 
         hops = max(map(reach.hops, points))
         if len(self.sweep) > len(points) and any(point.hops == "auto" for point in points):
@@ -86,6 +86,10 @@ class Job:
     def ray_count(self) -> int | None:
         """This shard's, if it is known beforehand."""
         return None
+
+    def samples_a_ray(self) -> float:
+        """An estimate of the mean, for a job that knows its `ray_count`."""
+        raise NotImplementedError
 
     def chunk_size(self, chunk: int) -> int:
         """In rays or searches, for the progress bar."""

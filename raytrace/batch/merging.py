@@ -14,16 +14,16 @@ import numpy as np
 
 from ..errors import InputError
 from ..results.columns import Rows, row_count, taken
-from ..results.reading import Result, open_result
-from .draft import Draft, check_output
-from .running import check_room, drafting
+from ..results.reading import ResultFile, open_file
+from .partial_file import PartialFile, check_output
+from .running import check_room, writing
 from .shards import Shard
 
 _ROWS_IN_MEMORY = 1 << 18  # over all the shards
 _SAMPLES_AT_ONCE = 1 << 18
 
 
-def _check(results: Sequence[Result]) -> None:
+def _check(results: Sequence[ResultFile]) -> None:
     shards = [Shard.parse(result.attributes["shard"]) for result in results]
     runs = [(r.attributes["fingerprint"], s.count) for r, s in zip(results, shards, strict=True)]
     run = Counter(runs).most_common(1)[0][0]
@@ -42,42 +42,46 @@ def _check(results: Sequence[Result]) -> None:
             )
         seen[shard.number] = result.path
     if missing := [f"{n}/{run[1]}" for n in range(run[1]) if n not in seen]:
-        listed = ", ".join(missing[:20]) + (f" and {len(missing) - 20} more" * (len(missing) > 20))
+        listed = ", ".join(missing[:20])
+        if len(missing) > 20:
+            listed += f" and {len(missing) - 20} more"
         raise InputError(
             f"missing shard {listed}. Run it with --shard {missing[0]}, and add its file."
         )
 
 
-def _runs(result: Result, group: str, key: str, at_once: int) -> Iterator[tuple[int, Result, Rows]]:
-    """Stretches of a shard's rows that no other shard's rows come between."""
-    table = result._tables[group]
-    for first in range(0, table._count, at_once):
-        rows = table._rows(first, first + at_once)
+def _runs(
+    result: ResultFile, group: str, key: str, at_once: int
+) -> Iterator[tuple[int, ResultFile, Rows]]:
+    """A shard's rows, in stretches that hold no gap for another shard's rows."""
+    table = result.groups[group]
+    for first in range(0, table.count, at_once):
+        rows = table.rows(first, first + at_once)
         cuts = [0, *(np.flatnonzero(np.diff(rows[key]) > 1) + 1).tolist(), row_count(rows)]
         for start, stop in pairwise(cuts):
             yield int(rows[key][start]), result, taken(rows, slice(start, stop))
 
 
-def _copy_samples(draft: Draft, result: Result, rays: Rows, target: int) -> int:
+def _copy_samples(partial: PartialFile, result: ResultFile, rays: Rows, target: int) -> int:
     """Returns how many there were."""
     start, count = int(rays["sample_start"][0]), int(rays["sample_count"].sum())
     for done in range(0, count, _SAMPLES_AT_ONCE):
         span = start + done, start + min(done + _SAMPLES_AT_ONCE, count)
-        draft.write("samples", target + done, result._tables["samples"]._rows(*span))
+        partial.write("samples", target + done, result.groups["samples"].rows(*span))
     rays["sample_start"] = rays["sample_start"] + (target - start)
     return count
 
 
-def _merge_group(draft: Draft, results: Sequence[Result], group: str) -> None:
+def _merge_group(partial: PartialFile, results: Sequence[ResultFile], group: str) -> None:
     key = "link" if results[0].links else "index"
     at_once = max(_ROWS_IN_MEMORY // len(results), 64)
     runs = (_runs(result, group, key, at_once) for result in results)
     written = samples = 0
     for _, result, rows in heapq.merge(*runs, key=lambda run: run[0]):
         if group == "rays":
-            samples += _copy_samples(draft, result, rows, samples)
+            samples += _copy_samples(partial, result, rows, samples)
             rows["index"] = written + np.arange(row_count(rows))
-        draft.write(group, written, rows)
+        partial.write(group, written, rows)
         written += row_count(rows)
 
 
@@ -93,16 +97,16 @@ def merge_files(paths: Sequence[Path], output: Path) -> None:
         raise InputError("there are no files to merge. Name the shards.")
     _allow_open_files(len(paths))
     with ExitStack() as stack:
-        results = [stack.enter_context(open_result(path)) for path in paths]
+        results = [stack.enter_context(open_file(path)) for path in paths]
         _check(results)
         check_output(output)
         if output.exists() and any(output.samefile(path) for path in paths):
             raise InputError(f"{output}: is one of the shards. Choose another name with -o.")
-        layout = results[0]._layout
-        counts = {g: sum(result._tables[g]._count for result in results) for g in layout.groups}
-        draft = Draft(output, layout, "merge", resume=False)
-        with drafting(draft, resumable=False):
-            size = draft.lay_out(counts, results[0].attributes | {"shard": str(Shard())})
-            check_room(draft, size, size)
+        layout = results[0].layout
+        counts = {g: sum(result.groups[g].count for result in results) for g in layout.groups}
+        partial = PartialFile(output, layout, "merge", resume=False)
+        with writing(partial, resumable=False):
+            size = partial.lay_out(counts, results[0].attributes | {"shard": str(Shard())})
+            check_room(partial, size, size)
             for group in layout.groups.keys() - {"samples"}:
-                _merge_group(draft, results, group)
+                _merge_group(partial, results, group)

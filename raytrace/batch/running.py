@@ -25,12 +25,12 @@ import numpy as np
 
 from ..errors import InputError, RunError
 from ..results.columns import Rows, row_count, taken
-from ..results.reading import ROWS_AT_ONCE, open_result
-from .draft import Draft, check_output, drafts_of
+from ..results.reading import ROWS_AT_ONCE, open_file
+from ..spec import origin_of
 from .job import Job
+from .partial_file import PartialFile, check_output, partial_files_of
 from .spool import Spool
-from .tally import Tally
-from .tracing import TraceJob
+from .warning_counts import WarningCounts
 from .workers import Workers
 
 _SAMPLES_AT_ONCE = 1 << 17
@@ -46,16 +46,19 @@ def size_text(size: float) -> str:
     return f"{size / 1000**power:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
 
 
-def estimated_bytes(job: TraceJob) -> tuple[int, int]:
-    """Of the rays, and of their samples."""
+def estimated_bytes(job: Job) -> tuple[int, int]:
+    """The sizes of the rays and of their samples, for a job that knows its number of rays."""
+    assert job.ray_count is not None
     samples = job.samples_a_ray() if job.store == "samples" else 0
     sizes = job.layout.row_bytes("rays"), samples * job.layout.row_bytes("samples")
     return 60_000 + job.ray_count * sizes[0], int(job.ray_count * sizes[1])
 
 
-def check_room(draft: Draft, size: int, summary_size: int, promised: bool = False) -> None:
+def check_room(partial: PartialFile, size: int, summary_size: int, promised: bool = False) -> None:
     """`promised` says that there was room when the run began."""
-    room = shutil.disk_usage(draft.path.parent).free + os.fstat(draft.descriptor).st_blocks * 512
+    room = (
+        shutil.disk_usage(partial.path.parent).free + os.fstat(partial.descriptor).st_blocks * 512
+    )
     if size > room and promised:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     if size > room:
@@ -63,27 +66,27 @@ def check_room(draft: Draft, size: int, summary_size: int, promised: bool = Fals
         if summary_size < size:
             cure = f"--store summary needs {size_text(summary_size)}. Or raise step_km, or use -o."
         raise InputError(
-            f"{draft.name}: the result needs about {size_text(size)}, and the disk has "
+            f"{partial.name}: the result needs about {size_text(size)}, and the disk has "
             f"{size_text(room)} free. {cure}"
         )
 
 
 @contextmanager
-def drafting(draft: Draft, resumable: bool = True) -> Iterator[None]:
-    """Publish the draft if all goes well, and otherwise keep what is finished."""
+def writing(partial: PartialFile, resumable: bool = True) -> Iterator[None]:
+    """Publish the partial file if all goes well, and otherwise keep what is finished."""
     try:
         yield
-        draft.publish()
+        partial.publish()
     except OSError as error:
-        kept = draft.abandon() and resumable
+        kept = partial.abandon() and resumable
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         raise RunError(
-            f"{draft.name}: writing failed: {error.strerror or error}. "
+            f"{partial.name}: writing failed: {error.strerror or error}. "
             f"{'Free some space' if full else 'Check the disk'}, "
             f"then repeat the command{' with --resume' if kept else ''}."
         ) from None
     except BaseException:
-        draft.abandon()
+        partial.abandon()
         raise
 
 
@@ -106,12 +109,12 @@ def _bar(
 class Run:
     def __init__(self, job: Job, workers: Workers, listener: Listener | None, bars: bool) -> None:
         self.job, self.workers, self.listener, self.bars = job, workers, listener, bars
-        self.tally = Tally()
+        self.warnings = WarningCounts()
 
     def _report(self, tables: dict[str, Rows]) -> None:
         for group, rows in tables.items():
             if group == "rays":
-                self.tally.add(rows)
+                self.warnings.add(rows)
             if self.listener:
                 self.listener(group, rows)
 
@@ -132,7 +135,7 @@ class Run:
                 if job.key != "index":
                     rays["index"] = rows["rays"] + np.arange(len(counts))
                 if counts.max(initial=0) > _MOST_SAMPLES_A_RAY:
-                    raise job.spec._origin.error(
+                    raise origin_of(job.spec).error(
                         ("step_km",),
                         f"a ray may have {_MOST_SAMPLES_A_RAY:,} samples. "
                         "Raise it, or use --store summary.",
@@ -140,45 +143,47 @@ class Run:
                 yield tables
                 advance(job.chunk_size(chunk))
 
-    def _first_pass(self, draft: Draft, keep: Callable[[dict[str, Rows]], None]) -> None:
-        progress = draft.progress
+    def _first_pass(self, partial: PartialFile, keep: Callable[[dict[str, Rows]], None]) -> None:
+        progress = partial.progress
         for tables in self._chunks(progress.chunks, progress.rows):
             keep(tables)
             progress.chunks += 1
             progress.rows["samples"] += int(tables["rays"]["sample_count"].sum())
             for group, rows in tables.items():
                 progress.rows[group] += row_count(rows)
-            draft.save()
+            partial.save()
             self._report(tables)
 
-    def _stored_rays(self, draft: Draft, first: int) -> Iterator[Rows]:
-        total = draft.progress.rows["rays"]
+    def _stored_rays(self, partial: PartialFile, first: int) -> Iterator[Rows]:
+        total = partial.progress.rows["rays"]
         for start in range(first, total, ROWS_AT_ONCE):
-            yield draft.read("rays", start, min(ROWS_AT_ONCE, total - start))
+            yield partial.read("rays", start, min(ROWS_AT_ONCE, total - start))
 
-    def _write_in_place(self, draft: Draft, job: TraceJob) -> None:
+    def _write_in_place(self, partial: PartialFile, ray_count: int) -> None:
         """When the number of rays is known, their rows go straight to their places."""
-        done = draft.progress.rows
-        rays = draft.lay_out({"rays": job.ray_count, "samples": 0}, job.attributes)
-        check_room(draft, rays + (estimated_bytes(job)[1] if job.chunk_count > 1 else 0), rays)
-        draft.reserve(rays)
-        for rows in self._stored_rays(draft, 0):
+        job, done = self.job, partial.progress.rows
+        rays = partial.lay_out({"rays": ray_count, "samples": 0}, job.attributes)
+        check_room(partial, rays + (estimated_bytes(job)[1] if job.chunk_count > 1 else 0), rays)
+        partial.reserve(rays)
+        for rows in self._stored_rays(partial, 0):
             self._report({"rays": rows})
-        self._first_pass(draft, lambda tables: draft.write("rays", done["rays"], tables["rays"]))
+        self._first_pass(
+            partial, lambda tables: partial.write("rays", done["rays"], tables["rays"])
+        )
 
-    def _write_spooled(self, draft: Draft) -> None:
+    def _write_spooled(self, partial: PartialFile) -> None:
         """Otherwise they wait in a spool until all are there."""
-        spool = Spool(draft)
+        spool = Spool(partial)
         for tables in spool:
             self._report(tables)
-        self._first_pass(draft, spool.append)
+        self._first_pass(partial, spool.append)
         spool.unload(self.job.attributes)
 
-    def _second_pass(self, draft: Draft) -> None:
-        progress, spans = draft.progress, deque[tuple[int, int]]()
+    def _second_pass(self, partial: PartialFile) -> None:
+        progress, spans = partial.progress, deque[tuple[int, int]]()
 
         def pieces() -> Iterator[Rows]:
-            for rays in self._stored_rays(draft, progress.sampled):
+            for rays in self._stored_rays(partial, progress.sampled):
                 bins = (rays["sample_start"] + rays["sample_count"]) // _SAMPLES_AT_ONCE
                 cuts = [0, *(np.flatnonzero(np.diff(bins)) + 1).tolist(), len(bins)]
                 for start, stop in pairwise(cuts):
@@ -192,22 +197,22 @@ class Run:
         ):
             for samples in results:
                 first, count = spans.popleft()
-                draft.write("samples", first, samples)
+                partial.write("samples", first, samples)
                 progress.sampled += count
-                draft.save()
+                partial.save()
                 advance(count)
 
     def _is_finished(self, output: Path) -> bool:
         """Whether the output already is this job's result. If so, report it."""
-        if drafts_of(output) or not output.exists():
+        if partial_files_of(output) or not output.exists():
             return False
-        with open_result(output) as result:
+        with open_file(output) as result:
             if any(
                 result.attributes[k] != self.job.attributes[k] for k in ("fingerprint", "shard")
             ):
                 return False
             _log.info(f"{output}: is already whole.")
-            for group, rows in result._chunks():
+            for group, rows in result.chunks():
                 self._report({group: rows})
         return True
 
@@ -216,23 +221,25 @@ class Run:
         identity = repr(
             (job.attributes["fingerprint"], job.shard, job.layout, h5py.version.hdf5_version)
         )
-        draft = Draft(
+        partial = PartialFile(
             output, job.layout, hashlib.sha256(identity.encode()).hexdigest()[:32], resume
         )
-        if done := draft.progress.chunks:
+        if done := partial.progress.chunks:
             _log.info(f"{output}: resuming, with {done} of {job.chunk_count} chunks kept.")
-        with drafting(draft):
-            if isinstance(job, TraceJob):
-                self._write_in_place(draft, job)
+        with writing(partial):
+            if job.ray_count is not None:
+                self._write_in_place(partial, job.ray_count)
             else:
-                self._write_spooled(draft)
-            counts = draft.progress.rows
-            size = draft.lay_out(counts, job.attributes)
+                self._write_spooled(partial)
+            counts = partial.progress.rows
+            size = partial.lay_out(counts, job.attributes)
             if counts["samples"]:
                 summary = size - counts["samples"] * job.layout.row_bytes("samples")
-                check_room(draft, size, summary, isinstance(job, TraceJob) and job.chunk_count > 1)
-                draft.reserve(size)
-                self._second_pass(draft)
+                check_room(
+                    partial, size, summary, job.ray_count is not None and job.chunk_count > 1
+                )
+                partial.reserve(size)
+                self._second_pass(partial)
 
     def to(self, output: Path | None, resume: bool = False) -> None:
         """With no output, rows only go to the listener."""
@@ -246,4 +253,4 @@ class Run:
             if not (resume and self._is_finished(output)):
                 self._write(output, resume)
         rk4 = any(column.when == "rk4" for column in self.job.layout.groups["samples"])
-        self.tally.warn(self.job.spec._origin.name, rk4)
+        self.warnings.warn(origin_of(self.job.spec).name, rk4)

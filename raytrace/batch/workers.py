@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..errors import InputError, RunError
+from ..media.sources import installed_version
 from ..stopping import until
 from ..version import __version__
 from .cpus import usable_cpus
@@ -65,13 +66,22 @@ class Threads(Workers):
             pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _received(job: Job, version: str) -> Job:
-    if version != __version__:
-        raise RunError(f"A worker has qiray {__version__}. Install {version} on every worker.")
+def _received(job: Job) -> Job:
     return job
 
 
-def _on_worker(job: Job, method: str, argument: Any) -> Any:
+def _on_worker(job: Job, wanted: dict[str, str], method: str, argument: Any) -> Any:
+    """`wanted` has the versions of qiray and of its models where the run was started."""
+    for name, version in wanted.items():
+        try:
+            found = __version__ if name == "qiray" else installed_version(name)
+        except InputError:
+            found = "none"
+        if found != version:
+            raise RunError(
+                f"A worker's {name} is {found}, but here it is {version}. "
+                "Install the same version on every worker."
+            )
     return getattr(job, method)(argument)
 
 
@@ -94,9 +104,10 @@ class Cluster(Workers):
         name = f"qiray-{uuid.uuid4().hex}"
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            shared = client.submit(_received, job, __version__, key=name)
+            shared = client.submit(_received, job, key=name)
+        wanted = {"qiray": __version__} | job.sources.versions
         futures = (
-            client.submit(_on_worker, shared, method, argument, key=(name, n), priority=-n)
+            client.submit(_on_worker, shared, wanted, method, argument, key=(name, n), priority=-n)
             for n, argument in enumerate(arguments)
         )
         try:

@@ -13,8 +13,8 @@ from .options import overrides, spec_options
 def check(**options: Any) -> None:
     """Validate each SPEC and its data files, and say how many rays and bytes it makes."""
     from ..batch.running import estimated_bytes, size_text
-    from ..batch.tracing import TraceJob
-    from ..homing.job import LinkJob
+    from ..jobs.link import LinkJob
+    from ..jobs.trace import TraceJob
     from .runs import specs_of
 
     settings = overrides(options)
@@ -26,6 +26,6 @@ def check(**options: Any) -> None:
                 continue
             job = TraceJob(spec, options["store"])
             rays, samples = estimated_bytes(job)
-            lighter = f" ({size_text(rays)} with --store summary)" * bool(samples)
-            count = f"{job.ray_count:,} ray{'s' * (job.ray_count > 1)}"
+            lighter = f" ({size_text(rays)} with --store summary)" if samples else ""
+            count = f"{job.ray_count:,} ray{'s' if job.ray_count > 1 else ''}"
             click.echo(f"{path}: valid: {count}, about {size_text(rays + samples)}{lighter}.")

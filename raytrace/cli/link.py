@@ -15,7 +15,7 @@ def link(**options: Any) -> None:
     A range of frequencies gives an oblique ionogram and each mode's MUF. A sweep over time gives
     the fading.
     """
-    from ..homing.job import LinkJob
+    from ..jobs.link import LinkJob
     from .runs import run_specs
 
     run_specs(LinkJob, options)

@@ -70,7 +70,7 @@ class Program(click.Group):
             _fail("out of memory. Use fewer --threads, or a smaller grid.", 1)
         except KeyboardInterrupt as stop:
             resumable = ctx.invoked_subcommand in ("trace", "link")
-            hint = " Repeat the command with --resume to go on." * resumable
+            hint = " Repeat the command with --resume to go on." if resumable else ""
             click.echo(f"qiray: stopped.{hint}", err=True)
-            # Worker threads may be deep in the kernel, and the draft is already safe.
+            # Worker threads may be deep in the kernel, and the partial file is already safe.
             os._exit(128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT))

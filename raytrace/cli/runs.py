@@ -9,15 +9,15 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import Any, cast
 
-from ..batch.draft import check_output
 from ..batch.job import Job
+from ..batch.partial_file import check_output
 from ..batch.running import Run
 from ..batch.shards import Shard
 from ..batch.workers import choose_workers, connect
 from ..errors import InputError, RunError
 from ..results.columns import Rows
+from ..results.link_summary import LinkSummary
 from ..results.printing import PRINTERS, Printer
-from ..results.verdicts import Verdicts
 from ..spec import Spec, load_spec, read_specs
 from .options import overrides
 from .process import silence_output
@@ -99,10 +99,10 @@ def run_specs(kind: type[Job], options: dict[str, Any]) -> None:
         if several and not streamed:
             printing.call("expect", [job.layout for job, *_ in planned], labelled)
         for job, output, name in planned:
-            printing.has_file, verdicts = output is not None, Verdicts(job.layout)
+            printing.has_file, summary = output is not None, LinkSummary(job.layout)
 
-            def listener(group: str, rows: Rows, verdicts: Verdicts = verdicts) -> None:
-                verdicts.add(group, rows)
+            def listener(group: str, rows: Rows, summary: LinkSummary = summary) -> None:
+                summary.add(group, rows)
                 if group == "rays":
                     printing.call("add", rows)
 
@@ -112,7 +112,7 @@ def run_specs(kind: type[Job], options: dict[str, Any]) -> None:
             Run(job, workers, listener, bars).to(output, options["resume"])
             printing.call("end")
             if readable:
-                printing.call("note", verdicts.lines() + [f"Wrote {output}"] * bool(output))
+                printing.call("note", summary.lines() + ([f"Wrote {output}"] if output else []))
             else:
-                for line in verdicts.reasons():
+                for line in summary.reasons():
                     _log.info(line)

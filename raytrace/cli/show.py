@@ -21,26 +21,26 @@ from .options import FILE, format_option
 @format_option
 def show(file: Path, ray: int | None, group: str | None, spec: bool, format_: str) -> None:
     """Print the rays of a result FILE, or one ray's samples."""
-    from ..results import open_result
+    from ..results.link_summary import LinkSummary
     from ..results.printing import PRINTERS
-    from ..results.verdicts import Verdicts
+    from ..results.reading import open_file
 
     if (ray is not None) + (group is not None) + spec > 1 or (spec and format_ != "table"):
         raise InputError("give only one of --ray, --group and --spec, and no --format with --spec.")
-    with open_result(file) as result:
+    with open_file(file) as result:
         if spec:
             click.echo(result.spec, nl=False)
             return
         shown = "samples" if ray is not None else group or "rays"
-        if shown not in result._tables:
+        if shown not in result.groups:
             raise InputError(f"{file}: has no {shown}. They come from `qiray link`.")
         samples = None if ray is None else result.ray_samples(ray)
-        printer, verdicts = PRINTERS[format_](sys.stdout, shown), Verdicts(result._layout)
-        printer.begin(result._layout)
-        for name, rows in [("samples", samples)] if samples else result._chunks():
-            verdicts.add(name, rows)
+        printer, summary = PRINTERS[format_](sys.stdout, shown), LinkSummary(result.layout)
+        printer.begin(result.layout)
+        for name, rows in [("samples", samples)] if samples else result.chunks():
+            summary.add(name, rows)
             if name == shown:
                 printer.add(rows)
         printer.end()
         if format_ == "table" and shown == "rays":
-            printer.note(verdicts.lines())
+            printer.note(summary.lines())

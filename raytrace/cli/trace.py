@@ -15,7 +15,7 @@ def trace(**options: Any) -> None:
     With - for SPEC, specs come from standard input, as YAML documents or JSON lines, and only
     their rows are printed unless -o is given.
     """
-    from ..batch.tracing import TraceJob
+    from ..jobs.trace import TraceJob
     from .runs import run_specs
 
     run_specs(TraceJob, options)

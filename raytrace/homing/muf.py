@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernel.survey import Motion
+from ..kernel.medium.shape import Motion
 from . import search, steering
 from .layers import layers_of
 from .shooting import Circuit, Sightings, moved

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernel.packet import Summary
+from ..kernel.record.summary import Summary
 from . import scanning, steering
 from .shooting import Circuit, Sightings, moved
 from .sky import Sky

@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from ..batch.tracing import wrapped
-from ..kernel.packet import FAR, Launch, Summary
+from ..kernel.record.summary import Summary
+from ..kernel.run import FAR, Launch
 from ..kernel.status import Status
 from ..kernel.tracer import Tracer
 from ..media import geography, reach
+from ..media.geography import wrapped
 from ..media.tracers import for_homing, roughened
 from ..spec import Spec
 from ..spec.axes import values_at

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernel.ends import LIGHT_KM_PER_US
-from ..kernel.packet import Summary
+from ..kernel.medium.readings import LIGHT_KM_PER_US
+from ..kernel.record.summary import Summary
 from ..media import geography
 from ..media.tracers import jones_vector
 from ..results.columns import Rows
@@ -57,7 +57,7 @@ def spreading(circuit: Circuit, shots: np.ndarray, summary: Summary) -> Rows:
 def mismatch(circuit: Circuit, summary: Summary) -> np.ndarray:
     assert circuit.spec.receiver is not None
     antenna = stokes(jones_vector(circuit.spec.receiver.polarization))
-    return decibels(summary.coupling * (1 + np.stack(list(summary.stokes), axis=1) @ antenna) / 2)
+    return decibels(summary.share * (1 + np.stack(list(summary.stokes), axis=1) @ antenna) / 2)
 
 
 def stokes(field: np.ndarray) -> np.ndarray:
@@ -69,7 +69,9 @@ def stokes(field: np.ndarray) -> np.ndarray:
 
 def fading_bandwidth(circuit: Circuit, shots: np.ndarray, summary: Summary) -> np.ndarray:
     """In kHz, from how far the Jones matrix turns the sphere on a ray homed at a near frequency."""
-    faraday = abs(summary.rotation) * _wavenumber(shots["frequency"])  # radians on the sphere
+    faraday = abs(summary.totals.rotation) * _wavenumber(
+        shots["frequency"]
+    )  # radians on the sphere
     shift = np.minimum(
         0.1 / (faraday + abs(np.radians(summary.theta)) + 100), np.radians(shots["steps"][:, 0])
     )

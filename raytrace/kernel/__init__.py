@@ -1,4 +1,8 @@
 """The vector kernel: arrays in, arrays out. It knows no spec, file or unit conversion.
 
-`tracer.py` is the way in, and `flight.py` shows the order in which the stages run.
+`medium/`, `ray/`, `wave/` and `record/` each own some of the state, and write no other. Each
+may read those before it. `phases.py` puts their stages in order, and `tracer.py` is the way in.
+
+Lengths are in km, frequencies in MHz and fields in nT. The symbols are those of docs/physics.md:
+τ is the group path, p the wave vector over k₀, l its direction, and the force is dp/dτ.
 """

@@ -1,97 +1,109 @@
 """The loop over rays, compiled by Numba. Imported only when the cache misses.
 
-Each lane of the packet holds one ray, and takes the next launch when that ray ends. Each
-stage masks what it stores, so a ray's answer does not depend on its lane or its neighbours.
-A stage returns a set of lanes, as the bits of an integer.
+Each lane of the packet holds one ray, and takes the next launch when that ray ends. Each stage
+masks what it stores, so a ray's answer does not depend on its lane or its neighbours.
 """
 
 from __future__ import annotations
 
 from typing import Any
 
-import numba
 from numba import types
 
-from .compiler import POINTER, object_code, vector_function
-from .lanes import LANES
-from .packet import Call, Packet
+from ..lanes import LANES, scalar
+from ..lanes.scalar import DOUBLES_AT, WORDS_AT, call_stage
+from .medium.readings import Gaps
+from .packet import PACKET, PHASE_WORDS, Phase
+from .ray.state import Ray
+from .record.summary import Outcome
+from .run import Launch, Run
 
 #: Rays that have left the plasma wait for the others until their lanes have missed this many
 #: steps between them. That is about what it costs to attend to them.
 _PATIENCE = 24
 
-
-def _stage(call: Call) -> Any:
-    return vector_function(lambda packet, _: Packet(packet).call(call))
-
-
-launch, coast, bounce = _stage(Call.LAUNCH), _stage(Call.COAST), _stage(Call.BOUNCE)
-enter, plan, attempt = _stage(Call.ENTER), _stage(Call.PLAN), _stage(Call.ATTEMPT)
-confine, survey, assess = _stage(Call.CONFINE), _stage(Call.SURVEY), _stage(Call.ASSESS)
-sample, commit = _stage(Call.SAMPLE_STEP), _stage(Call.COMMIT)
-leave, finish = _stage(Call.LEAVE), _stage(Call.FINISH)
-occupied = vector_function(lambda packet, _: Packet(packet).occupied)
-inside = vector_function(lambda packet, _: Packet(packet).inside)
-in_gap = vector_function(lambda packet, _: Packet(packet).in_gap)
-
-_IN, _IN_ROWS = Packet.launch.start, Packet.launch.stop - Packet.launch.start
-_OUT, _OUT_ROWS = Packet.summary.start, Packet.summary.stop - Packet.summary.start
-_FRESH, _RAY = Packet.fresh.start, _IN + Packet.ROW_IN_LAUNCH
+_LAUNCH, _COAST, _ENTER, _STEP, _LEAVE, _FINISH = map(int, Phase)
+_LAUNCH_ROWS, _SUMMARY_ROWS = PACKET.rows(Run, "launch"), PACKET.rows(Outcome, "summary")
+_IN, _IN_COUNT = _LAUNCH_ROWS.start * LANES, _LAUNCH_ROWS.stop - _LAUNCH_ROWS.start
+_OUT, _OUT_COUNT = _SUMMARY_ROWS.start * LANES, _SUMMARY_ROWS.stop - _SUMMARY_ROWS.start
+_NUMBER = _IN + Launch._fields.index("row") * LANES
+_FRESH, _OCCUPIED, _ENDED = (
+    PACKET.rows(Run, n).start * LANES for n in ("fresh", "occupied", "ended")
+)
+_ALIVE, _INSIDE, _GROUNDED = (
+    PACKET.rows(Ray, n).start * LANES for n in ("alive", "inside", "grounded")
+)
+_GAP = PACKET.rows(Gaps, "met").start * LANES
 
 
-def _fly(packet: Any, launch_table: Any, summary_table: Any, count: int, first: int, work: int):  # type: ignore[no-untyped-def]
+def _fly(
+    address: int,
+    packet: Any,
+    masks: Any,
+    stages: Any,
+    launches: Any,
+    summaries: Any,
+    count: int,
+    first: int,
+    work: int,
+) -> int:
     """Fly rays from number `first` on, for at most `work` steps, or until one meets a gap.
 
-    Returns the number of the next ray to launch. The packet holds those still in flight.
+    Returns the number of the next ray to launch. The packet holds those still in flight. It is
+    given three times: as an address, as doubles, and as integers whose signs are its masks.
     """
-    launches = numba.carray(launch_table, (_IN_ROWS, count))
-    summaries = numba.carray(summary_table, (_OUT_ROWS, count))
-    while work > 0 and not in_gap(packet, packet):
+
+    def run(phase: int) -> None:
+        word = phase * PHASE_WORDS
+        while stages[word] != 0 and call_stage(stages[word], address, stages[word + 1]) != 0:
+            word += 2
+
+    def lanes_of(mask: int) -> int:
+        total = 0
+        for lane in range(LANES):
+            total += masks[mask + lane] < 0
+        return total
+
+    while work > 0 and not lanes_of(_GAP):
         work -= 1
-        flying = leave(packet, packet)
-        ended = occupied(packet, packet) & ~flying
-        if ended:
-            finish(packet, packet)
+        run(_LEAVE)
+        for lane in range(LANES):
+            flying = masks[_ALIVE + lane] | masks[_GROUNDED + lane]
+            masks[_ENDED + lane] = masks[_OCCUPIED + lane] & ~flying
+            masks[_OCCUPIED + lane] = flying
+        if lanes_of(_ENDED):
+            run(_FINISH)
             for lane in range(LANES):
-                if ended >> lane & 1:
-                    ray = int(packet[_RAY * LANES + lane])
-                    for row in range(_OUT_ROWS):
-                        summaries[row, ray] = packet[(_OUT + row) * LANES + lane]
-        if first < count and flying != (1 << LANES) - 1:
+                if masks[_ENDED + lane] < 0:
+                    ray = int(packet[_NUMBER + lane])
+                    for row in range(_OUT_COUNT):
+                        summaries[row * count + ray] = packet[_OUT + row * LANES + lane]
+
+        if first < count and lanes_of(_OCCUPIED) < LANES:
             for lane in range(LANES):
-                fresh = first < count and not flying >> lane & 1
-                packet[_FRESH * LANES + lane] = -1.0 if fresh else 1.0
-                if fresh:
-                    for row in range(_IN_ROWS):
-                        packet[(_IN + row) * LANES + lane] = launches[row, first]
+                masks[_FRESH + lane] = 0
+                if first < count and masks[_OCCUPIED + lane] >= 0:
+                    masks[_FRESH + lane] = masks[_OCCUPIED + lane] = -1
+                    for row in range(_IN_COUNT):
+                        packet[_IN + row * LANES + lane] = launches[row * count + first]
                     first += 1
-            launch(packet, packet)
-        elif not flying:
+            run(_LAUNCH)
+        elif not lanes_of(_OCCUPIED):
             break
 
-        if coast(packet, packet):
-            bounce(packet, packet)
-        enter(packet, packet)
-        busy = inside(packet, packet)
-        if busy != occupied(packet, packet):
-            continue
-        missed = 0
-        while missed < _PATIENCE and work > 0 and not in_gap(packet, packet):
-            stepping = plan(packet, packet)
-            if not stepping:
-                break
-            attempt(packet, packet)
-            if confine(packet, packet):
-                survey(packet, packet)
-                assess(packet, packet)
-                sample(packet, packet)
-                commit(packet, packet)
+        run(_COAST)
+        run(_ENTER)
+        busy, missed = lanes_of(_OCCUPIED), 0
+        stepping = busy if lanes_of(_INSIDE) == busy else 0  # first, every ray gets back inside
+        while stepping and missed < _PATIENCE and work > 0 and not lanes_of(_GAP):
+            run(_STEP)
+            stepping = lanes_of(_INSIDE)
+            missed += busy - stepping
             work -= 1
-            for lane in range(LANES):
-                missed += (busy & ~stepping) >> lane & 1
     return first
 
 
 def flight_code(symbol: str, machine: Any) -> bytes:
-    signature = types.int64(POINTER, POINTER, POINTER, *[types.int64] * 3)
-    return object_code(_fly, signature, symbol, machine)
+    pointers = DOUBLES_AT, WORDS_AT, WORDS_AT, DOUBLES_AT, DOUBLES_AT
+    signature = types.int64(types.int64, *pointers, *[types.int64] * 3)
+    return scalar.object_code(_fly, signature, symbol, machine)

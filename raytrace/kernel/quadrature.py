@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .lanes import Scalar, clip, combine, horner, maximum, where
+from ..lanes import Scalar, clip, combine, horner, maximum, where
 
 POINTS = (0.0, 0.5 - math.sqrt(3 / 28), 0.5, 0.5 + math.sqrt(3 / 28), 1.0)
 _WEIGHTS = (1 / 20, 49 / 180, 16 / 45, 49 / 180, 1 / 20)

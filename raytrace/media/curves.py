@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..kernel.splines import Bins, Curve
+from ..kernel.medium.splines import Bins, Curve
 
 _MOST_BINS = 1 << 16
 

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernel.earth import Earth, Ellipsoid, Sphere
+from ..kernel.medium import earth as figure
+from ..kernel.medium.earth import Earth, Ellipsoid, Sphere
+from ..lanes import Vec
 from ..spec import Spec
 from ..spec.ends import Place
 
@@ -54,10 +56,8 @@ def signed_longitude(lon: float) -> float:
 
 def position(earth: str, up: np.ndarray, height: Any) -> np.ndarray:
     """The Earth-centred point at a height above the place whose vertical is `up`."""
-    radii = FIGURES[earth]
-    squares = np.array([radii[0], radii[0], radii[-1]]) ** 2
-    foot = up * squares / np.sqrt((up * up * squares).sum(axis=-1, keepdims=True))
-    return foot + up * np.asarray(height)[..., None]
+    point = figure.position(FIGURES[earth], Vec(*np.moveaxis(up, -1, 0)), np.asarray(height))
+    return np.stack(list(point), axis=-1)
 
 
 @cache
@@ -96,3 +96,17 @@ def midpoint(spec: Spec) -> tuple[float, float]:
     up = axes_at(spec.transmitter).up * (1 + 1e-9) + axes_at(spec.receiver or spec.transmitter).up
     x, y, z = map(float, up)
     return math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
+
+
+def wrapped(azimuth: np.ndarray) -> np.ndarray:
+    """An azimuth brought into [0, 360). Rounding alone would turn a tiny negative one into 360."""
+    turned = azimuth - 360 * np.floor(azimuth / 360)
+    return np.where(turned < 360, turned, 0.0)
+
+
+def ground_range(spec: Spec, lat: np.ndarray, lon: np.ndarray, spherical: np.ndarray) -> np.ndarray:
+    """The kernel measures range over a sphere. On an ellipsoid's near side, use the geodesic."""
+    if spec.earth == "sphere":
+        return spherical
+    near = spherical < math.pi * FIGURES[spec.earth].radius
+    return np.where(near, distance(spec.earth, spec.transmitter, lat, lon), spherical)

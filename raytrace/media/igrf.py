@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..kernel.fields import Harmonics
+from ..kernel.medium.fields import Harmonics
 
 _RADIUS_KM = 6371.2
 

@@ -11,15 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ..kernel import ionospheres as kernel
-from ..kernel.lanes import Vec
-from ..kernel.survey import Motion
-from ..kernel.tracer import Plasma
+from ..kernel.medium import ionospheres as kernel
+from ..kernel.medium.shape import Motion, Plasma
+from ..lanes import Vec
+from ..readers.grids import GridData
 from ..spec import Spec
 from ..spec import ionospheres as models
 from . import curves, iri, iri_grid
 from .geography import RADIUS_KM, axes_at, midpoint
-from .grids import GridData
 from .sources import Sources
 from .volumes import Mesh
 

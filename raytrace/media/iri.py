@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..readers.units import HZ2_PER_M3
 from ..spec.ionospheres import Iri
-from .units import HZ2_PER_M3
 
 #: The height of the E layer's peak.
 E_PEAK_KM = 110.0

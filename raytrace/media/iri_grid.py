@@ -18,9 +18,9 @@ import numpy as np
 
 from ..cache import cached
 from ..errors import InputError
-from ..kernel.ionospheres import Stretch, StretchedGrid
-from ..kernel.splines import EvenAxis, Surface, Volume
-from ..kernel.surfaces import Lattice
+from ..kernel.medium.grids import Stretch, StretchedGrid
+from ..kernel.medium.shape import Lattice
+from ..kernel.medium.splines import EvenAxis, Surface, Volume
 from ..spec.ionospheres import Iri
 from ..stopping import stop_if_asked
 from . import iri

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import hashlib
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..spec import Spec
+from ..readers import grids, profiles
+from ..spec import Spec, origin_of
 from ..spec.fields import CollisionProfile
 from ..spec.ionospheres import Grid, Profile
 from ..text import read_bytes
-from . import grids, igrf, iri, profiles
+from . import igrf, iri
 
 FileModel = Profile | Grid | CollisionProfile
 
@@ -20,6 +22,12 @@ _READERS: dict[type, tuple[Any, int]] = {
     CollisionProfile: (profiles.read_collisions, profiles.MOST_BYTES),
     Grid: (grids.read_grid, grids.MOST_BYTES),
 }
+
+
+@cache
+def installed_version(model: str) -> str:
+    """The version of a model that comes from another package."""
+    return {"iri": iri, "igrf": igrf}[model].version()
 
 
 class Sources:
@@ -47,12 +55,12 @@ class Sources:
                 try:
                     self[model]
                 except InputError as error:
-                    raise spec._origin.error((key, "file"), str(error)) from None
+                    raise origin_of(spec).error((key, "file"), str(error)) from None
         if spec.ionosphere.model == "iri":
-            self.versions["iri"] = iri.version()
+            self.versions["iri"] = installed_version("iri")
         if spec.field.model == "igrf" and spec.time:
             if problem := igrf.check_time(spec.time):
-                raise spec._origin.error(("time",), problem)
-            self.versions["igrf"] = igrf.version()
+                raise origin_of(spec).error(("time",), problem)
+            self.versions["igrf"] = installed_version("igrf")
         if isinstance(spec.ionosphere, Grid):
             self[spec.ionosphere].seconds_at(spec)

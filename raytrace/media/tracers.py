@@ -7,22 +7,25 @@ import math
 import threading
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from ..kernel import fields
-from ..kernel.ends import Transmitter
-from ..kernel.lanes import Complex, Vec
-from ..kernel.medium import Collisions
-from ..kernel.packet import Spinor
+from ..kernel.medium import fields
+from ..kernel.medium.readings import Collisions
+from ..kernel.ray.moving import Site
 from ..kernel.tracer import Tracer
-from ..kernel.vacuum import Ground
+from ..kernel.wave.ground import Ground
+from ..kernel.wave.passages import Launched
+from ..kernel.wave.spinors import Spinor
+from ..lanes import Complex, Vec
 from ..spec import Spec
 from ..spec import fields as models
 from ..spec.ends import Polarization
 from . import igrf, reach
 from .curves import fit_curve
-from .geography import FIGURES, RADIUS_KM, axes_at, position
+from .fields import build_field
+from .geography import FIGURES, axes_at, position
 from .ionospheres import build_plasma
 from .sources import Sources
 
@@ -31,19 +34,6 @@ _ROUGH_TOLERANCE = 1.0
 _HOMING_SLACK = 6.0  # on the tolerance
 _ROUGH_DEGREE, _HOMING_DEGREE = 6, 10  # of IGRF, which is then good to about 0.3% and 0.01%
 _building = threading.Lock()  # so that threads share one copy of a grid
-
-
-def _field(spec: Spec) -> fields.Field:
-    model = spec.field
-    if isinstance(model, models.Dipole):
-        return fields.Dipole(Vec(*axes_at(model.pole).up * (model.equator_nt * RADIUS_KM**3)))
-    if isinstance(model, models.UniformField):
-        axes, dip = axes_at(spec.transmitter), math.radians(model.dip_deg)
-        direction = axes.heading(model.declination_deg) * math.cos(dip) - axes.up * math.sin(dip)
-        return fields.Constant(Vec(*direction * model.strength_nt))
-    if isinstance(model, models.Igrf):
-        return igrf.harmonics(spec.time)
-    return fields.Constant(Vec(0.0, 0.0, 0.0))
 
 
 def standard_collisions(height: np.ndarray) -> np.ndarray:
@@ -73,18 +63,11 @@ def jones_vector(polarization: Polarization) -> np.ndarray:
     return (major + 1j * e * np.array([-major[1], major[0]])) / math.hypot(1, e)
 
 
-def _transmitter(spec: Spec) -> Transmitter:
-    axes, height = axes_at(spec.transmitter), spec.transmitter.height_km
-    angle, e = math.radians(spec.polarization.angle_deg), spec.polarization.ellipticity
+def _launched(polarization: Polarization) -> Launched:
+    angle, e = math.radians(polarization.angle_deg), polarization.ellipticity
     parts = (cmath.rect((1 + s * e) / math.sqrt(2 + 2 * e * e), -s * angle) for s in (1, -1))
-    return Transmitter(
-        r=Vec(*position(spec.earth, axes.up, height)),
-        height=height,
-        up=Vec(*axes.up),
-        north=Vec(*axes.north),
-        field=Spinor(*(Complex(z.real, z.imag) for z in parts)),
-        angle=angle,
-    )
+    field = Spinor(*(Complex(z.real, z.imag) for z in parts))
+    return Launched(field, angle, float(polarization.frame == "frenet"))
 
 
 def ceiling(spec: Spec, sources: Sources) -> float:
@@ -99,16 +82,18 @@ def build_tracer(spec: Spec, sources: Sources, by_mode: bool = False) -> Tracer:
     with _building:
         plasma, collisions = build_plasma(spec, sources), _collisions(spec.collisions, sources)
     conductivity = spec.ground.conductivity_s_m
+    axes, height = axes_at(spec.transmitter), spec.transmitter.height_km
     return Tracer(
         earth=FIGURES[spec.earth],
         plasma=plasma,
-        field=_field(spec),
+        field=build_field(spec.field, spec),
         collisions=collisions,
         ground=Ground(
             spec.ground.permittivity, conductivity * _MHZ_PER_S_M, float(conductivity >= 1e9)
         ),
-        transmitter=_transmitter(spec),
-        from_normal=spec.polarization.frame == "frenet",
+        site=Site(Vec(*position(spec.earth, axes.up, height)), height, Vec(*axes.north)),
+        up=Vec(*axes.up),
+        launched=_launched(spec.polarization),
         faraday=spec.effects.faraday,
         cotton_mouton=spec.effects.cotton_mouton,
         solver="modes" if by_mode else spec.solver.method,
@@ -137,5 +122,5 @@ def roughened(spec: Spec, tracer: Tracer) -> Tracer:
     if spec.ionosphere.model == "iri":  # it has no layer so thin that a step could miss it
         plasma = replace(plasma, breaks=())
     field = _truncated(spec, tracer, _ROUGH_DEGREE)
-    solver = "modes" if tracer.solver == "modes" else "adaptive"
+    solver: Any = "modes" if tracer.solver == "modes" else "adaptive"
     return replace(tracer, plasma=plasma, field=field, tolerance=_ROUGH_TOLERANCE, solver=solver)

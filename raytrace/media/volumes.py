@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..kernel.ionospheres import Grid
-from ..kernel.splines import EvenAxis, UnevenAxis, Volume
-from ..kernel.surfaces import Lattice, Region
+from ..kernel.medium.grids import Grid
+from ..kernel.medium.shape import Lattice, Region
+from ..kernel.medium.splines import EvenAxis, UnevenAxis, Volume
 from .curves import bins_of, interval_ends, rough_heights
 from .geography import RADIUS_KM
 
@@ -84,7 +84,7 @@ class Mesh:
         # A pole within a cell of the grid is closed: the meridians run on over it.
         gaps = (lat[0] + 90) / (lat[1] - lat[0]), (90 - lat[-1]) / (lat[-1] - lat[-2])
         self.south, self.north = (bool(self.encircles and gap < 1.001) for gap in gaps)
-        poles = [-90.0] * self.south + [90.0] * self.north
+        poles = [pole for pole, closed in ((-90.0, self.south), (90.0, self.north)) if closed]
         self._rings = rings = np.union1d(lat, poles)
         below = (-180 - rings[1 : _OVERLAP * self.south])[::-1]
         above = 180 - rings[::-1][1 : _OVERLAP * self.north]
@@ -109,8 +109,9 @@ class Mesh:
                 (a, b), means = (90 - abs(self.lat[nearest])) ** 2, values[:, nearest].mean(axis=0)
                 full[:, pole] = (b * means[0] - a * means[1]) / (b - a)
         below, above = full[:, 1 : self._beyond[0] + 1], full[:, ::-1][:, 1 : self._beyond[1] + 1]
-        parts = [opposite(below)[:, ::-1]] * self.south + [full]
-        return np.concatenate(parts + [opposite(above)] * self.north, axis=1)
+        if self.south:
+            full = np.concatenate([opposite(below)[:, ::-1], full], axis=1)
+        return np.concatenate([full, opposite(above)], axis=1) if self.north else full
 
     def fit(self, values: np.ndarray) -> np.ndarray:
         """The coefficients for values over longitude × latitude × height."""

@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..results import Result
+from ..results.reading import ResultFile
 from .links import draw_link
 from .ray import draw_ray
 from .style import STYLE
@@ -18,11 +18,11 @@ from .sweep import draw_sweep
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
 
 
-def draw(result: Result, ray: int | None = None) -> Figure:
+def draw(result: ResultFile, ray: int | None = None) -> Figure:
     with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(13, 7.5), layout="constrained")
         if ray is not None:
-            draw_ray(figure, result, result._row_of(ray))
+            draw_ray(figure, result, result.row_of(ray))
         elif result.links:
             draw_link(figure, result)
         elif len(result) == 1:

@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..results import Result
 from ..results.columns import Rows, row_count, taken
-from ..results.verdicts import Verdicts, mode_name
+from ..results.link_summary import LinkSummary, mode_name
+from ..results.reading import ResultFile
 from .paths import ground_tracks, side_view
 from .polarization import sphere
 from .style import COLOURS, MARKERS, blank, label, plottable, setting
@@ -88,7 +88,7 @@ def _track(axes: Any, searches: Rows, along: str) -> None:
     axes.set_title("The coherent sum on the Poincaré sphere")
 
 
-def _one_search(figure: Figure, result: Result, rays: Rows) -> None:
+def _one_search(figure: Figure, result: ResultFile, rays: Rows) -> None:
     panels = _panels(figure, [["side"] * 3, ["loss", "track", "sphere"]])
     rows, styles = [], []
     for own, style in _modes(rays):
@@ -107,7 +107,7 @@ def _one_search(figure: Figure, result: Result, rays: Rows) -> None:
     panels["loss"].legend(title="hops and layer")
 
 
-def _ionogram(figure: Figure, result: Result, rays: Rows, searches: Rows) -> None:
+def _ionogram(figure: Figure, result: ResultFile, rays: Rows, searches: Rows) -> None:
     mosaic = [
         ["delay_ms", "delay_ms", "total_loss_db"],
         ["delay_ms", "delay_ms", "bandwidth"],
@@ -162,13 +162,13 @@ def _fading(figure: Figure, rays: Rows, searches: Rows, along: str) -> None:
     _track(panels["sphere"], searches, along)
 
 
-def draw_link(figure: Figure, result: Result) -> None:
+def draw_link(figure: Figure, result: ResultFile) -> None:
     """Along the longest axis, at the first place on the others where any ray arrives."""
-    sizes, searches = result._axes, dict(result.links)
+    sizes, searches = result.axes, dict(result.links)
     if not len(result):
-        verdicts = Verdicts(result._layout)
-        verdicts.add("links", searches)
-        return blank(figure.add_subplot(), "\n".join(verdicts.reasons()) or "This shard is empty.")
+        summary = LinkSummary(result.layout)
+        summary.add("links", searches)
+        return blank(figure.add_subplot(), "\n".join(summary.reasons()) or "This shard is empty.")
     along = max(reversed(sizes), key=sizes.__getitem__)
     others = [name for name in sizes if name != along]
     first = int(np.argmax(searches["ray_count"] > 0))
@@ -181,7 +181,7 @@ def draw_link(figure: Figure, result: Result) -> None:
     rays = taken(rays, np.isin(rays["link"], searches["link"]))
 
     fixed = setting(result, "links", first, others if sizes[along] > 1 else list(sizes))
-    figure.suptitle("Rays that reach the receiver" + f", at {fixed}" * bool(fixed))
+    figure.suptitle("Rays that reach the receiver" + (f", at {fixed}" if fixed else ""))
     if sizes[along] == 1:
         return _one_search(figure, result, rays)
     if along == "frequency_mhz":

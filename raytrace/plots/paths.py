@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 
 from ..errors import InputError
 from ..media import Sources, build_tracer, geography
-from ..results import Result
 from ..results.columns import Rows, taken
+from ..results.reading import ResultFile
 from ..spec import Spec, Sweep, load_spec
 from .style import blank, label
 
@@ -24,15 +24,15 @@ _MOST_POINTS = 20_000
 _log = logging.getLogger("raytrace")
 
 
-def spec_of(result: Result, row: int) -> Spec:
+def spec_of(result: ResultFile, row: int) -> Spec:
     """That of a ray's own point in the sweep."""
     sweep = Sweep(load_spec(yaml.safe_load(result.spec)))
-    key = result._tables["rays"]._read("link" if result.links else "index", row)
-    return sweep[key // (math.prod(result._axes.values()) // len(sweep))]
+    key = result.rays.read("link" if result.links else "index", row)
+    return sweep[key // (math.prod(result.axes.values()) // len(sweep))]
 
 
-def samples_of(result: Result, row: int) -> Rows:
-    samples = result.ray_samples(result._tables["rays"]._read("index", row))
+def samples_of(result: ResultFile, row: int) -> Rows:
+    samples = result.ray_samples(result.rays.read("index", row))
     count = len(samples["time_km"])
     return taken(
         samples, np.unique(np.linspace(0, count - 1, min(count, _MOST_POINTS)).astype(int))
@@ -50,7 +50,7 @@ def _densified(samples: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.interp(fine, time, ranges), radius - geography.RADIUS_KM, r / radius[:, None]
 
 
-def _density(axes: Axes, result: Result, row: int, samples: Rows, top: float) -> None:
+def _density(axes: Axes, result: ResultFile, row: int, samples: Rows, top: float) -> None:
     """Along one ray's ground track, from the same medium as the rays had."""
     try:
         spec, sources = spec_of(result, row), Sources()
@@ -75,7 +75,7 @@ def _density(axes: Axes, result: Result, row: int, samples: Rows, top: float) ->
 
 
 def side_view(
-    axes: Axes, result: Result, rows: Sequence[int], styles: Sequence[dict[str, Any]]
+    axes: Axes, result: ResultFile, rows: Sequence[int], styles: Sequence[dict[str, Any]]
 ) -> None:
     if result.attributes["store"] != "samples":
         return blank(axes, NO_SAMPLES)
@@ -92,16 +92,16 @@ def side_view(
 
 
 def ground_tracks(
-    axes: Axes, result: Result, rows: Sequence[int], styles: Sequence[dict[str, Any]]
+    axes: Axes, result: ResultFile, rows: Sequence[int], styles: Sequence[dict[str, Any]]
 ) -> None:
-    spec, rays = spec_of(result, rows[0]), result._tables["rays"]
+    spec, rays = spec_of(result, rows[0]), result.rays
     start = geography.signed_longitude(spec.transmitter.lon_deg)
 
     def near(lon: Any) -> Any:
         return (lon - start + 180) % 360 - 180 + start
 
     for row, style in zip(rows, styles, strict=True):
-        lon, lat = near(rays._read("end_lon_deg", [row])), rays._read("end_lat_deg", [row])
+        lon, lat = near(rays.read("end_lon_deg", [row])), rays.read("end_lat_deg", [row])
         if result.attributes["store"] == "samples":
             x, y, z = _densified(samples_of(result, row))[2].T
             lon = np.unwrap(near(np.degrees(np.arctan2(y, x))), period=360)

@@ -7,26 +7,26 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..results import Result
 from ..results.columns import STATUSES
+from ..results.reading import ResultFile
 from .paths import NO_SAMPLES, ground_tracks, samples_of, side_view
 from .polarization import ellipse
 from .style import COLOURS, blank, label, setting
 
 
-def draw_ray(figure: Figure, result: Result, row: int) -> None:
+def draw_ray(figure: Figure, result: ResultFile, row: int) -> None:
     mosaic: Any = [["d", "d", "d", "θ", "θ", "θ", "end", "end"], ["side"] * 6 + ["track"] * 2]
-    panels, rays = figure.subplot_mosaic(mosaic), result._tables["rays"]
+    panels, rays = figure.subplot_mosaic(mosaic), result.rays
     shown = dict.fromkeys(
-        [*(k for k, size in result._axes.items() if size > 1), "frequency_mhz", "elevation_deg"]
+        [*(k for k, size in result.axes.items() if size > 1), "frequency_mhz", "elevation_deg"]
     )
-    status = STATUSES[rays._read("status", row)]
-    mode = rays._read("mode", row).decode()
-    caveat = "" if rays._read("qia_valid", row) or mode != "qia" else " (qia_valid is false)"
+    status = STATUSES[rays.read("status", row)]
+    mode = rays.read("mode", row).decode()
+    caveat = "" if rays.read("qia_valid", row) or mode != "qia" else " (qia_valid is false)"
     figure.suptitle(
         f"{'Ray' if mode == 'qia' else mode + ' ray'} "
         f"with {setting(result, 'rays', row, list(shown))}: "
-        f"{status} at {rays._read('ground_range_km', row):.0f} km{caveat}"
+        f"{status} at {rays.read('ground_range_km', row):.0f} km{caveat}"
     )
     for name, column in (("d", "depolarization"), ("θ", "theta_deg")):
         if result.attributes["store"] != "samples":
@@ -40,6 +40,6 @@ def draw_ray(figure: Figure, result: Result, row: int) -> None:
         panels[name].set(xlabel=label("time_km"), ylabel=label(column))
         if name == "d":
             panels[name].set_ylim(0, max(1.05 * samples[column].max(), 0.01))
-    ellipse(panels["end"], rays._read("stokes", row))
+    ellipse(panels["end"], rays.read("stokes", row))
     side_view(panels["side"], result, [row], [{"color": COLOURS[1], "lw": 2}])
     ground_tracks(panels["track"], result, [row], [{"color": COLOURS[1]}])

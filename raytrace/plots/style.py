@@ -8,8 +8,8 @@ import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 
-from ..results import Result
 from ..results.gridding import as_times
+from ..results.reading import ResultFile
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
@@ -57,11 +57,11 @@ def plottable(column: str, values: np.ndarray) -> np.ndarray:
     return np.char.replace(values, "$", r"\$") if values.dtype.kind == "U" else values
 
 
-def setting(result: Result, group: str, row: int, columns: list[str]) -> str:
+def setting(result: ResultFile, group: str, row: int, columns: list[str]) -> str:
     """Some columns' values at a row, for a title."""
     parts = []
     for column in columns:
-        value = result._tables[group]._read(column, row)
+        value = result.groups[group].read(column, row)
         text = (
             value.decode()[-40:].replace("$", r"\$") if isinstance(value, bytes) else f"{value:.6g}"
         )

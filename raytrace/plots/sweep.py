@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..kernel.status import Status
-from ..results import Result
+from ..results.reading import ResultFile
 from .paths import ground_tracks, side_view
 from .style import label, plottable, setting
 
@@ -28,8 +28,8 @@ def _spread(size: int, most: int) -> np.ndarray:
 class _Plane:
     """The rays over some axes, at the first value of the others."""
 
-    def __init__(self, result: Result, names: list[str]) -> None:
-        self.rays, sizes = result._tables["rays"], result._axes
+    def __init__(self, result: ResultFile, names: list[str]) -> None:
+        self.rays, sizes = result.rays, result.axes
         after = {name: math.prod(list(sizes.values())[n + 1 :]) for n, name in enumerate(sizes)}
         steps = [_spread(sizes[name], _MOST_CELLS) * after[name] for name in names]
         self.rows: Any = sum(np.meshgrid(*steps)) if len(steps) > 1 else steps[0][None]
@@ -37,11 +37,11 @@ class _Plane:
     def __getitem__(self, column: str) -> np.ndarray:
         order = np.argsort(self.rows, axis=None)
         parts = np.array_split(self.rows.ravel()[order], math.ceil(self.rows.size / _MOST_CELLS))
-        values = np.concatenate([self.rays._read(column, part) for part in parts])
+        values = np.concatenate([self.rays.read(column, part) for part in parts])
         return plottable(column, values[np.argsort(order)].reshape(self.rows.shape))
 
 
-def _fan(panels: dict[str, Axes], result: Result, rows: np.ndarray, along: str) -> None:
+def _fan(panels: dict[str, Axes], result: ResultFile, rows: np.ndarray, along: str) -> None:
     shades = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(rows)))
     styles: list[dict[str, Any]] = [{"color": shade, "lw": 1.2} for shade in shades]
     for n in _spread(len(rows), 4):
@@ -77,10 +77,10 @@ def _curve(axes: Axes, x: np.ndarray, y: np.ndarray, landed: np.ndarray) -> None
     axes.legend()
 
 
-def draw_sweep(figure: Figure, result: Result) -> None:
+def draw_sweep(figure: Figure, result: ResultFile) -> None:
     top = ("side", "side") if result.attributes["store"] == "samples" else _WITHOUT_SAMPLES
     mosaic: Any = [[*top, "track"], list(_MAPPED)]
-    panels, sizes = figure.subplot_mosaic(mosaic), result._axes
+    panels, sizes = figure.subplot_mosaic(mosaic), result.axes
     preferred = ("frequency_mhz", "elevation_deg", "azimuth_deg", *sizes)
     varied = [name for name in dict.fromkeys(preferred) if sizes[name] > 1]
     names = varied[:2]
@@ -96,7 +96,7 @@ def draw_sweep(figure: Figure, result: Result) -> None:
             0,
             [n for n in sizes if n not in names and (n in varied or n in preferred[:2])],
         )
-        figure.suptitle(f"{len(result):,} rays" + f"; drawn at {rest}" * bool(rest))
+        figure.suptitle(f"{len(result):,} rays" + (f"; drawn at {rest}" if rest else ""))
 
     lines = plane.rows if along == names[0] else plane.rows.T
     middle = lines[(len(lines) - 1) // 2]

@@ -50,7 +50,7 @@ _HOPS = Column("hops", "1", "hops that the ray was launched to make", "i2")
 _LAYER = Column("layer", "1", "reflecting layer: E, F1, F2 or direct", "S6", when="link")
 _JONES = ("end", "launch")
 
-RAYS = (
+RAYS: tuple[Column, ...] = (
     Column("index", "1", "number of the ray", "i8"),
     _LINK,
     _MODE,

@@ -3,33 +3,31 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray
 
 from ..errors import InputError
 from .columns import LABELS
-
-if TYPE_CHECKING:
-    from .reading import Result
+from .reading import ResultFile
 
 
 def as_times(values: np.ndarray) -> np.ndarray:
     return np.char.rstrip(values, "Z").astype("datetime64[ns]")
 
 
-def gridded(result: Result) -> xarray.Dataset:
+def gridded(result: ResultFile) -> xarray.Dataset:
     group = "links" if result.links else "rays"
-    table, axes = result._tables[group], result._axes
-    if table._count != math.prod(axes.values()):
+    table, axes = result.groups[group], result.axes
+    if table.count != math.prod(axes.values()):
         raise InputError(f"{result.path}: is one shard of a sweep. Join them with `qiray merge`.")
     dimensions = [name for name, size in axes.items() if size > 1]
     shape = [axes[name] for name in dimensions]
     coordinates: dict[str, Any] = {}
     variables = {}
-    for column in result._layout.groups[group]:
-        values = table[column.name].reshape((*shape, *result._layout.row_shape(column)))
+    for column in result.layout.groups[group]:
+        values = table[column.name].reshape((*shape, *result.layout.row_shape(column)))
         attributes: dict[str, Any] = {"units": column.units, "long_name": column.meaning}
         if column.flags:
             attributes["flag_values"] = np.arange(len(column.flags), dtype=column.dtype)

@@ -132,7 +132,7 @@ class Csv(Printer):
 
     def expect(self, layouts: Sequence[Layout], labelled: bool) -> None:
         names = (name for layout in layouts for name in self._names(layout))
-        self.header = list(dict.fromkeys(names)) + ["spec"] * labelled
+        self.header = list(dict.fromkeys(names)) + (["spec"] if labelled else [])
         self.writer = csv.writer(self.out, lineterminator="\n")
         self.writer.writerow(self.header)
 
@@ -200,9 +200,11 @@ class ShortTable(Printer):
             heading, decimals = shown[column.name]
             for name, values in _flattened(self.layout, [column], self.kept).items():
                 top = [heading + name.removeprefix(column.name).lstrip("_")]
-                top += [_unit(column)] * (self.group == "rays")
+                if self.group == "rays":
+                    top.append(_unit(column))
                 body = [cell_text(value, decimals) for value in values]
-                body[_HEAD:_HEAD] = ["..."] * (self.count > len(body))
+                if self.count > len(body):
+                    body.insert(_HEAD, "...")
                 width = max(map(len, top + body))
                 cells.append([cell.rjust(width) for cell in top + body])
         lines = [f"{cell_text(self.label, None)}:"] if self.label else []

@@ -1,7 +1,7 @@
 """From YAML to frozen, validated models."""
 
 from .loading import load_spec, read_specs
-from .path import Spec
+from .path import Spec, origin_of
 from .sweep import Sweep
 
-__all__ = ["Spec", "Sweep", "load_spec", "read_specs"]
+__all__ = ["Spec", "Sweep", "load_spec", "origin_of", "read_specs"]

@@ -186,3 +186,13 @@ class Spec(Model):
             allow_unicode=True,
             width=100,
         )
+
+
+def origin_of(spec: Spec) -> Origin:
+    """Where a spec came from, so that a message can name its file and line."""
+    return spec._origin
+
+
+def with_origin(spec: Spec, origin: Origin) -> Spec:
+    spec._origin = origin
+    return spec

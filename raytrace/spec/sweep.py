@@ -15,7 +15,7 @@ from .axes import MOST_RAYS, Range, parse_range, parse_time_range, range_keys
 from .document import Key, Origin
 from .ends import Ground, Polarization
 from .numbers import DEGREES, KILOMETRES, MEGAHERTZ, MINUTES, NANOTESLAS, Quantity
-from .path import Spec
+from .path import Spec, origin_of
 from .validation import key_of, validate, with_value
 
 _OWN_AXES = ("frequency_mhz", "azimuth_deg", "elevation_deg", "mode")
@@ -136,7 +136,7 @@ def validate_with_sweep(tree: Any, origin: Origin) -> Spec:
 
 
 class Sweep:
-    """The points of a spec's sweep, in C order over its keys. No sweep is one point."""
+    """The points of a sweep, in C order. A spec without a sweep counts as a single point."""
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
@@ -151,7 +151,7 @@ class Sweep:
     def _at(self, place: tuple[Any, ...]) -> Spec:
         if not self.axes:
             return self.spec
-        tree, origin = self._tree, self.spec._origin
+        tree, origin = self._tree, origin_of(self.spec)
         for (name, axis), index in zip(self.axes.items(), place, strict=True):
             tree = with_value(tree, key_of(name), axis[int(index)], origin)
         return validate(tree, origin)

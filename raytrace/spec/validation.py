@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from .document import Key, Origin, plain_name
 from .ends import Ground, Place, Polarization
 from .kinds import MODEL_NAMES
-from .path import Solver, Spec
+from .path import Solver, Spec, with_origin
 from .values import Model
 
 _WORDING = {
@@ -79,5 +79,4 @@ def validate(tree: Any, origin: Origin) -> Spec:
         key = tuple(part for part in error["loc"] if part not in MODEL_NAMES)
         text = str(cause) if cause else _WORDING.get(error["type"], error["msg"]).format(**context)
         raise origin.error((*key, *getattr(cause, "key", ())), text) from None
-    spec._origin = origin
-    return spec
+    return with_origin(spec, origin)

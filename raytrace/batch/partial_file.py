@@ -1,0 +1,239 @@
+"""The file of an unfinished run, which becomes the result in one rename.
+
+Each run has a partial file of its own, OUTPUT.<token>.partial, so runs cannot damage each other
+or an earlier result even where the file system has no locks. The file's first bytes say how far
+the run has got. They are replaced by HDF5's signature last of all.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import fcntl
+import json
+import logging
+import math
+import os
+import re
+import socket
+import time
+import uuid
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, RunError
+from ..results.columns import Layout, Rows
+from ..results.hdf5_layout import Hdf5Layout, lay_out_hdf5
+from ..results.reading import UNFINISHED, open_file
+
+_HEADER = 512  # bytes, all within HDF5's first block of metadata
+_SYNC_SECONDS = 30
+_SYNCED_AT_END = 32 << 20  # bytes
+_log = logging.getLogger("raytrace")
+
+
+@dataclass
+class Progress:
+    chunks: int = 0
+    rows: dict[str, int] = field(default_factory=dict)  # of each group, in those chunks
+    sampled: int = 0  # rays whose samples are written
+    spool: list[int] = field(default_factory=lambda: [_HEADER, _HEADER])  # its start and end
+
+
+@cache
+def _boot() -> str:
+    """Names this machine since it was started, which is as long as unsynced data lasts."""
+    with suppress(OSError):
+        return Path("/proc/sys/kernel/random/boot_id").read_text()[:13]
+    return socket.gethostname()[:32]
+
+
+def _busy(descriptor: int) -> bool:
+    """Take the lock that shows a live run, or find it taken. With no locks, none seems live."""
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
+def check_output(output: Path) -> None:
+    if not output.absolute().parent.is_dir():
+        raise InputError(
+            f"{output}: its folder does not exist. Make it, or choose another with -o."
+        )
+    if not output.exists():
+        return
+    try:
+        if output.is_file():
+            open_file(output).close()
+            return
+    except InputError:
+        pass
+    raise InputError(
+        f"{output}: exists and is not a whole qiray result, so it will not be replaced. "
+        "Remove it, or choose another name with -o."
+    )
+
+
+def partial_files_of(output: Path) -> list[Path]:
+    pattern = re.compile(re.escape(output.name) + r"\.[0-9a-f]{8}\.partial")
+    with suppress(OSError):
+        return sorted(path for path in output.parent.iterdir() if pattern.fullmatch(path.name))
+    return []
+
+
+def _header_of(path: Path) -> dict[str, Any] | None:
+    """Empty if the partial file has no progress to show, and None if a live run has it."""
+    with suppress(OSError, ValueError), path.open("rb") as file:
+        if _busy(file.fileno()):
+            return None
+        return json.loads(file.read(_HEADER).removeprefix(UNFINISHED))
+    return {}
+
+
+class PartialFile:
+    def __init__(self, output: Path, layout: Layout, identity: str, resume: bool) -> None:
+        """`identity` names all that the result depends on."""
+        self.name = output
+        self.output = output = Path(os.path.realpath(output))
+        self.layout, self.identity = layout, identity
+        self.path = output.with_name(f"{output.name}.{uuid.uuid4().hex[:8]}.partial")
+        self.progress = Progress(rows=dict.fromkeys(layout.groups, 0))
+        self._synced, self._synced_at = asdict(self.progress), time.monotonic()
+        self._hdf5 = Hdf5Layout([], {}, 0)
+        earlier = self._earlier(resume)
+        try:
+            if earlier:
+                earlier.rename(self.path)
+            self.descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError as error:
+            raise InputError(
+                f"{self.name}: cannot be written: {error.strerror}. Choose another with -o."
+            ) from None
+        _busy(self.descriptor)
+        self._saved = asdict(self.progress)
+
+    def _earlier(self, resume: bool) -> Path | None:
+        headers = {path: _header_of(path) for path in partial_files_of(self.output)}
+        if None in headers.values():
+            raise RunError(
+                f"{self.name}: another run is writing it. Wait, or choose another with -o."
+            )
+        begun = {path: header for path, header in headers.items() if header}
+        if begun and not resume:
+            _log.warning(f"{self.name}: starting afresh; --resume would go on with an earlier run.")
+        if not begun or not resume:
+            return None
+        ours = [path for path in begun if begun[path]["identity"] == self.identity]
+        if not ours:
+            raise InputError(
+                f"{self.name}: cannot resume: the spec, a data file, an option or qiray's version "
+                "has changed since the run began. Restore it, or start afresh without --resume."
+            )
+        best = max(ours, key=lambda path: [begun[path]["saved"][n] for n in ("chunks", "sampled")])
+        self._synced = begun[best]["synced"]
+        self.progress = Progress(
+            **begun[best]["saved" if begun[best]["boot"] == _boot() else "synced"]
+        )
+        return best
+
+    def lay_out(self, counts: dict[str, int], attributes: dict[str, Any]) -> int:
+        """Fix the places of the rows. Returns the file's size."""
+        self._hdf5 = lay_out_hdf5(self.layout, counts, attributes)
+        return self._hdf5.size
+
+    def reserve(self, size: int) -> None:
+        """Claim the disk space at once, where the file system can: writing is then faster.
+
+        `os.posix_fallocate` would fall back on writing to every block.
+        """
+        with suppress(AttributeError):
+            keep_size, span = 1, (ctypes.c_int64(0), ctypes.c_int64(size))
+            ctypes.CDLL(None).fallocate64(self.descriptor, keep_size, *span)
+
+    def put(self, content: Any, offset: int) -> None:
+        view = memoryview(content).cast("B")
+        while view:
+            done = os.pwrite(self.descriptor, view, offset)
+            view, offset = view[done:], offset + done
+
+    def write(self, group: str, first_row: int, rows: Rows) -> None:
+        for name, values in rows.items():
+            if len(values):
+                start = self._hdf5.offsets[group, name] + first_row * values[:1].nbytes
+                self.put(values.reshape(-1).view(np.uint8), start)
+
+    def get(self, like: np.ndarray, count: int, offset: int) -> np.ndarray:
+        """Rows of the type and shape that `like` has."""
+        size = count * like.itemsize * math.prod(like.shape[1:])
+        if len(content := os.pread(self.descriptor, size, offset)) < size:
+            raise RunError(f"{self.path}: is cut short. Start afresh without --resume.")
+        return np.frombuffer(content, like.dtype).reshape(count, *like.shape[1:])
+
+    def read(self, group: str, first_row: int, count: int) -> Rows:
+        rows = {}
+        for name, like in self.layout.empty(group).items():
+            skipped = first_row * like.itemsize * math.prod(like.shape[1:])
+            rows[name] = self.get(like, count, self._hdf5.offsets[group, name] + skipped)
+        return rows
+
+    def _write_header(self) -> None:
+        if not self.path.exists():
+            raise RunError(f"{self.name}: another run has taken over this one's unfinished file.")
+        header = {
+            "identity": self.identity,
+            "boot": _boot(),
+            "saved": self._saved,
+            "synced": self._synced,
+        }
+        self.put(
+            (UNFINISHED + json.dumps(header, separators=(",", ":")).encode()).ljust(_HEADER), 0
+        )
+
+    def _sync(self) -> None:
+        os.fsync(self.descriptor)
+        self._synced, self._synced_at = self._saved, time.monotonic()
+
+    def save(self, sync: bool = False) -> None:
+        """Record the progress. All that it counts must have been written."""
+        self._saved = asdict(self.progress)
+        if sync or time.monotonic() > self._synced_at + _SYNC_SECONDS:
+            self._sync()
+        self._write_header()
+
+    def abandon(self) -> bool:
+        """Keep the partial file, and say so, if it holds finished work."""
+        with suppress(OSError, RunError):
+            if not self._saved["chunks"]:
+                self.path.unlink()
+            elif os.pread(self.descriptor, len(UNFINISHED), 0) == UNFINISHED:
+                self._sync()
+                self._write_header()
+        with suppress(OSError):
+            os.close(self.descriptor)
+        return self.path.exists()
+
+    def publish(self) -> None:
+        signature = bytearray(_HEADER)
+        for start, piece in self._hdf5.pieces:
+            inside = max(_HEADER - start, 0)
+            signature[start : start + min(inside, len(piece))] = piece[:inside]
+            self.put(piece[inside:], start + inside)
+        check_output(self.output)
+        self._write_header()
+        self.put(signature[:_HEADER], 0)
+        os.ftruncate(self.descriptor, self._hdf5.size)
+        if self._hdf5.size <= _SYNCED_AT_END:
+            os.fsync(self.descriptor)
+        os.close(os.dup(self.descriptor))  # NFS reports a failed write on closing
+        self.path.replace(self.output)
+        os.close(self.descriptor)
+        for path in partial_files_of(self.output):
+            if _header_of(path) is not None:
+                with suppress(OSError):
+                    path.unlink()

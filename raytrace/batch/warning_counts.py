@@ -1,0 +1,59 @@
+"""Counts the rays that need a word of warning, to give each word once."""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter
+
+import numpy as np
+
+from ..kernel.status import Status
+from ..results.columns import Rows
+
+_log = logging.getLogger("raytrace")
+
+_ADVICE = {
+    Status.FAILED: "failed: the solver could not go on. "
+    "Change the launch a little, loosen solver.tolerance, or smooth the medium.",
+    Status.RESONANCE: "resonance: the index grows without bound there, and the wave is absorbed. "
+    "Keep clear of the gyrofrequency, and of launches exactly along the field.",
+    Status.STEP_TOO_COARSE: "step_too_coarse: the ellipse or its frame turned too far in one step "
+    "of rk4. Use a smaller step_km, or solver.method: adaptive.",
+    Status.EVANESCENT: "evanescent: the wave cannot propagate at the transmitter. "
+    "Raise the frequency.",
+    Status.COLLISIONAL: "collisional: collisions are too frequent there for a lossless ray, so "
+    "their paths and losses are unreliable. Raise the frequency, or use a full-wave method.",
+    Status.LEFT_GRID: "left_grid: they stop at the grid's edge. "
+    "Use a wider grid to follow them on.",
+}
+_RK4_FAILED = (
+    "failed: rk4's θ blew up near circular polarization. "
+    "Use solver.method: adaptive, or a much smaller step_km."
+)
+
+
+class WarningCounts:
+    def __init__(self) -> None:
+        self.counts: Counter[int] = Counter()
+        self.rays = self.invalid = 0
+        self.max_x = self.max_y = 0.0
+
+    def add(self, rays: Rows) -> None:
+        self.rays += len(rays["status"])
+        self.counts.update(dict(enumerate(np.bincount(rays["status"]).tolist())))
+        if not rays["qia_valid"].all():
+            invalid = ~rays["qia_valid"] & (rays["mode"] == b"qia")
+            self.invalid += int(invalid.sum())
+            self.max_x = rays["max_x"][invalid].max(initial=self.max_x)
+            self.max_y = rays["max_y"][invalid].max(initial=self.max_y)
+
+    def warn(self, name: str, rk4: bool) -> None:
+        for status, advice in (_ADVICE | ({Status.FAILED: _RK4_FAILED} if rk4 else {})).items():
+            if count := self.counts[status]:
+                _log.warning(f"{name}: {count:,} of {self.rays:,} rays ended as {advice}")
+        if self.invalid:
+            _log.warning(
+                f"{name}: qia_valid is false for {self.invalid:,} of {self.rays:,} rays: X reaches "
+                f"{self.max_x:.2f} and Y {self.max_y:.2f}, so the O and X rays part and the "
+                "quasi-isotropic approximation does not hold. Use mode: [O, X] for them."
+            )

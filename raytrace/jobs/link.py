@@ -1,0 +1,175 @@
+"""The job of `qiray link`: one search for each point of the sweep and each frequency."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from ..batch.job import Job, mode_signs
+from ..homing import search, strength
+from ..homing.layers import layer_floors, layers_of
+from ..homing.muf import find_mufs
+from ..homing.shooting import SHOT, Circuit, Sightings, ending, reaching
+from ..kernel.run import Launch
+from ..kernel.tracer import Tracer
+from ..media import reach
+from ..results.columns import OUTCOMES, Rows, taken
+from ..spec import Spec, origin_of
+from ..spec.axes import values_at
+from .rays import ray_columns
+
+_MOST_FREQUENCIES = 1_000_000
+_MOST_PLANES = 360
+_SEARCHES_A_CHUNK = 64
+_LOSSES = ("spreading_loss_db", "absorption_db", "ground_loss_db", "polarization_loss_db")
+
+
+def _outcomes(circuit: Circuit, seen: Sightings, found: np.ndarray) -> Rows:
+    """Why each search found nothing, from where its rays were seen to end."""
+    spec, distance, hops = circuit.spec, circuit.distance, reach.hops(circuit.spec)
+    limited = circuit.tracer.path_limit < reach.longest_path(spec, distance, hops)
+    tests = {"found": found, "path_limit": seen.cut & limited & (seen.nearest <= distance)}
+    if circuit.aloft or circuit.lowest < 0:
+        ended = seen.high_enough if circuit.aloft else np.isfinite(seen.nearest)
+        tests["path_limit"] = seen.cut & limited
+        tests["screened"] = ~ended
+    else:
+        tests["above_muf"] = np.isinf(seen.nearest) & ~(seen.cut & limited)
+        tests["path_limit"] |= np.isinf(seen.nearest) & ~tests["above_muf"]
+        # A ray in the plane may land a little nearer than one that a tilt brings to the receiver.
+        tests["skip_zone"] = seen.nearest > distance * (0.97 if circuit.tracer.tilted else 1)
+    # More hops help only if that many of the shortest ones fit.
+    fit = circuit.aloft | ((hops + 1) * seen.nearest < distance)
+    tests["out_of_range"] = seen.short & fit & (spec.hops != "auto")
+    numbers = [OUTCOMES.index(name) for name in tests]
+    outcome = np.select(list(tests.values()), numbers, OUTCOMES.index("shadow"))
+    skip = np.where(
+        outcome == OUTCOMES.index("skip_zone"), np.maximum(seen.nearest, distance), np.nan
+    )
+    return {"outcome": outcome, "skip_km": skip, "complete": ~seen.given_up}
+
+
+class LinkJob(Job):
+    command = "link"
+    key = "link"
+
+    def check(self, point: Spec) -> None:
+        error = origin_of(point).error
+        if point.receiver is None:
+            raise error(("receiver",), "is missing, and link needs one. Add it.")
+        if "qia" in point.mode and len(point.mode) > 1:
+            raise error(("mode",), "link would count the wave twice. Give qia, or [O, X].")
+        if point.solver.tolerance > 1e-3:
+            raise error(("solver", "tolerance"), "link needs 1e-3 or less to home within 10 m.")
+        if len(point.frequency_mhz) > _MOST_FREQUENCIES:
+            raise error(
+                ("frequency_mhz",), f"link takes {_MOST_FREQUENCIES:,} at most. Give fewer."
+            )
+        if len(point.azimuth_deg or ()) > _MOST_PLANES:
+            raise error(("azimuth_deg",), f"link searches from {_MOST_PLANES} at most. Give fewer.")
+
+    @cached_property
+    def axes(self) -> dict[str, int]:
+        sizes = {key: len(axis) for key, axis in self.spec.sweep.items()}
+        return sizes | {"frequency_mhz": len(self.spec.frequency_mhz)}
+
+    @cached_property
+    def _frequencies(self) -> np.ndarray:
+        return values_at(self.spec.frequency_mhz, np.arange(len(self.spec.frequency_mhz)))
+
+    @property
+    def _chunks_a_point(self) -> int:
+        return -(-len(self._frequencies) // _SEARCHES_A_CHUNK)
+
+    @cached_property
+    def chunk_count(self) -> int:
+        return self.shard.size(len(self.sweep) * self._chunks_a_point)
+
+    def _searches(self, chunk: int) -> tuple[int, np.ndarray]:
+        """The point of the sweep, and the numbers of the frequencies."""
+        total, size = len(self.sweep) * self._chunks_a_point, _SEARCHES_A_CHUNK
+        point, part = divmod(
+            int(self.shard.items(total, np.array([chunk]))[0]), self._chunks_a_point
+        )
+        return point, np.arange(part * size, min((part + 1) * size, len(self._frequencies)))
+
+    def chunk_size(self, chunk: int) -> int:
+        return len(self._searches(chunk)[1])
+
+    def build(self, spec: Spec, by_mode: bool) -> Tracer:
+        return reaching(spec, super().build(spec, by_mode))
+
+    def relaunch(self, spec: Spec, rays: Rows) -> Launch:
+        floor, roof = ending(spec, (rays["end_elevation_deg"] > 0) & (rays["end_height_km"] > 0))
+        return super().relaunch(spec, rays)._replace(floor=floor, roof=roof)
+
+    def _lines(self, circuit: Circuit, frequencies: np.ndarray) -> np.ndarray:
+        """A shot for each part of the search. Each frequency is a case."""
+        hops = reach.hops(circuit.spec)
+        ends = product(range(1, hops + 1), (False, True)) if circuit.aloft else [(hops, False)]
+        modes = mode_signs(np.array(circuit.spec.mode, "S3"))
+        kinds = product(enumerate(frequencies), modes, ends, circuit.ways)
+        columns = np.transpose(
+            [(*case, mode, *end, *way, np.inf) for case, mode, end, way in kinds]
+        )
+        lines = np.zeros(columns.shape[1], SHOT)
+        for name, values in zip(SHOT.names or (), columns, strict=False):
+            lines[name] = values
+        return lines
+
+    def _rays(
+        self, circuit: Circuit, shots: np.ndarray, floors: np.ndarray, first_link: int
+    ) -> Rows:
+        launch = circuit.launch(shots)
+        summary, landings = circuit.tracer.trace(launch)
+        rays = ray_columns(circuit.spec, launch, summary, landings, self.layout.hops)
+        rays |= strength.spreading(circuit, shots, summary) | {
+            "index": np.zeros(len(shots)),
+            "link": first_link + shots["case"],
+            "mode": np.array([b"qia", b"O", b"X"])[shots["mode"].astype(int)],
+            "layer": layers_of(floors, shots),
+            "polarization_loss_db": strength.mismatch(circuit, summary),
+        }
+        rays["total_loss_db"] = np.sum([rays[name] for name in _LOSSES], axis=0)
+        if circuit.tracer.solver == "modes":
+            rays["fading_bandwidth_khz"] = strength.pair_bandwidth(rays)
+        else:
+            rays["fading_bandwidth_khz"] = strength.fading_bandwidth(circuit, shots, summary)
+        return self.completed("rays", rays)
+
+    def _mufs(
+        self,
+        circuit: Circuit,
+        shots: np.ndarray,
+        floors: np.ndarray,
+        rays: Rows,
+        numbers: np.ndarray,
+    ) -> Rows:
+        if len(self._frequencies) == 1:
+            return self.layout.empty("mufs")
+        others = np.unique(np.delete(self._frequencies, numbers))
+        rows, mufs = find_mufs(circuit, floors, shots, others)
+        order = np.argsort(rows)
+        return self.completed("mufs", taken(rays, rows[order]) | {"muf_mhz": mufs[order]})
+
+    def compute(self, chunk: int) -> dict[str, Rows]:
+        point, numbers = self._searches(chunk)
+        circuit = Circuit(*self.tracer(point, self.spec.mode != ("qia",)))
+        frequencies, links = self._frequencies[numbers], point * len(self._frequencies) + numbers
+        seen = Sightings(len(links))
+        shots = search.arrivals(
+            circuit, search.home(circuit, self._lines(circuit, frequencies), seen)
+        )
+
+        floors = layer_floors(circuit)
+        rays = self._rays(circuit, shots, floors, int(links[0]))
+        searches = strength.summed(circuit, rays, links, circuit.ways[0][0])
+        searches |= _outcomes(circuit, seen, searches["ray_count"] > 0)
+        searches |= {"link": links, "frequency_mhz": frequencies}
+        return {
+            "rays": rays,
+            "links": self.completed("links", searches),
+            "mufs": self._mufs(circuit, shots, floors, rays, numbers),
+        }

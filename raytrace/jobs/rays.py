@@ -1,0 +1,91 @@
+"""The kernel's summaries as columns of a result."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..kernel.medium.readings import LIGHT_KM_PER_US
+from ..kernel.record.summary import Summary
+from ..kernel.run import Launch
+from ..media import geography
+from ..media.geography import ground_range
+from ..readers.units import HZ2_PER_M3
+from ..results.columns import Rows
+from ..spec import Spec
+
+
+def qia_valid(summary: Summary) -> np.ndarray:
+    """The limits come from scripts/qia_map.py, and docs/physics.md explains them."""
+    totals = summary.totals
+    X, Y = totals.max_x, np.sqrt(totals.max_y2)
+    along = np.minimum(
+        totals.gross_rotation / (abs(totals.content) * Y + 1e-300), 1
+    )  # mean |cos α|
+    across = Y * (1 - along * along) / 2
+    cotton_mouton_share = across * across / (across * across + along * along + 1e-300)
+    weak = 0.05 * np.maximum(1 - X, 0) >= X * Y
+    return weak & (cotton_mouton_share * X < 0.1) & ((Y < 0.5) | (X <= 0))
+
+
+def _landings(spec: Spec, landings: np.ndarray, hops: int) -> Rows:
+    padded = np.full((len(landings), hops, landings.shape[2]), np.nan)
+    padded[:, : landings.shape[1]] = landings
+    lat, lon, spherical, group_path, _ = np.moveaxis(padded, 2, 0)
+    return {
+        "landing_lat_deg": lat,
+        "landing_lon_deg": lon,
+        "landing_range_km": ground_range(spec, lat, lon, spherical),
+        "landing_group_path_km": group_path,
+    }
+
+
+def ray_columns(spec: Spec, launch: Launch, s: Summary, landings: np.ndarray, hops: int) -> Rows:
+    """What `trace` and `link` both report. `hops` is the width of the landing columns."""
+    frequency = launch.frequency
+    per_x = frequency * frequency * (1e12 / HZ2_PER_M3)  # electrons in a cubic metre
+    wavelength_m = 1e3 * LIGHT_KM_PER_US / frequency
+    gain = np.exp((s.absorption + s.ground_loss) * (-math.log(10) / 20))
+    jones = np.empty((2, len(gain), 4))
+    for entry, z in enumerate(s.jones):
+        jones[0, :, entry], jones[1, :, entry] = z.re * gain, z.im * gain
+    # A total reaches a column of its own name as it is.
+    rows = s.totals._asdict() | {
+        "frequency_mhz": frequency,
+        "elevation_deg": launch.elevation,
+        "azimuth_deg": launch.azimuth,
+        "hops": launch.hops,
+        "status": s.status,
+        "ground_range_km": ground_range(spec, s.latitude, s.longitude, s.ground_range),
+        "group_path_km": s.group_path,
+        "phase_path_km": s.group_path - s.totals.phase_lag,
+        "delay_ms": s.group_path / (1e3 * LIGHT_KM_PER_US),
+        "apex_km": s.apex,
+        "end_lat_deg": s.latitude,
+        "end_lon_deg": s.longitude,
+        "end_height_km": s.height,
+        "end_elevation_deg": s.elevation,
+        "end_azimuth_deg": s.azimuth,
+        "theta_deg": s.theta,
+        "theta_valid": s.theta_valid > 0,
+        "depolarization": s.depolarization,
+        "max_depolarization": s.max_depolarization,
+        "stokes": np.stack(list(s.stokes), axis=1),
+        "jones_real": jones[0].reshape(-1, 2, 2),
+        "jones_imag": jones[1].reshape(-1, 2, 2),
+        "mode_share": s.share,
+        "max_y": np.sqrt(s.totals.max_y2),
+        "qia_valid": qia_valid(s),
+        "tec_tecu": s.totals.content * per_x * 1e-13,
+        "rotation_measure_rad_m2": s.totals.rotation * (1e3 * math.pi) / wavelength_m**3,
+        "doppler_hz": s.totals.doppler * frequency / LIGHT_KM_PER_US,
+        "absorption_db": s.absorption,
+        "ground_loss_db": s.ground_loss,
+        "sample_start": 0,
+        "sample_count": s.samples,
+    }
+    if spec.receiver:
+        apart = geography.distance(spec.earth, spec.receiver, s.latitude, s.longitude)
+        rows["receiver_miss_km"] = np.hypot(apart, s.height - spec.receiver.height_km)
+    return rows | (_landings(spec, landings, hops) if hops > 1 else {})

@@ -1,0 +1,114 @@
+"""An ionosphere's shape, as a stepper must know it: where it ends, and where it is not smooth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...lanes import Scalar, Vec, dot, minimum, sqrt, where
+from ..run import FAR
+from . import earth as figure
+from .earth import unwrapped
+from .grids import Stretch
+from .ionospheres import Ionosphere
+from .splines import EvenAxis, UnevenAxis
+
+_POLAR_CIRCLE = 0.01  # radians: nearer than this to a pole, meridians are not told apart
+
+
+class Motion(IntEnum):
+    """How a medium changes in time."""
+
+    STILL = 0
+    DRIFT = 1  # at a relative rate that varies little within a step
+    WAVES = 2
+
+
+class Region(NamedTuple):
+    """The latitudes and longitudes of a regional grid, in radians."""
+
+    south: Scalar
+    north: Scalar
+    middle: Scalar
+    half_width: Scalar
+
+    def margin(self, up: Vec) -> Scalar:
+        """How far inside it a place is, in radians; negative outside."""
+        latitude, east = figure.latitude(up), unwrapped(figure.longitude(up) - self.middle, 0.0)
+        return minimum(latitude - self.south, self.north - latitude, self.half_width - abs(east))
+
+    def excludes(self, up: Vec) -> Any:
+        """Whether a place is outside it by more than rounding."""
+        return self.margin(up) < -1e-12
+
+
+class Lattice(NamedTuple):
+    """The meridians and parallels on which a grid has its knots."""
+
+    longitudes: EvenAxis | UnevenAxis
+    latitudes: EvenAxis | UnevenAxis
+    middle: Scalar  # longitudes are taken within half a turn of this one
+
+    def time_to_next(self, up: Vec, velocity: Vec, passed: Scalar) -> Scalar:
+        """Roughly, the group path to the next one that lies beyond the group path `passed`.
+
+        `velocity` is in radians about the Earth's centre for each km.
+        """
+        north, east = figure.compass(up)
+        eastward = dot(velocity, east) / sqrt(1 + _POLAR_CIRCLE**2 - up.z * up.z)
+        longitude = unwrapped(figure.longitude(up) + passed * eastward, self.middle)
+        northward = dot(velocity, north)
+        latitude = figure.latitude(up) + passed * northward
+        times = []
+        for axis, x, speed in (
+            (self.longitudes, longitude, eastward),
+            (self.latitudes, latitude, northward),
+        ):
+            low, high = axis.knots_around(x)
+            times.append(abs(where(speed > 0, high - x, x - low)) / (abs(speed) + 1e-30))
+        return passed + minimum(*times)
+
+
+class Breaks(NamedTuple):
+    """Heights on which steps end, so that none runs across a knot or over a thin layer."""
+
+    table: Any  # each one's height, and how far a step may reach past it; the ends are far off
+    stretch: Stretch | None  # this is given if they rise and fall with the layers
+
+
+@dataclass(frozen=True)
+class Plasma:
+    """An ionosphere, with its shape."""
+
+    model: Ionosphere
+    base: float
+    top: float
+    tilted: bool = False  # whether it varies other than with height
+    motion: Motion = Motion.STILL
+    #: Heights on which steps end, each with the distance that a step may reach past it.
+    breaks: tuple[tuple[float, float], ...] = ()
+    stretch: Stretch | None = None  # this is given if the breaks rise and fall with the layers
+    seams: tuple[Vec, ...] = ()  # the normals of planes through the Earth's axis that end steps
+    lattice: Lattice | None = None
+    longest_step: float = math.inf
+    region: Region | None = None
+    #: For a model that is built as rays need it, this builds it around some Earth-centred
+    #: points, and returns whether there was anything to build.
+    supply: Callable[[np.ndarray], bool] | None = None
+
+    def break_table(self) -> Breaks | None:
+        rows = sorted(row for row in self.breaks if self.stretch or self.base < row[0] < self.top)
+        if not rows:
+            return None
+        table = np.array([(-FAR, FAR), *rows, (FAR, FAR)])
+        # No step may reach further past a break than it may past the next one.
+        for order in (range(2, len(rows) + 1), range(len(rows) - 1, 0, -1)):
+            for row in order:
+                other = table[row - order.step]
+                table[row, 1] = min(table[row, 1], abs(other[0] - table[row, 0]) + other[1])
+        return Breaks(table, self.stretch)

@@ -1,0 +1,191 @@
+"""Chooses a run's stages and puts them in order. This is the kernel's table of contents."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+from ..lanes.stage import Callee, Stage
+from .medium import readings
+from .packet import PACKET, Phase
+from .ray import confining, edges, magnetoionic, moving, nystrom, planning, steps, survey, vacuum
+from .ray import rk4 as rk4_ray
+from .record import keeping, landings, samples, summary
+from .setup import Setup
+from .wave import frenet, ground, modes, passages, qia, turning
+from .wave import rk4 as rk4_wave
+
+# The shares of the tolerance that one step's error estimate may use. The estimates are of lower
+# order than the steps, so these are calibrated: see scripts/campaign.py.
+_RAY_SHARE, _MODE_SHARE = 0.1, 0.02
+# A step may start this share of its length short of a break. The O and X rays' error estimate
+# hardly sees what that costs, so they get less.
+_RAY_SLACK, _MODE_SLACK = 0.03, 0.005
+
+stage: Callable[..., Any] = partial(Stage, PACKET)
+Phases = dict[Phase, list[Stage]]
+
+
+class _Solver(NamedTuple):
+    """The stages in which the solvers' waves differ."""
+
+    begin: list[Stage]  # on entering the plasma
+    through_step: list[Stage]
+    to_sample: Callable[[], Stage]  # this is compiled only if samples are written
+
+
+class Stages:
+    """Each is compiled when it is first needed."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.by_mode = setup, setup.solver == "modes"
+        self.lossy = setup.collisions is not None
+
+    def _medium(self, paths_only: bool) -> readings.Medium:
+        s = self.setup
+
+        def reading(wanted: object, formula: Callable[..., Any], *models: Any) -> Any:
+            return stage(formula, *models) if wanted else Callee(formula)
+
+        def plasma(timed: bool) -> Any:
+            return stage(readings.plasma, s.earth, s.plasma.model, timed, bool(s.plasma.supply))
+
+        bends = s.solver == "rk4" and s.tilted and not paths_only
+        return readings.Medium(
+            plasma(False),
+            plasma(bool(s.plasma.motion) and not paths_only),
+            reading(bends, readings.force_slope, s.earth, s.plasma.model),
+            reading(self.by_mode or not paths_only, readings.gyro, s.field),
+            reading(self.by_mode, readings.gyro_slope, s.field),
+            reading(self.lossy and not paths_only, readings.damping, s.earth, s.collisions),
+        )
+
+    def _mode_node(self, medium: readings.Medium) -> Any:
+        return stage(magnetoionic.mode_node, medium) if self.by_mode else None
+
+    def _path(self, medium: readings.Medium, node_at: Any) -> dict[str, Any]:
+        """The stages that move the ray, by name."""
+        s, plasma = self.setup, self.setup.plasma
+        if s.solver == "rk4":
+            plan, attempt = stage(rk4_ray.plan), stage(rk4_ray.attempt, medium)
+        else:
+            slack = _MODE_SLACK if self.by_mode else _RAY_SLACK
+            plan = stage(planning.plan, plasma.break_table(), plasma.seams, plasma.lattice, slack)
+            if self.by_mode:
+                attempt = stage(magnetoionic.attempt, node_at, _MODE_SHARE)
+            else:
+                attempt = stage(nystrom.attempt, medium, _RAY_SHARE, s.tilted)
+        return {
+            "launch": [stage(readings.tune), stage(moving.launch, s.site)],
+            "coast": stage(vacuum.coast, s.earth),
+            "land": stage(vacuum.land, s.earth),
+            "enter": [stage(edges.entering), stage(edges.enter, medium, node_at, plasma.region)],
+            "try": [plan, attempt, stage(confining.confine, s.earth, plasma.region)],
+            "advance": stage(moving.advance, s.earth, s.solver, s.tilted),
+            "leaving": stage(edges.leaving),
+            "leave": stage(edges.leave, s.earth),
+        }
+
+    def _solver(self, medium: readings.Medium, node_at: Any) -> _Solver:
+        s, lossy = self.setup, self.lossy
+        effects = qia.Effects(float(s.faraday), float(s.cotton_mouton), lossy)
+        if s.solver == "rk4":
+            step = stage(rk4_wave.through_step, medium, effects, s.tilted)
+            begin = stage(rk4_wave.begin, medium, s.tilted)
+            return _Solver(
+                [begin], [stage(steps.fail_where, step)], partial(stage, rk4_wave.to_sample)
+            )
+        if self.by_mode:
+            held = [stage(steps.hold_to, stage(modes.through_step, lossy))]
+            return _Solver([stage(modes.begin)], held, partial(stage, modes.to_sample, node_at))
+        measures = stage(qia.fit, effects, s.tilted), stage(turning.through_step, lossy)
+        held = [stage(steps.hold_to, measure) for measure in measures]
+        return _Solver([], held, partial(stage, turning.to_sample, lossy))
+
+    @cached_property
+    def _paths_only(self) -> Phases:
+        node_at = self._mode_node(medium := self._medium(paths_only=True))
+        path = self._path(medium, node_at)
+        return {
+            Phase.LAUNCH: path["launch"],
+            Phase.COAST: [path["coast"], path["land"]],
+            Phase.ENTER: path["enter"],
+            Phase.STEP: [*path["try"], stage(survey.survey_end, medium, node_at), path["advance"]],
+            Phase.LEAVE: [path["leaving"], path["leave"]],
+            Phase.FINISH: [stage(summary.finish_path, self.setup.earth)],
+        }
+
+    def _whole(self, sink: samples.Sink | None) -> Phases:
+        s, by_mode = self.setup, self.by_mode
+        node_at = self._mode_node(medium := self._medium(paths_only=False))
+        path, solver = self._path(medium, node_at), self._solver(medium, node_at)
+        unequal = self.lossy and not by_mode  # whether the two modes within a ray lose unequally
+        has = tuple(n for n, x in (("collisions", self.lossy), ("motion", s.plasma.motion)) if x)
+        if by_mode:
+            surveys = [stage(survey.survey_mode, medium, node_at)]
+        else:
+            surveys = [stage(survey.survey, medium, s.tilted, s.plasma.motion, self.lossy)]
+        if s.tilted:
+            surveys.append(stage(frenet.follow_step, medium, by_mode))
+
+        def written(formula: Callable[..., None], *models: Any) -> list[Stage]:
+            return [stage(formula, *models)] if sink else []
+
+        def sampled(mark: Callable[..., None], incident: bool = False) -> list[Stage]:
+            return [stage(mark), *written(samples.write_marked, s.earth, medium, sink, incident)]
+
+        onward = solver.to_sample() if sink else None
+        return {
+            Phase.LAUNCH: [
+                *path["launch"],
+                stage(passages.launch, s.launched),
+                stage(keeping.launch),
+                *sampled(samples.mark_launch),
+            ],
+            Phase.COAST: [
+                path["coast"],
+                path["land"],
+                *sampled(samples.mark_reflection, incident=True),
+                stage(ground.reflect, s.ground),
+            ],
+            Phase.ENTER: [
+                *path["enter"],
+                stage(passages.enter, s.launched),
+                *solver.begin,
+                stage(keeping.add_edge, has),
+                *written(samples.date_earlier, sink),
+                *sampled(samples.mark_entry),
+            ],
+            Phase.STEP: [
+                *path["try"],
+                *surveys,
+                *solver.through_step,
+                *written(samples.write_step, s.earth, medium, onward, sink, by_mode, s.tilted),
+                stage(samples.count_step),
+                stage(keeping.add_step, has, by_mode),
+                path["advance"],
+                stage(passages.advance, s.tilted, unequal),
+            ],
+            Phase.LEAVE: [
+                path["leaving"],
+                stage(passages.close_passage, unequal),
+                *sampled(samples.mark_exit),
+                path["leave"],
+                stage(passages.cross_edge),
+            ],
+            Phase.FINISH: [*sampled(samples.mark_end), stage(summary.finish, s.earth)],
+        }
+
+    @cached_property
+    def _without_samples(self) -> Phases:
+        return self._whole(None)
+
+    def phases(
+        self, table: landings.Landings, sink: samples.Sink | None, paths_only: bool
+    ) -> Phases:
+        found = (
+            self._paths_only if paths_only else self._whole(sink) if sink else self._without_samples
+        )
+        coast, *rest = found[Phase.COAST]
+        return found | {Phase.COAST: [coast, stage(landings.note, self.setup.earth, table), *rest]}

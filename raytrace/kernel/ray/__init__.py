@@ -1,0 +1,1 @@
+"""Where a ray goes: steppers, step control, edges and vacuum. It owns `Ray` and `Step`."""

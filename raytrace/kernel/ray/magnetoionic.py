@@ -1,0 +1,101 @@
+"""Ordinary and extraordinary rays: Hamilton's equations on the Appleton–Hartree surface.
+
+With D(r, p, ω) = 0 the dispersion relation, dr/dτ = (∂D/∂p)/G and dp/dτ = −(∂D/∂r)/G, where
+G = −ω ∂D/∂ω. The stepper is Dormand and Prince's 5(4) pair with Shampine's dense output.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+from ...lanes import NO, Scalar, Vec, Writes, combine, cross, dot, if_any, subroutine
+from ..medium.dispersion import derivatives
+from ..medium.readings import Medium
+from ..run import VECTOR, Run
+from .state import NODE, Node, Ray, Step
+from .steps import in_km, judge, restored
+
+#: `mode_node`, bound to a run's medium.
+ModeNode: TypeAlias = Callable[[Vec, Vec], tuple[Node, Scalar]]
+
+_DENSE_X = 0.3  # above this X the slopes are so sensitive that a repaired end needs them afresh
+_A = (
+    (1 / 5,),
+    (3 / 40, 9 / 40),
+    (44 / 45, -56 / 15, 32 / 9),
+    (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729),
+    (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
+    (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
+)
+_ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
+_DENSE = (
+    -12715105075 / 11282082432,
+    0,
+    87487479700 / 32700410799,
+    -10690763975 / 1880347072,
+    701980252875 / 199316789632,
+    -1453857185 / 822651844,
+    69997945 / 29380423,
+)
+
+
+@subroutine(takes=(VECTOR, VECTOR), gives=(NODE, 0.0))
+def mode_node(run: Run, medium: Medium, r: Vec, p: Vec) -> tuple[Node, Scalar]:
+    """A point of an O or X ray, as yet without Z; and D/G there, which is 0 on a true ray."""
+    (X, force, shift), Y = medium.timed_plasma(r), medium.gyro(r)
+    d, G = derivatives(p, X, Y, run.launch.mode)
+    scale, oblique = 2 / G, d["Q"] * dot(Y, p)
+    velocity = (p * d["P"] + Y * oblique) * scale
+    response = d["X"] * scale  # to the density, against an isotropic ray's
+    # The field has no curl, so the gradient of Y·a is Y's derivative along a.
+    magnetic = medium.gyro_slope(r, (Y * d["W"] + p * oblique) * scale)
+    node = Node(r, p, velocity, X, force * response - magnetic, shift * response, Y, 0.0, force)
+    return node, d["D"] / G
+
+
+def _dense(rates: list[Vec]) -> tuple[Vec, ...]:
+    mean, bulge = combine(_A[-1], rates), combine(_DENSE, rates)
+    early, late = rates[0] - mean, rates[-1] - mean
+    return (
+        rates[0],
+        bulge - early * 2.0 - late,
+        early + late - bulge * 2.0,
+        bulge,
+        Vec(0.0, 0.0, 0.0),
+    )
+
+
+def _settle(step: Step, run: Run, node_at: ModeNode, excess: Scalar) -> None:
+    """Put the step's end back on D = 0, with its own r × p.
+
+    Where the wave vector nears the field at X = 1, the O surface all but touches the Z mode's.
+    Any drift would carry a ray over, and a step that ends there is taken again.
+    """
+    end = step.end
+    r, p, _ = restored(end, step.end_momentum, excess, 1.0)
+    step.end = end._replace(r=r, p=p)
+    with if_any(dense := step.good & (end.X > _DENSE_X)):
+        step.update(dense, end=node_at(r, p)[0])
+        crossed = dense & (run.launch.mode > 0) & (step.end.X > 1 + 1e-9)
+        step.update(crossed, next_h=0.5 * step.h, good=NO)
+
+
+def _torque(node: Node) -> Vec:
+    """d(r × p)/dτ."""
+    return cross(node.r, node.force) + cross(node.velocity, node.p)
+
+
+def attempt(step: Writes[Step], run: Run, ray: Ray, node_at: ModeNode, share: Scalar) -> None:
+    start, h = ray.here, step.h
+    velocities, forces, torques = [start.velocity], [start.force], [_torque(start)]
+    for row in _A:
+        r, p = start.r + combine(row, velocities) * h, start.p + combine(row, forces) * h
+        node, excess = node_at(r, p)
+        velocities.append(node.velocity)
+        forces.append(node.force)
+        torques.append(_torque(node))
+    step.end, step.end_momentum = node, ray.momentum + combine(_A[-1], torques) * h
+    step.path, step.wave_path = _dense(velocities), _dense(forces)
+    judge(step, run, ray, in_km(combine(_ERROR, velocities), combine(_ERROR, forces)) * h, share)
+    _settle(step, run, node_at, excess)

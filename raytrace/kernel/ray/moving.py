@@ -1,0 +1,167 @@
+"""Launches a ray, moves it along, and says where it is and where it must end."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ...lanes import (
+    YES,
+    Mask,
+    Scalar,
+    Vec,
+    Writes,
+    atan2,
+    clip,
+    cross,
+    dot,
+    floor,
+    maximum,
+    minimum,
+    norm,
+    rough_atan2,
+    sincos,
+    where,
+)
+from ..medium import earth as figure
+from ..medium.earth import DEGREES, Earth, unwrapped
+from ..medium.readings import Carrier
+from ..run import FAR, Run
+from ..status import Status
+from .nystrom import project
+from .state import NODE, Node, Ray, Step
+
+_TOP_OF_HF = 30.0  # MHz
+_GRAZING = 0.1  # radians of elevation, below which a launch gets less of the tolerance
+_LEAST_GRAZING_SHARE = 0.02
+_RESONANT = 100.0  # n² over 1 + X, past which cold-plasma rays mean little
+
+
+class Site(NamedTuple):
+    """Where the transmitter is."""
+
+    r: Vec
+    height: Scalar
+    north: Vec
+
+
+def launch(ray: Writes[Ray], run: Run, carrier: Carrier, site: Site) -> None:
+    eastward, northward = sincos(run.launch.azimuth / DEGREES)
+    rise, level = sincos(run.launch.elevation / DEGREES)
+    up, height = run.origin, site.height
+    heading = site.north * northward + cross(site.north, up) * eastward
+    l = up * rise + heading * level
+    within = (height >= run.base) & (height < run.top)
+    # Above HF the medium hardly acts, but its content and rotation measure still need resolving.
+    share = minimum(_TOP_OF_HF**2 * carrier.X_scale, 1.0) / run.launch.hops
+    # A ray that grazes the ground magnifies any error in r × p, which only a plane ray is free of.
+    share = share * where(run.tilted, clip(abs(rise) / _GRAZING, _LEAST_GRAZING_SHARE, 1.0), 1.0)
+    ray.reset(
+        run.fresh,
+        step_tolerance=run.tolerance * share,
+        path_limit=minimum(run.path_limit, run.launch.path_limit),
+        heading=heading,
+        here=NODE._replace(r=site.r, p=l, velocity=l),
+        up=up,
+        height=height,
+        apex=height,
+        alive=YES,
+        starting=within,
+        entering=within,
+    )
+
+
+def _arc(run: Run, ray: Ray, up: Vec) -> Scalar:
+    return unwrapped(rough_atan2(dot(up, ray.heading), dot(up, run.origin)), ray.arc)
+
+
+def move(
+    ray: Ray,
+    run: Run,
+    earth: Earth,
+    lanes: Mask,
+    to: Node,
+    length: Scalar,
+    on: Mask,
+    surface: Scalar,
+) -> None:
+    """Move rays along by a group path. Those `on` a surface take exactly its height."""
+    height, up = earth.locate(to.r)
+    exact = where(on, surface, height)
+    ray.update(
+        lanes,
+        here=to._replace(r=to.r + up * (exact - height)),
+        tau=ray.tau + length,
+        height=exact,
+        up=up,
+        apex=maximum(exact, ray.apex),
+        hop_apex=maximum(exact, ray.hop_apex),
+        arc=_arc(run, ray, up),
+    )
+
+
+def coordinates(run: Run, ray: Ray, earth: Earth, up: Vec) -> tuple[Scalar, Scalar, Scalar]:
+    """Latitude and longitude in degrees, and the range over a sphere, on past the antipode."""
+    angle = atan2(norm(cross(up, run.origin)), dot(up, run.origin))
+    halves = floor(abs(_arc(run, ray, up)) * (1 / math.pi))
+    odd = halves - 2 * floor(0.5 * halves) > 0.5
+    angle = where(odd, (halves + 1) * math.pi - angle, halves * math.pi + angle)
+    longitude = figure.longitude(up) * DEGREES
+    longitude = where(longitude < -180 + 1e-11, 180.0, longitude)
+    return figure.latitude(up) * DEGREES, longitude, angle * earth.radius
+
+
+def _on_last_hop(run: Run, ray: Ray) -> Mask:
+    return ray.landings > run.launch.hops - 1.5
+
+
+def bounds(run: Run, ray: Ray, height: Scalar) -> tuple[Scalar, Scalar]:
+    """The heights below and above this one at which a ray lands, arrives or escapes."""
+    launch, last_hop = run.launch, _on_last_hop(run, ray)
+    lower = where(last_hop & (height > launch.floor), launch.floor, 0.0)
+    upper = where(last_hop & (height < launch.roof), launch.roof, FAR)
+    return lower, minimum(upper, where(height < run.ceiling, run.ceiling, FAR))
+
+
+def plasma_bounds(run: Run, ray: Ray, height: Scalar) -> tuple[Scalar, Scalar]:
+    """The same for a ray in the plasma, whose steps also end on the plasma's edges."""
+    lower, upper = bounds(run, ray, height)
+    return maximum(lower, run.base), minimum(upper, run.top)
+
+
+def arrival(run: Run, ray: Ray, rising: Mask) -> tuple[Mask, Scalar]:
+    """Whether the surface that a ray is on is its ceiling or its receiver's; and its status."""
+    goal = where(rising, run.launch.roof, run.launch.floor)
+    arrived = _on_last_hop(run, ray) & (abs(ray.height - goal) <= 0) & (goal > 0)
+    escaped = rising & (ray.height >= run.ceiling)
+    return arrived | escaped, where(arrived, Status.ARRIVED, Status.ESCAPED)
+
+
+def advance(
+    ray: Writes[Ray], run: Run, step: Step, earth: Earth, solver: str, tilted: bool
+) -> None:
+    """Move the rays to the ends of their accepted steps, and stop those that end there."""
+    lanes, end = step.good, step.end
+    if tilted and solver != "rk4":
+        ray.update(lanes, momentum=where(step.cut, cross(end.r, end.p), step.end_momentum))
+    if solver == "adaptive":
+        end = project(end, ray.momentum, where(step.cut, 0.0, 1.0))
+    ray.update(lanes, apex=maximum(step.apex, ray.apex), hop_apex=maximum(step.apex, ray.hop_apex))
+    on_surface = lanes & step.cut & ~step.outside
+    move(ray, run, earth, lanes, end, step.h, on_surface, step.surface)
+
+    ends, status = arrival(run, ray, step.rising)
+    # Plasma may reach the ground. Then the last landing is within it.
+    landed = on_surface & (ray.height <= 0) & _on_last_hop(run, ray) & ~step.rising
+    ray.stop(on_surface & ends, status)
+    ray.stop(landed & ray.inside, Status.LANDED)
+    ray.grounded = ray.grounded | (landed & ~ends)
+    ray.stop(lanes & step.outside, Status.LEFT_GRID)
+    ray.leaving = ray.leaving | (on_surface & ray.inside)
+    ray.inside = ray.inside & ~on_surface
+
+    going = lanes & ray.inside
+    ray.stop(going & (ray.height > run.ceiling) & (dot(end.velocity, ray.up) > 0), Status.ESCAPED)
+    if solver == "modes":
+        ray.stop(going & (dot(end.p, end.p) > _RESONANT * (1 + end.X)), Status.RESONANCE)
+    ray.stop(going & ray.inside & (ray.tau > ray.path_limit - 1e-9), Status.PATH_LIMIT)

@@ -1,0 +1,120 @@
+"""The state of a ray, and of the step that it is trying."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ...lanes import KEEP, NO, Mask, Record, Scalar, Vec, horner, slot
+from ..medium.readings import Medium
+from ..run import FAR, VECTOR
+
+
+class Node(NamedTuple):
+    """The ray and the medium at one point."""
+
+    r: Vec
+    p: Vec
+    velocity: Vec  # dr/dτ
+    X: Scalar
+    force: Vec  # dp/dτ
+    shift: Scalar  # d(ln ω)/dτ times c₀; in isotropic plasma ½ ∂X/∂t, a second
+    Y: Vec
+    Z: Scalar
+    plain_force: Vec  # −½∇X. Only an O or X ray keeps it, since its force is another
+
+
+NODE = Node(VECTOR, VECTOR, VECTOR, 0.0, VECTOR, 0.0, VECTOR, 0.0, VECTOR)
+UNCHANGED = Node._make([KEEP] * len(Node._fields))
+
+
+def plasma_node(medium: Medium, r: Vec, p: Vec) -> Node:
+    """A point of an isotropic ray, as yet without Y and Z."""
+    X, force, shift = medium.timed_plasma(r)
+    return Node(r, p, p, X, force, shift, VECTOR, 0.0, KEEP)
+
+
+def magnetized(medium: Medium, node: Node) -> Node:
+    return node._replace(Y=medium.gyro(node.r), Z=medium.damping(node.r))
+
+
+class Ray(Record):
+    step_tolerance = slot()  # this ray's share of the run's tolerance
+    path_limit = slot()
+    heading = slot(VECTOR)  # the horizontal direction of the launch
+
+    here = slot(NODE)
+    momentum = slot(VECTOR)  # r × p
+    tau = slot()
+    height = slot()
+    up = slot(VECTOR)
+    apex = slot()
+    hop_apex = slot()  # the greatest height since the last landing
+    arc = slot()  # roughly, the angle that it has travelled round the Earth
+    landings = slot()
+    passages = slot()  # how often it has entered the plasma
+    steps = slot()  # those tried, and its legs through vacuum
+    break_index = slot()  # which of the medium's breaks lies just below it
+    leeway = slot()  # km: how far short of a break counts as being on it
+
+    status = slot()
+    alive = slot(NO)
+    inside = slot(NO)  # it is in the plasma
+
+    # What is about to happen to it
+    starting = slot(NO)  # it is at a transmitter within the plasma
+    entering = slot(NO)
+    grounded = slot(NO)
+    leaving = slot(NO)
+
+    # What has just happened to it, for the stages that follow
+    at_edge = slot(NO)  # it has been refracted, or mirrored, at an edge of the plasma
+    entered = slot(NO)
+    reflected = slot(NO)  # it has come off the ground
+    incident = slot(VECTOR)  # its p before that
+    edge = slot(NODE)  # the plasma at that edge, even where the ray did not get in
+
+    def stop(self, lanes: Mask, status: Scalar) -> None:
+        """End these rays where they are."""
+        self.leaving = self.leaving | (lanes & self.inside)
+        self.update(lanes, status=status, alive=NO, inside=NO)
+
+
+def rate_polynomial(path: Sequence[Vec]) -> list[Vec]:
+    """d/dτ of a quantity that changes by h t Σ cₖ tᵏ."""
+    return [c * (k + 1.0) for k, c in enumerate(path)]
+
+
+class Step(Record):
+    """The step that is being tried. It runs over t from 0 to 1."""
+
+    h = slot()  # its group path
+    next_h = slot()
+    lowest = slot(-FAR)  # it may not go below this height
+    highest = slot(FAR)
+    good = slot(NO)  # nothing has refused it so far
+    cut = slot(NO)  # it was cut short, to end on a surface
+    surface = slot()  # that surface's height
+    rising = slot(NO)  # it meets that surface from below
+    outside = slot(NO)  # it ends on the side of a regional grid
+    path = slot((VECTOR,) * 5)  # r(t) − r(0) = h t Σ cₖ tᵏ
+    wave_path = slot((VECTOR,) * 5)  # the same for p, which only an O or X ray needs
+    inner = slot((NODE,) * 3)  # an isotropic ray leaves out their r and velocity
+    end = slot(NODE)
+    end_momentum = slot(VECTOR)
+    apex = slot()
+
+    def nodes(self, ray: Ray) -> tuple[Node, ...]:
+        """Its five Lobatto points."""
+        return (ray.here, *self.inner, self.end)
+
+    def position(self, ray: Ray, t: Scalar) -> Vec:
+        return ray.here.r + horner(self.path, t) * (self.h * t)
+
+    def velocity(self, t: Scalar) -> Vec:
+        return horner(rate_polynomial(self.path), t)
+
+    def wave_vector(self, ray: Ray, t: Scalar, magnetoionic: bool) -> Vec:
+        if magnetoionic:
+            return ray.here.p + horner(self.wave_path, t) * (self.h * t)
+        return self.velocity(t)

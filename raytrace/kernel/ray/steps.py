@@ -1,0 +1,102 @@
+"""What every stepper shares: the choice of the next step, and the repair of a ray's invariants."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from ...lanes import (
+    Mask,
+    Scalar,
+    Vec,
+    Writes,
+    cross,
+    dot,
+    maximum,
+    minimum,
+    norm,
+    rough_power,
+    where,
+)
+from ..run import Run
+from ..status import Status
+from .state import Node, Ray, Step
+
+#: An error of direction counts as the error of position that it makes over this many km.
+LEVER = 100.0
+_LONG_HOP_KM = 2500.0  # a ray that goes further than this for each hop is taken to be ducted
+_SAFETY = 0.85  # a step is this share of the longest that should pass, so that few are refused
+_MOST_GROWTH, _MOST_SHRINKING = 4.0, 0.1
+_SHORTENED = 0.3  # a step of less than this share of the wanted one says little about that one
+_SLIGHT = 0.01  # an error of less than this share of its allowance does not limit the next step
+_NO_LENGTH = 1e-3  # in tolerances: a step so short always passes, as a vertical ray must turn back
+_MOST_REPAIR = 0.1  # a repair that would change p by more than this share is not made
+
+
+def hermite_path(start: Node, end: Node, bend: Vec, h: Scalar) -> tuple[Vec, ...]:
+    """The quintic that meets r, p and the force at both ends; r₁ = r₀ + h (p₀ + bend)."""
+    a0, a1, turn = start.force * h, end.force * h, end.p - start.p
+    return (
+        start.p,
+        a0 * 0.5,
+        bend * 10.0 - turn * 4.0 - a0 * 1.5 + a1 * 0.5,
+        bend * -15.0 + turn * 7.0 + a0 * 1.5 - a1,
+        bend * 6.0 - turn * 3.0 - a0 * 0.5 + a1 * 0.5,
+    )
+
+
+def _growth(error: Scalar) -> Scalar:
+    """The factor on h that brings a fifth-order error within bounds; small for NaN."""
+    factor = maximum(_SAFETY * rough_power(error, -0.2), _MOST_SHRINKING)
+    return where(error < 1e30, minimum(factor, 1e3), _MOST_SHRINKING)
+
+
+def in_km(r_error: Vec, p_error: Vec) -> Scalar:
+    return norm(r_error) + LEVER * norm(p_error)
+
+
+def judge(step: Step, run: Run, ray: Ray, error_km: Scalar, share: Scalar) -> None:
+    """Accept the step if its error is within a share of the tolerance, and propose the next."""
+    # A ducted ray takes many more steps than its hops allow for, so its later ones get less.
+    overdue = maximum(ray.tau / (_LONG_HOP_KM * run.launch.hops), 1.0)
+    error = error_km * overdue**2 / (share * ray.step_tolerance)
+    good, wanted = error <= 1, step.next_h
+    proposal = minimum(step.h * _growth(error), _MOST_GROWTH * wanted, run.longest_step)
+    proposal = where(good & (step.h < _SHORTENED * wanted), maximum(proposal, wanted), proposal)
+    step.good = ray.inside & good
+    step.update(ray.inside, next_h=proposal)
+
+
+def hold_to(step: Writes[Step], run: Run, measure: Callable[[], Scalar]) -> Mask:
+    """Hold the step to one more error, which `measure` gives as a multiple of what is allowed."""
+    error, lanes = measure(), step.good & (step.h > _NO_LENGTH * run.tolerance)
+    step.update(lanes & ~(error < _SLIGHT), next_h=minimum(step.next_h, step.h * _growth(error)))
+    step.good = step.good & ~(lanes & ~(error <= 1))
+    return step.good
+
+
+def fail_where(ray: Writes[Ray], step: Writes[Step], failing: Callable[[], Mask]) -> None:
+    """End the rays whose step cannot be taken at all."""
+    lanes = failing()
+    ray.stop(lanes, Status.FAILED)
+    step.good = step.good & ~lanes
+
+
+def restored(node: Node, momentum: Vec, excess: Scalar, movable: Scalar) -> tuple[Vec, Vec, Vec]:
+    """The r and p that have a given r × p (Bouguer's law) and no excess; and the change of r.
+
+    `excess` is the Hamiltonian's, which is 0 on a true ray. Rays that graze a peak or the ground
+    magnify any drift in these. The excess is removed by the least change of the radius (where
+    `movable` is 1) and of the radial part of p.
+    """
+    per_radius = 1 / norm(node.r)
+    outward = node.r * per_radius
+    level = cross(momentum, outward) * per_radius
+    p_r, climb, force_r = (dot(x, outward) for x in (node.p, node.velocity, node.force))
+    excess = excess + dot(node.velocity, level + outward * p_r - node.p)
+    lift = dot(node.velocity, level) * per_radius + force_r
+    sideways2 = dot(node.force, node.force) - force_r * force_r
+    step = excess / (climb * climb + LEVER**2 * (movable * lift * lift + sideways2) + 1e-9)
+    step = where(abs(step) < _MOST_REPAIR, step, 0.0)
+    rise = step * movable * LEVER**2 * lift
+    p = level * (1 - rise * per_radius) + outward * (p_r - step * climb)
+    return node.r + outward * rise, p, outward * rise

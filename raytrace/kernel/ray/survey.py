@@ -1,0 +1,90 @@
+"""Reads the medium at the Lobatto points of a step that the ray has taken.
+
+An isotropic ray's own path tells X and the force between its ends, since p² = 1 − X. That is as
+accurate in ∫X dτ as asking the model, and costs nothing.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...lanes import KEEP, Locals, Scalar, Vec, Writes, combine, dot, horner, if_any
+from ..medium.readings import Medium
+from ..medium.shape import Motion
+from ..quadrature import POINTS, derivative
+from ..run import Run
+from .magnetoionic import ModeNode
+from .state import UNCHANGED, Node, Ray, Step, plasma_node, rate_polynomial
+
+_QUARTERS = POINTS[1], POINTS[3]
+
+
+def _parabola(start: Any, middle: Any, end: Any, t: float) -> Any:
+    return combine(((1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)), (start, middle, end))
+
+
+def _gyro(run: Run, ray: Ray, step: Step, medium: Medium) -> list[Vec]:
+    """Y at the inner points. Over a short step it is a parabola."""
+    middle = medium.gyro(step.position(ray, 0.5))
+    quarters = Locals(Y=tuple(_parabola(ray.here.Y, middle, step.end.Y, t) for t in _QUARTERS))
+    with if_any(long := step.good & (step.h > run.short_step)):
+        quarters.update(long, Y=tuple(medium.gyro(step.position(ray, t)) for t in _QUARTERS))
+    return [quarters.Y[0], middle, quarters.Y[1]]
+
+
+def _shift(ray: Ray, step: Step, medium: Medium, motion: Motion, t: float, X: Scalar) -> Scalar:
+    if motion == Motion.STILL:
+        return KEEP
+    if motion == Motion.WAVES:
+        return medium.timed_plasma(step.position(ray, t)).shift
+    start, end = ray.here, step.end
+    shift, density = (a + (b - a) * t for a, b in ((start.shift, end.shift), (start.X, end.X)))
+    return shift * X / (density + 1e-100)
+
+
+def survey_end(step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode | None) -> None:
+    """A step that was cut short has a new end."""
+    with if_any(step.cut):
+        r, p = step.position(ray, 1.0), step.wave_vector(ray, 1.0, node_at is not None)
+        step.update(step.cut, end=node_at(r, p)[0] if node_at else plasma_node(medium, r, p))
+
+
+def survey(
+    step: Writes[Step],
+    run: Run,
+    ray: Ray,
+    medium: Medium,
+    tilted: bool,
+    motion: Motion,
+    lossy: bool,
+) -> None:
+    def damping(r: Vec) -> Scalar:
+        return medium.damping(r) if lossy else KEEP
+
+    survey_end(step, ray, medium, None)
+    step.end = UNCHANGED._replace(Y=medium.gyro(step.end.r), Z=damping(step.end.r))
+    gyros = _gyro(run, ray, step, medium)
+    dampings = [damping(step.position(ray, t)) for t in POINTS[1:-1]]
+
+    start, rates, nodes = ray.here, rate_polynomial(step.path), []
+    for t, Y, Z in zip(POINTS[1:-1], gyros, dampings, strict=True):
+        p = horner(rates, t)
+        X = start.X - dot(p - start.p, p + start.p)
+        force = horner(derivative(rates), t) / (step.h + 1e-100) if tilted else KEEP
+        shift = _shift(ray, step, medium, motion, t, X)
+        nodes.append(UNCHANGED._replace(p=p, X=X, force=force, shift=shift, Y=Y, Z=Z))
+    step.inner = tuple(nodes)
+
+
+def survey_mode(step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode) -> None:
+    """An O or X ray asks the model at every point."""
+
+    def damped(node: Node) -> Node:
+        return node._replace(Z=medium.damping(node.r))
+
+    survey_end(step, ray, medium, node_at)
+    step.end = damped(step.end)
+    step.inner = tuple(
+        damped(node_at(step.position(ray, t), step.wave_vector(ray, t, True))[0])
+        for t in POINTS[1:-1]
+    )

@@ -1,0 +1,1 @@
+"""What is kept of a ray. It owns `Totals`, `Sampling` and `Outcome`."""

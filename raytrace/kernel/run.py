@@ -1,0 +1,47 @@
+"""What the kernel is asked to do. Every stage may read these records, and none writes them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..lanes import NO, Complex, Record, Scalar, Vec, slot
+
+FAR = 1e30  # km
+VECTOR = Vec(0.0, 0.0, 0.0)
+COMPLEX = Complex(0.0, 0.0)
+
+
+class Launch(NamedTuple):
+    """What differs from ray to ray at the start."""
+
+    frequency: Scalar
+    elevation: Scalar  # degrees
+    azimuth: Scalar
+    hops: Scalar
+    mode: Scalar  # +1 for O and −1 for X
+    floor: Scalar = 0.0  # the last hop ends on coming down to this height
+    roof: Scalar = FAR  # it also ends on rising to this one
+    farthest: Scalar = FAR  # a landing beyond this ground range is the last
+    path_limit: Scalar = FAR  # this applies where it is shorter than the run's own
+    row: Scalar = 0  # the ray's place among those that are traced together
+    first_sample: Scalar = 0
+
+
+class Run(Record):
+    # These are the same in every lane, for a whole run.
+    tolerance = slot()
+    spacing = slot()  # the paper's S
+    path_limit = slot()
+    ceiling = slot()
+    base = slot()  # of the ionosphere
+    top = slot()
+    longest_step = slot()
+    short_step = slot()  # over a step this short, the field is taken to be a parabola
+    tilted = slot(NO)  # whether a ray may leave its vertical plane
+    origin = slot(VECTOR)  # the upward unit vector at the transmitter
+
+    # The flight keeps these up to date.
+    launch = slot(Launch._make([0.0] * len(Launch._fields)))
+    fresh = slot(NO)  # the lanes that have just taken a new ray
+    occupied = slot(NO)  # the lanes whose rays are still in flight
+    ended = slot(NO)  # the lanes whose rays have just ended

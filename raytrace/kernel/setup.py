@@ -1,0 +1,39 @@
+"""All that the kernel needs to know about a run, but for its launches."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ..lanes import Vec
+from .medium.earth import Earth
+from .medium.fields import Field
+from .medium.readings import Collisions
+from .medium.shape import Plasma
+from .ray.moving import Site
+from .wave.ground import Ground
+from .wave.passages import Launched
+
+
+@dataclass(frozen=True)
+class Setup:
+    earth: Earth
+    plasma: Plasma
+    field: Field
+    collisions: Collisions | None
+    ground: Ground
+    site: Site
+    up: Vec  # at the transmitter
+    launched: Launched
+    faraday: bool
+    cotton_mouton: bool
+    solver: Literal["adaptive", "rk4", "modes"]
+    tolerance: float
+    spacing: float
+    ceiling: float
+    path_limit: float
+
+    @property
+    def tilted(self) -> bool:
+        """Whether a ray may leave its vertical plane."""
+        return self.plasma.tilted or len(self.earth) > 1 or self.solver == "modes"

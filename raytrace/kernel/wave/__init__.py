@@ -1,0 +1,1 @@
+"""The polarization that a ray carries. It owns `Polarization` and `Turn`."""

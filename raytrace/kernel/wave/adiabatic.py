@@ -1,0 +1,214 @@
+"""Leaps over many turns of the ellipse at once.
+
+Where Ω is large and turns slowly, the wave is two modes whose Stokes vectors ±n lag just
+behind Ω. Each keeps its amplitude and only gathers phase, so the cost does not depend on
+the number of turns. n is found to second order in the lag, and that order is the error.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import reduce
+from itertools import pairwise
+from typing import NamedTuple
+
+from ...lanes import (
+    Complex,
+    Locals,
+    Mask,
+    Scalar,
+    Vec,
+    clip,
+    conj,
+    cross,
+    dot,
+    exp,
+    floor,
+    horner,
+    if_any,
+    maximum,
+    minimum,
+    real,
+    rough_atan2,
+    sign,
+    sqrt,
+    square,
+    where,
+)
+from ..quadrature import POINTS, derivative, integral, legendre, quartic
+from .spinors import I, Spinor, Wave, counted, power, rescaled, stokes
+
+_TURN = 2 * math.pi
+_BLUR = 0.15  # n₃ may stray between the points by this share of its range at them
+_LOWEST_POLE = -0.5  # of n₃; the modes' phases are singular at −1
+_WIDEST_SWING2 = 0.1  # the square of the change of n between two points
+_QUADRATURE_SHARE2 = 0.1  # of the square of the allowed error, for the integral of the phase
+
+
+class _Axis(NamedTuple):
+    n: Vec
+    rate: Scalar  # of the phase between the modes
+    excess: Scalar  # that rate less Ω₃, which as a quartic is integrated exactly
+    error2: Scalar
+
+
+def _axis(spin: list[Vec], t: Scalar, sense: Scalar) -> _Axis:
+    w, w1, w2 = (horner(c, t) for c in (spin, derivative(spin), derivative(derivative(spin))))
+    per_size = sense / sqrt(dot(w, w))
+    per_size2 = per_size * per_size
+    n0 = w * per_size
+    swing = cross(w, w1) * per_size2  # n₀ × n₀′
+    lag = swing * -per_size
+    lag_rate = (swing * (3 * dot(w, w1)) - cross(w, w2)) * (per_size2 * per_size)
+    second = cross(lag_rate, n0) * per_size
+    shrink = 1 - 0.5 * dot(lag, lag)
+    n = (n0 + lag + second) * shrink
+    geometric = cross(n, cross(swing, n0) + lag_rate).z / (1 + n.z)
+    rate = dot(w, n) + geometric
+    return _Axis(n, rate, rate - w.z, square(second) + square(lag) ** 2)
+
+
+class _Modes(NamedTuple):
+    """The fields (c, plus) and (−minus, c), whose Stokes vectors are ±n."""
+
+    c: Scalar
+    plus: Complex
+    minus: Complex
+
+    def split(self, field: Spinor) -> Spinor:
+        right, left = field
+        return Spinor(right * self.c + left * self.minus, left * self.c - right * self.plus)
+
+    def join(self, amplitudes: Spinor) -> Spinor:
+        a, b = amplitudes
+        return Spinor(a * self.c - b * self.minus, a * self.plus + b * self.c)
+
+
+def _modes(n: Vec) -> _Modes:
+    n = n * (1.5 - 0.5 * dot(n, n))  # of unit length, so that the leap is unitary
+    c = sqrt(0.5 + 0.5 * n.z)
+    half = 0.5 / c
+    return _Modes(c, (n.x + I * n.y) * half, (n.x - I * n.y) * half)
+
+
+def _angle(z: Complex) -> Scalar:
+    return rough_atan2(z.im, z.re)
+
+
+def _balance(amplitudes: Spinor) -> Scalar:
+    """The cosine of the angle between s and n."""
+    return (square(amplitudes.right) - square(amplitudes.left)) / power(amplitudes)
+
+
+def _azimuth_offset(modes: _Modes, amplitudes: Spinor, upper: Mask, lower: Mask) -> Scalar:
+    """The azimuth of s, less that which the larger term of each circular part would give."""
+    (a, b), field = amplitudes, modes.join(amplitudes)
+    right = where(upper, a * modes.c, -b * modes.minus)
+    left = where(lower, b * modes.c, a * modes.plus)
+    return _angle(field.left * conj(left)) - _angle(field.right * conj(right))
+
+
+def _envelope(axes: list[_Axis], balances: list[Scalar]) -> list[Scalar]:
+    """Of |s₃|, as s circles about n."""
+    envelope = []
+    for point, axis in zip(POINTS, axes, strict=True):
+        cosine, n = balances[0] + (balances[1] - balances[0]) * point, axis.n.map(real)
+        sines = sqrt(maximum((1 - cosine * cosine) * (n.x * n.x + n.y * n.y), 0.0))
+        envelope.append(abs(cosine * n.z) + sines)
+    return envelope
+
+
+def _peak(
+    axes: list[_Axis],
+    ends: list[tuple[_Modes, Spinor]],
+    balances: list[Scalar],
+    width: Scalar,
+    envelope: list[Scalar],
+) -> Scalar:
+    """The greatest |s₃|: its envelope, between the first crest and the last."""
+    waits = []
+    for (modes, (a, b)), axis, balance, way in zip(
+        ends, (axes[0], axes[-1]), balances, (1.0, -1.0), strict=True
+    ):
+        rate = real(axis.rate)
+        phase = _angle(a * conj(b) * modes.plus * -sign(balance * real(axis.n.z)))
+        turns = phase * sign(rate) * (way / _TURN)
+        waits.append((turns - floor(turns)) * _TURN / (abs(rate) * width))
+    first = minimum(waits[0], 1.0)
+    span, curve = maximum(1 - waits[1] - first, 0.0), quartic(envelope)
+    return maximum(*(horner(curve, first + span * (k / 8)) for k in range(9)))
+
+
+def _cross_modes(wave: Wave, axes: list[_Axis], width: Scalar, lossy: bool) -> tuple[Wave, Mask]:
+    """The wave after the leap, and where its turns could be counted."""
+    phase = integral([axis.rate for axis in axes]) * width
+    first, last = _modes(axes[0].n), _modes(axes[-1].n)
+    ahead = exp(I * phase * -0.5)
+    behind = 1 / ahead if lossy else conj(ahead)
+
+    def carried(field: Spinor) -> tuple[Spinor, Spinor]:
+        before = first.split(field)
+        return before, Spinor(before.right * ahead, before.left * behind)
+
+    before, after = carried(wave.field)
+    moved = rescaled(wave, last.join(after), last.join(carried(wave.partner)[1]), lossy)
+
+    # s circles about n. It goes round the sphere's axis if the circle has one pole inside,
+    # and otherwise follows n. Which of these holds must not change during the leap.
+    balances = [_balance(before), _balance(after)]
+    tilts = [real(axis.n.z) for axis in axes]
+    low, high = minimum(*tilts), maximum(*tilts)
+    blur = _BLUR * (high - low)
+    if lossy:
+        blur = blur + 2 * sqrt(square(axes[2].n.map(lambda z: z.im)) * (1.001 - low * low))
+    low, high = low - blur, high + blur
+    least, most = minimum(*balances), maximum(*balances)
+    upper, lower = low >= -least, low >= most
+    steady = (upper | (high < -most)) & (lower | (high < least))
+    planar = [Complex(real(axis.n.x), real(axis.n.y)) for axis in axes]
+    swings = [b * conj(a) for a, b in pairwise(planar)]
+    steady = steady & ((upper & lower) | reduce(Mask.__and__, (z.re > 0 for z in swings)))
+    swing = sum(_angle(z) for z in swings)
+    half = 0.5 * real(phase)
+    guide = where(lower, half, swing - half) + where(upper, half, swing - half)
+    offsets = _azimuth_offset(last, after, upper, lower) - _azimuth_offset(
+        first, before, upper, lower
+    )
+    s = stokes(moved.field)
+    found, envelope = Locals(peak=wave.peak), _envelope(axes, balances)
+    with if_any(higher := maximum(*envelope) > wave.peak):
+        peak = _peak(axes, [(first, before), (last, after)], balances, width, envelope)
+        found.update(higher, peak=maximum(peak, wave.peak))
+    return moved._replace(
+        azimuth=counted(s, wave.azimuth + guide + offsets), peak=maximum(abs(s.z), found.peak)
+    ), steady
+
+
+def leap(loop: Locals, spin: list[Vec], goal: Scalar, allowed: Scalar, lossy: bool) -> None:
+    """Try to take `loop.now` to `loop.aim`, in the lanes `loop.leaping`.
+
+    A leap that fails halves the aim, and one that succeeds puts it back at the goal. A ray whose
+    modes are not distinct enough to start is taken out of `loop.leaping`.
+    """
+    now = loop.now
+    t, width = now.t, loop.aim - now.t
+    sense = sign(real(horner(spin, t).z))
+    start = _axis(spin, t, sense)
+    loop.leaping = lanes = loop.leaping & (start.error2 < allowed**2)
+    with if_any(lanes):
+        axes = [start, *(_axis(spin, t + width * point, sense) for point in POINTS[1:])]
+        sound = lanes
+        for before, axis in pairwise(axes):
+            sound = sound & (axis.error2 < allowed**2) & (real(axis.n.z) > _LOWEST_POLE)
+            sound = sound & (square(axis.n - before.n) < _WIDEST_SWING2)
+        excess = [axis.excess * width for axis in axes]
+        fourth, second = square(legendre(excess, 4)), square(legendre(excess, 2))
+        # Where the series falls off fast, the quadrature's error is well below its last term.
+        error2 = fourth * minimum(1.0, 10 * fourth / (second + 1e-300))
+        sound = sound & (error2 < _QUADRATURE_SHARE2 * allowed**2)
+        loop.update(lanes, aim=t + 0.5 * width)
+        with if_any(sound):
+            wave, steady = _cross_modes(now.wave, axes, width, lossy)
+            end = clip(t + width, 0.0, goal)
+            end = where(end > goal - 1e-15, goal, end)
+            loop.update(sound & steady, now=now._replace(wave=wave, t=end), aim=goal)

@@ -1,0 +1,207 @@
+"""Follows the ray's principal normal ν, from which θ′ is measured.
+
+In a spherically layered medium the ray is plane and ν is ±e₁, so none of this runs.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ...lanes import (
+    NO,
+    Complex,
+    Locals,
+    Mask,
+    Scalar,
+    Vec,
+    Writes,
+    atan2,
+    clip,
+    conj,
+    cross,
+    dot,
+    if_any,
+    maximum,
+    minimum,
+    norm,
+    rough_atan2,
+    sqrt,
+    square,
+    unit,
+    where,
+    while_any,
+)
+from ..medium.earth import DEGREES, unwrapped
+from ..medium.readings import Carrier, Medium
+from ..ray.state import Node, Ray, Step
+from .frames import frame
+from .spinors import Wave, shape
+from .state import Normal, Polarization, Turn
+
+_ALONG = 1e-6  # a force within this angle of the ray has no direction across it
+_NO_FORCE = 1e-100
+_ROUNDING = 1e-8  # a lateral force of less than this share of the whole is taken for none
+_STEEP = 0.1  # radians from the vertical, within which the vertical plane is no guide
+_THIN_MHZ = 0.01  # below this plasma frequency, a table's gradient is its spline's ringing
+_SHARP = 0.5  # the cosine of the largest turn of ν that is taken in one stride
+_STRIDE = 0.25  # of a step
+_FINEST_KM = 1e-4  # a swing of ν within less than this is in doubt, unless it is a flip
+_FLIP_KM = 1e-8  # ν flips where the bending comes this near to zero
+_NEAR_RIGHT_ANGLE = 0.02  # radians
+_MOST_ROUNDS = 300
+
+
+def _bending(across: Vec, p: Vec, force: Vec) -> Complex:
+    """The force across the ray, in the carried frame. It points along ν."""
+    first, second, _ = frame(across, p)
+    bending = Complex(dot(force, first), dot(force, second))
+    return where(square(bending) > _ALONG**2 * dot(force, force) + _NO_FORCE**2, bending, 0.0)
+
+
+def _turn(before: Complex, after: Complex) -> Complex:
+    """From one direction to another, as a unit complex number; zero if either is."""
+    new, old = (z * (1 / sqrt(square(z) + 1e-300)) for z in (after, before))
+    return new * conj(old)
+
+
+def _followed(normal: Normal, bending: Complex, swing: Scalar) -> Normal:
+    """Where ν is undefined, it stays as it was."""
+    angle = unwrapped(atan2(bending.im, bending.re), normal.angle + swing, math.pi)
+    return where(square(bending) > 0, Normal(bending, angle), normal)
+
+
+def _swing(turn: Complex) -> Scalar:
+    return where(square(turn) > 0.5, rough_atan2(turn.im, turn.re), 0.0)
+
+
+def follow(normal: Normal, across: Vec, p: Vec, force: Vec) -> Normal:
+    """ν at a point so near that it has not flipped, or has gone the shorter way round."""
+    bending = _bending(across, p, force)
+    return _followed(normal, bending, _swing(_turn(normal.bending, bending)))
+
+
+def at_right_angles(before: Normal, after: Normal) -> Mask:
+    """Whether ν, on being defined again, was as near to one sign as to the other."""
+    return abs(after.angle - before.angle) > math.pi / 2 - _NEAR_RIGHT_ANGLE
+
+
+def _walk(
+    ray: Ray,
+    step: Step,
+    own: Polarization,
+    medium: Medium,
+    magnetoionic: bool,
+    lanes: Mask,
+    end: Scalar,
+) -> tuple[Normal, Mask]:
+    """ν at a point of the step, and whether its turns are in doubt.
+
+    The walk goes by way of every place where the bending is weakest.
+    At a layer's peak ν swings through half a turn, to the side of the lateral gradient. With no
+    lateral gradient the bending passes through zero: ν flips, and keeps its old sign.
+    """
+    first = minimum(end, _STRIDE)
+    walk = Locals(t=0.0, to=first, normal=own.normal, rounds=0.0, open=lanes, doubtful=NO)
+    with while_any(lambda: walk.open) as walking:
+        t, to, before = walk.t, walk.to, walk.normal.bending
+        p = step.wave_vector(ray, to, magnetoionic)
+        after = _bending(own.across, p, medium.plasma(step.position(ray, to)).force)
+        turn, chord = _turn(before, after), (to - t) * step.h
+        sizes = norm(before), norm(after)
+        # The share of the chord at which the bending is weakest, and how far it is from zero.
+        weakest = sizes[0] / (sizes[0] + sizes[1] + 1e-300)
+        miss = abs(turn.im) * weakest * (1 - weakest) * chord
+        sharp = (turn.re < _SHARP) & (square(turn) > 0.5)
+        spent = walk.rounds > _MOST_ROUNDS
+        moved = walking & (~sharp | (chord < _FINEST_KM) | spent)
+        flips = (turn.re < 0) & (miss < _FLIP_KM)
+        normal = _followed(walk.normal, after, where(flips, 0.0, _swing(turn)))
+        doubtful = (sharp & ~flips) | ((square(before) <= 0) & at_right_angles(walk.normal, normal))
+        # Go to just short of the weakest point, and from there stride out again.
+        share = clip(weakest, 0.1, 0.9)
+        walk.update(walking, to=t + (to - t) * share, rounds=walk.rounds + 1)
+        onward = minimum(to + minimum(3 * (to - t), _STRIDE), end)
+        walk.update(moved, t=to, to=onward, normal=normal, open=to < end)
+        walk.update(moved, doubtful=walk.doubtful | doubtful)
+    return walk.normal, walk.doubtful
+
+
+def _upright(node: Node, force: Vec, up: Vec) -> Complex:
+    """The force across the ray, along v and along h."""
+    side = cross(node.p, up)
+    return Complex(dot(force, cross(side, unit(node.p))), dot(force, side))
+
+
+def _wanders(start: Complex, later: list[Complex]) -> tuple[Mask, Mask, Mask]:
+    """Whether a bending turns sharply, may have gone round zero, and is nowhere zero."""
+    swings, sizes = NO, [square(bending) for bending in (start, *later)]
+    for bending in later:
+        swings = swings | (_turn(start, bending).re < _SHARP)
+    # Between two points, a bending that has dipped well below both ends may have gone round zero.
+    dips = minimum(*sizes) < 0.3 * minimum(sizes[0], sizes[-1])
+    return swings, (swings | dips) & (maximum(*sizes) > 0), minimum(*sizes) > 0
+
+
+def follow_step(
+    turn: Writes[Turn],
+    carrier: Carrier,
+    ray: Ray,
+    step: Step,
+    own: Polarization,
+    medium: Medium,
+    magnetoionic: bool,
+) -> None:
+    """Find ν at the step's end. Most steps need no walk."""
+    start, nodes = own.normal, step.nodes(ray)
+    forces = [node.plain_force if magnetoionic else node.force for node in nodes]
+    parts = [_upright(node, force, ray.up) for node, force in zip(nodes, forces, strict=True)]
+    # While ν keeps well to one side of the vertical plane, it cannot go the longer way round.
+    low, high = minimum(*(z.im for z in parts)), maximum(*(z.im for z in parts))
+    steep = square(cross(ray.here.p, ray.up)) < _STEEP**2 * square(ray.here.p)
+    aside = low * high > 0.1 * (high - low) ** 2 + _ROUNDING**2 * square(parts[0]) + _NO_FORCE**2
+    aside = aside & ~steep & (square(start.bending) > 0)
+    swing = rough_atan2(parts[-1].im, parts[-1].re) - rough_atan2(parts[0].im, parts[0].re)
+    last = _bending(own.across, step.end.p, forces[-1])
+    swing = where(aside, swing, _swing(_turn(start.bending, last)))
+    turn.normal, turn.winding, turn.miscounted = _followed(start, last, swing), NO, NO
+
+    # A sample within a wide swing needs a walk too, even where the step's end does not.
+    with if_any(unsure := step.good & (~aside | (abs(swing) > 2))):
+        inner = zip(nodes[1:-1], forces[1:-1], strict=True)
+        bendings = [_bending(own.across, node.p, force) for node, force in inner]
+        swings, winding, lasts = _wanders(start.bending, [*bendings, last])
+        turn.winding = unsure & winding
+        with if_any(walking := turn.winding & ~aside):
+            normal, doubtful = _walk(ray, step, own, medium, magnetoionic, walking, 1.0)
+            thin = minimum(ray.here.X, step.end.X) < _THIN_MHZ**2 * carrier.X_scale
+            lateral = (high - low) ** 2 > _ROUNDING**2 * maximum(*map(square, parts))
+            turn.update(
+                walking, normal=normal, miscounted=doubtful | (swings & thin & lasts & lateral)
+            )
+
+
+def angle_within_step(
+    ray: Ray,
+    step: Step,
+    own: Polarization,
+    turn: Turn,
+    medium: Medium,
+    magnetoionic: bool,
+    lanes: Mask,
+    t: Scalar,
+    force: Vec,
+) -> Scalar:
+    """The angle of ν at a sample, given −½∇X there."""
+    p = step.wave_vector(ray, t, magnetoionic)
+    found = Locals(angle=follow(own.normal, own.across, p, force).angle)
+    with if_any(winding := lanes & turn.winding):
+        found.update(
+            winding, angle=_walk(ray, step, own, medium, magnetoionic, winding, t)[0].angle
+        )
+    return found.angle
+
+
+def ellipse(wave: Wave, normal_angle: Scalar) -> tuple[Scalar, Scalar]:
+    """θ′ in degrees, and the ellipticity."""
+    angle, ellipticity = shape(wave)
+    return (angle - normal_angle) * DEGREES, ellipticity

@@ -1,0 +1,60 @@
+"""The state of a ray's polarization, and of its change over the step that is being tried."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ...lanes import NO, Complex, Record, Scalar, Vec, slot
+from ..run import COMPLEX, VECTOR
+from .spinors import Spinor, Wave
+
+
+class Normal(NamedTuple):
+    """The principal normal ν where it was last defined."""
+
+    bending: Complex  # the force across the ray, in the frame that the ray carries
+    angle: Scalar  # its angle in that frame, with every turn counted
+
+
+SPINOR = Spinor(COMPLEX, COMPLEX)
+WAVE = Wave(SPINOR, SPINOR, 0.0, 0.0, 0.0)
+NORMAL = Normal(COMPLEX, 0.0)
+
+
+class Polarization(Record):
+    across = slot(VECTOR)  # the second axis of the carried frame, which is perpendicular to p
+    wave = slot(WAVE)
+    normal = slot(NORMAL)
+    entry_field = slot(SPINOR)  # the field at the last entry
+    jones = slot((SPINOR, SPINOR))  # what the launch's v and h had become by the last entry
+    share = slot(1.0)  # of the launched power, which an O or X ray carries
+    absorption = slot()  # nepers
+    ground_loss = slot()
+    miscounted = slot(NO)  # the turns of θ′ have been in doubt
+
+    # Only the paper's solver has these.
+    angles = slot((COMPLEX,) * 4)  # θ and the log amplitude, for the field and for its partner
+    torsion = slot()  # κ
+    coarse = slot(NO)  # a step has been too long for them
+
+
+class Turn(Record):
+    """What the step does to the polarization."""
+
+    spin = slot((Vec(COMPLEX, COMPLEX, COMPLEX),) * 5)  # h Ω(t) = Σ cₖ tᵏ
+    wave = slot(WAVE)  # at the step's end
+    normal = slot(NORMAL)
+    absorption = slot()  # nepers, common to both modes
+    winding = slot(NO)  # ν may go the longer way round
+    miscounted = slot(NO)
+
+
+class Progress(NamedTuple):
+    """How far through a step a wave has been carried."""
+
+    wave: Wave
+    t: Scalar
+    stride: Scalar  # km: the length of its next Magnus step
+
+
+PROGRESS = Progress(WAVE, 0.0, 0.0)

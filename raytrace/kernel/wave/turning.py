@@ -1,0 +1,142 @@
+"""Carries the wave through a step, on the fitted Ω.
+
+Where Ω is fast and steady the wave leaps over many turns at once (`adiabatic.py`). Elsewhere it
+takes Magnus steps (`magnus.py`).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+from ...lanes import (
+    KEEP,
+    NO,
+    Locals,
+    Mask,
+    Scalar,
+    Vec,
+    Writes,
+    clip,
+    cross,
+    dot,
+    horner,
+    if_any,
+    maximum,
+    minimum,
+    real,
+    rough_power,
+    sign,
+    sqrt,
+    square,
+    subroutine,
+    where,
+    while_any,
+)
+from ..ray.state import Step
+from ..run import FAR, Run
+from . import adiabatic, magnus
+from .spinors import counted, rescaled, stokes
+from .state import PROGRESS, Polarization, Progress, Turn
+
+#: Carries a wave in some lanes on to a later point of the step. Each solver has one.
+Onward: TypeAlias = Callable[[Mask, Progress, Scalar], Progress]
+onward = subroutine(takes=(NO, PROGRESS, 0.0), gives=PROGRESS)
+
+# Radians on the Poincaré sphere in one Magnus step. Under half a turn holds one crest at most.
+_WIDEST, _WIDEST_WITH_CREST = 4.5, 3.0
+_SHORTEST_LEAP = 5.5  # radians; for fewer, Magnus steps are cheaper
+_SHARE = 0.3  # of the tolerance, for the error of one Magnus step or one leap
+_SAFETY = 0.85  # a stride is this share of the longest that should pass
+_MOST_ROUNDS = 2000  # of Magnus steps and leaps; a step of the ray that needs more is refused
+
+
+def _crest(before: Vec, after: Vec, w: Vec) -> Scalar:
+    """The greatest |s₃| on the arc of a rotation w."""
+    rise, w2, along = cross(w, before).z, dot(w, w), dot(w, before)
+    reach = sqrt(maximum((w2 - along * along) * (w2 - w.z * w.z), 0.0))
+    extreme = abs(along * w.z + sign(rise) * reach) / w2
+    return maximum(where(rise * cross(w, after).z < 0, extreme, 0.0), abs(after.z))
+
+
+def _stride(
+    spin: list[Vec],
+    now: Progress,
+    goal: Scalar,
+    h: Scalar,
+    tolerance: Scalar,
+    lossy: bool,
+    crests: bool,
+) -> Progress:
+    """Try one Magnus step toward a goal, and choose the length of the next."""
+    wave, t, remaining = now.wave, now.t, goal - now.t
+    width = minimum(now.stride * (1 / h), remaining)
+    w, error2 = magnus.rotation(spin, t, width)
+    before = stokes(wave.field)
+
+    # Near a pole of the sphere, move less than the distance to it, so that no turn is lost.
+    clearance2 = 0.5 * (before.x**2 + before.y**2) + tolerance**2
+    widest = _WIDEST_WITH_CREST if crests else _WIDEST
+    reach2 = maximum(square(w) * widest**-2, (square(w.x) + square(w.y)) / clearance2)
+    error2 = error2 / (_SHARE * tolerance) ** 2
+    growth = minimum(_SAFETY * rough_power(reach2, -0.5), _SAFETY * rough_power(error2, -0.1))
+    passed, finished = ((reach2 <= 1) & (error2 <= 1)) | ~(width > 1e-12), width >= remaining
+    stride = where(passed & finished, now.stride, width * h * clip(growth, 0.1, 4.0))
+
+    wave = rescaled(wave, magnus.rotated(wave.field, w), magnus.rotated(wave.partner, w), lossy)
+    after, w = stokes(wave.field), w.map(real)
+    wave = wave._replace(
+        azimuth=counted(after, wave.azimuth + w.z),
+        peak=maximum(_crest(before, after, w), wave.peak) if crests else KEEP,
+    )
+    wave, t = where(passed, (wave, where(finished, goal, t + width)), now[:2])
+    return Progress(wave, t, stride)
+
+
+def _carried(
+    run: Run,
+    step: Step,
+    turn: Turn,
+    lanes: Mask,
+    start: Progress,
+    goal: Scalar,
+    lossy: bool,
+    crests: bool,
+) -> Progress:
+    """The wave at the goal; or short of it, where that would be too much work."""
+    loop = Locals(now=start, aim=goal, rounds=0.0, leaping=NO)
+    with while_any(lambda: lanes & (loop.now.t < goal) & (loop.rounds < _MOST_ROUNDS)) as going:
+        loop.rounds, t = loop.rounds + 1, loop.now.t
+        middle = horner([c.map(real) for c in turn.spin], 0.5 * (t + loop.aim))
+        loop.leaping = going & (square(middle) * (loop.aim - t) ** 2 > _SHORTEST_LEAP**2)
+        with if_any(loop.leaping):
+            adiabatic.leap(loop, _fitted(turn, lossy), goal, _SHARE * run.tolerance, lossy)
+        with if_any(direct := going & ~loop.leaping):
+            later = _stride(
+                _fitted(turn, lossy), loop.now, goal, step.h, run.tolerance, lossy, crests
+            )
+            loop.update(direct, now=later)
+            loop.update(direct & (later.t >= loop.aim), aim=goal)
+    return loop.now
+
+
+def _fitted(turn: Turn, lossy: bool) -> list[Vec]:
+    return [c if lossy else c.map(real) for c in turn.spin]
+
+
+@subroutine(takes=(), gives=0.0)
+def through_step(
+    turn: Writes[Turn], run: Run, step: Step, own: Polarization, lossy: bool
+) -> Scalar:
+    """Find the wave at the step's end. Returns a great error where that is too much work."""
+    end = _carried(run, step, turn, step.good, Progress(own.wave, 0.0, FAR), 1.0, lossy, True)
+    turn.wave = end.wave if lossy else end.wave._replace(partner=KEEP, loss=KEEP)
+    return where(end.t < 1, 1e3, 0.0)
+
+
+@onward
+def to_sample(
+    run: Run, step: Step, turn: Turn, lossy: bool, lanes: Mask, start: Progress, t: Scalar
+) -> Progress:
+    """A sample needs no crests of s₃."""
+    return _carried(run, step, turn, lanes, start, t, lossy, False)

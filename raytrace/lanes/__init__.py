@@ -1,0 +1,44 @@
+"""A small language of vector arithmetic, and its compiler. It knows no physics.
+
+A formula is plain Python. Called with floats or NumPy arrays, it computes at once. Called with
+`Real` numbers, which hold one value in each lane of a vector register, each operation writes one
+vector instruction instead. So Python's own `if` and `for` are settled while compiling, and a
+choice that differs between lanes is written with `where`, `if_any` or `while_any`.
+"""
+
+from .algebra import Complex, Jet, Scalar, Vec, combine, cross, dot, horner, plain, slope
+from .flow import Locals, if_any, repeat, while_any
+from .functions import (
+    atan2,
+    clip,
+    conj,
+    exp,
+    floor,
+    log,
+    maximum,
+    minimum,
+    nearest,
+    norm,
+    real,
+    rough_atan2,
+    rough_power,
+    sign,
+    sincos,
+    sqrt,
+    square,
+    unit,
+    where,
+)
+from .lookup import prefetch, put, reduce_runs, take, take_run
+from .real import LANES, NO, YES, Mask, Real
+from .records import Record, Writes, slot
+from .stage import subroutine
+from .trees import KEEP
+
+__all__ = [
+    "KEEP", "LANES", "NO", "YES", "Complex", "Jet", "Locals", "Mask", "Real", "Record", "Scalar",
+    "Vec", "Writes", "atan2", "clip", "combine", "conj", "cross", "dot", "exp", "floor", "horner",
+    "if_any", "log", "maximum", "minimum", "nearest", "norm", "plain", "prefetch", "put", "real",
+    "reduce_runs", "repeat", "rough_atan2", "rough_power", "sign", "sincos", "slope", "slot",
+    "sqrt", "square", "subroutine", "take", "take_run", "unit", "where", "while_any",
+]  # fmt: skip

@@ -1,0 +1,62 @@
+"""Loads and stores. Pointers are opaque, so each access names its own type."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+
+from .real import DOUBLES, LONGS, Mask, Real, code, splat, vector
+from .trees import leaves, map_leaves
+
+INT = ir.IntType(32)
+DOUBLE = ir.DoubleType()
+POINTER = ir.PointerType()
+
+
+def offset(pointer: ir.Value, kind: ir.Type, count: ir.Value | int) -> ir.Value:
+    """The pointer that lies `count` items of this type further on."""
+    return code().gep(pointer, [INT(count) if isinstance(count, int) else count], source_etype=kind)
+
+
+def load(pointer: ir.Value, kind: ir.Type) -> ir.Value:
+    return code().load(pointer, align=4 if kind == INT else 8, typ=kind)
+
+
+def scratch(kind: ir.Type, count: int = 1) -> ir.Value:
+    """Room on the stack, for as long as the function runs."""
+    with code().goto_entry_block():
+        code().position_at_start(code().block)
+        room = code().alloca(kind, count)
+    room.type = POINTER
+    return room
+
+
+def rows_at(start: ir.Value, like: Any, first: int = 0) -> Any:
+    """Pointers to consecutive rows of lanes, in a tree shaped like the example."""
+    rows = iter(range(first, first + len(leaves(like))))
+    return map_leaves(lambda _: offset(start, DOUBLES, next(rows)), like)
+
+
+def _load_row(pointer: ir.Value, like: Any) -> Real | Mask:
+    value = load(pointer, DOUBLES)
+    if isinstance(like, Mask):
+        return Mask(code().icmp_signed("<", code().bitcast(value, LONGS), splat(LONGS, 0)))
+    return Real(value)
+
+
+def _store_row(pointer: ir.Value, x: Real | Mask | float) -> None:
+    """A mask is kept in the sign bits, where a blend instruction looks for it."""
+    if isinstance(x, Mask):
+        value = code().bitcast(code().sext(x.value, LONGS), DOUBLES)
+    else:
+        value = vector(x)
+    code().store(value, pointer, align=8)
+
+
+def load_rows(pointers: Any, like: Any) -> Any:
+    return map_leaves(_load_row, pointers, like)
+
+
+def store_rows(pointers: Any, value: Any) -> None:
+    map_leaves(_store_row, pointers, value)

@@ -1,0 +1,186 @@
+"""Real numbers and masks, one value a lane, whose operators emit LLVM vector code.
+
+No fast-math flag is set and the only fusing is the explicit one in `Real.__add__`, so
+every lane computes the same bits and NaN compares as IEEE 754 says.
+"""
+
+from __future__ import annotations
+
+from contextvars import ContextVar
+from functools import lru_cache
+from typing import Any
+
+from llvmlite import ir
+
+LANES = 8
+
+DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+BITS = ir.VectorType(ir.IntType(1), LANES)
+INTS = ir.VectorType(ir.IntType(32), LANES)
+LONGS = ir.VectorType(ir.IntType(64), LANES)
+
+BUILDER: ContextVar[ir.IRBuilder] = ContextVar("builder")
+
+
+def code() -> ir.IRBuilder:
+    """The builder of the function being compiled."""
+    return BUILDER.get()
+
+
+@lru_cache(maxsize=4096)
+def splat(kind: ir.VectorType, value: float) -> ir.Constant:
+    return ir.Constant(kind, [value] * LANES)
+
+
+def vector(x: Real | float) -> ir.Value:
+    return x.value if isinstance(x, Real) else splat(DOUBLES, float(x))
+
+
+def intrinsic(name: str, *arguments: ir.Value) -> Real:
+    """Call the LLVM intrinsic `llvm.<name>` on vectors of doubles."""
+    kind = arguments[0].type
+    full_name = f"llvm.{name}.v{kind.count}f64"
+    module = code().module
+    function = module.globals.get(full_name) or ir.Function(
+        module, ir.FunctionType(kind, [kind] * len(arguments)), full_name
+    )
+    return Real(code().call(function, arguments))
+
+
+class Mask:
+    """True or false in each lane."""
+
+    def __init__(self, value: ir.Value | bool) -> None:
+        self.value = splat(BITS, value) if isinstance(value, bool) else value
+
+    def __and__(self, other: Mask) -> Mask:
+        return Mask(code().and_(self.value, other.value))
+
+    def __or__(self, other: Mask) -> Mask:
+        return Mask(code().or_(self.value, other.value))
+
+    def __xor__(self, other: Mask) -> Mask:
+        return Mask(code().xor(self.value, other.value))
+
+    def __invert__(self) -> Mask:
+        return self ^ YES
+
+    def __bool__(self) -> bool:
+        raise TypeError("a mask differs between lanes: use where, if_any or while_any")
+
+    def bits(self) -> ir.Value:
+        return code().zext(code().bitcast(self.value, ir.IntType(LANES)), ir.IntType(32))
+
+    def any(self) -> ir.Value:
+        packed = code().bitcast(self.value, ir.IntType(LANES))
+        return code().icmp_unsigned("!=", packed, packed.type(0))
+
+
+NO, YES = Mask(False), Mask(True)
+
+
+def select(mask: Mask, yes: Real | float, no: Real | float) -> Real:
+    return Real(code().select(mask.value, vector(yes), vector(no)))
+
+
+class Arithmetic:
+    """The operators that follow from addition, multiplication and negation."""
+
+    rank = 0  # of two operands, the one of higher rank does the work
+    __array_ufunc__ = None
+
+    def yields_to(self, other: Any) -> bool:
+        return getattr(other, "rank", -1) > self.rank
+
+    def __add__(self, other: Any) -> Any:
+        raise NotImplementedError
+
+    def __mul__(self, other: Any) -> Any:
+        raise NotImplementedError
+
+    def __neg__(self) -> Any:
+        raise NotImplementedError
+
+    def reciprocal(self) -> Any:
+        raise NotImplementedError
+
+    def __radd__(self, other: Any) -> Any:
+        return self + other
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Any:
+        return -self + other
+
+    def __rmul__(self, other: Any) -> Any:
+        return self * other
+
+    def __truediv__(self, other: Any) -> Any:
+        return self * (1.0 / other)
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return self.reciprocal() * other
+
+    def __pow__(self, exponent: int) -> Any:
+        if exponent == 1:
+            return self
+        half = self ** (exponent // 2)
+        return half * half * self if exponent % 2 else half * half
+
+
+class Real(Arithmetic):
+    """A double in each lane. Python floats mix in as constants; 0 and 1 fold away."""
+
+    def __init__(self, value: ir.Value, factors: tuple[ir.Value, ir.Value] | None = None) -> None:
+        self.value = value
+        self.factors = factors  # set on a product, so that a sum can fuse with it
+
+    def __add__(self, other: Any) -> Any:
+        if self.yields_to(other):
+            return NotImplemented
+        if not isinstance(other, Real) and other == 0:
+            return self
+        if isinstance(other, Real) and other.factors:
+            return intrinsic("fmuladd", *other.factors, self.value)
+        if self.factors:
+            return intrinsic("fmuladd", *self.factors, vector(other))
+        return Real(code().fadd(self.value, vector(other)))
+
+    def __mul__(self, other: Any) -> Any:
+        if self.yields_to(other):
+            return NotImplemented
+        if not isinstance(other, Real) and other in (0, 1):
+            return self if other else 0.0
+        factors = (self.value, vector(other))
+        return Real(code().fmul(*factors), factors)
+
+    def __neg__(self) -> Real:
+        factors = self.factors and (code().fneg(self.factors[0]), self.factors[1])
+        return Real(code().fneg(self.value), factors)
+
+    def __truediv__(self, other: Any) -> Any:
+        if isinstance(other, Real):
+            return Real(code().fdiv(self.value, other.value))
+        return self * (1.0 / other)
+
+    def __rtruediv__(self, other: Any) -> Real:
+        return Real(code().fdiv(vector(other), self.value))
+
+    def __abs__(self) -> Real:
+        return intrinsic("fabs", self.value)
+
+    def _compare(self, relation: str, other: Real | float) -> Mask:
+        return Mask(code().fcmp_ordered(relation, self.value, vector(other)))
+
+    def __lt__(self, other: Real | float) -> Mask:
+        return self._compare("<", other)
+
+    def __le__(self, other: Real | float) -> Mask:
+        return self._compare("<=", other)
+
+    def __gt__(self, other: Real | float) -> Mask:
+        return self._compare(">", other)
+
+    def __ge__(self, other: Real | float) -> Mask:
+        return self._compare(">=", other)

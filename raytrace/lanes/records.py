@@ -1,0 +1,65 @@
+"""State that lasts from one compiled function to the next: named rows of lanes."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar
+
+from llvmlite import ir
+
+from .flow import Variables
+from .memory import load_rows, rows_at, store_rows
+from .real import Mask
+from .trees import leaves
+
+_Kind = TypeVar("_Kind")
+WRITTEN = "written"
+
+#: Marks a record that a stage may change, as in `ray: Writes[Ray]`. Any other is read-only.
+Writes: TypeAlias = Annotated[_Kind, WRITTEN]
+
+
+class _Slot:
+    def __init__(self, initial: Any) -> None:
+        self.initial = initial
+
+    def __set_name__(self, owner: type[Record], name: str) -> None:
+        self.name, self.first = f"{owner.__name__}.{name}", owner.rows
+        owner.rows += len(leaves(self.initial))
+        owner.initial = owner.initial | {name: self.initial}
+
+    def __get__(self, record: Record | None, owner: type) -> Any:
+        if record is None:
+            return slice(self.first, self.first + len(leaves(self.initial)))
+        return load_rows(rows_at(record.start, self.initial, self.first), self.initial)
+
+    def __set__(self, record: Record, value: Any) -> None:
+        if not record.writable:
+            raise TypeError(f"{self.name} is read-only in a stage that does not declare Writes")
+        store_rows(rows_at(record.start, self.initial, self.first), value)
+
+
+def slot(initial: Any = 0.0) -> Any:
+    """Declare a record's field, by its shape and first value. On the class it gives its rows."""
+    return _Slot(initial)
+
+
+class Record(Variables):
+    """Subclass this, and declare each field with `slot`."""
+
+    rows: ClassVar[int] = 0
+    initial: ClassVar[dict[str, Any]] = {}
+
+    def __init__(self, start: ir.Value, writable: bool) -> None:
+        vars(self).update(start=start, writable=writable)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in self.initial:
+            raise AttributeError(f"{type(self).__name__} has no slot {name}")
+        super().__setattr__(name, value)
+
+    def reset(self, lanes: Mask, **values: Any) -> None:
+        """Start these lanes afresh: each field takes its first value, or the one given here."""
+        self.update(lanes, **self.initial | values)
+
+    start: ir.Value
+    writable: bool

@@ -1,0 +1,61 @@
+"""Compiles a plain loop that calls stages, with Numba. Imported only when the cache misses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba import types
+from numba.extending import intrinsic
+
+from . import compiler
+from .memory import POINTER
+from .real import BUILDER
+
+DOUBLES_AT = types.CPointer(types.float64)
+WORDS_AT = types.CPointer(types.int64)
+
+
+def _call_stage(_: Any, start: Any, packet: Any, parameters: Any) -> Any:
+    """The lanes that the stage at an address returns. All three arguments are integers."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, addresses: Any) -> Any:
+        token = BUILDER.set(builder)
+        try:
+            pointers = (builder.inttoptr(address, POINTER) for address in addresses)
+            return compiler.call(*pointers, POINTER(None))
+        finally:
+            BUILDER.reset(token)
+
+    return types.int32(types.int64, types.int64, types.int64), lower
+
+
+call_stage: Any = intrinsic(_call_stage)
+
+
+def object_code(
+    function: Callable[..., Any], signature: Any, symbol: str, machine: llvm.TargetMachine
+) -> bytes:
+    """An object file that exports the function as `symbol` alone.
+
+    The function must use no array and raise no exception, as those need Numba at run time.
+    """
+    # This setting is meant for the user's own Numba code. Ours cannot run uncompiled.
+    disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0  # type: ignore[attr-defined]
+    try:
+        compiled = numba.cfunc(signature, error_model="numpy")(function)
+    finally:
+        numba.config.DISABLE_JIT = disabled  # type: ignore[attr-defined]
+    # With NUMBA_OPT=0, Numba forbids the inlining that removes its calls to outside code.
+    module = llvm.parse_assembly(
+        compiled.inspect_llvm().replace(" noinline", " nounwind").replace(" optnone", "")
+    )
+    for value in (*module.functions, *module.global_variables):
+        if value.name == compiled.native_name:
+            value.name = symbol
+        elif not value.is_declaration:
+            value.linkage = llvm.Linkage.internal
+    # Once LLVM sees that nothing can raise, Numba's error reporting falls away.
+    return compiler.object_code(module, machine)

@@ -1,0 +1,178 @@
+"""A stage: one formula over some records, compiled for the kinds of model that it is given.
+
+A formula's parameters come in three groups, in this order.
+
+1. Records, known by their annotations. They are read-only unless they are marked `Writes`.
+2. Models, which are bound when the stage is made. A model is any nest of named tuples. Its
+   floats, arrays and stages are read at run time, while its types, integers and booleans are part
+   of the code. So a sweep never recompiles, and the choice of a model costs nothing in a loop.
+3. For a `subroutine`, the arguments that another stage calls it with.
+
+A formula that is no subroutine may return a mask, and otherwise is taken to return every lane.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import accumulate, count
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+from llvmlite import ir
+
+from . import compiler, loader
+from .lookup import Lookup
+from .memory import DOUBLE, POINTER, load, load_rows, offset, rows_at, scratch, store_rows
+from .real import DOUBLES, LANES, YES, Mask, code
+from .records import WRITTEN, Record
+from .trees import BRANCHES, leaves, map_leaves
+
+_Formula = TypeVar("_Formula", bound=Callable[..., Any])
+
+
+class _Signature(NamedTuple):
+    """Examples that show the shapes of a subroutine's arguments and of its result."""
+
+    takes: tuple[Any, ...]
+    gives: Any
+
+
+_SIGNATURES: dict[Callable[..., Any], _Signature] = {}
+
+
+def subroutine(takes: tuple[Any, ...], gives: Any) -> Callable[[_Formula], _Formula]:
+    """Declare a formula that other stages call, by examples of its arguments and its result.
+
+    Its callers depend only on those shapes, so they need no compiling when its models change.
+    """
+
+    def declare(formula: _Formula) -> _Formula:
+        _SIGNATURES[formula] = _Signature(takes, gives)
+        return formula
+
+    return declare
+
+
+@cache
+def records_of(formula: Callable[..., Any]) -> tuple[tuple[type[Record], bool], ...]:
+    """The records that a formula takes, and whether it writes each."""
+    found = []
+    for name, hint in get_type_hints(formula, include_extras=True).items():
+        written = get_origin(hint) is Annotated and WRITTEN in get_args(hint)
+        kind = get_args(hint)[0] if written else hint
+        if name != "return" and isinstance(kind, type) and issubclass(kind, Record):
+            found.append((kind, written))
+    return tuple(found)
+
+
+class Layout:
+    """Where each record lies in one flat buffer, the packet."""
+
+    def __init__(self, records: Sequence[type[Record]], source: Path) -> None:
+        """`source` is the folder of the formulas. Compiled code is kept until that changes."""
+        *starts, self.size = accumulate((record.rows for record in records), initial=0)
+        self.starts, self.source = dict(zip(records, starts, strict=True)), source
+
+    def rows(self, record: type[Record], name: str) -> slice:
+        own, start = getattr(record, name), self.starts[record]
+        return slice(start + own.start, start + own.stop)
+
+    def packet(self) -> np.ndarray:
+        """Zeros over row × lane, aligned as the vector registers like it."""
+        memory = np.zeros((self.size + 1) * LANES)
+        skipped = -memory.ctypes.data % (8 * LANES) // 8
+        return memory[skipped : skipped + self.size * LANES].reshape(-1, LANES)
+
+
+def _shape(model: Any) -> str:
+    if isinstance(model, BRANCHES):
+        return f"{type(model).__name__}({','.join(map(_shape, model))})"
+    if isinstance(model, Callee):
+        return f"call{_shape(model.signature)}"
+    kinds = ((float, "float"), (np.ndarray, "array"), (Mask, "mask"))
+    return next((name for kind, name in kinds if isinstance(model, kind)), None) or repr(model)
+
+
+def _words(leaf: Any) -> tuple[int, ...]:
+    """What a leaf of a model adds to the parameters that are read at run time."""
+    if isinstance(leaf, Callee):
+        return leaf.words
+    if isinstance(leaf, float):
+        return (int(np.float64(leaf).view(np.int64)),)
+    if not isinstance(leaf, np.ndarray):
+        return ()
+    if leaf.dtype != np.float64 or not leaf.flags.c_contiguous:
+        raise TypeError("a model's arrays must be contiguous doubles")
+    return (leaf.ctypes.data,)
+
+
+class Callee:
+    """A subroutine that a run lacks. Calling it does nothing, and gives its example result."""
+
+    #: The address of its code, and that of its parameters.
+    words: tuple[int, int] = (0, 0)
+
+    def __init__(self, formula: Callable[..., Any]) -> None:
+        self.formula = formula
+
+    @property
+    def signature(self) -> _Signature:
+        return _SIGNATURES[self.formula]
+
+
+def _caller(signature: _Signature, packet: ir.Value, start: ir.Value, parameters: ir.Value) -> Any:
+    def call(*arguments: Any) -> Any:
+        builder, room = code(), scratch(DOUBLES, len(leaves(signature)))
+        inputs, outputs = rows_at(room, signature)
+        store_rows(inputs, arguments)
+        with builder.if_else(builder.icmp_unsigned("!=", start, POINTER(None))) as (there, absent):
+            with there:
+                compiler.call(start, packet, parameters, room)
+            with absent:
+                store_rows(outputs, signature.gives)
+        return load_rows(outputs, signature.gives)
+
+    return call
+
+
+class Stage(Callee):
+    """A formula with its models, compiled and ready to be called through `words`."""
+
+    def __init__(self, layout: Layout, formula: Callable[..., Any], *models: Any) -> None:
+        self.layout, self.formula, self.models = layout, formula, models
+        words = [word for leaf in leaves(models) for word in _words(leaf)]
+        self._parameters = np.array(words, dtype=np.int64)
+        name = f"{formula.__module__}.{formula.__qualname__}{_shape(models)}"
+        address = loader.address(name, layout.source, self.machine_code)
+        self.words = (address, self._parameters.ctypes.data)
+
+    def _emit(self, packet: ir.Value, parameters: ir.Value, room: ir.Value) -> Mask:
+        position = count()
+
+        def pointer() -> ir.Value:
+            return load(offset(parameters, DOUBLE, next(position)), POINTER)
+
+        def bound(leaf: Any) -> Any:
+            if isinstance(leaf, Callee):
+                return _caller(leaf.signature, packet, pointer(), pointer())
+            if isinstance(leaf, float):
+                return Lookup(parameters)[next(position)]
+            return Lookup(pointer()) if isinstance(leaf, np.ndarray) else leaf
+
+        records = [
+            kind(offset(packet, DOUBLES, self.layout.starts[kind]), written)
+            for kind, written in records_of(self.formula)
+        ]
+        models = map_leaves(bound, self.models)
+        if self.formula not in _SIGNATURES:
+            lanes = self.formula(*records, *models)
+            return YES if lanes is None else lanes
+        inputs, outputs = rows_at(room, self.signature)
+        arguments = load_rows(inputs, self.signature.takes)
+        store_rows(outputs, self.formula(*records, *models, *arguments))
+        return YES
+
+    def machine_code(self, symbol: str, machine: Any) -> bytes:
+        return compiler.object_code(compiler.lane_module(self._emit, symbol, machine), machine)

@@ -1,0 +1,111 @@
+"""The HDF5 structure of a result, made in memory before any of it is on disk.
+
+Every dataset is contiguous, so its rows have fixed places in the file. Data is then written
+with plain `pwrite`, and the structure last. So the HDF5 library never meets a full disk, a
+lock or a signal, and an unfinished file is not HDF5 at all.
+"""
+
+from __future__ import annotations
+
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .columns import LABELS, ROW_DIMENSIONS, Column, Layout
+
+# The netCDF-4 convention for a dimension with no coordinate values.
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10d}"
+
+
+class _Recorder(io.RawIOBase):
+    """A sparse file in memory."""
+
+    def __init__(self) -> None:
+        self.pieces: list[tuple[int, bytes]] = []
+        self.size = self.position = 0
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self.position = offset + (0, self.position, self.size)[whence]
+        return self.position
+
+    def write(self, content: Any) -> int:
+        self.pieces.append((self.position, bytes(content)))
+        self.position += len(content)
+        self.size = max(self.size, self.position)
+        return len(content)
+
+    def readinto(self, buffer: Any) -> int:
+        found = bytearray(len(buffer))
+        for start, piece in self.pieces:
+            low = max(start, self.position)
+            high = min(start + len(piece), self.position + len(found))
+            if low < high:
+                found[low - self.position : high - self.position] = piece[
+                    low - start : high - start
+                ]
+        buffer[:] = found
+        self.position += len(found)
+        return len(found)
+
+    def truncate(self, size: int | None = None) -> int:
+        self.size = self.position if size is None else size
+        return self.size
+
+
+@dataclass(frozen=True)
+class Hdf5Layout:
+    pieces: list[tuple[int, bytes]]  # to be written in order
+    offsets: dict[tuple[str, str], int]  # of each group's columns
+    size: int
+
+
+def _dataset(group: h5py.Group, column: Column, shape: tuple[int, ...]) -> h5py.Dataset:
+    dtype = np.dtype(column.dtype)
+    options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    options.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    dataset = group.create_dataset(
+        column.name,
+        shape,
+        h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype,
+        dcpl=options,
+        fill_time="never",
+    )
+    dataset.attrs["units"], dataset.attrs["long_name"] = column.units, column.meaning
+    if column.flags:
+        dataset.attrs["flag_values"] = np.arange(len(column.flags), dtype=dtype)
+        dataset.attrs["flag_meanings"] = " ".join(column.flags)
+    if column.gaps:
+        dataset.attrs["_FillValue"] = np.array([np.nan])
+    return dataset
+
+
+def _name_dimensions(group: h5py.Group, layout: Layout, name: str) -> None:
+    scales: dict[str, h5py.Dataset] = {}
+    for column in layout.groups[name]:
+        dataset = group[column.name]
+        for axis, dimension in enumerate((ROW_DIMENSIONS[name], *column.dimensions)):
+            if dimension not in scales:
+                length = dataset.shape[axis]
+                scale = scales[dimension] = group.create_dataset(dimension, (length,), "i1")
+                scale.make_scale(_BARE_DIMENSION.format(length))
+                scale.attrs["units"] = "1"
+                labels = ", ".join(LABELS.get(dimension, ()))
+                scale.attrs["long_name"] = f"dimension {dimension} {labels}".strip()
+            dataset.dims[axis].attach_scale(scales[dimension])
+
+
+def lay_out_hdf5(layout: Layout, counts: dict[str, int], attributes: dict[str, Any]) -> Hdf5Layout:
+    """A group's offsets depend only on the groups before it, and never on the attributes."""
+    recorder, offsets = _Recorder(), {}
+    with h5py.File(recorder, "w") as file:
+        for name, columns in layout.groups.items():
+            group = file.create_group(name, track_order=True)
+            for column in columns:
+                dataset = _dataset(group, column, (counts[name], *layout.row_shape(column)))
+                offsets[name, column.name] = dataset.id.get_offset() or 0
+            _name_dimensions(group, layout, name)
+        file.attrs.update(attributes)
+    return Hdf5Layout(recorder.pieces, offsets, recorder.size)

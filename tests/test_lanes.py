@@ -1,0 +1,85 @@
+"""The vector language, compiled, against NumPy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from raytrace import lanes
+from raytrace.lanes import Complex, Jet, Record, slope, slot
+from raytrace.lanes.arrays import run_compiled
+
+RANDOM = np.random.default_rng(0)
+SIZES = 10.0 ** RANDOM.uniform(-300, 300, 4000)
+SIGNED = RANDOM.normal(size=(2, 4000)) * 10.0 ** RANDOM.uniform(-8, 8, (2, 4000))
+ANGLES = np.append(RANDOM.uniform(-1e5, 1e5, 2000), np.linspace(-7, 7, 2001))
+AXES = np.array(np.meshgrid([-1.0, 0.0, 1.0], [-1.0, 0.0, 1.0])).reshape(2, -1)
+
+
+def compiled(function, *arrays):
+    return run_compiled(lambda _, *x: function(*x), None, *arrays)
+
+
+@pytest.mark.parametrize("run", [compiled, lambda f, *x: f(*x)], ids=["compiled", "plain"])
+@pytest.mark.parametrize(
+    ("ours", "numpys", "arrays", "relative", "absolute"),
+    [
+        (lanes.exp, np.exp, [np.linspace(-600, 600, 4001)], 1e-15, 0),
+        (lanes.log, np.log, [np.append(SIZES, np.linspace(0.5, 2, 999))], 1e-15, 3e-16),
+        (lanes.sqrt, np.sqrt, [SIZES], 0, 0),
+        (lanes.sincos, lambda x: (np.sin(x), np.cos(x)), [ANGLES], 0, 4e-16),
+        (lanes.atan2, np.arctan2, np.hstack([SIGNED, AXES]), 2e-15, 0),
+        (lanes.rough_atan2, np.arctan2, SIGNED, 0, 0.072),
+        (lambda x: lanes.rough_power(x, -0.2), lambda x: x**-0.2, [SIZES**0.1], 0.1, 0),
+        (lanes.floor, np.floor, [ANGLES], 0, 0),
+        (lanes.nearest, np.rint, [np.arange(-9, 9, 0.25)], 0, 0),
+        (lanes.maximum, np.maximum, SIGNED, 0, 0),
+        (lambda x: lanes.clip(x, -1.0, 2.0), lambda x: np.clip(x, -1, 2), [ANGLES], 0, 0),
+    ],
+)
+def test_functions(run, ours, numpys, arrays, relative, absolute):
+    assert_allclose(run(ours, *arrays), numpys(*arrays), rtol=relative, atol=absolute)
+
+
+def test_the_exponential_neither_overflows_nor_goes_subnormal():
+    assert_allclose(
+        compiled(lanes.exp, np.array([-1e9, -601, 601, 1e9])), np.exp([-np.inf] * 2 + [600] * 2)
+    )
+
+
+@pytest.mark.parametrize(
+    ("ours", "numpys"),
+    [(lanes.sqrt, np.sqrt), (lanes.exp, np.exp), (Complex.reciprocal, np.reciprocal)],
+)
+def test_complex_functions(ours, numpys):
+    x, y = RANDOM.uniform(-9, 9, (2, 500))
+    found = compiled(lambda x, y: ours(Complex(x, y)), x, y)
+    assert_allclose(found.re + 1j * found.im, numpys(x + 1j * y), rtol=2e-15)
+
+
+def test_derivatives():
+    def formula(x):
+        return lanes.exp(-x) * lanes.sincos(x)[0] / lanes.sqrt(x) + lanes.atan2(x, x * x + 1)
+
+    x = np.linspace(0.5, 5, 50)
+    found = compiled(lambda x: slope(formula(Jet(x, {"x": 1.0})), "x"), x)
+    assert_allclose(found, (formula(x + 1e-6) - formula(x - 1e-6)) / 2e-6, atol=1e-8)
+
+
+def test_each_lane_looks_up_its_own_entries_and_loops_for_its_own_time():
+    def formula(table, index):
+        halved = lanes.repeat(lambda x: x > 1, lambda x, more: lanes.where(more, x * 0.5, x), index)
+        return lanes.take(table, index), *lanes.take_run(table, index, 4), halved
+
+    table, index = RANDOM.normal(size=100), RANDOM.permutation(90).astype(float)
+    assert_array_equal(found := run_compiled(formula, table, index), formula(table, index))
+    assert_array_equal(found[4], table[index.astype(int) + 3])
+
+
+def test_a_record_refuses_writes_that_were_not_declared():
+    class Clock(Record):
+        time = slot()
+
+    with pytest.raises(TypeError, match="read-only"):
+        Clock(None, writable=False).time = 1.0
+    with pytest.raises(AttributeError, match="no slot"):
+        Clock(None, writable=True).tiem = 1.0
