@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..kernel.medium.shape import Motion
 from ..kernel.record.summary import Summary
 from ..kernel.run import FAR, Launch
 from ..kernel.status import Status
@@ -44,6 +45,7 @@ SHOT = np.dtype(
 )
 
 _STEEP_HOP_KM = 400.0
+_PLAIN_PATH_KM = 5600.0  # up to this length, a path through IRI needs no finer search
 _ANTIPODE_KM = 100.0  # so near to it, the short and the long path are alike
 
 
@@ -106,6 +108,18 @@ class Circuit:
             self.steep = self.distance < _STEEP_HOP_KM * reach.hops(spec) + 0.3 * climb
         else:
             self.steep = self.distance < 1
+
+    @cached_property
+    def care(self) -> float:
+        """How many times more finely than usual the sky must be searched.
+
+        Each hop through waves or sharp tilts, and each long stretch of any medium, makes narrower
+        slivers of sky from which rays arrive.
+        """
+        plasma = self.tracer.plasma
+        if plasma.motion == Motion.WAVES or plasma.seams:
+            return float(np.clip(reach.hops(self.spec) - 0.5, 1, 2.5))
+        return float(np.clip(self.distance / _PLAIN_PATH_KM, 1, 2.5))
 
     @property
     def midpoint(self) -> np.ndarray:

@@ -137,6 +137,7 @@ class Sky:
         # No cell is wider on the ground than the medium's own features.
         length = np.minimum(self.lines["distance"] + 600, self.circuit.ground_radius)
         widest = np.minimum(np.degrees(self.circuit.tracer.plasma.longest_step / length), 10.0)
+        widest /= self.circuit.care
         half = np.maximum(np.minimum(reach, widest), reach / _MOST_STRIPS)
         bands["half"][:, 1] = half[line]
         sides = self._look(bands, _NINE[_NINE[:, 1] != 0], True)
@@ -180,8 +181,8 @@ class Sky:
         length = self.lines["distance"][cells["line"]] + 600 * cells["hops"]
         # Toward an edge the range may fall as a mirror's would, or rise far more steeply.
         slant = np.sin(2 * np.radians(np.clip(abs(cells["centre"][:, 0]), 5, 45)))
-        fall = 3 * length / slant * np.radians(cells["half"][:, 0])
         lost = np.isnan(flat[..., 0]).any(axis=1)
+        fall = np.where(lost, 9, 3) * length / slant * np.radians(cells["half"][:, 0])
         rise = np.where(lost, 3, 1) * _SPIKE_KM * np.sqrt(cells["hops"])
         nearest = np.fmin.reduce(abs(flat[..., 0]), axis=1)
         aside = high[:, 1] - low[:, 1] + 0.05 * nearest
@@ -194,6 +195,7 @@ class Sky:
         apex = np.nan_to_num(cells["values"][..., 2], nan=1e4)
         change = np.stack([abs(np.diff(apex, axis=n)).sum(axis=(1, 2)) for n in (1, 2)], axis=1)
         finest = np.where(_surrounded(cells)[:, None], _FINEST_EDGE_DEG, _FINEST_SPIKE_DEG)
+        finest = finest / self.circuit.care**2
         wanted = (cells["half"] > finest) & (change > 0.25 * change.max(axis=1, keepdims=True))
         self._edge.append(cells[~wanted.any(axis=1)])
         return cells[wanted.any(axis=1)], np.argmax(change * wanted, axis=1)[wanted.any(axis=1)]
@@ -233,7 +235,7 @@ class Sky:
         ways = np.concatenate([normals, np.broadcast_to(np.eye(2), normals.shape)], axis=2)
         seen = _times(f.reshape(-1, 9, 2), ways)
         curved = abs(_times(bends.reshape(-1, 6, 2), ways)).reshape(-1, 2, 3, 4).max(axis=2)
-        margin = _CURVED * curved.sum(axis=1) + noise[:, None]
+        margin = _CURVED * self.circuit.care * curved.sum(axis=1) + noise[:, None]
         kept = ((seen.min(axis=1) < margin) & (seen.max(axis=1) > -margin)).all(axis=1)
         cells, f, slopes, bends, noise = (x[kept] for x in (cells, f, slopes, bends, noise))
 
