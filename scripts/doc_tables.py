@@ -9,12 +9,12 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from raytrace.results.columns import GROUPS, LABELS
-from raytrace.spec import ends, fields, ionospheres, path
+from raytrace.spec import earth, ends, fields, ionospheres, path
 
 DOCS = Path(__file__).parent.parent / "docs"
 MODELS = {
     name: kind
-    for module in (path, ends, ionospheres, fields)
+    for module in (path, earth, ends, ionospheres, fields)
     for name, kind in vars(module).items()
     if isinstance(kind, type) and issubclass(kind, BaseModel)
 }
@@ -23,6 +23,7 @@ WHEN = {
     "receiver": "with a receiver",
     "hops": "with 2 or more hops",
     "modes": "with O or X",
+    "coupled": "with `coupled`",
     "rk4": "with `rk4`",
 }
 

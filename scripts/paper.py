@@ -86,6 +86,14 @@ def numbers():
             f"{abs(theta - faraday['theta_deg'][0]):.0f}°, "
             f"peak d {full['max_depolarization'][0]:.3f}"
         )
+    for name in ("longitudinal", "latitudinal"):
+        rays = trace(name, {"mode": ["qia", "coupled"]}).rays
+        for row, mode in enumerate(rays["mode"]):
+            print(
+                f"{name}, {mode}: θ′ {rays['theta_deg'][row]:.0f}°, d {rays['depolarization'][row]:.3f}, "
+                f"peak d {rays['max_depolarization'][row]:.3f}"
+            )
+        print(f"{name}: qia's phase error is {rays['qia_phase_error_deg'][1]:.0f}°")
     twisted = inside(trace("terminator", {"solver": "rk4", "step_km": 0.02}))
     kappa, time = twisted["kappa_per_km"], twisted["time_km"]
     rytov = np.trapezoid(kappa * np.sqrt(1 - (twisted["plasma_frequency_mhz"] / 8) ** 2), time)

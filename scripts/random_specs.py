@@ -18,8 +18,11 @@ from raytrace.results.columns import STATUSES
 PATHS = ("ground_range_km", "group_path_km", "phase_path_km")
 _FOLDER = tempfile.TemporaryDirectory(prefix="qiray-campaign-")
 _NUDGE_DEG = 1e-5
+_COUPLED_ERROR = 0.005  # the coupled method's Stokes vector is held to this, its own accuracy
+_MAY_BE_NAN = ("landing", "qia_phase_error")
 #: A ray is well conditioned if a degree of elevation or azimuth moves its paths by no more
-#: than this many km, and its Stokes components by no more than this.
+#: than this many km, and its Stokes components by no more than this. Nor may a km of
+#: height move its landing by more, as it does where the ray grazes the ground.
 STEEPEST = 1000.0
 
 
@@ -156,6 +159,11 @@ def random_spec(seed, side=4, models=tuple(IONOSPHERES)):
         "solver": {"tolerance": _pick(random, 1e-3, 1e-3, 1e-3, 1e-5)},
         "disturbances": [random_wave(random)] * _pick(random, 0, 0, 0, 1),
     }
+    if random.random() < 0.1:
+        spec["mode"] = "coupled"
+    if random.random() < 0.1:
+        spec["earth"] = {"model": "sphere", "radius_km": _pick(random, 3390, 7e4, 1e9)}
+        spec["solver"]["tolerance"] = 1e-3  # at 1e9 km, a position is rounded to 0.1 mm
     if spec["mode"] == "qia":
         effects = (_pick(random, True, True, True, False) for _ in range(2))
         spec["effects"] = dict(zip(("faraday", "cotton_mouton"), effects, strict=True))
@@ -170,10 +178,10 @@ def _rays(spec, tolerance=None, nudged=None):
     return dict(raytrace.trace(spec | keys, store="summary", threads=1).rays)
 
 
-def _apart(a, b):
+def _apart(a, b, stokes_weight=1.0):
     """The greatest difference between two sets of rays, in km or in a Stokes component."""
     paths = np.max([abs(a[name] - b[name]) for name in PATHS], axis=0)
-    stokes = abs(a["stokes"] - b["stokes"]).max(axis=1)
+    stokes = abs(a["stokes"] - b["stokes"]).max(axis=1) * stokes_weight
     return np.where(a["status"] == b["status"], np.maximum(paths, stokes), np.inf)
 
 
@@ -200,13 +208,16 @@ def check(spec, seed, findings):
     tame = np.max([_apart(exact, other) for other in nudges], axis=0) < STEEPEST * _NUDGE_DEG
     status = np.array(STATUSES)[found["status"]]
     tame &= ~np.isin(np.array(STATUSES)[exact["status"]], ("failed", "resonance", "collisional"))
-    errors = _apart(found, exact) / tolerance
+    tame &= (status != "collisional") & exact.get("coupled_valid", True)
+    tame &= (status != "landed") | (abs(np.radians(exact["end_elevation_deg"])) > 1 / STEEPEST)
+    weight = min(tolerance / _COUPLED_ERROR, 1) if spec["mode"] == "coupled" else 1.0
+    errors = _apart(found, exact, weight) / tolerance
     findings.counts.update(status.tolist())
     findings.counts.update(rays=len(status), tame=tame.sum(), beyond=(tame & (errors > 1)).sum())
     findings.counts.update(flagged=(~found["theta_valid"]).sum())
     findings.worst = max(findings.worst, errors[tame].max(initial=0))
 
-    numbers = [v for k, v in found.items() if v.dtype.kind == "f" and not k.startswith("landing")]
+    numbers = [v for k, v in found.items() if v.dtype.kind == "f" and not k.startswith(_MAY_BE_NAN)]
     finite = np.all([np.isfinite(v).reshape(len(v), -1).all(axis=1) for v in numbers], axis=0)
     findings.note("NaN", ~finite, seed)
     findings.note("unexplained failure", status == "failed", seed)

@@ -11,6 +11,7 @@ import pytest
 from helpers import CHAPMAN, ROOT, spec
 
 import raytrace
+from raytrace.kernel.phases import Tables
 from raytrace.kernel.record.landings import Landings
 from raytrace.kernel.record.samples import Sink
 from raytrace.lanes.stage import Stage, records_of
@@ -20,9 +21,8 @@ from raytrace.media import Sources, build_tracer
 PACKAGE = ROOT / "raytrace"
 LAYERS = "__main__ cli __init__ api plots jobs homing batch results media readers spec kernel lanes"
 LAYERS += " text cache stopping errors version"
-KERNEL_LAYERS = (
-    "__init__ tracer flight phases packet setup record wave ray medium quadrature run status"
-)
+KERNEL_LAYERS = "__init__ coupling tracer flight phases packet setup"
+KERNEL_LAYERS += " record wave ray medium quadrature run status"
 
 
 def imports(source, package):
@@ -86,7 +86,11 @@ def stages_of(by_mode=False, **keys):
     """Every stage of a run with samples, and every subroutine that they call."""
     tracer = build_tracer(raytrace.load_spec(spec(**keys)), Sources(), by_mode)
     tables = Landings(np.zeros(1), 1.0, 1.0), Sink(np.zeros(1), 1.0, 10)
-    found = [stage for phase in tracer.stages.phases(*tables, False).values() for stage in phase]
+    found = [
+        stage
+        for phase in tracer.stages.phases(*tables, False, Tables()).values()
+        for stage in phase
+    ]
     for stage in found:
         found += [part for part in leaves(stage.models) if isinstance(part, Stage)]
     return list({stage.formula: stage for stage in found}.values())

@@ -13,23 +13,20 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..errors import InputError, RunError
+from ..kernel.coupling import CoupledTracer
 from ..kernel.run import Launch
 from ..kernel.tracer import Tracer
 from ..media import Sources, build_tracer, reach
 from ..media.geography import ground_range
 from ..media.tracers import ceiling
 from ..results.columns import FORMAT_VERSION, Rows, layout_for, sweep_column, taken
+from ..results.modes import COUPLED, MAGNETOIONIC, mode_signs, solvers_of, switches_of
 from ..spec import Spec, Sweep, origin_of
 from ..spec.unused import unused_keys
 from ..version import __version__
 from .shards import Shard
 
 _log = logging.getLogger("raytrace")
-
-
-def mode_signs(modes: np.ndarray) -> np.ndarray:
-    """+1 for O, −1 for X and 0 for qia."""
-    return (modes == b"O").astype(float) - (modes == b"X")
 
 
 class Job:
@@ -42,7 +39,7 @@ class Job:
             raise InputError(f"store: {store!r} is not known. Use samples or summary.")
         self.spec, self.store, self.shard = spec, store, shard or Shard()
         self.sweep, self.sources = Sweep(spec), Sources()
-        self._tracers: dict[tuple[int, bool], tuple[Spec, Tracer]] = {}
+        self._tracers: dict[tuple[int, int], tuple[Spec, Any]] = {}
         points = list(self.sweep.extremes())
         for point in points:
             self.check(point)
@@ -59,6 +56,7 @@ class Job:
                 ("receiver", spec.receiver is not None),
                 ("hops", hops > 1),
                 ("modes", spec.mode != ("qia",)),
+                ("coupled", "coupled" in spec.mode),
                 ("rk4", any(point.solver.method == "rk4" for point in points)),
             )
             if present
@@ -102,27 +100,25 @@ class Job:
     def build(self, spec: Spec, by_mode: bool) -> Tracer:
         return build_tracer(spec, self.sources, by_mode)
 
-    def tracer(self, point: int, by_mode: bool) -> tuple[Spec, Tracer]:
-        """A point of the sweep, and its tracer."""
-        if (found := self._tracers.get((point, by_mode))) is None:
+    def tracer(self, point: int, solver: int) -> tuple[Spec, Any]:
+        """A point of the sweep, and its `Tracer` or `CoupledTracer`."""
+        if (found := self._tracers.get((point, solver))) is None:
             spec = self.sweep[point]
-            found = spec, self.build(spec, by_mode)
+            tracer = self.build(spec, solver == MAGNETOIONIC)
+            found = spec, CoupledTracer(tracer) if solver == COUPLED else tracer
             kept = {key: value for key, value in self._tracers.items() if key[0] == point}
-            self._tracers = kept | {(point, by_mode): found}
+            self._tracers = kept | {(point, solver): found}
         return found
 
     def points(self, keys: np.ndarray) -> np.ndarray:
         return keys // (math.prod(self.axes.values()) // len(self.sweep))
 
-    def stretches(
-        self, keys: np.ndarray, signs: np.ndarray
-    ) -> Iterator[tuple[slice, Spec, Tracer]]:
+    def stretches(self, keys: np.ndarray, solvers: np.ndarray) -> Iterator[tuple[slice, Spec, Any]]:
         """The runs of rays that share a tracer."""
-        kinds = 2 * self.points(keys) + (signs != 0)
-        starts = [0, *(np.flatnonzero(np.diff(kinds)) + 1).tolist()]
+        points = self.points(keys)
+        starts = [0, *(np.flatnonzero(np.diff(points) | np.diff(solvers)) + 1).tolist()]
         for start, stop in zip(starts, [*starts[1:], len(keys)], strict=True):
-            point, by_mode = divmod(int(kinds[start]), 2)
-            yield slice(start, stop), *self.tracer(point, bool(by_mode))
+            yield slice(start, stop), *self.tracer(int(points[start]), int(solvers[start]))
 
     def completed(self, group: str, rows: Rows) -> Rows:
         """Exactly the layout's columns, in its types, with those of the sweep filled in."""
@@ -141,7 +137,9 @@ class Job:
     def relaunch(self, spec: Spec, rays: Rows) -> Launch:
         """The launches that made these rows."""
         aim = rays["frequency_mhz"], rays["elevation_deg"], rays["azimuth_deg"]
-        return Launch(*aim, rays["hops"], mode_signs(rays["mode"]))
+        return Launch(
+            *aim, rays["hops"], mode_signs(rays["mode"]), switches=switches_of(rays["mode"])
+        )
 
     def sample(self, rays: Rows) -> Rows:
         """The samples of rays whose rows are known, which are traced again to get them."""
@@ -149,7 +147,7 @@ class Job:
         columns = self.layout.groups["samples"]
         table = np.empty((len(columns), int(rays["sample_count"].sum()) + 1))
         samples = {column.name: row[:-1] for column, row in zip(columns, table, strict=True)}
-        for part, spec, tracer in self.stretches(rays[self.key], mode_signs(rays["mode"])):
+        for part, spec, tracer in self.stretches(rays[self.key], solvers_of(rays["mode"])):
             launch = self.relaunch(spec, taken(rays, part))._replace(first_sample=starts[part])
             counts = tracer.trace(launch, table)[0].samples
             if (counts != rays["sample_count"][part]).any():
@@ -157,7 +155,7 @@ class Job:
                     "A ray came out differently when traced again for its samples. "
                     "Run the whole job on one kind of CPU, or use --store summary."
                 )
-            if spec.earth != "sphere":
+            if spec.earth == "wgs84":
                 own = taken(samples, slice(starts[part][0], starts[part][0] + int(counts.sum())))
                 place = own["lat_deg"], own["lon_deg"], own["ground_range_km"]
                 own["ground_range_km"][:] = ground_range(spec, *place)

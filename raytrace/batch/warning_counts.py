@@ -35,12 +35,14 @@ _RK4_FAILED = (
 class WarningCounts:
     def __init__(self) -> None:
         self.counts: Counter[int] = Counter()
-        self.rays = self.invalid = 0
+        self.rays = self.invalid = self.untrusted = 0
         self.max_x = self.max_y = 0.0
 
     def add(self, rays: Rows) -> None:
         self.rays += len(rays["status"])
         self.counts.update(dict(enumerate(np.bincount(rays["status"]).tolist())))
+        if "coupled_valid" in rays:
+            self.untrusted += int((~rays["coupled_valid"] & (rays["mode"] == b"coupled")).sum())
         if not rays["qia_valid"].all():
             invalid = ~rays["qia_valid"] & (rays["mode"] == b"qia")
             self.invalid += int(invalid.sum())
@@ -55,5 +57,10 @@ class WarningCounts:
             _log.warning(
                 f"{name}: qia_valid is false for {self.invalid:,} of {self.rays:,} rays: X reaches "
                 f"{self.max_x:.2f} and Y {self.max_y:.2f}, so the O and X rays part and the "
-                "quasi-isotropic approximation does not hold. Use mode: [O, X] for them."
+                "quasi-isotropic approximation does not hold. Use mode: coupled."
+            )
+        if self.untrusted:
+            _log.warning(
+                f"{name}: coupled_valid is false for {self.untrusted:,} of {self.rays:,} rays, "
+                "most often because their O and X rays go different ways. Use mode: [O, X]."
             )

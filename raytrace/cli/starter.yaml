@@ -26,5 +26,5 @@ field: {model: dipole, equator_nt: 50000}
 
 # hops: 3
 # ground: sea             # wet, dry, perfect
-# mode: [O, X]            # where qia_valid is false
+# mode: coupled           # for the true arriving polarization; or [O, X] for each by itself
 # sweep: {ionosphere.critical_mhz: [7, 8, 9]}

@@ -108,7 +108,7 @@ def find_mufs(
     lasts until one of those is left to that search.
     """
     layers = layers_of(floors, shots)
-    rows = np.flatnonzero(layers != b"direct")
+    rows = np.flatnonzero((layers != b"direct") & (shots["switches"] == 0))
     rows = rows[np.argsort(-shots["frequency"][rows], kind="stable")]
     kinds = np.rec.fromarrays([shots["mode"][rows], shots["hops"][rows], layers[rows]])
     _, first, mode = np.unique(kinds, return_index=True, return_inverse=True)

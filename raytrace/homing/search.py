@@ -19,7 +19,9 @@ def _bands(circuit: Circuit) -> np.ndarray:
     """The edges of the first bands of elevation. On steep paths rays may start off backward."""
     # Bands are narrower where the medium has features that a band's rays would straddle.
     length = circuit.distance + 600
-    count = round(24 * np.clip(0.06 * length / circuit.tracer.plasma.longest_step, 1, 4) * circuit.care)
+    count = round(
+        24 * np.clip(0.06 * length / circuit.tracer.plasma.longest_step, 1, 4) * circuit.care
+    )
     share = np.arange(2 * count) / count
     edges = 48 * share + 42 * share**2
     edges = edges[edges < (125 if circuit.steep else 90.001)]

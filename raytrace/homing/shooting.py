@@ -36,6 +36,8 @@ SHOT = np.dtype(
         ("highest", float),  # rays with a higher apex are not sought
         ("elevation", float),
         ("aside", float),
+        ("switches", float),  # as in `Launch`
+        ("family", int),  # as in `Families`
         # What is known of its neighbours, once it has been steered:
         ("steps", float, 2),  # degrees of each angle, over which the miss is nearly linear
         ("jacobian", float, (2, 2)),  # (along, across) × (elevation, aside), in km a degree
@@ -128,6 +130,12 @@ class Circuit:
         angle = distance / self.ground_radius / 2
         return self.axes.up * np.cos(angle) + self.axes.heading(plane) * np.sin(angle)
 
+    def through(self, tracer: Tracer) -> Circuit:
+        """The same circuit, whose shots are aimed alike, for another kind of ray."""
+        other = Circuit(self.spec, tracer)
+        other.steep = self.steep
+        return other
+
     @cached_property
     def _rough_tracer(self) -> Tracer:
         return roughened(self.spec, self.tracer)
@@ -158,7 +166,14 @@ class Circuit:
     def launch(self, shots: np.ndarray) -> Launch:
         ends = ending(self.spec, shots["rising"])
         aim = self.direction(shots)
-        return Launch(shots["frequency"], *aim, shots["hops"], shots["mode"], *ends)
+        return Launch(
+            shots["frequency"],
+            *aim,
+            shots["hops"],
+            shots["mode"],
+            *ends,
+            switches=shots["switches"],
+        )
 
     def _offsets(
         self, shots: np.ndarray, lat: np.ndarray, lon: np.ndarray, run: np.ndarray

@@ -157,9 +157,13 @@ def steer(
 
 def distinct(shots: np.ndarray) -> np.ndarray:
     """In order, with each ray once: two shots are one if their tubes overlap at the receiver."""
-    keys = ("case", "mode", "hops", "rising")
+    keys = ("case", "mode", "switches", "hops", "rising")
     order = np.lexsort(
-        [shots["elevation"], shots["rising"], shots["hops"], -shots["mode"], shots["case"]]
+        [
+            *(shots[key] for key in ("elevation", "rising", "switches", "hops")),
+            -shots["mode"],
+            shots["case"],
+        ]
     )
     shots, doubled = shots[order], np.zeros(len(shots), bool)
     for lag in range(1, len(shots)):

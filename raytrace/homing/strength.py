@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernel.medium.readings import LIGHT_KM_PER_US
+from ..kernel.coupling import wavenumber
 from ..kernel.record.summary import Summary
 from ..media import geography
 from ..media.tracers import jones_vector
@@ -16,6 +16,7 @@ from .steering import correction, determinant
 _FOCUSED_DB = 10
 _MOST_FOCUSED_DB = 30  # on a caustic itself, geometric optics would give no loss at all
 _STEEP_DEG = 80
+_NEGLIGIBLE = 0.003  # of the power: rays that are not trusted may carry this much
 
 
 def decibels(power: np.ndarray) -> np.ndarray:
@@ -23,17 +24,8 @@ def decibels(power: np.ndarray) -> np.ndarray:
     return -10 * np.log10(np.maximum(power, 1e-300)) + 0.0
 
 
-def _wavenumber(frequency: np.ndarray) -> np.ndarray:
-    return 2 * np.pi * frequency / LIGHT_KM_PER_US
-
-
-def _jones(summary: Summary) -> np.ndarray:
-    """Without absorption and ground loss."""
-    return np.stack([z.re + 1j * z.im for z in summary.jones], axis=-1).reshape(-1, 2, 2)
-
-
 def spreading(circuit: Circuit, shots: np.ndarray, summary: Summary) -> Rows:
-    k, per_radian, jacobian = _wavenumber(shots["frequency"]), 180 / np.pi, shots["jacobian"]
+    k, per_radian, jacobian = wavenumber(shots["frequency"]), 180 / np.pi, shots["jacobian"]
     slant = abs(np.sin(np.radians(summary.elevation)))
     # The tube's cross-section for a unit solid angle: in free space, the distance squared.
     area = abs(determinant(jacobian)) * slant / circuit.solid_angle(shots)
@@ -69,9 +61,7 @@ def stokes(field: np.ndarray) -> np.ndarray:
 
 def fading_bandwidth(circuit: Circuit, shots: np.ndarray, summary: Summary) -> np.ndarray:
     """In kHz, from how far the Jones matrix turns the sphere on a ray homed at a near frequency."""
-    faraday = abs(summary.totals.rotation) * _wavenumber(
-        shots["frequency"]
-    )  # radians on the sphere
+    faraday = abs(summary.totals.rotation) * wavenumber(shots["frequency"])  # radians on the sphere
     shift = np.minimum(
         0.1 / (faraday + abs(np.radians(summary.theta)) + 100), np.radians(shots["steps"][:, 0])
     )
@@ -81,8 +71,8 @@ def fading_bandwidth(circuit: Circuit, shots: np.ndarray, summary: Summary) -> n
     for _ in range(2):
         near = moved(near, correction(shots["jacobian"], circuit.miss(near)[0] - here))
     other = circuit.tracer.trace(circuit.launch(near))[0]
-    (a, b), (c, d) = np.moveaxis(_jones(summary), 0, -1)
-    change = _jones(other) @ np.moveaxis(np.array([[d, -b], [-c, a]]), -1, 0)
+    (a, b), (c, d) = np.moveaxis(summary.jones_matrices(), 0, -1)
+    change = other.jones_matrices() @ np.moveaxis(np.array([[d, -b], [-c, a]]), -1, 0)
     middle = (change[:, 0, 0] + change[:, 1, 1]) / 2
     split = np.sqrt(middle**2 - determinant(change))
     rate = abs(np.angle((middle + split) * (middle - split).conj())) / shift
@@ -103,7 +93,7 @@ def pair_bandwidth(rays: Rows) -> np.ndarray:
         members.setdefault((*kind, rays["mode"][row]), []).append(row)
     found = np.full(len(kinds), np.nan)
     for row, kind in enumerate(kinds):
-        if twins := members.get((*kind, b"X" if rays["mode"][row] == b"O" else b"O")):
+        if twins := members.get((*kind, {b"O": b"X", b"X": b"O"}.get(rays["mode"][row]))):
             delay = abs(rays["delay_ms"][twins] - rays["delay_ms"][row]).min()
             found[row] = 0.5 / max(delay, 0.5e-3 / rays["frequency_mhz"][row])
     return found
@@ -122,28 +112,50 @@ def _to_path_frame(
     )
 
 
-def arriving_fields(circuit: Circuit, rays: Rows, plane: float) -> np.ndarray:
+def path_frames(
+    circuit: Circuit, start: tuple[np.ndarray, np.ndarray], end: tuple[np.ndarray, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The turns at either end that give rays one frame, from their elevations and azimuths."""
+    assert circuit.spec.receiver is not None
+    side, there = (
+        circuit.axes.heading(circuit.ways[0][0] + 90),
+        geography.axes_at(circuit.spec.receiver),
+    )
+    return _to_path_frame(circuit.axes, side, *start), _to_path_frame(there, side, *end)
+
+
+def path_to_receiver(circuit: Circuit, summary: Summary) -> np.ndarray:
+    """The phase path, carried over the last metres along the wave front."""
+    s, spec = summary, circuit.spec
+    assert spec.receiver is not None
+    axes, rise = geography.local_axes(s.latitude, s.longitude), np.radians(s.elevation)[:, None]
+    travel = axes.up * np.sin(rise) + axes.heading(s.azimuth) * np.cos(rise)
+    goal = geography.position(spec.earth, circuit.target, spec.receiver.height_km)
+    rest = goal - geography.position(spec.earth, axes.up, s.height)
+    return s.group_path - s.totals.phase_lag + (travel * rest).sum(axis=1)
+
+
+def arriving_fields(circuit: Circuit, rays: Rows) -> np.ndarray:
     """Each ray's (v, h) at the receiver, with its whole amplitude and phase."""
     spec = circuit.spec
-    assert spec.receiver is not None
-    side = circuit.axes.heading(plane + 90)
-    start = _to_path_frame(circuit.axes, side, rays["elevation_deg"], rays["azimuth_deg"])
-    end = _to_path_frame(
-        geography.axes_at(spec.receiver), side, rays["end_elevation_deg"], rays["end_azimuth_deg"]
+    start, end = path_frames(
+        circuit,
+        (rays["elevation_deg"], rays["azimuth_deg"]),
+        (rays["end_elevation_deg"], rays["end_azimuth_deg"]),
     )
     jones = end @ (rays["jones_real"] + 1j * rays["jones_imag"]) @ start.transpose(0, 2, 1)
     # Each caustic retards the phase by a quarter turn. A high ray touches one fewer.
     turned = reflections(rays["elevation_deg"], rays["hops"], rays["end_elevation_deg"] > 0)
-    phase = _wavenumber(rays["frequency_mhz"]) * rays["phase_path_km"]
+    phase = wavenumber(rays["frequency_mhz"]) * rays["phase_path_km"]
     phase = phase - np.pi / 2 * (turned - rays["high_ray"])
     amplitude = 10 ** (-rays["spreading_loss_db"] / 20) * np.exp(1j * phase)
     return jones @ jones_vector(spec.polarization) * amplitude[:, None]
 
 
-def summed(circuit: Circuit, rays: Rows, links: np.ndarray, plane: float) -> Rows:
+def summed(circuit: Circuit, rays: Rows, links: np.ndarray) -> Rows:
     """The coherent sum of each search's rays. `links` are consecutive."""
     assert circuit.spec.receiver is not None
-    fields, place = arriving_fields(circuit, rays, plane), rays["link"] - links[0]
+    fields, place = arriving_fields(circuit, rays), rays["link"] - links[0]
     total = np.zeros((len(links), 2), complex)
     power, shifted = np.zeros((2, len(links), 2))
     np.add.at(total, place, fields)
@@ -156,4 +168,9 @@ def summed(circuit: Circuit, rays: Rows, links: np.ndarray, plane: float) -> Row
     for part, antenna in enumerate(("vertical", "horizontal")):
         rows[f"{antenna}_loss_db"] = decibels(abs(total[:, part]) ** 2) + gap
         rows[f"{antenna}_doppler_hz"] = shifted[:, part] / np.maximum(power[:, part], 1e-300) + gap
+    if "coupled_valid" in rays:
+        doubt = np.bincount(
+            place, (abs(fields) ** 2).sum(axis=1) * ~rays["coupled_valid"], len(links)
+        )
+        rows["coupled_valid"] = doubt <= _NEGLIGIBLE * power.sum(axis=1)
     return rows | {"stokes": stokes(total) + gap[:, None]}

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 
-from ..batch.job import Job, mode_signs
+from ..batch.job import Job
 from ..homing import search, strength
+from ..homing.exchange import exchanged
+from ..homing.families import Families
 from ..homing.layers import layer_floors, layers_of
 from ..homing.muf import find_mufs
 from ..homing.shooting import SHOT, Circuit, Sightings, ending, reaching
+from ..kernel.coupling import Trust
+from ..kernel.record.summary import Summary
 from ..kernel.run import Launch
 from ..kernel.tracer import Tracer
 from ..media import reach
 from ..results.columns import OUTCOMES, Rows, taken
+from ..results.modes import COUPLED, ISOTROPIC, MAGNETOIONIC, mode_signs, mode_words
 from ..spec import Spec, origin_of
 from ..spec.axes import values_at
 from .rays import ray_columns
@@ -59,8 +65,8 @@ class LinkJob(Job):
         error = origin_of(point).error
         if point.receiver is None:
             raise error(("receiver",), "is missing, and link needs one. Add it.")
-        if "qia" in point.mode and len(point.mode) > 1:
-            raise error(("mode",), "link would count the wave twice. Give qia, or [O, X].")
+        if {"qia", "coupled"} & set(point.mode) and len(point.mode) > 1:
+            raise error(("mode",), "link would count the wave twice. Give qia, coupled, or [O, X].")
         if point.solver.tolerance > 1e-3:
             raise error(("solver", "tolerance"), "link needs 1e-3 or less to home within 10 m.")
         if len(point.frequency_mhz) > _MOST_FREQUENCIES:
@@ -78,6 +84,10 @@ class LinkJob(Job):
     @cached_property
     def _frequencies(self) -> np.ndarray:
         return values_at(self.spec.frequency_mhz, np.arange(len(self.spec.frequency_mhz)))
+
+    @property
+    def _coupled(self) -> bool:
+        return self.spec.mode == ("coupled",)
 
     @property
     def _chunks_a_point(self) -> int:
@@ -99,7 +109,7 @@ class LinkJob(Job):
         return len(self._searches(chunk)[1])
 
     def build(self, spec: Spec, by_mode: bool) -> Tracer:
-        return reaching(spec, super().build(spec, by_mode))
+        return replace(reaching(spec, super().build(spec, by_mode)), for_coupling=self._coupled)
 
     def relaunch(self, spec: Spec, rays: Rows) -> Launch:
         floor, roof = ending(spec, (rays["end_elevation_deg"] > 0) & (rays["end_height_km"] > 0))
@@ -109,7 +119,7 @@ class LinkJob(Job):
         """A shot for each part of the search. Each frequency is a case."""
         hops = reach.hops(circuit.spec)
         ends = product(range(1, hops + 1), (False, True)) if circuit.aloft else [(hops, False)]
-        modes = mode_signs(np.array(circuit.spec.mode, "S3"))
+        modes = mode_signs(np.array(["O", "X"] if self._coupled else circuit.spec.mode, bytes))
         kinds = product(enumerate(frequencies), modes, ends, circuit.ways)
         columns = np.transpose(
             [(*case, mode, *end, *way, np.inf) for case, mode, end, way in kinds]
@@ -119,16 +129,32 @@ class LinkJob(Job):
             lines[name] = values
         return lines
 
+    def _traced(
+        self, point: int, circuit: Circuit, shots: np.ndarray
+    ) -> tuple[np.ndarray, tuple[Summary, np.ndarray, Trust | None]]:
+        """The shots of all the rays, and what tracing them gives."""
+        if not self._coupled:
+            return shots, (*circuit.tracer.trace(circuit.launch(shots)), None)
+        families = Families(circuit, shots)
+        summary, landings = circuit.tracer.trace(circuit.launch(families.shots))
+        summary, trust = exchanged(circuit, self.tracer(point, COUPLED)[1], families, summary)
+        return families.shots, (summary, landings, trust)
+
     def _rays(
-        self, circuit: Circuit, shots: np.ndarray, floors: np.ndarray, first_link: int
+        self,
+        circuit: Circuit,
+        shots: np.ndarray,
+        traced: tuple[Summary, np.ndarray, Trust | None],
+        floors: np.ndarray,
+        first_link: int,
     ) -> Rows:
-        launch = circuit.launch(shots)
-        summary, landings = circuit.tracer.trace(launch)
-        rays = ray_columns(circuit.spec, launch, summary, landings, self.layout.hops)
+        summary = traced[0]
+        rays = ray_columns(circuit.spec, self.layout.hops, circuit.launch(shots), *traced)
         rays |= strength.spreading(circuit, shots, summary) | {
             "index": np.zeros(len(shots)),
             "link": first_link + shots["case"],
-            "mode": np.array([b"qia", b"O", b"X"])[shots["mode"].astype(int)],
+            "mode": mode_words(shots["mode"], shots["switches"], shots["hops"]),
+            "phase_path_km": strength.path_to_receiver(circuit, summary),
             "layer": layers_of(floors, shots),
             "polarization_loss_db": strength.mismatch(circuit, summary),
         }
@@ -156,7 +182,9 @@ class LinkJob(Job):
 
     def compute(self, chunk: int) -> dict[str, Rows]:
         point, numbers = self._searches(chunk)
-        circuit = Circuit(*self.tracer(point, self.spec.mode != ("qia",)))
+        circuit = Circuit(
+            *self.tracer(point, ISOTROPIC if self.spec.mode == ("qia",) else MAGNETOIONIC)
+        )
         frequencies, links = self._frequencies[numbers], point * len(self._frequencies) + numbers
         seen = Sightings(len(links))
         shots = search.arrivals(
@@ -164,8 +192,9 @@ class LinkJob(Job):
         )
 
         floors = layer_floors(circuit)
-        rays = self._rays(circuit, shots, floors, int(links[0]))
-        searches = strength.summed(circuit, rays, links, circuit.ways[0][0])
+        shots, traced = self._traced(point, circuit, shots)
+        rays = self._rays(circuit, shots, traced, floors, int(links[0]))
+        searches = strength.summed(circuit, rays, links)
         searches |= _outcomes(circuit, seen, searches["ray_count"] > 0)
         searches |= {"link": links, "frequency_mhz": frequencies}
         return {

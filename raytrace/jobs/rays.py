@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ..kernel.coupling import Trust
 from ..kernel.medium.readings import LIGHT_KM_PER_US
 from ..kernel.record.summary import Summary
 from ..kernel.run import Launch
@@ -17,7 +18,7 @@ from ..spec import Spec
 
 
 def qia_valid(summary: Summary) -> np.ndarray:
-    """The limits come from scripts/qia_map.py, and docs/physics.md explains them."""
+    """docs/physics.md explains these limits."""
     totals = summary.totals
     X, Y = totals.max_x, np.sqrt(totals.max_y2)
     along = np.minimum(
@@ -41,7 +42,14 @@ def _landings(spec: Spec, landings: np.ndarray, hops: int) -> Rows:
     }
 
 
-def ray_columns(spec: Spec, launch: Launch, s: Summary, landings: np.ndarray, hops: int) -> Rows:
+def ray_columns(
+    spec: Spec,
+    hops: int,
+    launch: Launch,
+    s: Summary,
+    landings: np.ndarray,
+    trust: Trust | None = None,
+) -> Rows:
     """What `trace` and `link` both report. `hops` is the width of the landing columns."""
     frequency = launch.frequency
     per_x = frequency * frequency * (1e12 / HZ2_PER_M3)  # electrons in a cubic metre
@@ -77,6 +85,8 @@ def ray_columns(spec: Spec, launch: Launch, s: Summary, landings: np.ndarray, ho
         "mode_share": s.share,
         "max_y": np.sqrt(s.totals.max_y2),
         "qia_valid": qia_valid(s),
+        "qia_phase_error_deg": np.degrees(trust.qia_phase_error) if trust else np.nan,
+        "coupled_valid": trust.valid if trust else False,
         "tec_tecu": s.totals.content * per_x * 1e-13,
         "rotation_measure_rad_m2": s.totals.rotation * (1e3 * math.pi) / wavelength_m**3,
         "doppler_hz": s.totals.doppler * frequency / LIGHT_KM_PER_US,

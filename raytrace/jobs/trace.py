@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..batch.job import Job, mode_signs
+from ..batch.job import Job
 from ..kernel.run import Launch
 from ..media.geography import aim, wrapped
 from ..results.columns import Rows, joined
+from ..results.modes import mode_signs, solvers_of
 from ..spec import Spec, origin_of
 from ..spec.axes import values_at
 from .rays import ray_columns
@@ -73,9 +74,9 @@ class TraceJob(Job):
     def rays(self, index: np.ndarray) -> Rows:
         shape = (len(self.sweep), *list(self.axes.values())[-4:])
         _, mode, frequency, azimuth, elevation = np.unravel_index(index, shape)
-        names = np.array(self.spec.mode, "S3")
+        names = np.array(self.spec.mode, bytes)
         signs, parts = mode_signs(names)[mode], []
-        for part, spec, tracer in self.stretches(index, signs):
+        for part, spec, tracer in self.stretches(index, solvers_of(names)[mode]):
             azimuths = values_at(spec.azimuth_deg or (aim(spec),), azimuth[part])
             launch = Launch(
                 values_at(spec.frequency_mhz, frequency[part]),
@@ -84,7 +85,7 @@ class TraceJob(Job):
                 spec.hops,
                 signs[part],
             )
-            rows = ray_columns(spec, launch, *tracer.trace(launch), self.layout.hops)
+            rows = ray_columns(spec, self.layout.hops, launch, *tracer.trace(launch))
             rows |= {"index": index[part], "mode": names[mode[part]]}
             parts.append(self.completed("rays", rows))
         return joined(parts)

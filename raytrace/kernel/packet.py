@@ -12,10 +12,11 @@ from .record.keeping import Totals
 from .record.samples import Sampling
 from .record.summary import Outcome
 from .run import Run
+from .wave.guide import Guide
 from .wave.state import Polarization, Turn
 
 PACKET = Layout(
-    (Run, Carrier, Gaps, Ray, Step, Polarization, Turn, Totals, Sampling, Outcome),
+    (Run, Carrier, Gaps, Ray, Step, Polarization, Turn, Guide, Totals, Sampling, Outcome),
     source=Path(__file__).parent,
 )
 

@@ -11,9 +11,9 @@ from .medium import readings
 from .packet import PACKET, Phase
 from .ray import confining, edges, magnetoionic, moving, nystrom, planning, steps, survey, vacuum
 from .ray import rk4 as rk4_ray
-from .record import keeping, landings, samples, summary
+from .record import keeping, landings, legs, samples, summary
 from .setup import Setup
-from .wave import frenet, ground, modes, passages, qia, turning
+from .wave import coupled, frenet, ground, guide, modes, passages, qia, turning
 from .wave import rk4 as rk4_wave
 
 # The shares of the tolerance that one step's error estimate may use. The estimates are of lower
@@ -25,6 +25,14 @@ _RAY_SLACK, _MODE_SLACK = 0.03, 0.005
 
 stage: Callable[..., Any] = partial(Stage, PACKET)
 Phases = dict[Phase, list[Stage]]
+
+
+class Tables(NamedTuple):
+    """What the coupled method gives each ray, or takes from it."""
+
+    sites: moving.Sites | None = None  # in place of the transmitter
+    ends: legs.Ends | None = None
+    corrections: coupled.Corrections | None = None
 
 
 class _Solver(NamedTuple):
@@ -64,7 +72,7 @@ class Stages:
     def _mode_node(self, medium: readings.Medium) -> Any:
         return stage(magnetoionic.mode_node, medium) if self.by_mode else None
 
-    def _path(self, medium: readings.Medium, node_at: Any) -> dict[str, Any]:
+    def _path(self, medium: readings.Medium, node_at: Any, tables: Tables) -> dict[str, Any]:
         """The stages that move the ray, by name."""
         s, plasma = self.setup, self.setup.plasma
         if s.solver == "rk4":
@@ -76,18 +84,22 @@ class Stages:
                 attempt = stage(magnetoionic.attempt, node_at, _MODE_SHARE)
             else:
                 attempt = stage(nystrom.attempt, medium, _RAY_SHARE, s.tilted)
+        plans = [plan]
+        if tables.corrections:
+            plans.append(stage(steps.shorten_to, stage(coupled.room, tables.corrections)))
+        stepper = s.solver if s.solver in ("rk4", "modes") else "adaptive"
         return {
-            "launch": [stage(readings.tune), stage(moving.launch, s.site)],
+            "launch": [stage(readings.tune), stage(moving.launch, tables.sites or s.site)],
             "coast": stage(vacuum.coast, s.earth),
             "land": stage(vacuum.land, s.earth),
             "enter": [stage(edges.entering), stage(edges.enter, medium, node_at, plasma.region)],
-            "try": [plan, attempt, stage(confining.confine, s.earth, plasma.region)],
-            "advance": stage(moving.advance, s.earth, s.solver, s.tilted),
+            "try": [*plans, attempt, stage(confining.confine, s.earth, plasma.region)],
+            "advance": stage(moving.advance, s.earth, stepper, s.tilted),
             "leaving": stage(edges.leaving),
             "leave": stage(edges.leave, s.earth),
         }
 
-    def _solver(self, medium: readings.Medium, node_at: Any) -> _Solver:
+    def _solver(self, medium: readings.Medium, node_at: Any, tables: Tables) -> _Solver:
         s, lossy = self.setup, self.lossy
         effects = qia.Effects(float(s.faraday), float(s.cotton_mouton), lossy)
         if s.solver == "rk4":
@@ -99,14 +111,22 @@ class Stages:
         if self.by_mode:
             held = [stage(steps.hold_to, stage(modes.through_step, lossy))]
             return _Solver([stage(modes.begin)], held, partial(stage, modes.to_sample, node_at))
-        measures = stage(qia.fit, effects, s.tilted), stage(turning.through_step, lossy)
-        held = [stage(steps.hold_to, measure) for measure in measures]
-        return _Solver([], held, partial(stage, turning.to_sample, lossy))
+        onward = partial(stage, turning.to_sample, lossy)
+        if s.solver == "guide":
+            measured = stage(steps.hold_to, stage(guide.through_step, lossy, s.tilted))
+            return _Solver([stage(guide.begin)], [measured, stage(guide.add_step)], onward)
+        if tables.corrections:
+            fit = stage(coupled.fit, tables.corrections, lossy, s.tilted)
+            after = [stage(coupled.hold_modes, tables.corrections, s.tilted)]
+        else:
+            fit, after = stage(qia.fit, effects, s.tilted), []
+        turn = stage(turning.through_step, lossy)
+        return _Solver([], [stage(steps.hold_to, fit), stage(steps.hold_to, turn), *after], onward)
 
     @cached_property
     def _paths_only(self) -> Phases:
         node_at = self._mode_node(medium := self._medium(paths_only=True))
-        path = self._path(medium, node_at)
+        path = self._path(medium, node_at, Tables())
         return {
             Phase.LAUNCH: path["launch"],
             Phase.COAST: [path["coast"], path["land"]],
@@ -116,17 +136,23 @@ class Stages:
             Phase.FINISH: [stage(summary.finish_path, self.setup.earth)],
         }
 
-    def _whole(self, sink: samples.Sink | None) -> Phases:
+    def _whole(self, sink: samples.Sink | None, tables: Tables) -> Phases:
         s, by_mode = self.setup, self.by_mode
         node_at = self._mode_node(medium := self._medium(paths_only=False))
-        path, solver = self._path(medium, node_at), self._solver(medium, node_at)
-        unequal = self.lossy and not by_mode  # whether the two modes within a ray lose unequally
-        has = tuple(n for n, x in (("collisions", self.lossy), ("motion", s.plasma.motion)) if x)
+        path, solver = self._path(medium, node_at, tables), self._solver(medium, node_at, tables)
+        one_mode = s.solver in ("modes", "guide")
+        unequal = self.lossy and not one_mode  # whether the two modes within a ray lose unequally
+        features = {
+            "collisions": self.lossy,
+            "motion": s.plasma.motion,
+            "coupling": by_mode and s.for_coupling,
+        }
+        has = tuple(name for name, present in features.items() if present)
         if by_mode:
             surveys = [stage(survey.survey_mode, medium, node_at)]
         else:
             surveys = [stage(survey.survey, medium, s.tilted, s.plasma.motion, self.lossy)]
-        if s.tilted:
+        if s.tilted and not tables.ends:
             surveys.append(stage(frenet.follow_step, medium, by_mode))
 
         def written(formula: Callable[..., None], *models: Any) -> list[Stage]:
@@ -141,6 +167,7 @@ class Stages:
                 *path["launch"],
                 stage(passages.launch, s.launched),
                 stage(keeping.launch),
+                *([stage(guide.launch)] if s.solver == "guide" else []),
                 *sampled(samples.mark_launch),
             ],
             Phase.COAST: [
@@ -165,7 +192,7 @@ class Stages:
                 stage(samples.count_step),
                 stage(keeping.add_step, has, by_mode),
                 path["advance"],
-                stage(passages.advance, s.tilted, unequal),
+                stage(passages.advance, s.tilted, unequal, one_mode),
             ],
             Phase.LEAVE: [
                 path["leaving"],
@@ -174,18 +201,23 @@ class Stages:
                 path["leave"],
                 stage(passages.cross_edge),
             ],
-            Phase.FINISH: [*sampled(samples.mark_end), stage(summary.finish, s.earth)],
+            Phase.FINISH: [
+                *sampled(samples.mark_end),
+                stage(summary.finish, s.earth),
+                *([stage(legs.note, tables.ends)] if tables.ends else []),
+            ],
         }
 
     @cached_property
     def _without_samples(self) -> Phases:
-        return self._whole(None)
+        return self._whole(None, Tables())
 
     def phases(
-        self, table: landings.Landings, sink: samples.Sink | None, paths_only: bool
+        self, table: landings.Landings, sink: samples.Sink | None, paths_only: bool, tables: Tables
     ) -> Phases:
-        found = (
-            self._paths_only if paths_only else self._whole(sink) if sink else self._without_samples
-        )
+        if paths_only:
+            found = self._paths_only
+        else:
+            found = self._whole(sink, tables) if sink or any(tables) else self._without_samples
         coast, *rest = found[Phase.COAST]
         return found | {Phase.COAST: [coast, stage(landings.note, self.setup.earth, table), *rest]}

@@ -14,6 +14,9 @@ POINTS = (0.0, 0.5 - math.sqrt(3 / 28), 0.5, 0.5 + math.sqrt(3 / 28), 1.0)
 _WEIGHTS = (1 / 20, 49 / 180, 16 / 45, 49 / 180, 1 / 20)
 _TO_POWERS = [[1.0, 0.0, 0.0, 0.0, 0.0], *np.linalg.inv(np.vander(POINTS, increasing=True))[1:]]
 _TO_LEGENDRE = np.linalg.inv(np.polynomial.legendre.legvander(2 * np.array(POINTS) - 1, 4))
+_SLOPES = (np.vander(POINTS, 4, increasing=True) * np.arange(1, 5)) @ np.array(_TO_POWERS[1:])
+#: The integral of f g′ is Σ AREAS[j][k] f(tⱼ) g(tₖ).
+AREAS = np.round(np.array(_WEIGHTS)[:, None] * _SLOPES, 12).tolist()
 
 
 def integral(values: Sequence[Any]) -> Any:
@@ -35,6 +38,11 @@ def quartic(values: Sequence[Any]) -> list[Any]:
 def legendre(values: Sequence[Any], degree: int) -> Any:
     """That polynomial's part of one degree. The highest show how well it is resolved."""
     return _apply(_TO_LEGENDRE[degree], values)
+
+
+def integral_error(values: Sequence[Scalar]) -> Scalar:
+    """Roughly, the error of `integral`, if the Legendre series falls off evenly."""
+    return legendre(values, 4) ** 2 / (abs(integral(values)) + 1e-30)
 
 
 def derivative(coefficients: Sequence[Any]) -> list[Any]:

@@ -18,11 +18,13 @@ class Launch(NamedTuple):
     elevation: Scalar  # degrees
     azimuth: Scalar
     hops: Scalar
-    mode: Scalar  # +1 for O and −1 for X
+    mode: Scalar  # +1 for O and −1 for X, on the first hop
     floor: Scalar = 0.0  # the last hop ends on coming down to this height
     roof: Scalar = FAR  # it also ends on rising to this one
     farthest: Scalar = FAR  # a landing beyond this ground range is the last
     path_limit: Scalar = FAR  # this applies where it is shorter than the run's own
+    switches: Scalar = 0.0  # its binary digits, lowest first, mark the landings that change mode
+    share: Scalar = 1.0  # of the tolerance, for a ray that is one part of a longer one
     row: Scalar = 0  # the ray's place among those that are traced together
     first_sample: Scalar = 0
 

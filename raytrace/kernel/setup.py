@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from ..lanes import Vec
 from .medium.earth import Earth
 from .medium.fields import Field
 from .medium.readings import Collisions
@@ -23,15 +22,15 @@ class Setup:
     collisions: Collisions | None
     ground: Ground
     site: Site
-    up: Vec  # at the transmitter
     launched: Launched
     faraday: bool
     cotton_mouton: bool
-    solver: Literal["adaptive", "rk4", "modes"]
+    solver: Literal["adaptive", "rk4", "modes", "guide"]
     tolerance: float
     spacing: float
     ceiling: float
     path_limit: float
+    for_coupling: bool = False  # whether O and X rays keep the totals that tell where rays fail
 
     @property
     def tilted(self) -> bool:

@@ -15,7 +15,7 @@ from ..lanes.trees import map_leaves
 from ..stopping import stop_if_asked
 from .medium.readings import Gaps, density_at
 from .packet import PACKET, PHASE_WORDS, Phase
-from .phases import Phases, Stages
+from .phases import Phases, Stages, Tables
 from .record.landings import LANDING_COLUMNS, Landings
 from .record.samples import Sink
 from .record.summary import Outcome, Summary
@@ -50,7 +50,7 @@ class Tracer(Setup):
             "longest_step": min(self.plasma.longest_step, longest),
             "short_step": _SHORT_STEP_KM * self.tolerance ** (1 / 3),
             "tilted": -1.0 if self.tilted else 1.0,  # a mask is kept in the sign
-            "origin": np.array(list(self.up))[:, None],
+            "origin": np.array(list(self.site.up))[:, None],
         }.items():
             packet[PACKET.rows(Run, name)] = value
         return packet
@@ -84,7 +84,11 @@ class Tracer(Setup):
         return summaries
 
     def trace(
-        self, launch: Launch, sample_table: np.ndarray | None = None, paths_only: bool = False
+        self,
+        launch: Launch,
+        sample_table: np.ndarray | None = None,
+        paths_only: bool = False,
+        tables: Tables | None = None,
     ) -> tuple[Summary, np.ndarray]:
         """The rays' summaries, and their landings as ray × hop × `LANDING_COLUMNS`.
 
@@ -100,7 +104,9 @@ class Tracer(Setup):
         if sample_table is not None:
             sink = Sink(sample_table, float(sample_table.shape[1]), len(sample_table))
         table = Landings(landings, float(hops), float(count * hops))
-        rows = iter(self._fly(self.stages.phases(table, sink, paths_only), launches))
+        rows = iter(
+            self._fly(self.stages.phases(table, sink, paths_only, tables or Tables()), launches)
+        )
         summary = map_leaves(lambda _: next(rows), Summary())
         return summary, landings[:-1].reshape(count, hops, landings.shape[1])
 

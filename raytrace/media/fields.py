@@ -11,7 +11,7 @@ from ..lanes import Vec
 from ..spec import Spec
 from ..spec import fields as models
 from . import igrf
-from .geography import RADIUS_KM, axes_at
+from .geography import RADIUS_KM, axes_at, radius_of
 
 
 @singledispatch
@@ -26,7 +26,9 @@ def _absent(model: models.Absent, spec: Spec) -> kernel.Field:
 
 @build_field.register
 def _dipole(model: models.Dipole, spec: Spec) -> kernel.Field:
-    return kernel.Dipole(Vec(*axes_at(model.pole).up * (model.equator_nt * RADIUS_KM**3)))
+    return kernel.Dipole(
+        Vec(*axes_at(model.pole).up * (model.equator_nt * radius_of(spec.earth) ** 3))
+    )
 
 
 @build_field.register
@@ -36,6 +38,12 @@ def _uniform(model: models.UniformField, spec: Spec) -> kernel.Field:
     return kernel.Constant(Vec(*direction * model.strength_nt))
 
 
+def igrf_field(spec: Spec, degree: int = 13) -> kernel.Field:
+    """On a sphere of another size, the field on the ground is still the Earth's."""
+    field = igrf.harmonics(spec.time, degree)
+    return field._replace(radius=field.radius * (radius_of(spec.earth) / RADIUS_KM))
+
+
 @build_field.register
 def _igrf(model: models.Igrf, spec: Spec) -> kernel.Field:
-    return igrf.harmonics(spec.time)
+    return igrf_field(spec)

@@ -12,13 +12,23 @@ from ..kernel.medium import earth as figure
 from ..kernel.medium.earth import Earth, Ellipsoid, Sphere
 from ..lanes import Vec
 from ..spec import Spec
+from ..spec.earth import Figure
 from ..spec.ends import Place
 
 RADIUS_KM = 6371.0
-FIGURES: dict[str, Earth] = {
+_FIGURES: dict[str, Earth] = {
     "sphere": Sphere(RADIUS_KM),
     "wgs84": Ellipsoid(6378.137, 6378.137 * (1 - 1 / 298.257223563)),
 }
+
+
+def figure_of(earth: Figure) -> Earth:
+    return _FIGURES[earth] if isinstance(earth, str) else Sphere(earth.radius_km)
+
+
+def radius_of(earth: Figure) -> float:
+    """The mean radius, on which the models of the field and the ionosphere are built."""
+    return RADIUS_KM if isinstance(earth, str) else earth.radius_km
 
 
 class Axes(NamedTuple):
@@ -54,9 +64,9 @@ def signed_longitude(lon: float) -> float:
     return round(lon - 360, 12) if lon > 180 else lon
 
 
-def position(earth: str, up: np.ndarray, height: Any) -> np.ndarray:
+def position(earth: Figure, up: np.ndarray, height: Any) -> np.ndarray:
     """The Earth-centred point at a height above the place whose vertical is `up`."""
-    point = figure.position(FIGURES[earth], Vec(*np.moveaxis(up, -1, 0)), np.asarray(height))
+    point = figure.position(figure_of(earth), Vec(*np.moveaxis(up, -1, 0)), np.asarray(height))
     return np.stack(list(point), axis=-1)
 
 
@@ -67,13 +77,17 @@ def _geodesics() -> Any:
     return Geod(ellps="WGS84")
 
 
-def distance(earth: str, place: Place, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+def distance(earth: Figure, place: Place, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """The shortest way over the ground from a place, in km."""
     if earth == "wgs84":
         start = np.full_like(lon, place.lon_deg), np.full_like(lat, place.lat_deg)
         return np.asarray(_geodesics().inv(*start, lon, lat)[2]) / 1000
     a, b = axes_at(place).up, upward(lat, lon)
-    return 2 * RADIUS_KM * np.arctan2(*(np.sqrt(((b + s * a) ** 2).sum(axis=-1)) for s in (-1, 1)))
+    return (
+        2
+        * radius_of(earth)
+        * np.arctan2(*(np.sqrt(((b + s * a) ** 2).sum(axis=-1)) for s in (-1, 1)))
+    )
 
 
 def aim(spec: Spec) -> float:
@@ -106,7 +120,7 @@ def wrapped(azimuth: np.ndarray) -> np.ndarray:
 
 def ground_range(spec: Spec, lat: np.ndarray, lon: np.ndarray, spherical: np.ndarray) -> np.ndarray:
     """The kernel measures range over a sphere. On an ellipsoid's near side, use the geodesic."""
-    if spec.earth == "sphere":
+    if spec.earth != "wgs84":
         return spherical
-    near = spherical < math.pi * FIGURES[spec.earth].radius
+    near = spherical < math.pi * figure_of(spec.earth).radius
     return np.where(near, distance(spec.earth, spec.transmitter, lat, lon), spherical)

@@ -15,10 +15,10 @@ from ..kernel.medium import ionospheres as kernel
 from ..kernel.medium.shape import Motion, Plasma
 from ..lanes import Vec
 from ..readers.grids import GridData
-from ..spec import Spec
+from ..spec import Spec, origin_of
 from ..spec import ionospheres as models
 from . import curves, iri, iri_grid
-from .geography import RADIUS_KM, axes_at, midpoint
+from .geography import RADIUS_KM, axes_at, midpoint, radius_of
 from .sources import Sources
 from .volumes import Mesh
 
@@ -35,12 +35,14 @@ def _build(model: Any, spec: Spec, sources: Sources) -> Plasma:
 
 @_build.register
 def _quasi_parabolic(model: models.QuasiParabolic, spec: Spec, sources: Sources) -> Plasma:
-    peak, half = model.peak_km, model.half_thickness_km
-    r_b = RADIUS_KM + peak - half
-    top = (RADIUS_KM + peak) * r_b / (r_b - half) - RADIUS_KM
-    return Plasma(
-        kernel.QuasiParabolic(model.critical_mhz**2, peak, half, RADIUS_KM), peak - half, top
-    )
+    peak, half, radius = model.peak_km, model.half_thickness_km, radius_of(spec.earth)
+    if (room := radius + peak - 2 * half) <= 0:
+        raise origin_of(spec).error(
+            ("ionosphere", "half_thickness_km"),
+            "leaves the layer no top on so small a sphere. Lower it.",
+        )
+    layer = kernel.QuasiParabolic(model.critical_mhz**2, peak, half, radius)
+    return Plasma(layer, peak - half, peak + half * (radius + peak) / room)
 
 
 @_build.register
@@ -123,6 +125,11 @@ def _gridded(mesh: Mesh, values: np.ndarray, rates: np.ndarray | None, misfit: f
     )
 
 
+def _resized(plasma: Plasma, spec: Spec) -> Plasma:
+    """A grid's cells grow with the sphere that it lies on."""
+    return replace(plasma, longest_step=plasma.longest_step * (radius_of(spec.earth) / RADIUS_KM))
+
+
 @lru_cache(maxsize=2)
 def _fitted_grid(data: GridData, seconds: float, misfit: float) -> Plasma:
     from scipy.interpolate import CubicSpline
@@ -139,7 +146,8 @@ def _fitted_grid(data: GridData, seconds: float, misfit: float) -> Plasma:
 
 @_build.register
 def _grid(model: models.Grid, spec: Spec, sources: Sources) -> Plasma:
-    return _fitted_grid(sources[model], sources[model].seconds_at(spec), _misfit(spec))
+    seconds = sources[model].seconds_at(spec)
+    return _resized(_fitted_grid(sources[model], seconds, _misfit(spec)), spec)
 
 
 @lru_cache(maxsize=4)
@@ -165,7 +173,7 @@ def _iri(model: models.Iri, spec: Spec, sources: Sources) -> Plasma:
     scale = iri.scaling(
         model, spec.time, *((site.lat_deg, site.lon_deg) if site else midpoint(spec))
     )
-    return _fitted_iri(model, spec.time, scale)
+    return _resized(_fitted_iri(model, spec.time, scale), spec)
 
 
 def _disturbance(model: models.Disturbance, spec: Spec) -> kernel.Disturbance:
@@ -173,7 +181,7 @@ def _disturbance(model: models.Disturbance, spec: Spec) -> kernel.Disturbance:
     cycles = ((spec.time or _PHASE_EPOCH) - _PHASE_EPOCH).total_seconds() % period / period
     return kernel.Disturbance(
         amplitude=model.amplitude,
-        wavenumber=2 * math.pi * RADIUS_KM / model.wavelength_km,
+        wavenumber=2 * math.pi * radius_of(spec.earth) / model.wavelength_km,
         angular_frequency=2 * math.pi / period,
         phase=math.radians(model.phase_deg) - 2 * math.pi * cycles,
         origin=Vec(*axes.up),

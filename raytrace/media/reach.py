@@ -23,7 +23,7 @@ def ways(spec: Spec) -> list[tuple[float, float]]:
     An `azimuth_deg` chooses the short or the long path, whichever it points more nearly along.
     """
     assert spec.receiver is not None
-    radius, aim = geography.FIGURES[spec.earth].radius, geography.aim(spec)
+    radius, aim = geography.figure_of(spec.earth).radius, geography.aim(spec)
     a, b = geography.axes_at(spec.transmitter).up, geography.axes_at(spec.receiver).up
     short = 2 * radius * math.atan2(np.linalg.norm(b - a), np.linalg.norm(b + a))
     if spec.azimuth_deg is None:
@@ -41,7 +41,7 @@ def ways(spec: Spec) -> list[tuple[float, float]]:
 
 def laps(spec: Spec, distance: float) -> list[float]:
     """This distance, and those after whole turns of the Earth that the spec's own limits allow."""
-    turn = 2 * math.pi * geography.FIGURES[spec.earth].radius
+    turn = 2 * math.pi * geography.figure_of(spec.earth).radius
     reach = min(spec.limits.max_group_path_km or 0, hops(spec) * _LONG_HOP_KM)
     return [distance + n * turn for n in range(max(int((reach - distance) / turn), 0) + 1)]
 
@@ -58,7 +58,9 @@ def _hops_for(distance: float) -> int:
 def most_hops(spec: Spec) -> int:
     """What `auto` gives for the farthest receiver that there can be."""
     half_turns = 1 if spec.azimuth_deg is None else 2
-    return _hops_for(half_turns * math.pi * geography.FIGURES["wgs84"].radius)
+    return _hops_for(
+        half_turns * math.pi * max(geography.figure_of(e).radius for e in ("wgs84", spec.earth))
+    )
 
 
 def hops(spec: Spec) -> int:

@@ -22,10 +22,10 @@ from ..lanes import Complex, Vec
 from ..spec import Spec
 from ..spec import fields as models
 from ..spec.ends import Polarization
-from . import igrf, reach
+from . import reach
 from .curves import fit_curve
-from .fields import build_field
-from .geography import FIGURES, axes_at, position
+from .fields import build_field, igrf_field
+from .geography import axes_at, figure_of, position
 from .ionospheres import build_plasma
 from .sources import Sources
 
@@ -84,15 +84,16 @@ def build_tracer(spec: Spec, sources: Sources, by_mode: bool = False) -> Tracer:
     conductivity = spec.ground.conductivity_s_m
     axes, height = axes_at(spec.transmitter), spec.transmitter.height_km
     return Tracer(
-        earth=FIGURES[spec.earth],
+        earth=figure_of(spec.earth),
         plasma=plasma,
         field=build_field(spec.field, spec),
         collisions=collisions,
         ground=Ground(
             spec.ground.permittivity, conductivity * _MHZ_PER_S_M, float(conductivity >= 1e9)
         ),
-        site=Site(Vec(*position(spec.earth, axes.up, height)), height, Vec(*axes.north)),
-        up=Vec(*axes.up),
+        site=Site(
+            Vec(*position(spec.earth, axes.up, height)), height, Vec(*axes.up), Vec(*axes.north)
+        ),
         launched=_launched(spec.polarization),
         faraday=spec.effects.faraday,
         cotton_mouton=spec.effects.cotton_mouton,
@@ -105,7 +106,7 @@ def build_tracer(spec: Spec, sources: Sources, by_mode: bool = False) -> Tracer:
 
 
 def _truncated(spec: Spec, tracer: Tracer, degree: int) -> fields.Field:
-    return igrf.harmonics(spec.time, degree) if spec.field.model == "igrf" else tracer.field
+    return igrf_field(spec, degree) if spec.field.model == "igrf" else tracer.field
 
 
 def for_homing(spec: Spec, tracer: Tracer) -> Tracer:

@@ -39,15 +39,15 @@ def samples_of(result: ResultFile, row: int) -> Rows:
     )
 
 
-def _densified(samples: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _densified(samples: Rows, ground: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Range, height and the vertical, with points added along the straight legs."""
     up = geography.upward(samples["lat_deg"], samples["lon_deg"])
-    r = up * (geography.RADIUS_KM + samples["height_km"])[:, None]
+    r = up * (ground + samples["height_km"])[:, None]
     time, ranges = samples["time_km"], samples["ground_range_km"]
     fine = np.union1d(time, np.linspace(time[0], time[-1], 400))
     r = np.stack([np.interp(fine, time, x) for x in r.T], axis=1)
     radius = np.linalg.norm(r, axis=1)
-    return np.interp(fine, time, ranges), radius - geography.RADIUS_KM, r / radius[:, None]
+    return np.interp(fine, time, ranges), radius - ground, r / radius[:, None]
 
 
 def _density(axes: Axes, result: ResultFile, row: int, samples: Rows, top: float) -> None:
@@ -60,7 +60,7 @@ def _density(axes: Axes, result: ResultFile, row: int, samples: Rows, top: float
     except InputError as error:
         _log.warning(f"{result.path}: the density is not drawn: {error}")
         return
-    ranges, _, up = _densified(samples)
+    ranges, _, up = _densified(samples, geography.radius_of(spec.earth))
     across, heights = np.linspace(*axes.get_xlim(), 120), np.linspace(0, top, 240)
     track = np.stack([np.interp(across, np.maximum.accumulate(ranges), x) for x in up.T], axis=1)
     track /= np.linalg.norm(track, axis=1, keepdims=True)
@@ -80,8 +80,10 @@ def side_view(
     if result.attributes["store"] != "samples":
         return blank(axes, NO_SAMPLES)
     rays = [samples_of(result, row) for row in rows]
-    for samples, style in zip(rays, styles, strict=True):
-        axes.plot(*_densified(samples)[:2], **style)
+    for row, samples, style in zip(rows, rays, styles, strict=True):
+        axes.plot(
+            *_densified(samples, geography.radius_of(spec_of(result, row).earth))[:2], **style
+        )
     reaches = [samples["ground_range_km"].max() for samples in rays]
     top = max(1.25 * max(samples["height_km"].max() for samples in rays), 150)
     axes.set_xlim(0 if max(reaches) > 1 else -1, max(*reaches, 1) * 1.01)
@@ -103,7 +105,7 @@ def ground_tracks(
     for row, style in zip(rows, styles, strict=True):
         lon, lat = near(rays.read("end_lon_deg", [row])), rays.read("end_lat_deg", [row])
         if result.attributes["store"] == "samples":
-            x, y, z = _densified(samples_of(result, row))[2].T
+            x, y, z = _densified(samples_of(result, row), geography.radius_of(spec.earth))[2].T
             lon = np.unwrap(near(np.degrees(np.arctan2(y, x))), period=360)
             lat = np.degrees(np.arctan2(z, np.hypot(x, y)))
         end: dict[str, Any] = {"label": None, "marker": ".", "markevery": [-1]}

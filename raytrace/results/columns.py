@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from ..kernel.status import Status
 
 FORMAT_VERSION = 1
+#: The most hops of a ray that changes its mode at the ground. Its `mode` has a letter for each.
+MOST_MIXED_HOPS = 8
 
 #: Some rows of one group, by column name.
 Rows: TypeAlias = dict[str, np.ndarray]
@@ -45,9 +47,12 @@ def _landing(name: str, units: str, meaning: str) -> Column:
 
 _FREQUENCY = Column("frequency_mhz", "MHz", "frequency")
 _LINK = Column("link", "1", "number of the search: sweep keys, then frequency", "i8", when="link")
-_MODE = Column("mode", "1", "qia, O or X", "S3")
+_MODE = Column("mode", "1", "qia, coupled, O or X; or each hop's, as in OX", "S3")
 _HOPS = Column("hops", "1", "hops that the ray was launched to make", "i2")
 _LAYER = Column("layer", "1", "reflecting layer: E, F1, F2 or direct", "S6", when="link")
+_COUPLED_VALID = Column(
+    "coupled_valid", "1", "whether the coupled method holds", "?", when="coupled"
+)
 _JONES = ("end", "launch")
 
 RAYS: tuple[Column, ...] = (
@@ -83,6 +88,14 @@ RAYS: tuple[Column, ...] = (
     Column("max_x", "1", "greatest X"),
     Column("max_y", "1", "greatest Y within the ionosphere"),
     Column("qia_valid", "1", "whether the quasi-isotropic approximation holds", "?"),
+    Column(
+        "qia_phase_error_deg",
+        "degree",
+        "phase between the modes that qia would get wrong",
+        when="coupled",
+        gaps=True,
+    ),
+    _COUPLED_VALID,
     Column("tec_tecu", "1e16 m-2", "electron content along the ray"),
     Column("rotation_measure_rad_m2", "rad m-2", "Faraday angle over wavelength squared"),
     Column("doppler_hz", "Hz", "frequency shift from the medium's change"),
@@ -127,6 +140,7 @@ LINKS = (
     Column("outcome", "1", "found, or why no ray arrives", "i1", flags=OUTCOMES),
     Column("ray_count", "1", "number of rays found", "i4"),
     Column("complete", "1", "false if the search gave up on part of the sky", "?"),
+    _COUPLED_VALID,
     Column("skip_km", "km", "nearest landing, for outcome skip_zone", gaps=True),
     _db("coherent_loss_db", "loss of the rays' coherent sum, on the receiver's antenna", gaps=True),
     _db("vertical_loss_db", "the same on a vertical antenna", gaps=True),
@@ -179,6 +193,8 @@ def layout_for(features: set[str], swept: tuple[Column, ...], hops: int) -> Layo
         if group in ("links", "mufs") and "link" not in features:
             continue
         kept = [column for column in columns if column.when in features | {""}]
+        if "coupled" in features:
+            kept = [replace(c, dtype=f"S{MOST_MIXED_HOPS}") if c is _MODE else c for c in kept]
         if group != "samples":
             at = sum(column.name in ("index", "link") for column in kept)
             kept[at:at] = [c for c in swept if c.name not in {other.name for other in kept}]

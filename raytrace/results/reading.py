@@ -6,6 +6,7 @@ import json
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -89,7 +90,8 @@ class ResultFile:
             known: dict[str, Column] = {column.name: column for column in GROUPS[name]}
             columns = []
             for key, dataset in table.datasets.items():
-                columns.append(known.get(key) or sweep_column(key, dataset.dtype))
+                column = known.get(key) or sweep_column(key, dataset.dtype)
+                columns.append(replace(column, dtype=dataset.dtype.str))
                 hops = dataset.shape[1] if "hop" in columns[-1].dimensions else hops
             groups[name] = tuple(columns)
         return Layout(groups, hops)

@@ -17,6 +17,7 @@ from pydantic import (
 
 from .axes import Range, Values, as_written, axis_of
 from .document import Origin, plain_name
+from .earth import Figure
 from .ends import Ground, Polarization, Receiver, Transmitter
 from .fields import PRESENT_DIPOLE, Absent, Collisions, MagneticField
 from .ionospheres import Disturbance, Ionosphere
@@ -36,7 +37,7 @@ from .values import (
     whole,
 )
 
-MODES = ("qia", "O", "X")
+MODES = ("qia", "O", "X", "coupled")
 MOST_HOPS = 30
 
 
@@ -69,7 +70,7 @@ def _modes(value: Any) -> tuple[str, ...]:
     items = value if isinstance(value, list | tuple) else [value]
     modes = tuple(pick(item, MODES) for item in items)
     if not modes or len(set(modes)) < len(modes):
-        raise ValueError("give qia, O or X, or a list with each at most once.")
+        raise ValueError("give qia, coupled, O or X, or a list with each at most once.")
     return modes
 
 
@@ -132,8 +133,8 @@ class Spec(Model):
     """The magnetic field; by default the Earth's present tilted dipole."""
     collisions: Collisions = Absent(model="none")
     """Of electrons, which absorb the wave."""
-    earth: Annotated[Literal["sphere", "wgs84"], choice("sphere", "wgs84")] = "sphere"
-    """A sphere of 6371 km, or the ellipsoid with geodetic coordinates."""
+    earth: Figure = "sphere"
+    """A sphere of 6371 km; wgs84, with geodetic coordinates; or {model: sphere, radius_km}."""
     ground: Ground = Ground.model_validate("wet")
     """Between hops: sea, wet, dry, perfect or its constants."""
     effects: Effects = Effects()
@@ -145,7 +146,7 @@ class Spec(Model):
     hops: Hops = 1
     """`trace` stops at this landing; `link` searches up to it, or with auto as many as needed."""
     mode: Modes = ("qia",)
-    """qia, O or X, or a list of them."""
+    """qia, coupled, O or X, or a list of them."""
     time: Time | None = None
     """For iri, igrf and moving media. UTC unless it has an offset."""
     sweep: Annotated[dict[str, Any], PlainSerializer(_sweep_as_written)] = Field({})
@@ -167,9 +168,9 @@ class Spec(Model):
             raise KeyProblem(("receiver", "polarization", "frame"), "must be antenna. Remove it.")
         if self.mode != ("qia",) and "qia" not in self.mode:
             if self.solver.method == "rk4":
-                raise KeyProblem(("solver", "method"), "O and X rays need adaptive. Use that.")
+                raise KeyProblem(("solver", "method"), "only qia can use rk4. Use adaptive.")
             if self.effects != Effects():
-                raise KeyProblem(("effects",), "O and X rays have no separate effects. Remove it.")
+                raise KeyProblem(("effects",), "only qia has separate effects. Remove it.")
         if self.solver.method == "rk4" and abs(self.polarization.ellipticity) == 1:
             raise KeyProblem(
                 ("polarization",), "rk4's θ is infinite for a circular wave. Use method adaptive."

@@ -57,7 +57,7 @@ def _spelled_out(tree: Any, key: Key, origin: Origin) -> dict[str, Any]:
     if tree is None:
         has_default = key in (("field",), ("ground",))
         return Spec.model_fields[str(key[0])].default.model_dump() if has_default else {}
-    if key[-1] in ("ionosphere", "field", "collisions"):
+    if key[-1] in ("ionosphere", "field", "collisions", "earth"):
         return {"model": tree}
     kind = _SHORT_FORMS.get(str(key[-1]))
     if kind is None:

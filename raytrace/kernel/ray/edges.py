@@ -77,8 +77,8 @@ def enter(
         p, real = _refracted(ray, 1 - plain.X)
         inner = plain._replace(p=p, velocity=p)
     else:
-        p, real = _mode_refracted(ray, plain, run.launch.mode)
-        inner = node_at(plain.r, p)[0]._replace(Z=plain.Z)
+        p, real = _mode_refracted(ray, plain, ray.mode)
+        inner = node_at(plain.r, p)._replace(Z=plain.Z)
     ray.stop(ray.entering & ray.starting & ~real, Status.EVANESCENT)
     mirrored = outer.p - ray.up * (2 * dot(outer.p, ray.up))
     node = where(real, inner, outer._replace(p=mirrored, velocity=mirrored))

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeAlias
 
-from ...lanes import NO, Scalar, Vec, Writes, combine, cross, dot, if_any, subroutine
+from ...lanes import NO, Scalar, Vec, Writes, combine, cross, dot, if_any, norm, subroutine
 from ..medium.dispersion import derivatives
 from ..medium.readings import Medium
 from ..run import VECTOR, Run
@@ -17,9 +17,10 @@ from .state import NODE, Node, Ray, Step
 from .steps import in_km, judge, restored
 
 #: `mode_node`, bound to a run's medium.
-ModeNode: TypeAlias = Callable[[Vec, Vec], tuple[Node, Scalar]]
+ModeNode: TypeAlias = Callable[[Vec, Vec], Node]
 
 _DENSE_X = 0.3  # above this X the slopes are so sensitive that a repaired end needs them afresh
+_ROUNDING = 2e-15  # of a position, as a share of its radius
 _A = (
     (1 / 5,),
     (3 / 40, 9 / 40),
@@ -40,18 +41,18 @@ _DENSE = (
 )
 
 
-@subroutine(takes=(VECTOR, VECTOR), gives=(NODE, 0.0))
-def mode_node(run: Run, medium: Medium, r: Vec, p: Vec) -> tuple[Node, Scalar]:
-    """A point of an O or X ray, as yet without Z; and D/G there, which is 0 on a true ray."""
+@subroutine(takes=(VECTOR, VECTOR), gives=NODE)
+def mode_node(ray: Ray, medium: Medium, r: Vec, p: Vec) -> Node:
+    """A point of an O or X ray, as yet without Z."""
     (X, force, shift), Y = medium.timed_plasma(r), medium.gyro(r)
-    d, G = derivatives(p, X, Y, run.launch.mode)
+    d, G = derivatives(p, X, Y, ray.mode)
     scale, oblique = 2 / G, d["Q"] * dot(Y, p)
     velocity = (p * d["P"] + Y * oblique) * scale
     response = d["X"] * scale  # to the density, against an isotropic ray's
     # The field has no curl, so the gradient of Y·a is Y's derivative along a.
     magnetic = medium.gyro_slope(r, (Y * d["W"] + p * oblique) * scale)
-    node = Node(r, p, velocity, X, force * response - magnetic, shift * response, Y, 0.0, force)
-    return node, d["D"] / G
+    pull = force * response - magnetic
+    return Node(r, p, velocity, X, pull, shift * response, Y, 0.0, force, d["D"] / G)
 
 
 def _dense(rates: list[Vec]) -> tuple[Vec, ...]:
@@ -66,18 +67,19 @@ def _dense(rates: list[Vec]) -> tuple[Vec, ...]:
     )
 
 
-def _settle(step: Step, run: Run, node_at: ModeNode, excess: Scalar) -> None:
+def _settle(step: Step, ray: Ray, node_at: ModeNode) -> None:
     """Put the step's end back on D = 0, with its own r × p.
 
     Where the wave vector nears the field at X = 1, the O surface all but touches the Z mode's.
     Any drift would carry a ray over, and a step that ends there is taken again.
     """
     end = step.end
-    r, p, _ = restored(end, step.end_momentum, excess, 1.0)
-    step.end = end._replace(r=r, p=p)
+    r, p, _ = restored(end, step.end_momentum, end.excess, 1.0)
+    step.end = end._replace(r=r, p=p, excess=0.0)
     with if_any(dense := step.good & (end.X > _DENSE_X)):
-        step.update(dense, end=node_at(r, p)[0])
-        crossed = dense & (run.launch.mode > 0) & (step.end.X > 1 + 1e-9)
+        step.update(dense, end=node_at(r, p))
+        blur = 1e-9 + _ROUNDING * norm(r) * norm(end.plain_force)
+        crossed = dense & (ray.mode > 0) & (blur < step.end.X - 1)
         step.update(crossed, next_h=0.5 * step.h, good=NO)
 
 
@@ -91,11 +93,11 @@ def attempt(step: Writes[Step], run: Run, ray: Ray, node_at: ModeNode, share: Sc
     velocities, forces, torques = [start.velocity], [start.force], [_torque(start)]
     for row in _A:
         r, p = start.r + combine(row, velocities) * h, start.p + combine(row, forces) * h
-        node, excess = node_at(r, p)
+        node = node_at(r, p)
         velocities.append(node.velocity)
         forces.append(node.force)
         torques.append(_torque(node))
     step.end, step.end_momentum = node, ray.momentum + combine(_A[-1], torques) * h
     step.path, step.wave_path = _dense(velocities), _dense(forces)
     judge(step, run, ray, in_km(combine(_ERROR, velocities), combine(_ERROR, forces)) * h, share)
-    _settle(step, run, node_at, excess)
+    _settle(step, ray, node_at)

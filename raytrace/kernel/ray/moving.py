@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...lanes import (
     YES,
@@ -21,6 +21,7 @@ from ...lanes import (
     norm,
     rough_atan2,
     sincos,
+    take_run,
     where,
 )
 from ..medium import earth as figure
@@ -42,13 +43,28 @@ class Site(NamedTuple):
 
     r: Vec
     height: Scalar
+    up: Vec
     north: Vec
 
+    def of(self, row: Scalar) -> Site:
+        return self
 
-def launch(ray: Writes[Ray], run: Run, carrier: Carrier, site: Site) -> None:
+
+class Sites(NamedTuple):
+    """A starting place for each ray."""
+
+    table: Any  # rows of 12: a `Site`, and two blanks
+
+    def of(self, row: Scalar) -> Site:
+        x = take_run(self.table, 12 * row, 12)
+        return Site(Vec(*x[:3]), x[3], Vec(*x[4:7]), Vec(*x[7:10]))
+
+
+def launch(ray: Writes[Ray], run: Run, carrier: Carrier, sites: Site | Sites) -> None:
+    site = sites.of(run.launch.row)
     eastward, northward = sincos(run.launch.azimuth / DEGREES)
     rise, level = sincos(run.launch.elevation / DEGREES)
-    up, height = run.origin, site.height
+    up, height = site.up, site.height
     heading = site.north * northward + cross(site.north, up) * eastward
     l = up * rise + heading * level
     within = (height >= run.base) & (height < run.top)
@@ -58,9 +74,11 @@ def launch(ray: Writes[Ray], run: Run, carrier: Carrier, site: Site) -> None:
     share = share * where(run.tilted, clip(abs(rise) / _GRAZING, _LEAST_GRAZING_SHARE, 1.0), 1.0)
     ray.reset(
         run.fresh,
-        step_tolerance=run.tolerance * share,
+        step_tolerance=run.tolerance * share * run.launch.share,
         path_limit=minimum(run.path_limit, run.launch.path_limit),
         heading=heading,
+        mode=run.launch.mode,
+        switches=run.launch.switches,
         here=NODE._replace(r=site.r, p=l, velocity=l),
         up=up,
         height=height,

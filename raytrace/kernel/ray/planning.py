@@ -30,6 +30,7 @@ from .state import Ray, Step
 
 _MOST_STEPS = 200_000  # a ray that needs more has failed
 _SHORTEST_KM = 1e-13  # so has one whose steps shrink to this
+_NEAR_GYRO = 0.15  # an O or X ray that sticks with Y² this near to 1 is at the gyroresonance
 _PASSED_KM = 1e-4  # a break or a meridian that is nearer than this is passed over
 _LEEWAY = 0.2  # no break is passed over from further than this share of its reach
 _OVERSHOOT, _OVERSHOOT_KM = 1.05, 0.1  # a step aims beyond a boundary, to be sure of reaching it
@@ -104,7 +105,8 @@ def plan(
     """A break is passed over if it lies within a share `slack` of the last step."""
     ray.update(ray.inside, steps=ray.steps + 1)
     stuck = (ray.steps > _MOST_STEPS) | ~(step.next_h > _SHORTEST_KM)
-    ray.stop(ray.inside & stuck, Status.FAILED)
+    resonant = (abs(ray.mode) > 0) & (abs(dot(ray.here.Y, ray.here.Y) - 1) < _NEAR_GYRO)
+    ray.stop(ray.inside & stuck, where(resonant, Status.RESONANCE, Status.FAILED))
 
     here, height = ray.here, ray.height
     climb, radius = dot(here.velocity, ray.up), dot(here.r, ray.up)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...lanes import KEEP, NO, Mask, Record, Scalar, Vec, horner, slot
+from ...lanes import KEEP, NO, Mask, Record, Scalar, Vec, dot, horner, slot
 from ..medium.readings import Medium
+from ..quadrature import POINTS
 from ..run import FAR, VECTOR
 
 
@@ -22,16 +23,17 @@ class Node(NamedTuple):
     Y: Vec
     Z: Scalar
     plain_force: Vec  # −½∇X. Only an O or X ray keeps it, since its force is another
+    excess: Scalar  # an O or X ray's Hamiltonian, which is 0 on a true ray
 
 
-NODE = Node(VECTOR, VECTOR, VECTOR, 0.0, VECTOR, 0.0, VECTOR, 0.0, VECTOR)
+NODE = Node(VECTOR, VECTOR, VECTOR, 0.0, VECTOR, 0.0, VECTOR, 0.0, VECTOR, 0.0)
 UNCHANGED = Node._make([KEEP] * len(Node._fields))
 
 
 def plasma_node(medium: Medium, r: Vec, p: Vec) -> Node:
     """A point of an isotropic ray, as yet without Y and Z."""
     X, force, shift = medium.timed_plasma(r)
-    return Node(r, p, p, X, force, shift, VECTOR, 0.0, KEEP)
+    return Node(r, p, p, X, force, shift, VECTOR, 0.0, KEEP, KEEP)
 
 
 def magnetized(medium: Medium, node: Node) -> Node:
@@ -42,6 +44,8 @@ class Ray(Record):
     step_tolerance = slot()  # this ray's share of the run's tolerance
     path_limit = slot()
     heading = slot(VECTOR)  # the horizontal direction of the launch
+    mode = slot()  # +1 for O and −1 for X
+    switches = slot()  # as in `Launch`, for the landings still to come
 
     here = slot(NODE)
     momentum = slot(VECTOR)  # r × p
@@ -113,6 +117,18 @@ class Step(Record):
 
     def velocity(self, t: Scalar) -> Vec:
         return horner(rate_polynomial(self.path), t)
+
+    def phase_rates(self, ray: Ray) -> list[Scalar]:
+        """The rate of an O or X ray's phase path at the five points.
+
+        It is p·dr/dτ less the Hamiltonian, along the very curve that the stepper took. By
+        Fermat's principle, an error in that curve then has no first-order effect on the phase.
+        """
+        nodes = self.nodes(ray)
+        repair = (self.end.r - ray.here.r) - sum(self.path) * self.h
+        rates = [dot(n.p, self.velocity(t)) - n.excess for t, n in zip(POINTS, nodes, strict=True)]
+        rates[-1] = rates[-1] - dot(self.end.force, repair)
+        return [rate + dot(self.end.p, repair) / (self.h + 1e-100) for rate in rates]
 
     def wave_vector(self, ray: Ray, t: Scalar, magnetoionic: bool) -> Vec:
         if magnetoionic:

@@ -74,6 +74,11 @@ def hold_to(step: Writes[Step], run: Run, measure: Callable[[], Scalar]) -> Mask
     return step.good
 
 
+def shorten_to(step: Writes[Step], ray: Ray, room: Callable[[], Scalar]) -> None:
+    """Keep the step within a group path that another part of the kernel asks for."""
+    step.update(ray.inside, h=minimum(step.h, room()))
+
+
 def fail_where(ray: Writes[Ray], step: Writes[Step], failing: Callable[[], Mask]) -> None:
     """End the rays whose step cannot be taken at all."""
     lanes = failing()

@@ -46,7 +46,7 @@ def survey_end(step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode |
     """A step that was cut short has a new end."""
     with if_any(step.cut):
         r, p = step.position(ray, 1.0), step.wave_vector(ray, 1.0, node_at is not None)
-        step.update(step.cut, end=node_at(r, p)[0] if node_at else plasma_node(medium, r, p))
+        step.update(step.cut, end=node_at(r, p) if node_at else plasma_node(medium, r, p))
 
 
 def survey(
@@ -85,6 +85,5 @@ def survey_mode(step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode)
     survey_end(step, ray, medium, node_at)
     step.end = damped(step.end)
     step.inner = tuple(
-        damped(node_at(step.position(ray, t), step.wave_vector(ray, t, True))[0])
-        for t in POINTS[1:-1]
+        damped(node_at(step.position(ray, t), step.wave_vector(ray, t, True))) for t in POINTS[1:-1]
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...lanes import NO, Mask, Scalar, Writes, dot, maximum, minimum, sqrt, where
+from ...lanes import NO, Mask, Scalar, Writes, dot, floor, maximum, minimum, sqrt, where
 from ..medium.earth import Earth
 from ..run import Run
 from ..status import Status
@@ -11,6 +11,7 @@ from .state import Ray
 
 _TANGENT_KM = 3e-11  # a line that dips no further below a surface touches it
 _MISS_KM = 1e-6  # a line that passes further above a surface misses it
+_ROUNDING = 4e-15  # of a position, as a share of the radius
 _LEVEL = 1e-12  # a ray that falls more slowly than this is level, and so is about to rise
 _HIGHEST_KM = 1e9
 _MOST_LEGS = 300_000  # a ray that needs more has failed
@@ -46,7 +47,8 @@ def coast(ray: Writes[Ray], run: Run, earth: Earth) -> Mask:
     limited = length > allowed
     length = minimum(length, allowed)
     r = ray.here.r + l * length
-    on = lanes & ~limited & (rising | (earth.locate(r)[0] < target + _MISS_KM))
+    miss = _MISS_KM + _ROUNDING * earth.radius
+    on = lanes & ~limited & (rising | (earth.locate(r)[0] < target + miss))
     move(ray, run, earth, lanes, ray.here._replace(r=r), length, on, target)
     ray.update(lanes, steps=ray.steps + 1)
 
@@ -67,5 +69,7 @@ def land(ray: Writes[Ray], run: Run, earth: Earth) -> Mask:
     ray.reflected = lanes = lanes & ray.alive
     ray.incident = l = ray.here.p
     p = l + ray.up * (abs(dot(l, ray.up)) - dot(l, ray.up))
-    ray.update(lanes, here=ray.here._replace(p=p, velocity=p))
+    later = floor(0.5 * ray.switches)
+    mode = where(ray.switches > 2 * later, -ray.mode, ray.mode)
+    ray.update(lanes, here=ray.here._replace(p=p, velocity=p), mode=mode, switches=later)
     return lanes

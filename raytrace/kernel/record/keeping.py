@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...lanes import Record, Vec, Writes, dot, if_any, maximum, slot
+from ...lanes import Record, Scalar, Writes, dot, if_any, maximum, slot, square
 from ..quadrature import POINTS, crest, integral
 from ..ray.state import Node, Ray, Step
 from ..run import Run
@@ -19,9 +19,19 @@ def _kept(has: tuple[str, ...]) -> dict[str, Total]:
     return {name: total for name, total in TOTALS.items() if total.needs in ("", *has)}
 
 
-def _point(run: Run, ray: Ray, r: Vec, node: Node, magnetoionic: bool) -> Point:
-    motion = r, node.p, node.velocity if magnetoionic else node.p
+def _point(run: Run, ray: Ray, node: Node, phase_rate: Scalar) -> Point:
+    motion = node.r, node.p, node.velocity, phase_rate, node.force
     return Point(run.launch.frequency, *motion, node.X, node.Y, node.Z, node.shift, ray.up)
+
+
+def _points(run: Run, ray: Ray, step: Step, magnetoionic: bool) -> list[Point]:
+    nodes = step.nodes(ray)
+    if magnetoionic:
+        return [_point(run, ray, *pair) for pair in zip(nodes, step.phase_rates(ray), strict=True)]
+    return [
+        _point(run, ray, node._replace(r=step.position(ray, t), velocity=node.p), square(node.p))
+        for t, node in zip(POINTS, nodes, strict=True)
+    ]
 
 
 def launch(totals: Writes[Totals], run: Run) -> None:
@@ -31,7 +41,7 @@ def launch(totals: Writes[Totals], run: Run) -> None:
 def add_edge(totals: Writes[Totals], run: Run, ray: Ray, has: tuple[str, ...]) -> None:
     for name, total in _kept(has).items():
         if total.at_edges:
-            value = total.formula(_point(run, ray, ray.edge.r, ray.edge, False))
+            value = total.formula(_point(run, ray, ray.edge, square(ray.edge.p)))
             totals.update(ray.at_edge, **{name: maximum(value, getattr(totals, name))})
 
 
@@ -39,10 +49,7 @@ def add_step(
     totals: Writes[Totals], run: Run, ray: Ray, step: Step, has: tuple[str, ...], magnetoionic: bool
 ) -> None:
     """`has` names what the run has, of all that a total may need."""
-    points = [
-        _point(run, ray, step.position(ray, t), node, magnetoionic)
-        for t, node in zip(POINTS, step.nodes(ray), strict=True)
-    ]
+    points = _points(run, ray, step, magnetoionic)
     for name, total in _kept(has).items():
         values, before = [total.formula(point) for point in points], getattr(totals, name)
         if total.summed:

@@ -6,6 +6,8 @@ import math
 from collections import namedtuple
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...lanes import (
     Complex,
     Record,
@@ -28,7 +30,7 @@ from ..ray.moving import coordinates
 from ..ray.state import Ray
 from ..run import COMPLEX, VECTOR, Run
 from ..status import Status
-from ..wave.frames import to_antenna_frame
+from ..wave.frames import horizontal, to_antenna_frame
 from ..wave.frenet import ellipse
 from ..wave.spinors import ellipticity, stokes, to_linear, turned
 from ..wave.state import Polarization
@@ -68,33 +70,37 @@ class Summary(NamedTuple):
     jones: tuple[Complex, ...] = (COMPLEX,) * 4  # by rows, without the two losses
     totals: Any = TotalValues(*[0.0] * len(TOTALS))
 
+    def jones_matrices(self) -> np.ndarray:
+        """Of summaries that are arrays: over ray × 2 × 2."""
+        return np.stack([z.re + 1j * z.im for z in self.jones], axis=-1).reshape(-1, 2, 2)
+
 
 class Outcome(Record):
     summary = slot(Summary())
 
 
-def _direction(ray: Ray, across: Vec) -> tuple[Scalar, Scalar]:
+def _direction(ray: Ray) -> tuple[Scalar, Scalar]:
     """The elevation and azimuth of travel. A vertical ray's azimuth is that of its frame."""
     travel, up = unit(ray.here.velocity), ray.up
     north, east = figure.compass(up)
     climb = dot(travel, up)
     level = travel - up * climb
     run = sqrt(dot(level, level))
-    level = where(run > 1e-9, level, cross(up, across))
+    level = cross(up, horizontal(travel, up, ray.heading))
     azimuth = atan2(dot(level, east), dot(level, north)) * DEGREES
     azimuth = where(azimuth < -1e-10, azimuth + 360, maximum(azimuth, 0.0))
     return atan2(climb, run) * DEGREES, azimuth
 
 
-def _of_path(run: Run, ray: Ray, earth: Earth, across: Vec) -> Summary:
+def _of_path(run: Run, ray: Ray, earth: Earth) -> Summary:
     latitude, longitude, ground_range = coordinates(run, ray, earth, ray.up)
-    place = latitude, longitude, ray.height, *_direction(ray, across)
+    place = latitude, longitude, ray.height, *_direction(ray)
     return Summary(ray.status, ground_range, ray.tau, ray.apex, *place, ray.landings)
 
 
 def finish_path(outcome: Writes[Outcome], run: Run, ray: Ray, earth: Earth) -> None:
     """For a run of paths alone."""
-    outcome.summary = _of_path(run, ray, earth, cross(ray.heading, run.origin))
+    outcome.summary = _of_path(run, ray, earth)
 
 
 def finish(
@@ -110,11 +116,11 @@ def finish(
     peak = maximum(own.wave.peak, 0.0)
     linear2 = maximum(1 - peak * peak, 0.0)
     circular = linear2 < (_NEAR_CIRCULAR * run.tolerance) ** 2 + 1e-12
-    turn = to_antenna_frame(own.across, ray.here.p, ray.up)[1]
+    turn = to_antenna_frame(own.across, ray.here.p, ray)[1]
     (vv, hv), (vh, hh) = (to_linear(turned(column, turn)) for column in own.jones)
     status = where(totals.neglected > _MOST_NEGLECTED, Status.COLLISIONAL, ray.status)
     status = where(own.coarse, Status.STEP_TOO_COARSE, status)
-    outcome.summary = _of_path(run, ray, earth, own.across)._replace(
+    outcome.summary = _of_path(run, ray, earth)._replace(
         status=where(abs(ray.status - Status.FAILED) < 0.5, Status.FAILED, status),
         theta=theta,
         theta_valid=where(own.miscounted | circular | own.coarse, 0.0, 1.0),

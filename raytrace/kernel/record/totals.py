@@ -9,7 +9,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ...lanes import Scalar, Vec, dot, norm
+from ...lanes import Scalar, Vec, dot, norm, sqrt, unit
+
+_PEAK_KM = 50.0  # at a peak, the force changes the climb little within this distance
 
 
 class Point(NamedTuple):
@@ -19,6 +21,8 @@ class Point(NamedTuple):
     r: Vec
     p: Vec
     velocity: Vec  # dr/dτ
+    phase_rate: Scalar  # of the phase path
+    force: Vec  # dp/dτ. A plane isotropic ray does not keep it
     X: Scalar
     Y: Vec
     Z: Scalar
@@ -29,7 +33,7 @@ class Point(NamedTuple):
 class Total(NamedTuple):
     formula: Callable[[Point], Scalar]
     summed: bool  # whether it is an integral over the group path, or else a greatest value
-    needs: str  # what a run must have for it to differ from zero: collisions, motion, or nothing
+    needs: str  # what a run must have to keep it: collisions, motion, coupling or nothing
     at_edges: bool  # whether the plasma at an edge counts, even where the ray is turned away
     peaked: bool  # whether its greatest value is sought between the points, where X peaks
 
@@ -59,7 +63,7 @@ def greatest(needs: str = "", at_edges: bool = False, peaked: bool = False) -> _
 @integrated()
 def phase_lag(point: Point) -> Scalar:
     """The group path less the phase path."""
-    return 1 - dot(point.p, point.velocity)
+    return 1 - point.phase_rate
 
 
 @integrated()
@@ -99,3 +103,21 @@ def neglected(point: Point) -> Scalar:
     """The XZ²/(1 + Z²) that collisions add to n², as a share of what turns the ray back."""
     X, Z2 = point.X, point.Z * point.Z
     return X * Z2 / ((1 + Z2) * (X + dot(point.p, point.up) ** 2) + 1e-300)
+
+
+@greatest(needs="coupling")
+def window(point: Point) -> Scalar:
+    """One over the square of the ray's distance, in p and X, from the radio window.
+
+    There the wave vector lies along the field at X = 1, and an O wave passes into the Z mode.
+    """
+    Y, along = norm(point.Y), abs(dot(point.p, unit(point.Y)))
+    apart2 = dot(point.p, point.p) - along**2 + (along - sqrt(Y / (1 + Y))) ** 2
+    return 1 / (apart2 + (1 - point.X) ** 2 + 1e-12)
+
+
+@greatest(needs="coupling")
+def grazing(point: Point) -> Scalar:
+    """X over the square of the ray's climb, where it passes through a layer's peak."""
+    climb2 = dot(point.velocity, point.up) ** 2
+    return point.X * climb2 / (climb2 + _PEAK_KM * abs(dot(point.force, point.up)) + 1e-100) ** 2

@@ -6,6 +6,7 @@ A frame (e₁, e₂, l) is right-handed. In the antenna frame e₁ = v and e₂ 
 from __future__ import annotations
 
 from ...lanes import Complex, Vec, cross, dot, unit, where
+from ..ray.state import Ray
 
 _ROUNDING = 1e-9  # a part of p out of the ray's plane that is this small is taken for none
 _VERTICAL = 1e-6  # radians from the zenith, within which a ray has no h of its own
@@ -26,21 +27,25 @@ def plane_frame(across: Vec, p: Vec) -> tuple[Vec, Vec, Vec]:
     return cross(across, l), across, l
 
 
-def horizontal(l: Vec, up: Vec, across: Vec) -> Vec:
-    """The antenna frame's h. A vertical ray keeps the axis that it carries."""
-    h = cross(l, up)
-    return unit(where(dot(h, h) > _VERTICAL**2, h, across - l * dot(across, l)))
+def parts(vector: Vec, axes: tuple[Vec, Vec, Vec]) -> Vec:
+    return Vec(*(dot(vector, axis) for axis in axes))
 
 
-def to_antenna_frame(across: Vec, p: Vec, up: Vec) -> tuple[Vec, Complex]:
+def horizontal(l: Vec, up: Vec, heading: Vec) -> Vec:
+    """The antenna frame's h. For a vertical ray it is the limit along the launch's heading."""
+    h, aside = cross(l, up), cross(heading, up)
+    return unit(where(dot(h, h) > _VERTICAL**2, h, aside - l * dot(aside, l)))
+
+
+def to_antenna_frame(across: Vec, p: Vec, ray: Ray) -> tuple[Vec, Complex]:
     """The antenna frame's h, and the turn that takes fields from the carried frame to it."""
     l = unit(p)
-    h = horizontal(l, up, across)
+    h = horizontal(l, ray.up, ray.heading)
     return h, Complex(dot(across, h), -dot(across, cross(h, l)))
 
 
-def carried_over(across: Vec, before: Vec, after: Vec, up: Vec) -> Vec:
+def carried_over(across: Vec, before: Vec, after: Vec, ray: Ray) -> Vec:
     """The carried axis once p has changed at a level surface. Its v and h parts are kept."""
     l = unit(before)
-    h = horizontal(l, up, across)
+    h = horizontal(l, ray.up, ray.heading)
     return h * dot(across, h) + cross(h, unit(after)) * dot(across, cross(h, l))

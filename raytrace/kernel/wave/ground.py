@@ -35,7 +35,7 @@ def reflect(own: Writes[Polarization], run: Run, ray: Ray, ground: Ground) -> No
         own.wave,
         ground.factors(run.launch.frequency, abs(dot(ray.incident, ray.up))),
     )
-    h, turn = to_antenna_frame(own.across, ray.incident, ray.up)
+    h, turn = to_antenna_frame(own.across, ray.incident, ray)
 
     def reflected(field: Spinor, scale: Scalar) -> Spinor:
         v_part, h_part = to_linear(turned(field, turn))

@@ -2,73 +2,105 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 from ...lanes import (
     Complex,
+    Locals,
     Mask,
     Scalar,
     Vec,
     Writes,
-    dot,
+    conj,
+    cross,
+    if_any,
     maximum,
+    minimum,
     square,
     subroutine,
     unit,
     where,
 )
-from ..medium.dispersion import attenuation
+from ..medium.dispersion import attenuation, is_deep
 from ..medium.readings import Carrier
 from ..quadrature import integral, legendre
 from ..ray.magnetoionic import ModeNode
 from ..ray.state import Node, Ray, Step
 from ..run import Run
-from .frames import frame, horizontal
+from . import characteristic
+from .characteristic import field_of, in_space, inner, ordinary_axis
+from .frames import frame, horizontal, parts
 from .qia import fit_error
-from .spinors import Spinor, Wave, counted, normalized, overlap, power, scaled, stokes
+from .spinors import Spinor, Wave, counted, overlap, power, scaled, stokes
 from .state import Polarization, Progress, Turn
+from .transport import phase_of, transported
 from .turning import onward
 
 _WIDEST_CHANGE = 0.5  # of the Stokes vector between a step's points, or of l over a step
-_WIDEST_SWING = 2.0  # radians of azimuth between them, beyond which its sense is in doubt
+_STEEPEST_SWING = 0.6  # the cotangent of the widest turn of the ellipse between two of them
+_LEAST_Y2 = 1e-12  # in a weaker field, rounding hides the difference between the modes
 
 
-def _own_field(across: Vec, node: Node, mode: Scalar) -> Spinor:
-    """The mode's field across the wave vector. With no magnetic field, O lies along v."""
-    axes = frame(across, node.p)
-    Y1, Y2, Y_l = (dot(node.Y, axis) for axis in axes)
-    h = horizontal(axes[2], unit(node.r), across)
-    h1, h2 = dot(h, axes[0]), dot(h, axes[1])
-    upright = Vec(h2 * h2 - h1 * h1, -2 * h1 * h2, 0.0)
-    ordinary = Vec(0.5 * (Y1 * Y1 - Y2 * Y2), Y1 * Y2, -Y_l * (1 - node.X)) + upright * 1e-100
-    s = unit(ordinary) * mode
-    north = Spinor(Complex(1 + s.z, 0.0), Complex(s.x, s.y))
-    south = Spinor(Complex(s.x, -s.y), Complex(1 - s.z, 0.0))
-    return normalized(where(s.z > 0, north, south))
+def _gyro(across: Vec, node: Node) -> Vec:
+    """Y in the carried frame. With no magnetic field, a trace of one along v makes O lie there."""
+    axes, up = frame(across, node.p), unit(node.r)
+    h = parts(horizontal(axes[2], up, cross(up, across)), axes)
+    return parts(node.Y, axes) + Vec(h.y, -h.x, 0.0) * 1e-50
 
 
-def _follow(wave: Wave, across: Vec, node: Node, mode: Scalar) -> Wave:
-    """The wave at the next point: the mode's own field there, in phase with the last."""
-    own = _own_field(across, node, mode)
-    kept = scaled(own, overlap(own, wave.field))
-    field = where(power(kept) > 1e-20, normalized(kept), own)
-    s = stokes(field)
+def _own_stokes(across: Vec, node: Node, mode: Scalar) -> Vec:
+    return unit(ordinary_axis(_gyro(across, node), 1 - node.X)) * mode
+
+
+def _swings(across: Vec, nodes: tuple[Node, ...]) -> Mask:
+    """Whether the ellipse, which turns with Y across the ray, may have gone either way round."""
+    gyros = [Complex(Y.x, Y.y) for Y in (_gyro(across, node) for node in nodes)]
+    turns = [later * conj(earlier) for earlier, later in pairwise(gyros)]
+    return minimum(*(z.re - _STEEPEST_SWING * abs(z.im) for z in turns)) <= 0
+
+
+def _deep(node: Node) -> Mask:
+    return is_deep(node.X, square(node.Y)) & (square(node.Y) > _LEAST_Y2)
+
+
+def _whole_field(across: Vec, node: Node, s: Vec, mode: Scalar) -> Vec:
+    transverse = in_space(field_of(s), frame(across, node.p))
+    found = Locals(e=characteristic.completed(transverse, node.p, node.X, node.Y, mode))
+    with if_any(deep := _deep(node)):
+        found.update(deep, e=characteristic.null_vector(node.p, node.X, node.Y))
+    return found.e
+
+
+def in_phase(field: Spinor, e: Vec, across: Vec, p: Vec) -> Spinor:
+    """A transverse field, with the phase that a whole field's transverse part has."""
+    return scaled(field, phase_of(inner(in_space(field, frame(across, p)), e)))
+
+
+def _at(wave: Wave, s: Vec) -> Wave:
+    """The wave at a point where its Stokes vector is s, but for its phase."""
     return wave._replace(
-        field=field, azimuth=counted(s, wave.azimuth), peak=maximum(abs(s.z), wave.peak)
+        field=field_of(s), azimuth=counted(s, wave.azimuth), peak=maximum(abs(s.z), wave.peak)
     )
 
 
-def begin(own: Writes[Polarization], run: Run, ray: Ray) -> None:
-    """Keep only the part of the entering wave that has the mode's limiting polarization."""
+def keep_only(own: Polarization, ray: Ray, s: Vec, e: Vec) -> None:
+    """Keep the part of the entering wave that has the Stokes vector s, and the whole field e."""
     # A mode that lies at right angles to the wave is always reached by turning the same way.
-    leaning = own.wave._replace(azimuth=own.wave.azimuth + 1e-6)
-    wave = _follow(leaning, own.across, ray.here, run.launch.mode)
-    field = wave.field
+    wave = _at(own.wave._replace(azimuth=own.wave.azimuth + 1e-6), s)
+    field = in_phase(wave.field, e, own.across, ray.here.p)
     own.update(
         ray.entered,
         share=own.share * power(scaled(field, overlap(field, own.wave.field))),
         jones=tuple(scaled(field, overlap(field, column)) for column in own.jones),
         entry_field=field,
-        wave=wave._replace(peak=where(ray.passages > 1.5, wave.peak, abs(stokes(field).z))),
+        whole_field=e,
+        wave=wave._replace(field=field, peak=where(ray.passages > 1.5, wave.peak, abs(s.z))),
     )
+
+
+def begin(own: Writes[Polarization], ray: Ray) -> None:
+    s = _own_stokes(own.across, ray.here, ray.mode)
+    keep_only(own, ray, s, _whole_field(own.across, ray.here, s, ray.mode))
 
 
 @subroutine(takes=(), gives=0.0)
@@ -82,14 +114,24 @@ def through_step(
     lossy: bool,
 ) -> Scalar:
     """Find the wave at the step's end. Returns the error, as a multiple of what is allowed."""
-    nodes, mode = step.nodes(ray), run.launch.mode
-    wave, change2, swing = own.wave, square(unit(step.end.p) - unit(ray.here.p)), 0.0
+    nodes, mode = step.nodes(ray), ray.mode
+    wave, change2 = own.wave, square(unit(step.end.p) - unit(ray.here.p))
+    fields, last = [own.whole_field], stokes(own.wave.field)
     for node in nodes[1:]:
-        before, wave = wave, _follow(wave, own.across, node, mode)
-        change2 = maximum(square(stokes(wave.field) - stokes(before.field)), change2)
-        swing = maximum(abs(wave.azimuth - before.azimuth), swing)
-    turn.wave, turn.miscounted = wave, turn.miscounted | (swing > _WIDEST_SWING)
-    error = (change2 / _WIDEST_CHANGE**2) ** 2
+        s = _own_stokes(own.across, node, mode)
+        wave = _at(wave, s)
+        change2, last = maximum(square(s - last), change2), s
+        fields.append(_whole_field(own.across, node, s, mode))
+    extra = [
+        characteristic.gradient_phase_rate(e, n.p, n.X, n.Y, n.plain_force * -2.0, mode, _deep(n))
+        for e, n in zip(fields, nodes, strict=True)
+    ]
+    turn.whole_field, error = transported(
+        fields, integral(extra) * step.h, run.tolerance * run.launch.share
+    )
+    turn.wave = wave._replace(field=in_phase(wave.field, turn.whole_field, own.across, step.end.p))
+    turn.miscounted = turn.miscounted | _swings(own.across, nodes)
+    error = maximum(error, (change2 / _WIDEST_CHANGE**2) ** 2)
     if lossy:
         rates = [carrier.k0 * attenuation(n.p, n.X, n.Y, n.Z, mode) * step.h for n in nodes]
         turn.absorption = integral(rates)
@@ -99,7 +141,6 @@ def through_step(
 
 @onward
 def to_sample(
-    run: Run,
     ray: Ray,
     step: Step,
     own: Polarization,
@@ -108,5 +149,5 @@ def to_sample(
     start: Progress,
     t: Scalar,
 ) -> Progress:
-    node = node_at(step.position(ray, t), step.wave_vector(ray, t, True))[0]
-    return start._replace(wave=_follow(start.wave, own.across, node, run.launch.mode), t=t)
+    node = node_at(step.position(ray, t), step.wave_vector(ray, t, True))
+    return start._replace(wave=_at(start.wave, _own_stokes(own.across, node, ray.mode)), t=t)

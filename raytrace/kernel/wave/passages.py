@@ -32,7 +32,7 @@ def launch(own: Writes[Polarization], run: Run, ray: Ray, sent: Launched) -> Non
 
 
 def cross_edge(own: Writes[Polarization], ray: Ray) -> None:
-    across = carried_over(own.across, ray.incident, ray.here.p, ray.up)
+    across = carried_over(own.across, ray.incident, ray.here.p, ray)
     own.update(ray.at_edge & ray.alive, across=across, torsion=0.0)
 
 
@@ -58,13 +58,21 @@ def enter(
 
 
 def advance(
-    own: Writes[Polarization], ray: Ray, step: Step, turn: Turn, tilted: bool, lossy: bool
+    own: Writes[Polarization],
+    ray: Ray,
+    step: Step,
+    turn: Turn,
+    tilted: bool,
+    lossy: bool,
+    one_mode: bool,
 ) -> None:
     """Take the accepted steps, once the rays have moved to their ends."""
     lanes = step.good
     if tilted:
         own.update(lanes, across=frame(own.across, ray.here.p)[1], normal=turn.normal)
         own.miscounted = own.miscounted | (lanes & turn.miscounted)
+    if one_mode:
+        own.update(lanes, whole_field=turn.whole_field)
     wave = turn.wave if lossy else turn.wave._replace(partner=KEEP, loss=KEEP)
     own.update(lanes, wave=wave, absorption=own.absorption + turn.absorption)
 

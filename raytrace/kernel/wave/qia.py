@@ -24,11 +24,11 @@ from ...lanes import (
 from ..medium.readings import Carrier
 from ..quadrature import integral, legendre, quartic
 from ..ray.state import Node, Ray, Step
-from .frames import frame, plane_frame
+from .frames import frame, parts, plane_frame
 from .state import Polarization, Turn
 
 _WIDEST_SWING2 = 0.6  # the square of the change of l in a step, 45°; more could fold the frame over
-_QUADRATURE_SHARE = 0.02  # of the tolerance, for the error in ∫Ω dτ over a step
+QUADRATURE_SHARE = 0.02  # of the tolerance, for the error in ∫Ω dτ over a step
 _MOST_NEPERS = 50.0  # between the modes in a step, so that no amplitude overflows
 _FIT_SHARE = 7.0  # of the tolerance, for the fit's last term, which is far more than its error
 _FIT_ORDER = 0.9  # the true error falls a little faster than that term does
@@ -65,13 +65,21 @@ def absorption_rate(k0: Scalar, X: Scalar, Y: Vec, Z: Scalar, effects: Effects) 
 
 def in_frame(node: Node, axes: tuple[Vec, Vec, Vec]) -> tuple[Scalar, Vec, Scalar]:
     """X, Y and Z, as `spin` and `absorption_rate` take them."""
-    return node.X, Vec(*(dot(node.Y, axis) for axis in axes)), node.Z
+    return node.X, parts(node.Y, axes), node.Z
 
 
 def twist(across: Vec, node: Node, axes: tuple[Vec, Vec, Vec]) -> Scalar:
     """How fast the step's frame turns about the ray, against parallel transport."""
     first, second, l = axes
     return dot(across, l) * dot(node.force, first) / (dot(node.p, l) * dot(across, second) + 1e-300)
+
+
+def frames_of(ray: Ray, step: Step, own: Polarization, tilted: bool) -> list[tuple[Vec, Vec, Vec]]:
+    return [(frame if tilted else plane_frame)(own.across, node.p) for node in step.nodes(ray)]
+
+
+def swing_error(frames: list[tuple[Vec, Vec, Vec]]) -> Scalar:
+    return (square(frames[-1][2] - frames[0][2]) / _WIDEST_SWING2) ** 2
 
 
 @subroutine(takes=(), gives=0.0)
@@ -84,25 +92,24 @@ def fit(
     effects: Effects,
     tilted: bool,
 ) -> Scalar:
-    """Fit Ω over the step as a quartic. Returns the error, as a multiple of what is allowed."""
-    nodes, h, across, k0 = step.nodes(ray), step.h, own.across, carrier.k0
-    frames = [(frame if tilted else plane_frame)(across, node.p) for node in nodes]
-    spins, rates = [], []
-    for node, axes in zip(nodes, frames, strict=True):
-        turning = Vec(0.0, 0.0, 2 * twist(across, node, axes)) if tilted else 0.0
-        spins.append((spin(k0, *in_frame(node, axes), effects) - turning) * h)
+    """Fit Ω over the step. Returns the error, as a multiple of what is allowed."""
+    frames, spins, rates = frames_of(ray, step, own, tilted), [], []
+    for node, axes in zip(step.nodes(ray), frames, strict=True):
+        turning = Vec(0.0, 0.0, 2 * twist(own.across, node, axes)) if tilted else 0.0
+        spins.append((spin(carrier.k0, *in_frame(node, axes), effects) - turning) * step.h)
         if effects.lossy:
-            rates.append(absorption_rate(k0, *in_frame(node, axes), effects) * h)
-    turn.spin = tuple(
-        c if effects.lossy else c.map(lambda w: Complex(w, KEEP)) for c in quartic(spins)
-    )
+            rates.append(absorption_rate(carrier.k0, *in_frame(node, axes), effects) * step.h)
+    return maximum(swing_error(frames), keep_fit(turn, ray, spins, rates))
 
+
+def keep_fit(turn: Turn, ray: Ray, spins: list[Vec], rates: list[Scalar]) -> Scalar:
+    """Keep the quartic through h Ω at the step's points, and any absorption. Returns the error."""
+    turn.spin = tuple(c if rates else c.map(lambda w: Complex(w, KEEP)) for c in quartic(spins))
     unresolved = norm(legendre(spins, 4))
-    error = (square(frames[-1][2] - frames[0][2]) / _WIDEST_SWING2) ** 2
     # If the series falls off evenly, this is the first term that the quadrature gets wrong.
     eighth = unresolved**2 / (norm(integral(spins)) + 1e-30)
-    error = maximum(error, eighth / (_QUADRATURE_SHARE * ray.step_tolerance))
-    if effects.lossy:
+    error = eighth / (QUADRATURE_SHARE * ray.step_tolerance)
+    if rates:
         turn.absorption = integral(rates)
         unresolved = unresolved + abs(legendre(rates, 4))
         error = maximum(error, norm(integral(spins).map(lambda w: w.im)) / _MOST_NEPERS)

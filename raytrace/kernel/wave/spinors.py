@@ -61,6 +61,12 @@ def orthogonal(field: Spinor) -> Spinor:
     return Spinor(-conj(field.left), conj(field.right))
 
 
+def joined(basis: Spinor, first: Complex, second: Complex) -> Spinor:
+    """The field with these amplitudes of a unit field and of the one orthogonal to it."""
+    a, b = scaled(basis, first), scaled(orthogonal(basis), second)
+    return Spinor(a.right + b.right, a.left + b.left)
+
+
 def turned(field: Spinor, turn: Complex) -> Spinor:
     """The field turned about l by the angle of a unit complex number."""
     return Spinor(field.right * conj(turn), field.left * turn)

@@ -18,6 +18,7 @@ class Normal(NamedTuple):
 
 SPINOR = Spinor(COMPLEX, COMPLEX)
 WAVE = Wave(SPINOR, SPINOR, 0.0, 0.0, 0.0)
+FIELD = Vec(COMPLEX, COMPLEX, COMPLEX)
 NORMAL = Normal(COMPLEX, 0.0)
 
 
@@ -27,6 +28,7 @@ class Polarization(Record):
     normal = slot(NORMAL)
     entry_field = slot(SPINOR)  # the field at the last entry
     jones = slot((SPINOR, SPINOR))  # what the launch's v and h had become by the last entry
+    whole_field = slot(FIELD)  # a mode's, in Earth-centred axes, with its geometric phase
     share = slot(1.0)  # of the launched power, which an O or X ray carries
     absorption = slot()  # nepers
     ground_loss = slot()
@@ -41,8 +43,9 @@ class Polarization(Record):
 class Turn(Record):
     """What the step does to the polarization."""
 
-    spin = slot((Vec(COMPLEX, COMPLEX, COMPLEX),) * 5)  # h Ω(t) = Σ cₖ tᵏ
+    spin = slot((FIELD,) * 5)  # h Ω(t) = Σ cₖ tᵏ
     wave = slot(WAVE)  # at the step's end
+    whole_field = slot(FIELD)
     normal = slot(NORMAL)
     absorption = slot()  # nepers, common to both modes
     winding = slot(NO)  # ν may go the longer way round

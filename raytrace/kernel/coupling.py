@@ -1,0 +1,249 @@
+"""The coupled method: polarization on the isotropic ray, with the phase of the O and X rays.
+
+Each hop is first traced three times from its own start: as a guide (`wave/guide.py`), as an O ray
+and as an X ray. That tells how Ω must be scaled on it. Then the whole ray is traced with that Ω.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..lanes import cross, dot, unit
+from ..lanes.trees import leaves, map_leaves
+from .medium.earth import compass
+from .medium.readings import LIGHT_KM_PER_US
+from .phases import Tables
+from .ray.moving import Site, Sites
+from .record.legs import End, Ends
+from .record.summary import Summary
+from .run import FAR, Launch
+from .status import Status
+from .tracer import Tracer
+from .wave.coupled import Correction, Corrections
+
+NEPERS = math.log(10) / 20  # in a decibel
+_MOST_LOSS_FACTOR = 10.0
+_LONGEST_SCALING = 3.0  # the most that Ω is changed by, as a share of itself
+_SLACK = 5.0  # on the tolerance of the O and X rays, whose phase is stationary
+# An answer is not trusted beyond these, which come from scripts/coupling.py.
+_TRUSTED_SCALING, _SLIGHT_GAP = 1.0, 0.02
+_NO_Y, _MOST_Y = 1e-4, 0.7
+_MOST_ECHO = 0.03
+_MOST_GRAZING = 25.0
+_WINDOW = 0.2  # k₀ √Y times the square of the O ray's distance from the radio window, per km
+_SOUND = (Status.LANDED, Status.ESCAPED, Status.ARRIVED)
+
+
+def picked(tree: Any, rows: np.ndarray) -> Any:
+    """Some rays of a tree of arrays and numbers."""
+    return map_leaves(lambda x: x[rows] if np.ndim(x) else x, tree)
+
+
+def wavenumber(frequency: Any) -> Any:
+    return frequency * (2 * math.pi / LIGHT_KM_PER_US)
+
+
+def overlap(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """tr(a†b), for each pair of Jones matrices."""
+    product = a.conj() * b
+    return (product[:, 0, 0] + product[:, 0, 1]) + (product[:, 1, 0] + product[:, 1, 1])
+
+
+def other_mode(jones: np.ndarray) -> np.ndarray:
+    """The X wave's Jones matrix on a guide, from the O wave's."""
+    return jones[:, ::-1, ::-1].conj() * np.array([[1, -1], [-1, 1]])
+
+
+class Leg(NamedTuple):
+    """One hop of some rays."""
+
+    summary: Summary
+    end: End
+
+
+class Hop(NamedTuple):
+    """One hop of the guides that get so far."""
+
+    rows: np.ndarray  # which of the rays they are
+    launch: Launch
+    site: Site | None  # this is given after the first hop
+    before: np.ndarray  # the group path of the earlier hops
+    guide: Leg
+
+
+class Trust(NamedTuple):
+    qia_phase_error: np.ndarray  # radians; NaN where the O or the X ray ends otherwise
+    valid: np.ndarray
+
+
+def _turn(guide: Leg, ray: Leg, mode: int) -> np.ndarray:
+    """The overlap of a ray's Jones matrix with its mode's on the guide, in the guide's frame."""
+    vv, vh, hv, hh = (z.re + 1j * z.im for z in guide.summary.jones)
+    rows = (vv, vh, hv, hh) if mode > 0 else (hh.conj(), -hv.conj(), -vh.conj(), vv.conj())
+    a, b, c, d = (z.re - 1j * z.im for z in ray.summary.jones)
+    # Steep rays may come down from quite different sides.
+    cosine, sine = (
+        dot(guide.end.h, ray.end.h),
+        dot(cross(guide.end.h, unit(guide.end.p)), ray.end.h),
+    )
+    along = rows[0] * a + rows[1] * b + rows[2] * c + rows[3] * d
+    across = rows[0] * c + rows[1] * d - rows[2] * a - rows[3] * b
+    return (along * cosine + across * sine).conj()
+
+
+def scaling(gap: np.ndarray, weighted: np.ndarray) -> np.ndarray:
+    """`Correction.phase`. Whole turns are dropped from a gap that is too wide to be spread."""
+    gap = np.where(abs(gap) > _LONGEST_SCALING * weighted, np.angle(np.exp(1j * gap)), gap)
+    return np.clip(gap / (weighted + 1e-100), -_LONGEST_SCALING, _LONGEST_SCALING)
+
+
+def loss_factors(o: np.ndarray, x: np.ndarray, unequal: np.ndarray, common: np.ndarray) -> Any:
+    """The factors that bring a guide's losses to those of its O and X rays, which are in dB."""
+    pairs = (((x - o) * NEPERS, unequal), ((x + o) * (NEPERS / 2), common))
+    ratios = (np.divide(a, b, np.ones(len(a)), where=abs(b) > 1e-9) for a, b in pairs)
+    return (np.clip(ratio, -_MOST_LOSS_FACTOR, _MOST_LOSS_FACTOR) for ratio in ratios)
+
+
+def trusted(guide: Leg, gap: np.ndarray, weighted: np.ndarray) -> np.ndarray:
+    """Whether a guide is sound, and near enough to the phase of its O and X rays."""
+    summary = guide.summary
+    sound = np.isin(summary.status, _SOUND) & (summary.totals.max_y2 < _MOST_Y**2)
+    return (
+        sound
+        & (guide.end.echo < _MOST_ECHO)
+        & (abs(gap) < _TRUSTED_SCALING * weighted + _SLIGHT_GAP)
+    )
+
+
+def is_clear(ray: Summary, frequency: np.ndarray, mode: np.ndarray | float) -> np.ndarray:
+    """Whether O or X rays keep away from a layer's peak and the radio window, where rays fail."""
+    totals = ray.totals
+    room = wavenumber(frequency) * totals.max_y2**0.25
+    shut = (mode < 0) | (room >= _WINDOW * totals.window) | (totals.max_y2 < _NO_Y**2)
+    return shut & (totals.grazing < _MOST_GRAZING) & np.isin(ray.status, _SOUND)
+
+
+def corrections(table: np.ndarray) -> Corrections:
+    """From an array over ray × hop × the parts of a `Correction`."""
+    return Corrections(np.pad(table, ((0, 0), (0, 0), (0, 3))), float(table.shape[1]))
+
+
+def sites(site: Site | None) -> Sites | None:
+    return site and Sites(np.column_stack([*leaves(site), site.height, site.height]))
+
+
+class CoupledTracer:
+    """Threads may share it."""
+
+    def __init__(self, isotropic: Tracer) -> None:
+        self.isotropic = isotropic
+
+    @cached_property
+    def guides(self) -> Tracer:
+        return replace(self.isotropic, solver="guide")
+
+    @cached_property
+    def modes(self) -> Tracer:
+        return replace(
+            self.isotropic,
+            solver="modes",
+            for_coupling=True,
+            tolerance=_SLACK * self.isotropic.tolerance,
+        )
+
+    def leg(self, tracer: Tracer, launch: Launch, site: Site | None) -> Leg:
+        table = np.empty((len(leaves(End())), len(launch.frequency) + 1))
+        tables = Tables(sites(site), Ends(table, float(table.shape[1])))
+        summary, rows = tracer.trace(launch, tables=tables)[0], iter(table[:, :-1])
+        return Leg(summary, map_leaves(lambda _: next(rows), End()))
+
+    def hops_of(self, launch: Launch) -> list[Hop]:
+        """Traces the guides, each hop from where the last one landed."""
+        launch = Launch(*np.broadcast_arrays(*launch))
+        rows, site, before = np.arange(len(launch.hops)), None, np.zeros(len(launch.hops))
+        found: list[Hop] = []
+        while len(rows):
+            last = launch.hops <= len(found) + 1
+            one = launch._replace(
+                hops=1,
+                share=1 / launch.hops,
+                floor=np.where(last, launch.floor, 0.0),
+                roof=np.where(last, launch.roof, FAR),
+                path_limit=np.minimum(launch.path_limit, self.isotropic.path_limit) - before,
+            )
+            found.append(Hop(rows, one, site, before, guide := self.leg(self.guides, one, site)))
+            on = ~last & (guide.summary.landings > 0)
+            summary, end = picked(guide, on)
+            launch = picked(launch, on)._replace(
+                elevation=-summary.elevation, azimuth=summary.azimuth
+            )
+            up = self.isotropic.earth.locate(end.r)[1]
+            rows, site = rows[on], Site(end.r, summary.height, up, compass(up)[0])
+            before = before[on] + summary.group_path
+        return found
+
+    def _compared(self, hop: Hop) -> tuple[Correction, Trust]:
+        """Sets the O and X rays of a hop beside its guide."""
+        guide, sums = hop.guide, hop.guide.end.sums
+        o, x = (self.leg(self.modes, hop.launch._replace(mode=m), hop.site) for m in (1.0, -1.0))
+        # Each is carried along its own wave front to where the guide ends.
+        o_path, x_path = (
+            s.group_path - s.totals.phase_lag + dot(end.p, guide.end.r - end.r) for s, end in (o, x)
+        )
+        turn = _turn(guide, o, 1) * _turn(guide, x, -1).conj()
+        k0 = wavenumber(hop.launch.frequency)
+        gap = k0 * (o_path - x_path) + np.angle(turn) - sums.phase
+        alike = (o.summary.status == guide.summary.status) & (
+            x.summary.status == guide.summary.status
+        )
+        unequal, common = loss_factors(
+            o.summary.absorption, x.summary.absorption, sums.unequal_loss, sums.common_loss
+        )
+        correction = Correction(
+            np.where(alike, scaling(gap, sums.weighted), 0.0),
+            np.where(alike, unequal, 1.0),
+            np.where(alike, common, 1.0),
+            guide.end.held_from + hop.before,
+            guide.end.held_to + hop.before,
+        )
+        clear = [is_clear(leg.summary, hop.launch.frequency, m) for leg, m in ((o, 1), (x, -1))]
+        valid = alike & clear[0] & clear[1] & trusted(guide, gap, sums.weighted)
+        return correction, Trust(np.where(alike, gap - sums.qia_excess, np.nan), valid)
+
+    def split(self, hop: Hop, correction: Correction) -> tuple[np.ndarray, np.ndarray]:
+        """A hop's Jones matrix, and what it keeps of a wave that is to be O in the densest plasma.
+
+        The second is a projector, to be applied at the hop's start.
+        """
+        tables = Tables(sites(hop.site), None, corrections(np.column_stack(correction)[:, None]))
+        end = hop.guide.end
+        partway = hop.launch._replace(path_limit=np.minimum(end.densest_at, end.held_from))
+        whole, first = (self.isotropic.trace(x, tables=tables)[0] for x in (hop.launch, partway))
+        mode = self.leg(self.guides, partway, hop.site).summary.jones_matrices()
+        there = (
+            mode @ mode.conj().swapaxes(1, 2) / (overlap(mode, mode).real + 1e-300)[:, None, None]
+        )
+        upward = first.jones_matrices()
+        gain = np.exp(-NEPERS * whole.absorption)[:, None, None]
+        return whole.jones_matrices() * gain, np.linalg.pinv(upward) @ there @ upward
+
+    def trace(
+        self, launch: Launch, sample_table: np.ndarray | None = None
+    ) -> tuple[Summary, np.ndarray, Trust]:
+        hops = self.hops_of(launch)
+        count = len(hops[0].rows)
+        table = np.tile(Correction(0.0, 1.0, 1.0, FAR, FAR), (count, len(hops), 1))
+        error, valid = np.zeros(count), np.ones(count, bool)
+        for number, hop in enumerate(hops):
+            correction, trust = self._compared(hop)
+            table[hop.rows, number] = np.column_stack(correction)
+            error[hop.rows] += trust.qia_phase_error
+            valid[hop.rows] &= trust.valid
+        tables = Tables(corrections=corrections(table))
+        summary, landings = self.isotropic.trace(launch, sample_table, tables=tables)
+        return summary, landings, Trust(abs(error), valid)
