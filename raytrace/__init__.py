@@ -11,7 +11,7 @@ from .errors import InputError, RunError
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .api import Result, Spec, link, load_spec, merge, open_result, plot, trace
+    from .api import Result, Spec, forecast, link, load_spec, merge, open_result, plot, trace
 
 __all__ = [
     "InputError",
@@ -19,6 +19,7 @@ __all__ = [
     "RunError",
     "Spec",
     "__version__",
+    "forecast",
     "link",
     "load_spec",
     "merge",

@@ -15,6 +15,7 @@ from .batch.running import Run
 from .batch.shards import Shard
 from .batch.workers import Workers, choose_workers
 from .errors import InputError
+from .jobs.forecast import ForecastJob
 from .jobs.link import LinkJob
 from .jobs.trace import TraceJob
 from .results.reading import open_bytes
@@ -24,7 +25,17 @@ from .spec import Spec, load_spec
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["Result", "Spec", "link", "load_spec", "merge", "open_result", "plot", "trace"]
+__all__ = [
+    "Result",
+    "Spec",
+    "forecast",
+    "link",
+    "load_spec",
+    "merge",
+    "open_result",
+    "plot",
+    "trace",
+]
 
 _Path = str | os.PathLike[str]
 _Source = _Path | Mapping[str, Any] | Spec
@@ -81,6 +92,22 @@ def link(
 ) -> Result:
     """Find every ray that reaches the spec's receiver. The arguments are those of `trace`."""
     job = LinkJob(load_spec(spec), store, _shard(shard))
+    return _run(job, output, choose_workers(threads, client), resume, progress)
+
+
+def forecast(
+    spec: _Source,
+    output: _Path | None = None,
+    *,
+    store: _Store = "samples",
+    threads: int | None = None,
+    shard: tuple[int, int] | None = None,
+    resume: bool = False,
+    client: Any = None,
+    progress: bool = False,
+) -> Result:
+    """The month's signal on a path, in the result's `links`. The arguments are those of `trace`."""
+    job = ForecastJob(load_spec(spec), store, _shard(shard))
     return _run(job, output, choose_workers(threads, client), resume, progress)
 
 

@@ -33,10 +33,11 @@ def jones_matrices(spec):
     rays = dict(raytrace.trace(spec | {"mode": ["qia", "O", "X", "coupled"]}, store="summary").rays)
     jones = rays["jones_real"] + 1j * rays["jones_imag"]
     # Each mode is carried along its own wave front to where the isotropic ray lands.
-    axes = geography.local_axes(rays["end_lat_deg"], rays["end_lon_deg"])
-    rise = np.radians(rays["end_elevation_deg"])[:, None]
-    travel = axes.up * np.sin(rise) + axes.heading(rays["end_azimuth_deg"]) * np.cos(rise)
-    ends = geography.position(raytrace.load_spec(spec).earth, axes.up, rays["end_height_km"])
+    place = rays["end_lat_deg"], rays["end_lon_deg"]
+    travel = geography.travel(*place, rays["end_elevation_deg"], rays["end_azimuth_deg"])
+    ends = geography.position(
+        raytrace.load_spec(spec).earth, geography.upward(*place), rays["end_height_km"]
+    )
     path = rays["phase_path_km"] + (travel * (ends[0] - ends)).sum(axis=1)
     phase = np.exp(1j * wavenumber(rays["frequency_mhz"]) * (path - path[0]))
     return (jones[0], phase[1] * jones[1] + phase[2] * jones[2], jones[3]), rays

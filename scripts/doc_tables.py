@@ -9,12 +9,12 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from raytrace.results.columns import GROUPS, LABELS
-from raytrace.spec import earth, ends, fields, ionospheres, path
+from raytrace.spec import antennas, earth, ends, fields, ground, ionospheres, path
 
 DOCS = Path(__file__).parent.parent / "docs"
 MODELS = {
     name: kind
-    for module in (path, earth, ends, ionospheres, fields)
+    for module in (path, earth, ends, antennas, ground, ionospheres, fields)
     for name, kind in vars(module).items()
     if isinstance(kind, type) and issubclass(kind, BaseModel)
 }
@@ -23,6 +23,12 @@ WHEN = {
     "receiver": "with a receiver",
     "hops": "with 2 or more hops",
     "modes": "with O or X",
+    "power": "with `power_w`",
+    "antenna": "with an antenna",
+    "link or power": "`link`, or with `power_w`",
+    "link and power": "`link` with `power_w`",
+    "link and antenna": "`link` with an antenna",
+    "forecast": "`forecast` only",
     "coupled": "with `coupled`",
     "rk4": "with `rk4`",
 }
@@ -51,7 +57,11 @@ def columns(group):
         shape = "".join(
             f" × {len(LABELS[d]) if d in LABELS else 'hops'}" for d in column.dimensions
         )
-        notes = [WHEN[column.when]] if column.when and group in ("rays", "samples") else []
+        notes = (
+            [WHEN[column.when]]
+            if column.when and (group == "rays" or column.when != "link")
+            else []
+        )
         text = "; ".join([column.meaning, *notes, *(["may be NaN"] if column.gaps else [])])
         unit = "" if column.units == "1" else column.units
         lines.append(f"| `{column.name}`{shape} | {unit} | {text} |")

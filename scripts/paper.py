@@ -90,8 +90,8 @@ def numbers():
         rays = trace(name, {"mode": ["qia", "coupled"]}).rays
         for row, mode in enumerate(rays["mode"]):
             print(
-                f"{name}, {mode}: θ′ {rays['theta_deg'][row]:.0f}°, d {rays['depolarization'][row]:.3f}, "
-                f"peak d {rays['max_depolarization'][row]:.3f}"
+                f"{name}, {mode}: θ′ {rays['theta_deg'][row]:.0f}°, "
+                f"d {rays['depolarization'][row]:.3f}, peak d {rays['max_depolarization'][row]:.3f}"
             )
         print(f"{name}: qia's phase error is {rays['qia_phase_error_deg'][1]:.0f}°")
     twisted = inside(trace("terminator", {"solver": "rk4", "step_km": 0.02}))

@@ -93,7 +93,18 @@ def test_the_recipes_for_developers():
 def test_the_papers_page_has_the_scripts_numbers():
     out = subprocess.check_output([sys.executable, ROOT / "scripts" / "paper.py", "."], text=True)
     assert len(list(Path().glob("paper_?.png"))) == 4
-    for number in ("8.75", "181°", "23.01", "28°", "0.79", "0.095", "35.3", "0.4°"):
+    for number in (
+        "8.75",
+        "181°",
+        "23.01",
+        "28°",
+        "0.79",
+        "0.095",
+        "35.3",
+        "0.4°",
+        "3170°",
+        "8269°",
+    ):
         assert number in out
         assert number in text("paper.md")
 

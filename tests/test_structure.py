@@ -19,7 +19,8 @@ from raytrace.lanes.trees import leaves
 from raytrace.media import Sources, build_tracer
 
 PACKAGE = ROOT / "raytrace"
-LAYERS = "__main__ cli __init__ api plots jobs homing batch results media readers spec kernel lanes"
+LAYERS = "__main__ cli __init__ api plots jobs forecasting homing batch results antennas"
+LAYERS += " media readers spec kernel lanes"
 LAYERS += " text cache stopping errors version"
 KERNEL_LAYERS = "__init__ coupling tracer flight phases packet setup"
 KERNEL_LAYERS += " record wave ray medium quadrature run status"

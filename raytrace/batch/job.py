@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..antennas import Antennas
 from ..errors import InputError, RunError
 from ..kernel.coupling import CoupledTracer
 from ..kernel.run import Launch
@@ -33,6 +34,8 @@ class Job:
     command: ClassVar[str]
     #: The column that orders a result's rows across shards.
     key: ClassVar[str]
+    #: The commands whose columns its result has.
+    kinds: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, spec: Spec, store: str = "samples", shard: Shard | None = None) -> None:
         if store not in ("samples", "summary"):
@@ -50,12 +53,17 @@ class Job:
         hops = max(map(reach.hops, points))
         if len(self.sweep) > len(points) and any(point.hops == "auto" for point in points):
             hops = max(hops, reach.most_hops(spec))  # not every point has been looked at
-        features = {self.command} | {
+        self.features = set(self.kinds) | {
             feature
             for feature, present in (
                 ("receiver", spec.receiver is not None),
                 ("hops", hops > 1),
                 ("modes", spec.mode != ("qia",)),
+                ("power", spec.power_w is not None),
+                (
+                    "antenna",
+                    any(end and end.antenna for p in points for end in (p.transmitter, p.receiver)),
+                ),
                 ("coupled", "coupled" in spec.mode),
                 ("rk4", any(point.solver.method == "rk4" for point in points)),
             )
@@ -63,7 +71,7 @@ class Job:
         }
         first = np.zeros(1, int)
         swept = (sweep_column(key, self.sweep.column(key, first).dtype) for key in spec.sweep)
-        self.layout = layout_for(features, tuple(swept), hops)
+        self.layout = layout_for(self.features, tuple(swept), hops)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_tracers": {}}
@@ -149,6 +157,7 @@ class Job:
         samples = {column.name: row[:-1] for column, row in zip(columns, table, strict=True)}
         for part, spec, tracer in self.stretches(rays[self.key], solvers_of(rays["mode"])):
             launch = self.relaunch(spec, taken(rays, part))._replace(first_sample=starts[part])
+            launch = Antennas(spec, self.sources).polarized(launch)
             counts = tracer.trace(launch, table)[0].samples
             if (counts != rays["sample_count"][part]).any():
                 raise RunError(

@@ -253,4 +253,5 @@ class Run:
             if not (resume and self._is_finished(output)):
                 self._write(output, resume)
         rk4 = any(column.when == "rk4" for column in self.job.layout.groups["samples"])
-        self.warnings.warn(origin_of(self.job.spec).name, rk4)
+        if self.job.command != "forecast":  # its figures do not rest on single rays
+            self.warnings.warn(origin_of(self.job.spec).name, rk4)

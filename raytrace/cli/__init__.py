@@ -7,6 +7,7 @@ import click
 from ..version import __version__
 from .check import check
 from .completion import completion
+from .forecast import forecast
 from .init import init
 from .link import link
 from .merge import merge
@@ -20,7 +21,7 @@ from .trace import trace
 @click.group(
     "qiray",
     cls=Program,
-    commands=[init, check, trace, link, show, plot, merge, schema, completion],
+    commands=[init, check, trace, link, forecast, show, plot, merge, schema, completion],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="qiray")

@@ -4,11 +4,12 @@ from typing import Any
 
 import click
 
-from .options import run_options
+from .options import group_option, run_options
 
 
 @click.command(short_help="Find the rays that reach the receiver.")
 @run_options
+@group_option
 def link(**options: Any) -> None:
     """Find every ray that reaches the receiver, with its loss and polarization.
 

@@ -35,9 +35,15 @@ format_option = click.option(
     help="A short table (default), or every row and column at full precision.",
 )
 
+group_option = click.option(
+    "--group",
+    type=click.Choice(["rays", "links", "mufs"], case_sensitive=False),
+    help="Print the rays, the searches (with those that found no ray), or the MUFs.",
+)
+
 spec_options = _all_of(
     click.argument("specs", metavar="SPEC...", nargs=-1, required=True, type=FILE),
-    _axis("frequency", "In MHz: 20, or 7,14, or START:STOP:STEP."),
+    _axis("frequency", "In MHz: 20, or 7,14, or 40m,20m, or START:STOP:STEP."),
     _axis("elevation", "In degrees, likewise."),
     _axis("azimuth", "In degrees, likewise."),
     click.option(

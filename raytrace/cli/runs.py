@@ -17,7 +17,8 @@ from ..batch.workers import choose_workers, connect
 from ..errors import InputError, RunError
 from ..results.columns import Rows
 from ..results.link_summary import LinkSummary
-from ..results.printing import PRINTERS, Printer
+from ..results.printing import Printer
+from ..results.reports import report_for
 from ..spec import Spec, load_spec, read_specs
 from .options import overrides
 from .process import silence_output
@@ -87,7 +88,8 @@ def run_specs(kind: type[Job], options: dict[str, Any]) -> None:
     if options["output"] == STDIN:
         raise InputError("-o -: HDF5 cannot go down a pipe. Use --format csv or jsonl.")
     readable = options["format_"] == "table" and not options["quiet"]
-    printing = _Printing(None if options["quiet"] else PRINTERS[options["format_"]](sys.stdout))
+    printer = report_for(kind.command, options["format_"], options.get("group"), sys.stdout)
+    printing = _Printing(None if options["quiet"] else printer)
     streamed, several = STDIN in options["specs"], len(options["specs"]) > 1
     labelled = several or (streamed and not readable)
     planned: Any = _planned(kind, options)
@@ -103,7 +105,7 @@ def run_specs(kind: type[Job], options: dict[str, Any]) -> None:
 
             def listener(group: str, rows: Rows, summary: LinkSummary = summary) -> None:
                 summary.add(group, rows)
-                if group == "rays":
+                if group == printer.group:
                     printing.call("add", rows)
 
             printing.call("begin", job.layout, name if labelled else None)
@@ -112,7 +114,8 @@ def run_specs(kind: type[Job], options: dict[str, Any]) -> None:
             Run(job, workers, listener, bars).to(output, options["resume"])
             printing.call("end")
             if readable:
-                printing.call("note", summary.lines() + ([f"Wrote {output}"] if output else []))
-            else:
+                lines = summary.lines() if printer.group == "rays" else []
+                printing.call("note", lines + ([f"Wrote {output}"] if output else []))
+            elif kind.command == "link":
                 for line in summary.reasons():
                     _log.info(line)

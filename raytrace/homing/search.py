@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernel.record.summary import Summary
 from . import scanning, steering
 from .shooting import Circuit, Sightings, moved
 from .sky import Sky
@@ -84,7 +83,7 @@ def arrivals(circuit: Circuit, shots: np.ndarray) -> np.ndarray:
     for _ in range(6):
         if not open_.size:
             break
-        summary: Summary = circuit.tracer.trace(circuit.launch(trial))[0]
+        summary = circuit.trace(trial)[0]
         misses = circuit.misses(trial, summary)
         found = np.hypot(*misses.T)
         better = found < distance[open_]

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..antennas import Antennas
 from ..kernel.medium.shape import Motion
 from ..kernel.record.summary import Summary
 from ..kernel.run import FAR, Launch
@@ -84,9 +85,9 @@ class Sightings:
 class Circuit:
     """A transmitter, a receiver and the medium between them."""
 
-    def __init__(self, spec: Spec, tracer: Tracer) -> None:
+    def __init__(self, spec: Spec, tracer: Tracer, antennas: Antennas) -> None:
         assert spec.receiver is not None
-        self.spec, self.tracer = spec, tracer
+        self.spec, self.tracer, self.antennas = spec, tracer, antennas
         self.axes = geography.axes_at(spec.transmitter)
         self._axes = [axis.tolist() for axis in self.axes]
         self.target = geography.axes_at(spec.receiver).up
@@ -132,7 +133,7 @@ class Circuit:
 
     def through(self, tracer: Tracer) -> Circuit:
         """The same circuit, whose shots are aimed alike, for another kind of ray."""
-        other = Circuit(self.spec, tracer)
+        other = Circuit(self.spec, tracer, self.antennas)
         other.steep = self.steep
         return other
 
@@ -174,6 +175,10 @@ class Circuit:
             *ends,
             switches=shots["switches"],
         )
+
+    def trace(self, shots: np.ndarray) -> tuple[Summary, np.ndarray]:
+        """The whole rays, each with the polarization that is sent its way."""
+        return self.tracer.trace(self.antennas.polarized(self.launch(shots)))
 
     def _offsets(
         self, shots: np.ndarray, lat: np.ndarray, lon: np.ndarray, run: np.ndarray

@@ -4,24 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..antennas.levels import decibels, field_dbuv_m, power_of, received_dbm, stokes
 from ..kernel.coupling import wavenumber
 from ..kernel.record.summary import Summary
 from ..media import geography
-from ..media.tracers import jones_vector
 from ..results.columns import Rows
 from .layers import reflections
 from .shooting import Circuit, moved
 from .steering import correction, determinant
+from .tubes import tube_loss
 
+AIM = ("frequency_mhz", "elevation_deg", "azimuth_deg")
+ARRIVAL = ("frequency_mhz", "end_elevation_deg", "end_azimuth_deg")
 _FOCUSED_DB = 10
-_MOST_FOCUSED_DB = 30  # on a caustic itself, geometric optics would give no loss at all
 _STEEP_DEG = 80
 _NEGLIGIBLE = 0.003  # of the power: rays that are not trusted may carry this much
-
-
-def decibels(power: np.ndarray) -> np.ndarray:
-    """The loss, which stops at 3000 dB for no power at all."""
-    return -10 * np.log10(np.maximum(power, 1e-300)) + 0.0
 
 
 def spreading(circuit: Circuit, shots: np.ndarray, summary: Summary) -> Rows:
@@ -30,7 +27,6 @@ def spreading(circuit: Circuit, shots: np.ndarray, summary: Summary) -> Rows:
     # The tube's cross-section for a unit solid angle: in free space, the distance squared.
     area = abs(determinant(jacobian)) * slant / circuit.solid_angle(shots)
     free = summary.group_path**2
-    area = np.maximum(area, free * 10 ** (-_MOST_FOCUSED_DB / 10))
 
     # At a fold two rays merge. They are told apart only while a quarter wave separates them.
     # The slope of the range is taken among the rays that have no miss to the side.
@@ -40,23 +36,16 @@ def spreading(circuit: Circuit, shots: np.ndarray, summary: Summary) -> Rows:
     merging = ~(2 / 3 * k * slant * slope**3 / per_radian > np.pi / 2 * bend**2)
     turned = reflections(shots["elevation"], shots["hops"], shots["rising"])
     return {
-        "spreading_loss_db": 10 * np.log10(4 * k * k * area),
+        "spreading_loss_db": tube_loss(shots["frequency"], area, summary.group_path),
         "near_caustic": (turned > 0) & (merging | (area < free * 10 ** (-_FOCUSED_DB / 10))),
         "high_ray": (turned > 0) & (rising * shots["elevation"] > 0),
     }
 
 
-def mismatch(circuit: Circuit, summary: Summary) -> np.ndarray:
-    assert circuit.spec.receiver is not None
-    antenna = stokes(jones_vector(circuit.spec.receiver.polarization))
-    return decibels(summary.share * (1 + np.stack(list(summary.stokes), axis=1) @ antenna) / 2)
-
-
-def stokes(field: np.ndarray) -> np.ndarray:
-    v, h = np.moveaxis(field, -1, 0)
-    mixed = 2 * v.conj() * h
-    parts = np.stack([abs(v) ** 2 - abs(h) ** 2, mixed.real, mixed.imag], axis=-1)
-    return parts / np.maximum(abs(v) ** 2 + abs(h) ** 2, 1e-300)[..., None]
+def mismatch(antenna: np.ndarray, summary: Summary) -> np.ndarray:
+    """The loss against the waves that the receiver takes best, and to the other mode."""
+    alike = (np.column_stack(list(summary.stokes)) * stokes(antenna)).sum(axis=1)
+    return decibels(summary.share * (1 + alike) / 2)
 
 
 def fading_bandwidth(circuit: Circuit, shots: np.ndarray, summary: Summary) -> np.ndarray:
@@ -70,7 +59,7 @@ def fading_bandwidth(circuit: Circuit, shots: np.ndarray, summary: Summary) -> n
     here = circuit.miss(shots)[0]
     for _ in range(2):
         near = moved(near, correction(shots["jacobian"], circuit.miss(near)[0] - here))
-    other = circuit.tracer.trace(circuit.launch(near))[0]
+    other = circuit.trace(near)[0]
     (a, b), (c, d) = np.moveaxis(summary.jones_matrices(), 0, -1)
     change = other.jones_matrices() @ np.moveaxis(np.array([[d, -b], [-c, a]]), -1, 0)
     middle = (change[:, 0, 0] + change[:, 1, 1]) / 2
@@ -128,34 +117,43 @@ def path_to_receiver(circuit: Circuit, summary: Summary) -> np.ndarray:
     """The phase path, carried over the last metres along the wave front."""
     s, spec = summary, circuit.spec
     assert spec.receiver is not None
-    axes, rise = geography.local_axes(s.latitude, s.longitude), np.radians(s.elevation)[:, None]
-    travel = axes.up * np.sin(rise) + axes.heading(s.azimuth) * np.cos(rise)
+    travel = geography.travel(s.latitude, s.longitude, s.elevation, s.azimuth)
     goal = geography.position(spec.earth, circuit.target, spec.receiver.height_km)
-    rest = goal - geography.position(spec.earth, axes.up, s.height)
+    rest = goal - geography.position(
+        spec.earth, geography.upward(s.latitude, s.longitude), s.height
+    )
     return s.group_path - s.totals.phase_lag + (travel * rest).sum(axis=1)
 
 
 def arriving_fields(circuit: Circuit, rays: Rows) -> np.ndarray:
-    """Each ray's (v, h) at the receiver, with its whole amplitude and phase."""
-    spec = circuit.spec
-    start, end = path_frames(
-        circuit,
-        (rays["elevation_deg"], rays["azimuth_deg"]),
-        (rays["end_elevation_deg"], rays["end_azimuth_deg"]),
-    )
-    jones = end @ (rays["jones_real"] + 1j * rays["jones_imag"]) @ start.transpose(0, 2, 1)
+    """Each ray's (v, h) at the receiver, in its own frame, with its whole amplitude and phase."""
+    sent = circuit.antennas.sent(*(rays[key] for key in AIM))
+    if circuit.spec.transmitter.antenna is None:
+        sent = _turned(_frames(circuit, rays)[0].swapaxes(1, 2), sent)
     # Each caustic retards the phase by a quarter turn. A high ray touches one fewer.
     turned = reflections(rays["elevation_deg"], rays["hops"], rays["end_elevation_deg"] > 0)
     phase = wavenumber(rays["frequency_mhz"]) * rays["phase_path_km"]
     phase = phase - np.pi / 2 * (turned - rays["high_ray"])
     amplitude = 10 ** (-rays["spreading_loss_db"] / 20) * np.exp(1j * phase)
-    return jones @ jones_vector(spec.polarization) * amplitude[:, None]
+    return _turned(rays["jones_real"] + 1j * rays["jones_imag"], sent) * amplitude[:, None]
 
 
-def summed(circuit: Circuit, rays: Rows, links: np.ndarray) -> Rows:
-    """The coherent sum of each search's rays. `links` are consecutive."""
-    assert circuit.spec.receiver is not None
-    fields, place = arriving_fields(circuit, rays), rays["link"] - links[0]
+def _turned(matrices: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    return (matrices * fields[:, None]).sum(axis=2)
+
+
+def _frames(circuit: Circuit, rays: Rows) -> tuple[np.ndarray, np.ndarray]:
+    start, end = ((rays[keys[1]], rays[keys[2]]) for keys in (AIM, ARRIVAL))
+    return path_frames(circuit, start, end)
+
+
+def summed(circuit: Circuit, rays: Rows, links: np.ndarray, frequencies: np.ndarray) -> Rows:
+    """The sums of each search's rays. `links` are consecutive."""
+    spec, own, place = circuit.spec, arriving_fields(circuit, rays), rays["link"] - links[0]
+    assert spec.receiver is not None
+    fields = _turned(_frames(circuit, rays)[1], own)
+    antenna = circuit.antennas.received(*(rays[key] for key in ARRIVAL))
+    voltages = (antenna.conj() * (own if spec.receiver.antenna else fields)).sum(axis=1)
     total = np.zeros((len(links), 2), complex)
     power, shifted = np.zeros((2, len(links), 2))
     np.add.at(total, place, fields)
@@ -163,14 +161,19 @@ def summed(circuit: Circuit, rays: Rows, links: np.ndarray) -> Rows:
     np.add.at(shifted, place, abs(fields) ** 2 * rays["doppler_hz"][:, None])
     count = np.bincount(place, minlength=len(links))
     gap = np.where(count > 0, 0.0, np.nan)
-    received = total @ jones_vector(circuit.spec.receiver.polarization).conj()
+    received = np.zeros(len(links), complex)
+    np.add.at(received, place, voltages)
     rows = {"ray_count": count, "coherent_loss_db": decibels(abs(received) ** 2) + gap}
-    for part, antenna in enumerate(("vertical", "horizontal")):
-        rows[f"{antenna}_loss_db"] = decibels(abs(total[:, part]) ** 2) + gap
-        rows[f"{antenna}_doppler_hz"] = shifted[:, part] / np.maximum(power[:, part], 1e-300) + gap
-    if "coupled_valid" in rays:
-        doubt = np.bincount(
-            place, (abs(fields) ** 2).sum(axis=1) * ~rays["coupled_valid"], len(links)
+    for part, name in enumerate(("vertical", "horizontal")):
+        rows[f"{name}_loss_db"] = decibels(abs(total[:, part]) ** 2) + gap
+        rows[f"{name}_doppler_hz"] = shifted[:, part] / np.maximum(power[:, part], 1e-300) + gap
+    if spec.power_w:
+        heard = np.bincount(place, abs(voltages) ** 2, len(links))
+        rows["field_dbuv_m"] = (
+            field_dbuv_m(spec.power_w, frequencies, decibels(power.sum(axis=1))) + gap
         )
+        rows["received_dbm"] = received_dbm(spec.power_w, decibels(heard)) + gap
+    if "coupled_valid" in rays:
+        doubt = np.bincount(place, power_of(fields) * ~rays["coupled_valid"], len(links))
         rows["coupled_valid"] = doubt <= _NEGLIGIBLE * power.sum(axis=1)
     return rows | {"stokes": stokes(total) + gap[:, None]}

@@ -5,9 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
+from typing import ClassVar
 
 import numpy as np
 
+from ..antennas import Antennas
+from ..antennas.levels import decibels, power_of
 from ..batch.job import Job
 from ..homing import search, strength
 from ..homing.exchange import exchanged
@@ -24,7 +27,7 @@ from ..results.columns import OUTCOMES, Rows, taken
 from ..results.modes import COUPLED, ISOTROPIC, MAGNETOIONIC, mode_signs, mode_words
 from ..spec import Spec, origin_of
 from ..spec.axes import values_at
-from .rays import ray_columns
+from .rays import level_columns, ray_columns
 
 _MOST_FREQUENCIES = 1_000_000
 _MOST_PLANES = 360
@@ -60,11 +63,12 @@ def _outcomes(circuit: Circuit, seen: Sightings, found: np.ndarray) -> Rows:
 class LinkJob(Job):
     command = "link"
     key = "link"
+    kinds: ClassVar[tuple[str, ...]] = ("link",)
 
     def check(self, point: Spec) -> None:
         error = origin_of(point).error
         if point.receiver is None:
-            raise error(("receiver",), "is missing, and link needs one. Add it.")
+            raise error(("receiver",), f"is missing, and {self.command} needs one. Add it.")
         if {"qia", "coupled"} & set(point.mode) and len(point.mode) > 1:
             raise error(("mode",), "link would count the wave twice. Give qia, coupled, or [O, X].")
         if point.solver.tolerance > 1e-3:
@@ -97,7 +101,7 @@ class LinkJob(Job):
     def chunk_count(self) -> int:
         return self.shard.size(len(self.sweep) * self._chunks_a_point)
 
-    def _searches(self, chunk: int) -> tuple[int, np.ndarray]:
+    def searches_of(self, chunk: int) -> tuple[int, np.ndarray]:
         """The point of the sweep, and the numbers of the frequencies."""
         total, size = len(self.sweep) * self._chunks_a_point, _SEARCHES_A_CHUNK
         point, part = divmod(
@@ -106,7 +110,7 @@ class LinkJob(Job):
         return point, np.arange(part * size, min((part + 1) * size, len(self._frequencies)))
 
     def chunk_size(self, chunk: int) -> int:
-        return len(self._searches(chunk)[1])
+        return len(self.searches_of(chunk)[1])
 
     def build(self, spec: Spec, by_mode: bool) -> Tracer:
         return replace(reaching(spec, super().build(spec, by_mode)), for_coupling=self._coupled)
@@ -134,9 +138,9 @@ class LinkJob(Job):
     ) -> tuple[np.ndarray, tuple[Summary, np.ndarray, Trust | None]]:
         """The shots of all the rays, and what tracing them gives."""
         if not self._coupled:
-            return shots, (*circuit.tracer.trace(circuit.launch(shots)), None)
+            return shots, (*circuit.trace(shots), None)
         families = Families(circuit, shots)
-        summary, landings = circuit.tracer.trace(circuit.launch(families.shots))
+        summary, landings = circuit.trace(families.shots)
         summary, trust = exchanged(circuit, self.tracer(point, COUPLED)[1], families, summary)
         return families.shots, (summary, landings, trust)
 
@@ -145,20 +149,22 @@ class LinkJob(Job):
         circuit: Circuit,
         shots: np.ndarray,
         traced: tuple[Summary, np.ndarray, Trust | None],
-        floors: np.ndarray,
         first_link: int,
     ) -> Rows:
         summary = traced[0]
         rays = ray_columns(circuit.spec, self.layout.hops, circuit.launch(shots), *traced)
+        antenna = circuit.antennas.received(shots["frequency"], summary.elevation, summary.azimuth)
         rays |= strength.spreading(circuit, shots, summary) | {
             "index": np.zeros(len(shots)),
             "link": first_link + shots["case"],
             "mode": mode_words(shots["mode"], shots["switches"], shots["hops"]),
             "phase_path_km": strength.path_to_receiver(circuit, summary),
-            "layer": layers_of(floors, shots),
-            "polarization_loss_db": strength.mismatch(circuit, summary),
+            "layer": layers_of(layer_floors(circuit), shots),
+            "polarization_loss_db": strength.mismatch(antenna, summary),
+            "receive_gain_dbi": -decibels(power_of(antenna)),
         }
         rays["total_loss_db"] = np.sum([rays[name] for name in _LOSSES], axis=0)
+        rays |= level_columns(circuit.antennas, rays)
         if circuit.tracer.solver == "modes":
             rays["fading_bandwidth_khz"] = strength.pair_bandwidth(rays)
         else:
@@ -169,36 +175,39 @@ class LinkJob(Job):
         self,
         circuit: Circuit,
         shots: np.ndarray,
-        floors: np.ndarray,
         rays: Rows,
         numbers: np.ndarray,
     ) -> Rows:
         if len(self._frequencies) == 1:
             return self.layout.empty("mufs")
         others = np.unique(np.delete(self._frequencies, numbers))
-        rows, mufs = find_mufs(circuit, floors, shots, others)
+        rows, mufs = find_mufs(circuit, layer_floors(circuit), shots, others)
         order = np.argsort(rows)
         return self.completed("mufs", taken(rays, rows[order]) | {"muf_mhz": mufs[order]})
 
-    def compute(self, chunk: int) -> dict[str, Rows]:
-        point, numbers = self._searches(chunk)
-        circuit = Circuit(
-            *self.tracer(point, ISOTROPIC if self.spec.mode == ("qia",) else MAGNETOIONIC)
-        )
+    def circuit(self, point: int) -> Circuit:
+        spec, tracer = self.tracer(point, ISOTROPIC if self.spec.mode == ("qia",) else MAGNETOIONIC)
+        return Circuit(spec, tracer, Antennas(spec, self.sources))
+
+    def searched(
+        self, point: int, circuit: Circuit, numbers: np.ndarray
+    ) -> tuple[np.ndarray, Rows, Rows]:
+        """The shots and the rows of the rays, and the rows of the searches."""
         frequencies, links = self._frequencies[numbers], point * len(self._frequencies) + numbers
         seen = Sightings(len(links))
-        shots = search.arrivals(
-            circuit, search.home(circuit, self._lines(circuit, frequencies), seen)
-        )
-
-        floors = layer_floors(circuit)
-        shots, traced = self._traced(point, circuit, shots)
-        rays = self._rays(circuit, shots, traced, floors, int(links[0]))
-        searches = strength.summed(circuit, rays, links)
+        homed = search.home(circuit, self._lines(circuit, frequencies), seen)
+        shots, traced = self._traced(point, circuit, search.arrivals(circuit, homed))
+        rays = self._rays(circuit, shots, traced, int(links[0]))
+        searches = strength.summed(circuit, rays, links, frequencies)
         searches |= _outcomes(circuit, seen, searches["ray_count"] > 0)
-        searches |= {"link": links, "frequency_mhz": frequencies}
+        return shots, rays, searches | {"link": links, "frequency_mhz": frequencies}
+
+    def compute(self, chunk: int) -> dict[str, Rows]:
+        point, numbers = self.searches_of(chunk)
+        circuit = self.circuit(point)
+        shots, rays, searches = self.searched(point, circuit, numbers)
         return {
             "rays": rays,
             "links": self.completed("links", searches),
-            "mufs": self._mufs(circuit, shots, floors, rays, numbers),
+            "mufs": self._mufs(circuit, shots, rays, numbers),
         }

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ..antennas import Antennas, levels
 from ..kernel.coupling import Trust
 from ..kernel.medium.readings import LIGHT_KM_PER_US
 from ..kernel.record.summary import Summary
@@ -99,3 +100,20 @@ def ray_columns(
         apart = geography.distance(spec.earth, spec.receiver, s.latitude, s.longitude)
         rows["receiver_miss_km"] = np.hypot(apart, s.height - spec.receiver.height_km)
     return rows | (_landings(spec, landings, hops) if hops > 1 else {})
+
+
+def level_columns(antennas: Antennas, rays: Rows) -> Rows:
+    """The transmitting antenna's gain; and with a power, the field and what is received."""
+    frequency, power = rays["frequency_mhz"], antennas.spec.power_w
+    gain = -levels.decibels(
+        levels.power_of(antennas.sent(frequency, rays["elevation_deg"], rays["azimuth_deg"]))
+    )
+    found = {"transmit_gain_dbi": gain}
+    if power:
+        loss = rays["spreading_loss_db"] + rays["absorption_db"] + rays["ground_loss_db"]
+        loss = loss + levels.decibels(rays["mode_share"]) - gain
+        found["field_dbuv_m"] = levels.field_dbuv_m(power, frequency, loss)
+    if power and "total_loss_db" in rays:
+        loss = rays["total_loss_db"] - gain - rays["receive_gain_dbi"]
+        found["received_dbm"] = levels.received_dbm(power, loss)
+    return found

@@ -7,14 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
+from ..antennas import Antennas
 from ..batch.job import Job
+from ..homing.tubes import spreading_of
 from ..kernel.run import Launch
 from ..media.geography import aim, wrapped
 from ..results.columns import Rows, joined
 from ..results.modes import mode_signs, solvers_of
 from ..spec import Spec, origin_of
 from ..spec.axes import values_at
-from .rays import ray_columns
+from .rays import level_columns, ray_columns
 
 _POINTS_A_CHUNK = 64
 
@@ -85,7 +87,14 @@ class TraceJob(Job):
                 spec.hops,
                 signs[part],
             )
-            rows = ray_columns(spec, self.layout.hops, launch, *tracer.trace(launch))
+            antennas = Antennas(spec, self.sources)
+            traced = tracer.trace(antennas.polarized(launch))
+            rows = ray_columns(spec, self.layout.hops, launch, *traced)
+            if spec.power_w:
+                paths = getattr(tracer, "isotropic", tracer)
+                rows["spreading_loss_db"] = spreading_of(spec, paths, launch, traced[0])
+            if self.features & {"power", "antenna"}:
+                rows |= level_columns(antennas, rows)
             rows |= {"index": index[part], "mode": names[mode[part]]}
             parts.append(self.completed("rays", rows))
         return joined(parts)

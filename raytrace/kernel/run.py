@@ -24,6 +24,8 @@ class Launch(NamedTuple):
     farthest: Scalar = FAR  # a landing beyond this ground range is the last
     path_limit: Scalar = FAR  # this applies where it is shorter than the run's own
     switches: Scalar = 0.0  # its binary digits, lowest first, mark the landings that change mode
+    angle: Scalar = 0.0  # of the ellipse in radians, where the run has no polarization of its own
+    ellipticity: Scalar = 0.0
     share: Scalar = 1.0  # of the tolerance, for a ray that is one part of a longer one
     row: Scalar = 0  # the ray's place among those that are traced together
     first_sample: Scalar = 0

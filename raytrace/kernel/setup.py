@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from .medium.collisions import Collisions
 from .medium.earth import Earth
 from .medium.fields import Field
-from .medium.readings import Collisions
 from .medium.shape import Plasma
 from .ray.moving import Site
-from .wave.ground import Ground
+from .wave.ground import Ground, GroundMap
 from .wave.passages import Launched
 
 
@@ -20,9 +20,9 @@ class Setup:
     plasma: Plasma
     field: Field
     collisions: Collisions | None
-    ground: Ground
+    ground: Ground | GroundMap
     site: Site
-    launched: Launched
+    launched: Launched | None  # with none, each launch has its own polarization
     faraday: bool
     cotton_mouton: bool
     solver: Literal["adaptive", "rk4", "modes", "guide"]

@@ -55,6 +55,12 @@ def local_axes(lat: Any, lon: Any) -> Axes:
     return Axes(up, north, upward(np.zeros_like(lat), np.add(lon, 90)))
 
 
+def travel(lat: Any, lon: Any, elevation: Any, azimuth: Any) -> np.ndarray:
+    """The unit vectors of some directions at their places."""
+    axes, rise = local_axes(lat, lon), np.radians(elevation)[..., None]
+    return axes.up * np.sin(rise) + axes.heading(azimuth) * np.cos(rise)
+
+
 @lru_cache(maxsize=64)
 def axes_at(place: Place) -> Axes:
     return local_axes(place.lat_deg, signed_longitude(place.lon_deg))

@@ -96,7 +96,7 @@ def _monthly(model: Iri, middle: datetime, hours: np.ndarray, places: Places) ->
     sizes = iri.thickness(np.maximum(fof2, 0.1), m3000, hmf2, hme, middle.month, _SOLAR_LEVELS)
     levels = np.array([fof2, hmf2, *sizes[:2], foe, *sizes[2:4]])
     chance = (0.5 + 0.5 * np.cos(np.radians(zenith))) ** _F1_EXPONENT
-    return np.array([*iri.solar_interpolate(levels[..., 0], levels[..., 1], model.f107), chance])
+    return np.array([*iri.solar_interpolate(levels[..., 0], levels[..., 1], model.flux), chance])
 
 
 def _middles(time: datetime) -> tuple[datetime, datetime]:

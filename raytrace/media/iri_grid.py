@@ -112,7 +112,7 @@ class Atlas:
         early, late = np.concatenate([depth[..., None] / _USUAL_DEPTH_KM, plasma], axis=2)
         if not np.isfinite(early + late).all():
             raise InputError(
-                f"ionosphere: PyIRI has no density for {time:%Y-%m-%d} at f107 {model.f107}."
+                f"ionosphere: PyIRI has no density for {time:%Y-%m-%d} at f107 {model.flux}."
             )
         return np.stack([(early + late) / 2, (late - early) / np.ptp(_SECONDS)], axis=1)
 
@@ -136,7 +136,7 @@ class Atlas:
             for n, size, end in zip(tile, _TILE, (_COLUMNS, _ROWS), strict=True)
         )
         model, *moment = self._key
-        key = repr((model.f107, model.coefficients, model.top_km, moment, tile)).encode()
+        key = repr((model.flux, model.coefficients, model.top_km, moment, tile)).encode()
         name = "iri_" + hashlib.sha256(_recipe() + key).hexdigest()[:32]
         stored = np.frombuffer(cached(name, lambda: self._tile(columns, rows)))
         found = np.moveaxis(stored.reshape(len(columns), len(rows), 2, -1), 2, 0)

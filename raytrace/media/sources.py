@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import hashlib
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..readers import grids, profiles
+from ..readers import grids, nec, profiles
 from ..spec import Spec, origin_of
+from ..spec.antennas import NecPattern
+from ..spec.document import Key
 from ..spec.fields import CollisionProfile
 from ..spec.ionospheres import Grid, Profile
 from ..text import read_bytes
 from . import igrf, iri
 
-FileModel = Profile | Grid | CollisionProfile
+FileModel = Profile | Grid | CollisionProfile | NecPattern
 
 _READERS: dict[type, tuple[Any, int]] = {
     Profile: (profiles.read_density, profiles.MOST_BYTES),
     CollisionProfile: (profiles.read_collisions, profiles.MOST_BYTES),
+    NecPattern: (nec.read_pattern, nec.MOST_BYTES),
     Grid: (grids.read_grid, grids.MOST_BYTES),
 }
 
@@ -27,7 +31,15 @@ _READERS: dict[type, tuple[Any, int]] = {
 @cache
 def installed_version(model: str) -> str:
     """The version of a model that comes from another package."""
-    return {"iri": iri, "igrf": igrf}[model].version()
+    if model != "atmosphere":
+        return {"iri": iri, "igrf": igrf}[model].version()
+    try:
+        return f"NRLMSISE-00 from pymsis {metadata.version('pymsis')}"
+    except metadata.PackageNotFoundError:
+        raise InputError(
+            "collisions: model atmosphere needs pymsis. Install qiray with its iri extra, "
+            "or run: pip install pymsis"
+        ) from None
 
 
 class Sources:
@@ -50,17 +62,21 @@ class Sources:
 
     def add(self, spec: Spec) -> None:
         """Read and check all that one point of a sweep needs."""
-        for key in ("ionosphere", "collisions"):
-            if isinstance(model := getattr(spec, key), FileModel):
-                try:
-                    self[model]
-                except InputError as error:
-                    raise origin_of(spec).error((key, "file"), str(error)) from None
-        if spec.ionosphere.model == "iri":
-            self.versions["iri"] = installed_version("iri")
-        if spec.field.model == "igrf" and spec.time:
-            if problem := igrf.check_time(spec.time):
-                raise origin_of(spec).error(("time",), problem)
-            self.versions["igrf"] = installed_version("igrf")
+        models: dict[Key, Any] = {
+            ("ionosphere",): spec.ionosphere,
+            ("collisions",): spec.collisions,
+        }
+        for end in ("transmitter", "receiver"):
+            models[end, "antenna"] = getattr(getattr(spec, end), "antenna", None)
+        for key, model in models.items():
+            try:
+                data = self[model] if isinstance(model, FileModel) else None
+                if isinstance(data, nec.Patterns):
+                    data.check(spec.frequency_mhz)
+            except InputError as error:
+                raise origin_of(spec).error((*key, "file"), str(error)) from None
+        if spec.field.model == "igrf" and spec.time and (problem := igrf.check_time(spec.time)):
+            raise origin_of(spec).error(("time",), problem)
+        self.versions |= {name: installed_version(name) for name in spec.timed_models}
         if isinstance(spec.ionosphere, Grid):
             self[spec.ionosphere].seconds_at(spec)

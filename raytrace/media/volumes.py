@@ -120,14 +120,14 @@ class Mesh:
         values = self._lon.fit(self._lat.fit(values, 1)[self._columns], 0)
         return np.ascontiguousarray(self._height.fit(values, 2))
 
-    def _volume(self, coefficients: np.ndarray) -> Volume:
+    def volume(self, coefficients: np.ndarray) -> Volume:
         _, rows, levels = coefficients.shape
         x, y, z = (axis.for_kernel for axis in (self._lon, self._lat, self._height))
         return Volume(x, y, z, rows * levels, levels, coefficients)
 
     def model(self, coefficients: np.ndarray, rates: np.ndarray | None) -> Grid:
-        rate: Any = None if rates is None else self._volume(rates)
-        return Grid(self._volume(coefficients), rate, self._middle)
+        rate: Any = None if rates is None else self.volume(rates)
+        return Grid(self.volume(coefficients), rate, self._middle)
 
     def rough_heights(self, coefficients: np.ndarray, misfit: float) -> list[float]:
         """As for a profile, over a spread of columns."""

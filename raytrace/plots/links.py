@@ -145,7 +145,7 @@ def _antennas(axes: Axes, searches: Rows, along: str, suffix: str, name: str) ->
             style,
             ms=3,
             lw=0.9,
-            label=f"{antenna} antenna",
+            label=f"{antenna} polarization",
         )
     axes.set(xlabel=label(along), ylabel=name)
     if suffix == "loss_db":

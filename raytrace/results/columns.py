@@ -32,13 +32,24 @@ class Column:
     dtype: str = "f8"
     dimensions: tuple[str, ...] = ()  # beyond the row
     flags: tuple[str, ...] = ()  # the words for 0, 1, …
-    when: str = ""  # what a run must have for the column to be there
+    when: str = ""  # what a run must have for it to be there, as in "link and power" or "a or b"
     gaps: bool = False  # whether NaN marks rows where it has no meaning
     swept: bool = False  # whether it is a key of the spec's sweep
+
+    def is_in(self, features: set[str]) -> bool:
+        return any(set(way.split(" and ")) <= {"", *features} for way in self.when.split(" or "))
 
 
 def _db(name: str, meaning: str, when: str = "", gaps: bool = False) -> Column:
     return Column(name, "dB", meaning, when=when, gaps=gaps)
+
+
+def _field(name: str, meaning: str, when: str = "power") -> Column:
+    return Column(name, "dB(uV/m)", meaning, when=when, gaps=True)
+
+
+def _forecast(name: str, units: str, meaning: str, gaps: bool = True) -> Column:
+    return Column(name, units, meaning, when="forecast", gaps=gaps)
 
 
 def _landing(name: str, units: str, meaning: str) -> Column:
@@ -101,10 +112,19 @@ RAYS: tuple[Column, ...] = (
     Column("doppler_hz", "Hz", "frequency shift from the medium's change"),
     _db("absorption_db", "collisional loss of the launched wave"),
     _db("ground_loss_db", "its loss in ground reflections"),
-    _db("spreading_loss_db", "loss between isotropic antennas, from the ray tube", "link"),
+    _db(
+        "spreading_loss_db",
+        "loss between isotropic antennas, from the ray tube",
+        "link or power",
+        True,
+    ),
     Column("near_caustic", "1", "the spreading loss is unreliable", "?", when="link"),
     _db("polarization_loss_db", "mismatch with the receiver, and with the mode", "link"),
     _db("total_loss_db", "sum of the four losses", "link"),
+    Column("transmit_gain_dbi", "dBi", "gain of the transmitting antenna", when="antenna"),
+    Column("receive_gain_dbi", "dBi", "gain of the receiving antenna", when="link and antenna"),
+    _field("field_dbuv_m", "field strength, before the receiving antenna"),
+    Column("received_dbm", "dBm", "power from the receiving antenna", when="link and power"),
     Column(
         "fading_bandwidth_khz",
         "kHz",
@@ -142,12 +162,21 @@ LINKS = (
     Column("complete", "1", "false if the search gave up on part of the sky", "?"),
     _COUPLED_VALID,
     Column("skip_km", "km", "nearest landing, for outcome skip_zone", gaps=True),
-    _db("coherent_loss_db", "loss of the rays' coherent sum, on the receiver's antenna", gaps=True),
-    _db("vertical_loss_db", "the same on a vertical antenna", gaps=True),
-    _db("horizontal_loss_db", "the same on a horizontal antenna", gaps=True),
-    Column("vertical_doppler_hz", "Hz", "mean Doppler shift on a vertical antenna", gaps=True),
-    Column("horizontal_doppler_hz", "Hz", "the same on a horizontal antenna", gaps=True),
+    _db("coherent_loss_db", "loss of the rays' coherent sum, from antenna to antenna", gaps=True),
+    _db("vertical_loss_db", "the same for the v part, on an isotropic antenna", gaps=True),
+    _db("horizontal_loss_db", "the same for the h part", gaps=True),
+    Column("vertical_doppler_hz", "Hz", "mean Doppler shift of the v part", gaps=True),
+    Column("horizontal_doppler_hz", "Hz", "the same for the h part", gaps=True),
     Column("stokes", "1", "s1, s2, s3 of the coherent sum", dimensions=("component",), gaps=True),
+    _field("field_dbuv_m", "power sum of the rays' fields, before the receiving antenna"),
+    Column("received_dbm", "dBm", "sum of the rays' received powers", when="power", gaps=True),
+    _field("median_field_dbuv_m", "the month's median field at this hour", "forecast"),
+    _forecast("median_received_dbm", "dBm", "the same from the receiving antenna"),
+    _forecast("open_fraction", "1", "share of the month's days on which a ray arrives", False),
+    _forecast("muf_mhz", "MHz", "the path's median MUF"),
+    _forecast("ordinary_share", "1", "share of the arriving power that is in the O mode"),
+    _forecast("fading_depth_db", "dB", "crest to trough, as the strongest ray's two modes beat"),
+    _forecast("fading_bandwidth_khz", "kHz", "change of frequency from such a crest to a trough"),
 )
 
 MUFS = (
@@ -192,7 +221,7 @@ def layout_for(features: set[str], swept: tuple[Column, ...], hops: int) -> Layo
     for group, columns in GROUPS.items():
         if group in ("links", "mufs") and "link" not in features:
             continue
-        kept = [column for column in columns if column.when in features | {""}]
+        kept = [column for column in columns if column.is_in(features)]
         if "coupled" in features:
             kept = [replace(c, dtype=f"S{MOST_MIXED_HOPS}") if c is _MODE else c for c in kept]
         if group != "samples":

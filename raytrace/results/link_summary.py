@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .columns import OUTCOMES, Layout, Rows, row_count
-from .printing import cell_text
+from .printing import point_label
 
 _MOST_MODES, _MOST_POINTS = 12, 24
 #: Geometric optics overstates a ray near a caustic, so a clear ray this much weaker is preferred.
@@ -48,17 +48,12 @@ class _Misses:
 
 class LinkSummary:
     def __init__(self, layout: Layout) -> None:
-        self._swept = [column.name for column in layout.groups["rays"] if column.swept]
+        self._layout = layout
         self._searches = self._incomplete = 0
         self._misses: dict[str, _Misses] = {}
         self._mufs: dict[str, list[str]] = {}  # by the point of the sweep
         self._more_mufs = False
         self._best: tuple[float, list[str]] = (np.inf, [])
-
-    def _point(self, rows: Rows, row: int) -> str:
-        values = (rows[name][row].item() for name in self._swept)
-        texts = (cell_text(v.decode() if isinstance(v, bytes) else v, None, 80) for v in values)
-        return ", ".join(map(" ".join, zip(self._swept, texts, strict=True)))
 
     def add(self, group: str, rows: Rows) -> None:
         if group == "links":
@@ -70,7 +65,7 @@ class LinkSummary:
 
     def _add_mufs(self, rows: Rows) -> None:
         for row in range(row_count(rows)):
-            point = self._point(rows, row)
+            point = point_label(self._layout, rows, row)
             if point not in self._mufs and len(self._mufs) == _MOST_POINTS:
                 self._more_mufs = True
                 return
@@ -81,23 +76,24 @@ class LinkSummary:
         losses = rows["total_loss_db"] - rows["polarization_loss_db"]
         if "mode_share" in rows:
             losses = losses - 10 * np.log10(np.maximum(rows["mode_share"], 1e-300))
+        if has_antennas := "receive_gain_dbi" in rows:
+            losses = rows["total_loss_db"] - rows["transmit_gain_dbi"] - rows["receive_gain_dbi"]
         ranks = losses + _CAUSTIC_DB * rows["near_caustic"]
         row = int(np.argmin(ranks))
         if not ranks[row] < self._best[0]:
             return
         where = f"{rows['frequency_mhz'][row]:g} MHz"
-        if self._swept:
-            where += f" and {self._point(rows, row)}"
-        lines = [
-            f"Least loss: ray {rows['index'][row]} at {where}, {losses[row]:.1f} dB "
-            f"into an antenna of {_best_antenna(rows['stokes'][row])}."
-        ]
+        if point := point_label(self._layout, rows, row):
+            where += f" and {point}"
+        how = f"into an antenna of {_best_antenna(rows['stokes'][row])}"
+        how = "from antenna to antenna" if has_antennas else how
+        lines = [f"Least loss: ray {rows['index'][row]} at {where}, {losses[row]:.1f} dB {how}."]
         if rows["near_caustic"][row]:
             lines.append("That ray is near a caustic, so it is weaker than this.")
         if rows["absorption_db"][row] == 0 and rows["tec_tecu"][row] > 0:
             lines.append(
                 "Warning: with no collisions nothing is absorbed, which flatters low frequencies. "
-                "Add collisions: standard."
+                "Add collisions: atmosphere, or standard."
             )
         self._best = ranks[row], lines
 

@@ -33,6 +33,7 @@ _SHORT: dict[str, tuple[str, int | None]] = {
     "theta_deg": ("theta'", 1),
     "depolarization": ("d", 3),
     "max_depolarization": ("max d", 3),
+    "field_dbuv_m": ("field", 1),
 }
 _SHORT_LINK = {
     name: _SHORT[name]
@@ -43,6 +44,8 @@ _SHORT_LINK = {
     "stokes": ("s", 2),
     "polarization_loss_db": ("mismatch", 1),
     "total_loss_db": ("total loss", 1),
+    "field_dbuv_m": ("field", 1),
+    "received_dbm": ("received", 1),
 }
 
 
@@ -158,6 +161,16 @@ def cell_text(value: Any, decimals: int | None, widest: int = 28) -> str:
         return f"{value:.7g}" if decimals is None else f"{value:z.{decimals}f}"
     text = "-" if value is None else "".join(c if c.isprintable() else "?" for c in str(value))
     return text if len(text) <= widest else "..." + text[3 - widest :]
+
+
+def point_label(layout: Layout, rows: Rows, row: int, keys: bool = True) -> str:
+    """The point of the sweep that a row belongs to, with or without the names of its keys."""
+    parts = []
+    for name in (column.name for column in layout.groups["rays"] if column.swept):
+        value = rows[name][row].item()
+        text = cell_text(value.decode() if isinstance(value, bytes) else value, None, 80)
+        parts.append(f"{name} {text}" if keys else text)
+    return ", ".join(parts)
 
 
 def _unit(column: Column) -> str:

@@ -40,6 +40,7 @@ class Origin:
     folder: Path
     lines: dict[Key, int] = field(default_factory=dict)
     options: dict[Key, str] = field(default_factory=dict)  # keys set from the command line
+    whole_day: bool = False  # whether its time is a date with no hour
 
     def message(self, key: Key, text: str) -> str:
         where = self.name

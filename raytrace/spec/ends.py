@@ -1,10 +1,13 @@
-"""The spec's models of places, antennas and the ground."""
+"""The spec's models of the path's two ends."""
 
 from __future__ import annotations
 
 import re
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
+from pydantic import model_validator
+
+from .antennas import Antenna, check_height
 from .numbers import DEGREES, Quantity
 from .values import Height, KeyProblem, Latitude, Longitude, Model, choice, number, pick
 
@@ -68,26 +71,16 @@ class Polarization(Model):
 class Transmitter(Place):
     height_km: Height = 0.0
     """Above the ground."""
+    antenna: Antenna | None = None
+    """It sets the gain and the polarization in each direction. With none, the gain is 1."""
+
+    @model_validator(mode="after")
+    def _stands(self) -> Self:
+        if self.antenna is not None:
+            check_height(self.antenna, self.height_km > 0)
+        return self
 
 
 class Receiver(Transmitter):
     polarization: Polarization = Polarization()
-    """The wave that the antenna receives best, for `link`."""
-
-
-class Ground(Model):
-    permittivity: Annotated[float, *number(Quantity(1, 1000))]
-    """Relative to vacuum."""
-    conductivity_s_m: Annotated[float, *number(Quantity(0, 1e9, {"s/m": 1.0, "ms/m": 1e-3}))]
-    """In S/m; 1e9 stands for a perfect conductor."""
-
-    NAMED: ClassVar[dict[str, dict[str, float]]] = {
-        "sea": {"permittivity": 70, "conductivity_s_m": 5},
-        "wet": {"permittivity": 30, "conductivity_s_m": 0.01},
-        "dry": {"permittivity": 15, "conductivity_s_m": 0.001},
-        "perfect": {"permittivity": 1, "conductivity_s_m": 1e9},
-    }
-
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        return cls.NAMED[pick(value, cls.NAMED)] if isinstance(value, str) else value
+    """The wave that is received best, where there is no `antenna`."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Annotated, Literal
 
 from .ends import Place
-from .ionospheres import HeightUnit, Name
+from .ionospheres import HeightUnit, Name, SolarFlux
 from .kinds import by_model
 from .numbers import DEGREES, NANOTESLAS, Quantity
 from .values import Bearing, File, Model, number
@@ -49,6 +49,14 @@ class StandardCollisions(Model):
     """Multiplies the standard profile."""
 
 
+class Atmosphere(Model):
+    model: Literal["atmosphere"]
+    f107: SolarFlux | None = None
+    """The 10.7 cm solar flux; by default that of `iri`, or else 120."""
+    ap: Annotated[float, *number(Quantity(0, 400))] = 7.0
+    """The day's geomagnetic index."""
+
+
 class UniformCollisions(Model):
     model: Literal["uniform"]
     frequency_hz: Annotated[float, *number(Quantity(1e-3, 1e9, {"hz": 1, "khz": 1e3, "mhz": 1e6}))]
@@ -69,5 +77,5 @@ class CollisionProfile(Model):
 
 _Field = Dipole | UniformField | Igrf | Absent
 MagneticField = Annotated[_Field, *by_model(_Field)]
-_Collisions = Absent | StandardCollisions | UniformCollisions | CollisionProfile
+_Collisions = Absent | StandardCollisions | Atmosphere | UniformCollisions | CollisionProfile
 Collisions = Annotated[_Collisions, *by_model(_Collisions)]

@@ -162,10 +162,20 @@ class Grid(DensityFile):
     """The density's axes, where the file does not show them: [time, lon, height, lat]."""
 
 
+SolarFlux = Annotated[float, *number(Quantity(60, 300, {"sfu": 1.0}))]
+
+
+def flux_of(r12: float) -> float:
+    """The 10.7 cm flux that goes with a smoothed sunspot number on the old scale."""
+    return 63.75 + 0.728 * r12 + 0.00089 * r12**2
+
+
 class Iri(Model):
     model: Literal["iri"]
-    f107: Annotated[float, *number(Quantity(60, 300, {"sfu": 1.0}))]
-    """The 10.7 cm solar flux."""
+    f107: SolarFlux | None = None
+    """The 10.7 cm solar flux. Give this or the next."""
+    sunspot_number: Annotated[float, *number(Quantity(0, 350))] | None = None
+    """The smoothed number as published since 2015. The old R12 is taken as 0.7 of it."""
     coefficients: Annotated[Literal["ccir", "ursi"], choice("ccir", "ursi")] = "ccir"
     """The maps of foF2."""
     fof2_mhz: Annotated[float, *number(Quantity(0.5, 30, MEGAHERTZ))] | None = None
@@ -177,8 +187,14 @@ class Iri(Model):
     top_km: Annotated[float, *number(Quantity(600, 20_000, KILOMETRES))] = 1000.0
     """Vacuum lies above."""
 
+    @property
+    def flux(self) -> float:
+        return self.f107 or flux_of(0.7 * (self.sunspot_number or 0))
+
     @model_validator(mode="after")
     def _measured(self) -> Self:
+        if (self.f107 is None) == (self.sunspot_number is None):
+            raise KeyProblem(("f107",), "give either this or sunspot_number.")
         if self.measured_at and self.fof2_mhz is None and self.hmf2_km is None:
             raise KeyProblem(("measured_at",), "needs fof2_mhz or hmf2_km. Give one, or remove it.")
         return self

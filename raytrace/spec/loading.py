@@ -54,6 +54,7 @@ def _finish(tree: Any, origin: Origin, overrides: Mapping[str, Any] | None) -> S
         # A value that is set replaces a sweep of the same key.
         if isinstance(sweep := tree.get("sweep"), dict):
             tree["sweep"] = {k: v for k, v in sweep.items() if key_of(k)[: len(key)] != key}
+    origin.whole_day = bool(re.fullmatch(r"\s*\d{4}-?\d\d-?\d\d\s*", str(tree.get("time"))))
     return validate_with_sweep(tree, origin)
 
 

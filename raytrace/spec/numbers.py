@@ -21,6 +21,19 @@ NANOTESLAS = {"nt": 1.0, "ut": 1e3, "μt": 1e3, "mt": 1e6, "t": 1e9}
 NANOTESLAS |= {"oe": 1e5, "g": 1e5, "gauss": 1e5}
 MINUTES = {"min": 1.0, "minutes": 1.0, "s": 1 / 60, "sec": 1 / 60, "seconds": 1 / 60}
 MINUTES |= {"h": 60.0, "hour": 60.0, "hours": 60.0, "d": 1440.0, "day": 1440.0, "days": 1440.0}
+WATTS = {"w": 1.0, "kw": 1e3}
+METRES = {"m": 1.0, "cm": 0.01, "ft": 0.3048}
+#: The amateur bands, each at a frequency in MHz that is much used.
+BANDS = {"160m": 1.85, "80m": 3.6, "60m": 5.35, "40m": 7.1, "30m": 10.12, "20m": 14.2}
+BANDS |= {
+    "17m": 18.1,
+    "15m": 21.2,
+    "12m": 24.9,
+    "10m": 28.4,
+    "6m": 50.2,
+    "2m": 145.0,
+    "70cm": 435.0,
+}
 
 
 def _readings(digits: str) -> list[str]:
@@ -51,6 +64,7 @@ class Quantity:
     high: float
     units: dict[str, float] = field(default_factory=dict)
     hemispheres: str = ""  # the letters for + and −
+    named: dict[str, float] = field(default_factory=dict)  # words that stand for values
 
     def __call__(self, value: Any) -> float:
         if isinstance(value, str):
@@ -77,6 +91,12 @@ class Quantity:
 
     def read(self, text: str) -> list[float]:
         text = text.translate(_SIGNS).strip().lower()
+        if self.named and re.fullmatch(r"\d+ ?c?m", text):
+            if (name := text.replace(" ", "")) not in self.named:
+                raise ValueError(
+                    f"{text} is no band. Give MHz, or one of: {', '.join(self.named)}."
+                )
+            return [self.named[name]]
         if self.hemispheres and (
             match := re.fullmatch(r"([nsew])\s*([^a-z].*)|(.*[^a-z])([nsew])", text)
         ):

@@ -18,10 +18,11 @@ from pydantic import (
 from .axes import Range, Values, as_written, axis_of
 from .document import Origin, plain_name
 from .earth import Figure
-from .ends import Ground, Polarization, Receiver, Transmitter
+from .ends import Polarization, Receiver, Transmitter
 from .fields import PRESENT_DIPOLE, Absent, Collisions, MagneticField
+from .ground import AnyGround, Ground
 from .ionospheres import Disturbance, Ionosphere
-from .numbers import KILOMETRES, Quantity
+from .numbers import KILOMETRES, WATTS, Quantity
 from .values import (
     BEARING,
     ELEVATION,
@@ -123,6 +124,8 @@ class Spec(Model):
     """The paper's S: the spacing of samples, and the step of method rk4."""
     polarization: Polarization = Polarization()
     """At the launch: vertical, horizontal, rhcp, lhcp or an ellipse."""
+    power_w: Annotated[float, *number(Quantity(1e-9, 1e9, WATTS))] | None = None
+    """Into the transmitting antenna. It adds each ray's field strength to the result."""
     ionosphere: Ionosphere
     """The electron density."""
     disturbances: Annotated[
@@ -135,8 +138,8 @@ class Spec(Model):
     """Of electrons, which absorb the wave."""
     earth: Figure = "sphere"
     """A sphere of 6371 km; wgs84, with geodetic coordinates; or {model: sphere, radius_km}."""
-    ground: Ground = Ground.model_validate("wet")
-    """Between hops: sea, wet, dry, perfect or its constants."""
+    ground: AnyGround = Ground.model_validate("wet")
+    """Between hops: sea, wet, dry, perfect, its constants, or map to follow land and sea."""
     effects: Effects = Effects()
     """The terms of the polarization equation."""
     solver: Solver = Solver()
@@ -148,11 +151,17 @@ class Spec(Model):
     mode: Modes = ("qia",)
     """qia, coupled, O or X, or a list of them."""
     time: Time | None = None
-    """For iri, igrf and moving media. UTC unless it has an offset."""
+    """For iri, igrf, atmosphere and moving media. UTC unless it has an offset."""
     sweep: Annotated[dict[str, Any], PlainSerializer(_sweep_as_written)] = Field({})
     """Other keys, such as ionosphere.critical_mhz, each with a list or a range."""
 
     _origin: Origin = PrivateAttr(default_factory=lambda: Origin("spec", Path()))
+
+    @property
+    def timed_models(self) -> list[str]:
+        """The names of its models that need a `time`."""
+        names = self.ionosphere.model, self.field.model, self.collisions.model
+        return [name for name in names if name in ("iri", "igrf", "atmosphere")]
 
     @model_validator(mode="after")
     def _aimed(self) -> Self:
@@ -162,8 +171,20 @@ class Spec(Model):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.time is None and (self.ionosphere.model == "iri" or self.field.model == "igrf"):
-            raise KeyProblem(("time",), "is missing, and iri and igrf need it: 2024-03-20T12:00Z.")
+        if self.time is None and self.timed_models:
+            raise KeyProblem(
+                ("time",), f"is missing, and {self.timed_models[0]} needs it: 2024-03-20T12:00Z."
+            )
+        for end, wave, key in (
+            (self.transmitter, self.polarization, ("polarization",)),
+            (
+                self.receiver,
+                self.receiver and self.receiver.polarization,
+                ("receiver", "polarization"),
+            ),
+        ):
+            if end and end.antenna and wave != Polarization():
+                raise KeyProblem(key, "the antenna sets the polarization. Remove one of the two.")
         if self.receiver and self.receiver.polarization.frame != "antenna":
             raise KeyProblem(("receiver", "polarization", "frame"), "must be antenna. Remove it.")
         if self.mode != ("qia",) and "qia" not in self.mode:

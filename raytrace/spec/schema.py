@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from .ends import Ground, Place, Polarization
+from .ends import Place, Polarization
+from .ground import Ground
 from .path import Spec
 
 
@@ -13,6 +14,7 @@ def _relaxed(name: str, definition: dict[str, Any]) -> dict[str, Any]:
     words: dict[str, Any] = {
         "Polarization": {"enum": list(Polarization.NAMED)},
         "Ground": {"enum": list(Ground.NAMED)},
+        "GroundMap": {"const": "map"},
         "Solver": {"enum": ["adaptive", "rk4"]},
     }
     if set(Place.model_fields) <= set(definition["properties"]):

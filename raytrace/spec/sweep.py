@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -13,7 +14,8 @@ import numpy as np
 from ..errors import InputError
 from .axes import MOST_RAYS, Range, parse_range, parse_time_range, range_keys
 from .document import Key, Origin
-from .ends import Ground, Polarization
+from .ends import Polarization
+from .ground import Ground, GroundMap
 from .numbers import DEGREES, KILOMETRES, MEGAHERTZ, MINUTES, NANOTESLAS, Quantity
 from .path import Spec, origin_of
 from .validation import key_of, validate, with_value
@@ -43,7 +45,7 @@ class _Axes:
     """Reads a spec's sweep. Each value is parsed by its own key, in a spec that holds it."""
 
     def __init__(self, tree: dict[str, Any], origin: Origin) -> None:
-        self.origin = Origin(origin.name, origin.folder, dict(origin.lines), dict(origin.options))
+        self.origin = replace(origin, lines=dict(origin.lines), options=dict(origin.options))
         self.base = {name: value for name, value in tree.items() if name != "sweep"}
         self.given: dict[Key, Any] = {}
         for name, values in _flattened(tree["sweep"], origin):
@@ -192,6 +194,8 @@ def _label(name: str, value: Any) -> str:
             for word in kind.NAMED:
                 if kind.model_validate(word).model_dump() == value:
                     return word
+    if name == "ground" and value == GroundMap().model_dump():
+        return "map"
     if isinstance(value, dict) and list(value) == ["model"]:
         return value["model"]
     return json.dumps(value, ensure_ascii=False)

@@ -18,18 +18,27 @@ def unused_keys(
         return any(map(given, points)) and not any(map(used, points))
 
     def timed(spec: Spec) -> object:
-        models = spec.ionosphere.model, spec.field.model
-        return "iri" in models or "igrf" in models or spec.disturbances or moving(spec)
+        return spec.timed_models or spec.disturbances or moving(spec)
+
+    def grounded(spec: Spec) -> object:
+        return spec.hops != 1 or any(
+            end and end.antenna for end in (spec.transmitter, spec.receiver)
+        )
 
     if idle(lambda s: s.time, timed):
-        yield ("time",), "is not used: only iri, igrf, disturbances and some grids change in time."
-    if idle(lambda s: s.ground != Spec.model_fields["ground"].default, lambda s: s.hops != 1):
+        yield (
+            ("time",),
+            "is not used: only iri, igrf, atmosphere, disturbances and some grids change in time.",
+        )
+    if idle(lambda s: s.ground != Spec.model_fields["ground"].default, grounded):
         yield ("ground",), "is not used: it reflects rays between hops. Set hops to 2 or more."
     if idle(lambda s: s.solver.tolerance != Solver().tolerance, lambda s: s.solver.method != "rk4"):
         yield ("solver", "tolerance"), "is not used: the accuracy of rk4 is set by step_km."
-    if command == "link" and points[0].elevation_deg:
+    if command != "trace" and points[0].elevation_deg:
         yield ("elevation_deg",), "is not used: link searches every elevation."
     if command == "trace" and any(
         spec.receiver and spec.receiver.polarization != Polarization() for spec in points
     ):
         yield ("receiver", "polarization"), "is not used by trace: link gives the mismatch."
+    if command == "trace" and any(spec.receiver and spec.receiver.antenna for spec in points):
+        yield ("receiver", "antenna"), "is not used by trace: link gives the received power."

@@ -7,7 +7,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from .document import Key, Origin, plain_name
-from .ends import Ground, Place, Polarization
+from .ends import Place, Polarization
+from .ground import Ground
 from .kinds import MODEL_NAMES
 from .path import Solver, Spec, with_origin
 from .values import Model
@@ -57,8 +58,10 @@ def _spelled_out(tree: Any, key: Key, origin: Origin) -> dict[str, Any]:
     if tree is None:
         has_default = key in (("field",), ("ground",))
         return Spec.model_fields[str(key[0])].default.model_dump() if has_default else {}
-    if key[-1] in ("ionosphere", "field", "collisions", "earth"):
+    if key[-1] in ("ionosphere", "field", "collisions", "earth", "antenna"):
         return {"model": tree}
+    if key == ("ground",) and plain_name(tree) == "map":
+        return {}
     kind = _SHORT_FORMS.get(str(key[-1]))
     if kind is None:
         raise origin.error(key, "holds one value and no keys. Set it whole.")

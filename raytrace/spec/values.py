@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from .document import Key, plain_name
-from .numbers import DEGREES, KILOMETRES, MEGAHERTZ, Quantity
+from .numbers import BANDS, DEGREES, KILOMETRES, MEGAHERTZ, Quantity
 
 
 class KeyProblem(ValueError):
@@ -127,7 +127,7 @@ def _file(value: Any, info: ValidationInfo) -> str:
     return str(((info.context or {}).get("folder", Path()) / path).absolute())
 
 
-FREQUENCY = Quantity(0.1, 3000, MEGAHERTZ)
+FREQUENCY = Quantity(0.1, 3000, MEGAHERTZ, named=BANDS)
 ELEVATION = Quantity(-90, 90, DEGREES)
 BEARING = Quantity(-360, 360, DEGREES)
 

@@ -18,8 +18,6 @@ from ...lanes import (
     Scalar,
     Vec,
     Writes,
-    clip,
-    exp,
     if_any,
     plain,
     slope,
@@ -28,11 +26,11 @@ from ...lanes import (
     subroutine,
 )
 from ..run import VECTOR, Run
+from .collisions import Collisions
 from .earth import Earth
 from .fields import Field
 from .ionospheres import Ionosphere
 from .place import Place
-from .splines import Curve
 
 LIGHT_KM_PER_US = 0.299792458
 GYRO_MHZ_PER_NT = 27.99248983e-6
@@ -122,20 +120,9 @@ def gyro_slope(carrier: Carrier, model: Field, r: Vec, along: Vec) -> Vec:
     return model.at(_moving(r, along * carrier.Y_scale)).map(lambda part: slope(part, "s"))
 
 
-class Collisions(NamedTuple):
-    """Their frequency, which keeps its end values beyond the heights that it is given for."""
-
-    logarithm: Curve
-    lowest: Scalar
-    highest: Scalar
-
-    def at(self, height: Scalar) -> Scalar:
-        return exp(self.logarithm.at(clip(height, self.lowest, self.highest)))
-
-
-@subroutine(takes=(VECTOR,), gives=0.0)
-def damping(carrier: Carrier, earth: Earth, model: Collisions, r: Vec) -> Scalar:
-    return model.at(earth.locate(r)[0]) * carrier.Z_scale
+@subroutine(takes=(VECTOR, 0.0), gives=0.0)
+def damping(carrier: Carrier, earth: Earth, model: Collisions, r: Vec, X: Scalar) -> Scalar:
+    return model.at(Place(earth, r), X / carrier.X_scale) * carrier.Z_scale
 
 
 class Medium(NamedTuple):
@@ -146,4 +133,4 @@ class Medium(NamedTuple):
     force_slope: Callable[[Vec, Vec], Vec]  # the force's derivative at a point along a vector
     gyro: Callable[[Vec], Vec]  # the vector Y
     gyro_slope: Callable[[Vec, Vec], Vec]
-    damping: Callable[[Vec], Scalar]  # Z = ν/ω
+    damping: Callable[[Vec, Scalar], Scalar]  # Z = ν/ω, at a point that has this X

@@ -37,7 +37,7 @@ def plasma_node(medium: Medium, r: Vec, p: Vec) -> Node:
 
 
 def magnetized(medium: Medium, node: Node) -> Node:
-    return node._replace(Y=medium.gyro(node.r), Z=medium.damping(node.r))
+    return node._replace(Y=medium.gyro(node.r), Z=medium.damping(node.r, node.X))
 
 
 class Ray(Record):

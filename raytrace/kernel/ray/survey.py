@@ -58,20 +58,19 @@ def survey(
     motion: Motion,
     lossy: bool,
 ) -> None:
-    def damping(r: Vec) -> Scalar:
-        return medium.damping(r) if lossy else KEEP
+    def damping(r: Vec, X: Scalar) -> Scalar:
+        return medium.damping(r, X) if lossy else KEEP
 
     survey_end(step, ray, medium, None)
-    step.end = UNCHANGED._replace(Y=medium.gyro(step.end.r), Z=damping(step.end.r))
+    step.end = UNCHANGED._replace(Y=medium.gyro(step.end.r), Z=damping(step.end.r, step.end.X))
     gyros = _gyro(run, ray, step, medium)
-    dampings = [damping(step.position(ray, t)) for t in POINTS[1:-1]]
 
     start, rates, nodes = ray.here, rate_polynomial(step.path), []
-    for t, Y, Z in zip(POINTS[1:-1], gyros, dampings, strict=True):
+    for t, Y in zip(POINTS[1:-1], gyros, strict=True):
         p = horner(rates, t)
         X = start.X - dot(p - start.p, p + start.p)
         force = horner(derivative(rates), t) / (step.h + 1e-100) if tilted else KEEP
-        shift = _shift(ray, step, medium, motion, t, X)
+        shift, Z = _shift(ray, step, medium, motion, t, X), damping(step.position(ray, t), X)
         nodes.append(UNCHANGED._replace(p=p, X=X, force=force, shift=shift, Y=Y, Z=Z))
     step.inner = tuple(nodes)
 
@@ -80,7 +79,7 @@ def survey_mode(step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode)
     """An O or X ray asks the model at every point."""
 
     def damped(node: Node) -> Node:
-        return node._replace(Z=medium.damping(node.r))
+        return node._replace(Z=medium.damping(node.r, node.X))
 
     survey_end(step, ray, medium, node_at)
     step.end = damped(step.end)

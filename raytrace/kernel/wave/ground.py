@@ -3,10 +3,25 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ...lanes import Complex, Scalar, Writes, atan2, dot, log, maximum, minimum, sqrt, where
-from ..medium.earth import unwrapped
+from ...lanes import (
+    Complex,
+    Scalar,
+    Vec,
+    Writes,
+    atan2,
+    clip,
+    dot,
+    floor,
+    log,
+    maximum,
+    minimum,
+    sqrt,
+    take,
+    where,
+)
+from ..medium.earth import latitude, longitude, unwrapped
 from ..ray.state import Ray
 from ..run import Run
 from .frames import to_antenna_frame
@@ -22,6 +37,9 @@ class Ground(NamedTuple):
     conduction: Scalar  # σ/(2πε₀), in MHz
     perfect: Scalar  # 1 or 0
 
+    def at(self, up: Vec) -> Ground:
+        return self
+
     def factors(self, frequency: Scalar, sine: Scalar) -> tuple[Complex, Complex]:
         """On v and h, each in the antenna frame of its own ray, at a grazing angle of this sine."""
         epsilon = Complex(self.permittivity, self.conduction / frequency)
@@ -30,11 +48,24 @@ class Ground(NamedTuple):
         return where(self.perfect > 0, (Complex(1.0, 0.0), Complex(-1.0, 0.0)), factors)
 
 
-def reflect(own: Writes[Polarization], run: Run, ray: Ray, ground: Ground) -> None:
-    wave, (on_v, on_h) = (
-        own.wave,
-        ground.factors(run.launch.frequency, abs(dot(ray.incident, ray.up))),
-    )
+class GroundMap(NamedTuple):
+    is_land: Any  # 1 or 0, over rows from the south × twice as many columns from the date line
+    rows: Scalar
+    land: Ground
+    sea: Ground
+
+    def at(self, up: Vec) -> Ground:
+        cells = (
+            (latitude(up) / math.pi + 0.5, self.rows),
+            (longitude(up) / math.tau + 0.5, 2 * self.rows),
+        )
+        row, column = (floor(clip(share * count, 0.0, count - 1)) for share, count in cells)
+        return where(take(self.is_land, row * (2 * self.rows) + column) > 0, self.land, self.sea)
+
+
+def reflect(own: Writes[Polarization], run: Run, ray: Ray, ground: Ground | GroundMap) -> None:
+    wave, sine = own.wave, abs(dot(ray.incident, ray.up))
+    on_v, on_h = ground.at(ray.up).factors(run.launch.frequency, sine)
     h, turn = to_antenna_frame(own.across, ray.incident, ray)
 
     def reflected(field: Spinor, scale: Scalar) -> Spinor:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ...lanes import KEEP, Complex, Scalar, Writes, cross, sincos, where
+from ...lanes import KEEP, Complex, Scalar, Writes, cross, sincos, sqrt, where
 from ..ray.state import Ray, Step
 from ..run import COMPLEX, Run
 from .frames import carried_over, frame
@@ -21,7 +21,14 @@ class Launched(NamedTuple):
     from_normal: Scalar  # 1 if that angle is from ν, and 0 if it is from v
 
 
-def launch(own: Writes[Polarization], run: Run, ray: Ray, sent: Launched) -> None:
+def launched(angle: Scalar, ellipticity: Scalar, from_normal: Scalar = 0.0) -> Launched:
+    size, (sine, cosine) = 1 / sqrt(2 + 2 * ellipticity**2), sincos(angle)
+    upright = Spinor(*(Complex((1 + way * ellipticity) * size, 0.0) for way in (1.0, -1.0)))
+    return Launched(turned(upright, Complex(cosine, sine)), angle, from_normal)
+
+
+def launch(own: Writes[Polarization], run: Run, ray: Ray, sent: Launched | None) -> None:
+    sent = sent or launched(run.launch.angle, run.launch.ellipticity)
     field = sent.field
     own.reset(
         run.fresh,
@@ -37,7 +44,7 @@ def cross_edge(own: Writes[Polarization], ray: Ray) -> None:
 
 
 def enter(
-    own: Writes[Polarization], turn: Writes[Turn], run: Run, ray: Ray, sent: Launched
+    own: Writes[Polarization], turn: Writes[Turn], run: Run, ray: Ray, sent: Launched | None
 ) -> None:
     cross_edge(own, ray)
     lanes = ray.entered
@@ -47,7 +54,7 @@ def enter(
     normal = where(run.tilted, followed, own.normal)
 
     # A launch polarization that was given in the Frenet frame is only now known.
-    angle = where(ray.passages > 1.5, 0.0, normal.angle * sent.from_normal)
+    angle = where(ray.passages > 1.5, 0.0, normal.angle * (sent.from_normal if sent else 0.0))
     sine, cosine = sincos(angle)
     field = turned(own.wave.field, Complex(cosine, sine))
     wave = own.wave._replace(
