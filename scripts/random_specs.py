@@ -209,6 +209,7 @@ def check(spec, seed, findings):
     status = np.array(STATUSES)[found["status"]]
     tame &= ~np.isin(np.array(STATUSES)[exact["status"]], ("failed", "resonance", "collisional"))
     tame &= (status != "collisional") & exact.get("coupled_valid", True)
+    tame &= found.get("coupled_valid", True)
     tame &= (status != "landed") | (abs(np.radians(exact["end_elevation_deg"])) > 1 / STEEPEST)
     weight = min(tolerance / _COUPLED_ERROR, 1) if spec["mode"] == "coupled" else 1.0
     errors = _apart(found, exact, weight) / tolerance

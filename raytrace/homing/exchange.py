@@ -77,7 +77,7 @@ def exchanged(
     o, x = (rows[np.argsort(guide[rows])] for rows in (o, x))
     path, sums = strength.path_to_receiver(circuit, own), guides.sums
     gap = coupling.wavenumber(aims["frequency"]) * (path[o] - path[x])
-    gap += np.angle(turn[o] * turn[x].conj()) - sums.phase
+    gap += coupling.angle_of(turn[o] * turn[x].conj()) - sums.phase
     losses = own.absorption[o], own.absorption[x], sums.unequal_loss, sums.common_loss
     factors = [coupling.scaling(gap, sums.weighted), *coupling.loss_factors(*losses)]
     mixed = guides.product([guides.mixed(hop, factors) for hop in guides.hops], guide, signs)

@@ -29,13 +29,15 @@ from .wave.coupled import Correction, Corrections
 NEPERS = math.log(10) / 20  # in a decibel
 _MOST_LOSS_FACTOR = 10.0
 _LONGEST_SCALING = 3.0  # the most that Ω is changed by, as a share of itself
-_SLACK = 5.0  # on the tolerance of the O and X rays, whose phase is stationary
+_SLACK = 8.0  # on the tolerance of the O and X rays, whose phase is stationary
 # An answer is not trusted beyond these, which come from scripts/coupling.py.
 _TRUSTED_SCALING, _SLIGHT_GAP = 1.0, 0.02
 _NO_Y, _MOST_Y = 1e-4, 0.7
 _MOST_ECHO = 0.03
 _MOST_GRAZING = 25.0
 _WINDOW = 0.2  # k₀ √Y times the square of the O ray's distance from the radio window, per km
+_SURE_TURN = 3.1  # radians: nearer to half a turn, a geometric phase may have either sign
+_LEANING = 0.01
 _SOUND = (Status.LANDED, Status.ESCAPED, Status.ARRIVED)
 
 
@@ -79,6 +81,7 @@ class Hop(NamedTuple):
 class Trust(NamedTuple):
     qia_phase_error: np.ndarray  # radians; NaN where the O or the X ray ends otherwise
     valid: np.ndarray
+    counted: np.ndarray | bool = True  # whether the phase's whole turns are sure
 
 
 def _turn(guide: Leg, ray: Leg, mode: int) -> np.ndarray:
@@ -94,6 +97,11 @@ def _turn(guide: Leg, ray: Leg, mode: int) -> np.ndarray:
     along = rows[0] * a + rows[1] * b + rows[2] * c + rows[3] * d
     across = rows[0] * c + rows[1] * d - rows[2] * a - rows[3] * b
     return (along * cosine + across * sine).conj()
+
+
+def angle_of(turn: np.ndarray) -> np.ndarray:
+    """In the magnetic meridian a geometric phase is often just half a turn. That counts as +π."""
+    return np.angle(turn * np.exp(-1j * _LEANING)) + _LEANING
 
 
 def scaling(gap: np.ndarray, weighted: np.ndarray) -> np.ndarray:
@@ -112,7 +120,8 @@ def loss_factors(o: np.ndarray, x: np.ndarray, unequal: np.ndarray, common: np.n
 def trusted(guide: Leg, gap: np.ndarray, weighted: np.ndarray) -> np.ndarray:
     """Whether a guide is sound, and near enough to the phase of its O and X rays."""
     summary = guide.summary
-    sound = np.isin(summary.status, _SOUND) & (summary.totals.max_y2 < _MOST_Y**2)
+    sound = np.isin(summary.status, _SOUND) & (guide.end.sums.unheld == 0)
+    sound &= summary.totals.max_y2 < _MOST_Y**2
     return (
         sound
         & (guide.end.echo < _MOST_ECHO)
@@ -197,7 +206,7 @@ class CoupledTracer:
         )
         turn = _turn(guide, o, 1) * _turn(guide, x, -1).conj()
         k0 = wavenumber(hop.launch.frequency)
-        gap = k0 * (o_path - x_path) + np.angle(turn) - sums.phase
+        gap = k0 * (o_path - x_path) + angle_of(turn) - sums.phase
         alike = (o.summary.status == guide.summary.status) & (
             x.summary.status == guide.summary.status
         )
@@ -213,7 +222,9 @@ class CoupledTracer:
         )
         clear = [is_clear(leg.summary, hop.launch.frequency, m) for leg, m in ((o, 1), (x, -1))]
         valid = alike & clear[0] & clear[1] & trusted(guide, gap, sums.weighted)
-        return correction, Trust(np.where(alike, gap - sums.qia_excess, np.nan), valid)
+        return correction, Trust(
+            np.where(alike, gap - sums.qia_excess, np.nan), valid, abs(np.angle(turn)) < _SURE_TURN
+        )
 
     def split(self, hop: Hop, correction: Correction) -> tuple[np.ndarray, np.ndarray]:
         """A hop's Jones matrix, and what it keeps of a wave that is to be O in the densest plasma.
@@ -238,12 +249,14 @@ class CoupledTracer:
         hops = self.hops_of(launch)
         count = len(hops[0].rows)
         table = np.tile(Correction(0.0, 1.0, 1.0, FAR, FAR), (count, len(hops), 1))
-        error, valid = np.zeros(count), np.ones(count, bool)
+        error, (valid, counted) = np.zeros(count), np.ones((2, count), bool)
         for number, hop in enumerate(hops):
             correction, trust = self._compared(hop)
             table[hop.rows, number] = np.column_stack(correction)
             error[hop.rows] += trust.qia_phase_error
             valid[hop.rows] &= trust.valid
+            counted[hop.rows] &= trust.counted
         tables = Tables(corrections=corrections(table))
         summary, landings = self.isotropic.trace(launch, sample_table, tables=tables)
+        summary = summary._replace(theta_valid=summary.theta_valid * counted)
         return summary, landings, Trust(abs(error), valid)

@@ -18,7 +18,7 @@ from .wave import rk4 as rk4_wave
 
 # The shares of the tolerance that one step's error estimate may use. The estimates are of lower
 # order than the steps, so these are calibrated: see scripts/campaign.py.
-_RAY_SHARE, _MODE_SHARE = 0.1, 0.02
+_RAY_SHARE, _MODE_SHARE = 0.1, 0.012
 # A step may start this share of its length short of a break. The O and X rays' error estimate
 # hardly sees what that costs, so they get less.
 _RAY_SLACK, _MODE_SLACK = 0.03, 0.005
@@ -87,6 +87,8 @@ class Stages:
         plans = [plan]
         if tables.corrections:
             plans.append(stage(steps.shorten_to, stage(coupled.room, tables.corrections)))
+        if s.solver == "guide":
+            plans.append(stage(steps.shorten_to, stage(guide.room)))
         stepper = s.solver if s.solver in ("rk4", "modes") else "adaptive"
         return {
             "launch": [stage(readings.tune), stage(moving.launch, tables.sites or s.site)],

@@ -35,6 +35,7 @@ from .state import NODE, Node, Ray, Step
 _TOP_OF_HF = 30.0  # MHz
 _GRAZING = 0.1  # radians of elevation, below which a launch gets less of the tolerance
 _LEAST_GRAZING_SHARE = 0.02
+_LONG_HOP_KM = 2500.0  # a ray that goes further than this for each hop is taken to be ducted
 _RESONANT = 100.0  # n² over 1 + X, past which cold-plasma rays mean little
 
 
@@ -167,6 +168,7 @@ def advance(
     ray.update(lanes, apex=maximum(step.apex, ray.apex), hop_apex=maximum(step.apex, ray.hop_apex))
     on_surface = lanes & step.cut & ~step.outside
     move(ray, run, earth, lanes, end, step.h, on_surface, step.surface)
+    ray.update(lanes, overdue=maximum(ray.tau / (_LONG_HOP_KM * run.launch.hops), 1.0))
 
     ends, status = arrival(run, ray, step.rising)
     # Plasma may reach the ground. Then the last landing is within it.

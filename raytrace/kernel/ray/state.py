@@ -42,6 +42,7 @@ def magnetized(medium: Medium, node: Node) -> Node:
 
 class Ray(Record):
     step_tolerance = slot()  # this ray's share of the run's tolerance
+    overdue = slot(1.0)  # its group path over what its hops allow for, if that is more than 1
     path_limit = slot()
     heading = slot(VECTOR)  # the horizontal direction of the launch
     mode = slot()  # +1 for O and −1 for X

@@ -23,7 +23,6 @@ from .state import Node, Ray, Step
 
 #: An error of direction counts as the error of position that it makes over this many km.
 LEVER = 100.0
-_LONG_HOP_KM = 2500.0  # a ray that goes further than this for each hop is taken to be ducted
 _SAFETY = 0.85  # a step is this share of the longest that should pass, so that few are refused
 _MOST_GROWTH, _MOST_SHRINKING = 4.0, 0.1
 _SHORTENED = 0.3  # a step of less than this share of the wanted one says little about that one
@@ -57,8 +56,7 @@ def in_km(r_error: Vec, p_error: Vec) -> Scalar:
 def judge(step: Step, run: Run, ray: Ray, error_km: Scalar, share: Scalar) -> None:
     """Accept the step if its error is within a share of the tolerance, and propose the next."""
     # A ducted ray takes many more steps than its hops allow for, so its later ones get less.
-    overdue = maximum(ray.tau / (_LONG_HOP_KM * run.launch.hops), 1.0)
-    error = error_km * overdue**2 / (share * ray.step_tolerance)
+    error = error_km * ray.overdue**2 / (share * ray.step_tolerance)
     good, wanted = error <= 1, step.next_h
     proposal = minimum(step.h * _growth(error), _MOST_GROWTH * wanted, run.longest_step)
     proposal = where(good & (step.h < _SHORTENED * wanted), maximum(proposal, wanted), proposal)

@@ -31,7 +31,7 @@ from ...lanes import (
 )
 from ..medium.readings import Carrier
 from ..quadrature import POINTS, integral, integral_error, legendre
-from ..ray.state import Ray, Step
+from ..ray.state import Node, Ray, Step
 from ..run import FAR, Run
 from . import coupled, qia
 from .characteristic import field_of, in_space, inner
@@ -40,10 +40,12 @@ from .modes import in_phase, keep_only
 from .state import Polarization, Turn
 from .transport import phase_of, transported
 
-# The modes are held where p is below the first of these, if its part across the force is below
-# the second. Steps that come near change p by no more than the third.
-_HELD_P, _HELD_ACROSS, _NEAR_HELD_STEP = 0.35, 0.14, 0.08
-_DISTINCT = 100.0  # radians between the modes for a unit change of p; with fewer, none is held
+#: The modes are held where p is below the first of these, if its part across the force is below
+#: the second. Steps close in on that limit until they are within the third.
+_HELD_P, _HELD_ACROSS, _NEAR = 0.35, 0.14, 2e-3
+#: In radians between the modes for a unit change of p. Above the first the modes are distinct and
+#: can be held, and below the second they are one wave. Between the two no answer is trusted.
+_DISTINCT, _ALIKE = 100.0, 0.3
 
 
 class Sums(NamedTuple):
@@ -52,6 +54,7 @@ class Sums(NamedTuple):
     qia_excess: Scalar = 0.0  # how much more phase `qia` would put between the modes
     unequal_loss: Scalar = 0.0  # nepers: the X wave's, less the O wave's
     common_loss: Scalar = 0.0
+    unheld: Scalar = 0.0  # the group path over which the modes should have been held, but could not
 
 
 class Guide(Record):
@@ -76,15 +79,26 @@ def begin(own: Writes[Polarization], guide: Writes[Guide], ray: Ray) -> None:
     keep_only(own, ray, s, in_space(field_of(s), axes))
 
 
-def _holding(guide: Guide, carrier: Carrier, ray: Ray, step: Step) -> tuple[Mask, Scalar]:
-    """Whether the step is held; and an error that keeps it from overshooting where that begins."""
-    here, slow = ray.here, square(ray.here.p) < _HELD_P**2
-    upright = square(cross(here.p, here.force)) < _HELD_ACROSS**2 * square(here.force)
-    distinct = carrier.k0 * norm(here.Y) > _DISTINCT * norm(here.force)
-    begins = upright & distinct & (guide.held_from >= FAR)
-    near = begins & (minimum(*(square(node.p) for node in step.nodes(ray))) < _HELD_P**2) & ~slow
-    error = where(near, (square(step.end.p - here.p) * _NEAR_HELD_STEP**-2) ** 2, 0.0)
-    return slow & (begins | (abs(guide.held_to - ray.tau) < 1e-9)), error
+def _upright(node: Node) -> Mask:
+    return square(cross(node.p, node.force)) < _HELD_ACROSS**2 * square(node.force)
+
+
+def _holding(guide: Guide, carrier: Carrier, ray: Ray) -> tuple[Mask, Mask]:
+    """Whether the step is held, and whether it fails to be."""
+    here = ray.here
+    slow = norm(here.p) < _HELD_P + where(dot(here.p, here.force) < 0, _NEAR, -_NEAR)
+    apart = carrier.k0 * norm(here.Y) / (norm(here.force) + 1e-100)
+    begins = _upright(here) & (apart > _DISTINCT) & (guide.held_from >= FAR)
+    held = slow & (begins | (abs(guide.held_to - ray.tau) < 1e-9))
+    return held, slow & _upright(here) & ~held & (apart > _ALIKE)
+
+
+@subroutine(takes=(), gives=0.0)
+def room(ray: Ray) -> Scalar:
+    """Most of the group path to where a steep ray's p crosses the limit for holding."""
+    p = norm(ray.here.p)
+    time = (_HELD_P - p) * p / (dot(ray.here.p, ray.here.force) + 1e-100)
+    return where(_upright(ray.here) & (time > 0) & (abs(_HELD_P - p) > _NEAR), 0.8 * time, FAR)
 
 
 def _qia_excess(
@@ -121,7 +135,7 @@ def through_step(
 ) -> Scalar:
     """Returns the error, as a multiple of what is allowed."""
     frames, h, tolerance = qia.frames_of(ray, step, own, tilted), step.h, ray.step_tolerance
-    guide.holding, nearing = held, _ = _holding(guide, carrier, ray, step)
+    guide.holding, unheld = held, _ = _holding(guide, carrier, ray)
     points = coupled.locals_of(carrier, ray, step, frames, held, lossy)
     fields = [
         in_space(field_of(point.axis), axes) for point, axes in zip(points, frames, strict=True)
@@ -137,8 +151,10 @@ def through_step(
     rates = [norm(point.lossless) * h for point in points]
     weighted = [rate * point.weight for rate, point in zip(rates, points, strict=True)]
     excess = _qia_excess(carrier.k0, ray, step, frames, points, held) - integral(rates)
-    guide.pending = sums = Sums(integral(rates), integral(weighted), excess)
-    error = where(held, 0.0, maximum(error, nearing, qia.swing_error(frames)))
+    guide.pending = sums = Sums(
+        integral(rates), integral(weighted), excess, unheld=where(unheld, h, 0.0)
+    )
+    error = where(held, 0.0, maximum(error, qia.swing_error(frames)))
     if lossy:
         unequal = [
             dot(point.spin.map(lambda w: w.im), -unit(point.lossless)) * h for point in points

@@ -113,7 +113,7 @@ def keep_fit(turn: Turn, ray: Ray, spins: list[Vec], rates: list[Scalar]) -> Sca
         turn.absorption = integral(rates)
         unresolved = unresolved + abs(legendre(rates, 4))
         error = maximum(error, norm(integral(spins).map(lambda w: w.im)) / _MOST_NEPERS)
-    return maximum(error, fit_error(unresolved, ray.step_tolerance))
+    return maximum(error, fit_error(unresolved, ray.step_tolerance / ray.overdue))
 
 
 def fit_error(last_term: Scalar, tolerance: Scalar) -> Scalar:

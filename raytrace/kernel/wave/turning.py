@@ -33,7 +33,7 @@ from ...lanes import (
     where,
     while_any,
 )
-from ..ray.state import Step
+from ..ray.state import Ray, Step
 from ..run import FAR, Run
 from . import adiabatic, magnus
 from .spinors import counted, rescaled, stokes
@@ -94,7 +94,7 @@ def _stride(
 
 
 def _carried(
-    run: Run,
+    tolerance: Scalar,
     step: Step,
     turn: Turn,
     lanes: Mask,
@@ -110,11 +110,9 @@ def _carried(
         middle = horner([c.map(real) for c in turn.spin], 0.5 * (t + loop.aim))
         loop.leaping = going & (square(middle) * (loop.aim - t) ** 2 > _SHORTEST_LEAP**2)
         with if_any(loop.leaping):
-            adiabatic.leap(loop, _fitted(turn, lossy), goal, _SHARE * run.tolerance, lossy)
+            adiabatic.leap(loop, _fitted(turn, lossy), goal, _SHARE * tolerance, lossy)
         with if_any(direct := going & ~loop.leaping):
-            later = _stride(
-                _fitted(turn, lossy), loop.now, goal, step.h, run.tolerance, lossy, crests
-            )
+            later = _stride(_fitted(turn, lossy), loop.now, goal, step.h, tolerance, lossy, crests)
             loop.update(direct, now=later)
             loop.update(direct & (later.t >= loop.aim), aim=goal)
     return loop.now
@@ -126,17 +124,26 @@ def _fitted(turn: Turn, lossy: bool) -> list[Vec]:
 
 @subroutine(takes=(), gives=0.0)
 def through_step(
-    turn: Writes[Turn], run: Run, step: Step, own: Polarization, lossy: bool
+    turn: Writes[Turn], run: Run, ray: Ray, step: Step, own: Polarization, lossy: bool
 ) -> Scalar:
     """Find the wave at the step's end. Returns a great error where that is too much work."""
-    end = _carried(run, step, turn, step.good, Progress(own.wave, 0.0, FAR), 1.0, lossy, True)
+    end = _carried(
+        run.tolerance / ray.overdue,
+        step,
+        turn,
+        step.good,
+        Progress(own.wave, 0.0, FAR),
+        1.0,
+        lossy,
+        True,
+    )
     turn.wave = end.wave if lossy else end.wave._replace(partner=KEEP, loss=KEEP)
     return where(end.t < 1, 1e3, 0.0)
 
 
 @onward
 def to_sample(
-    run: Run, step: Step, turn: Turn, lossy: bool, lanes: Mask, start: Progress, t: Scalar
+    run: Run, ray: Ray, step: Step, turn: Turn, lossy: bool, lanes: Mask, start: Progress, t: Scalar
 ) -> Progress:
     """A sample needs no crests of s₃."""
-    return _carried(run, step, turn, lanes, start, t, lossy, False)
+    return _carried(run.tolerance / ray.overdue, step, turn, lanes, start, t, lossy, False)
