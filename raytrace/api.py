@@ -117,11 +117,21 @@ def merge(shards: Iterable[_Path], output: _Path) -> Result:
     return open_result(output)
 
 
-def plot(result: Result | _Path, output: _Path | None = None, *, ray: int | None = None) -> Figure:
-    """Draw what suits a result, or one of its rays; and save it if there is an `output`."""
+def plot(
+    result: Result | _Path,
+    output: _Path | None = None,
+    *,
+    ray: int | None = None,
+    at: Mapping[str, Any] | None = None,
+) -> Figure:
+    """Draw what suits a result, or one of its rays; and save it if there is an `output`.
+
+    `at` picks a slice of a sweep by the nearest values of its axes: `{"frequency_mhz": 14}`.
+    """
     from .plots import draw, save
 
-    figure = draw(file_of(result if isinstance(result, Result) else open_result(result)), ray)
+    opened = result if isinstance(result, Result) else open_result(result)
+    figure = draw(file_of(opened), ray, at or {})
     if output is not None:
         save(figure, Path(output))
     return figure

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import codecs
+import os
 import re
 from pathlib import Path
+from urllib.parse import unquote_to_bytes
 
 from .errors import InputError
 
@@ -16,6 +18,9 @@ _MARKS = (
 )
 _ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000\u0085\u2028\u2029\x0b\x0c]")
 _UNSEEN = re.compile("[\ufeff\u200b-\u200f\x1a\x80-\x9f]")
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_CYRILLIC = ("cp1251", "koi8-r", "cp866")
+_RUSSIAN = re.compile(r"(?i)высот|частот|концентр|\b(км|см|мгц|кгц)\b")
 
 
 def wide_encoding(start: bytes) -> str | None:
@@ -35,22 +40,37 @@ def tidy(text: str) -> str:
 
 
 def decode(content: bytes) -> str:
-    """Keys, units and numbers are ASCII, so the choice among code pages touches only comments.
-
-    The degree sign is at the same place in the Latin and Cyrillic pages.
-    """
+    """Text that is not Unicode is taken as Western, unless it has Russian words that we know."""
     if encoding := wide_encoding(content):
         return tidy(content.decode(encoding, errors="replace"))
     try:
         return tidy(content.decode("utf-8"))
     except UnicodeDecodeError:
-        return tidy(content.decode("cp1252", errors="replace"))
+        pages = (p for p in _CYRILLIC if _RUSSIAN.search(content[: 1 << 16].decode(p, "replace")))
+        return tidy(content.decode(next(pages, "cp1252"), errors="replace"))
 
 
-def read_bytes(path: Path, limit: int, kind: str) -> bytes:
-    """A whole file, refused if it is larger than any `kind` may be."""
+def printable(text: str) -> str:
+    """With any character that could command a terminal written as an escape."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def path_of(file: str) -> Path:
+    """A spec's file. One whose name is not UTF-8 is kept as a file:// address."""
+    if file.startswith("file://"):
+        return Path(os.fsdecode(unquote_to_bytes(file.removeprefix("file://"))))
+    return Path(file)
+
+
+def read_bytes(path: Path, limit: int, kind: str, unless: tuple[bytes, int] | None = None) -> bytes:
+    """A whole file, refused if it is larger than any `kind` may be.
+
+    `unless` has a mark, and the limit for a file that starts with it.
+    """
     try:
         with path.open("rb") as file:
+            if unless and file.peek().startswith(unless[0]):
+                limit = unless[1]
             content = file.read(limit + 1)
     except OSError as error:
         raise unreadable(path, error) from None

@@ -14,16 +14,16 @@ from matplotlib.figure import Figure
 
 import raytrace
 from raytrace.kernel.medium.readings import GYRO_MHZ_PER_NT
-from raytrace.media import sao
 from raytrace.plots import save
 from raytrace.plots.style import STYLE
+from raytrace.readers import sao
 from raytrace.text import decode
 
 STATION, VIRTUAL_HEIGHTS, FREQUENCIES, HEIGHTS, PLASMA = 1, 7, 11, 51, 52  # SAO groups
 
 
 def main(file, output="sounding.png"):
-    groups = sao.read_groups(decode(Path(file).read_bytes()), file)
+    groups = sao.read_groups(decode(Path(file).read_bytes()).split("\n"), 0, file)
     gyro_mhz, dip, lat, lon = groups[STATION][:4]
 
     def virtual_heights(frequencies):

@@ -76,7 +76,6 @@ def test_columns_and_units_from_the_spec():
         (rows("{} {}"), "Add density_unit"),
         (rows("{} {} 5"), "add height_column"),
         ("height (km),Ne (cm-3)\n" + rows("{},{}"), "Check density_unit"),
-        ("height (km),log10 Ne (m-3)\n" + rows("{},{}", np.log10(DENSITY + 1)), "logarithm"),
         (CLEAN.replace("300.0,", "3OO.0,"), "line 12"),
         (CLEAN.replace("100.0,", "about 100,"), "line 2"),
         (CLEAN + "300,5e10\n", "300 km has two different values"),

@@ -8,19 +8,20 @@ import logging
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, ClassVar
+from itertools import pairwise
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ..antennas import Antennas
 from ..errors import InputError, RunError
 from ..kernel.coupling import CoupledTracer
-from ..kernel.run import Launch
+from ..kernel.run import FAR, Launch
 from ..kernel.tracer import Tracer
 from ..media import Sources, build_tracer, reach
-from ..media.geography import ground_range
+from ..media.geography import Pairs, Spots, ground_range
 from ..media.tracers import ceiling
-from ..results.columns import FORMAT_VERSION, Rows, layout_for, sweep_column, taken
+from ..results.columns import FORMAT_VERSION, Column, Rows, layout_for, sweep_column, taken
 from ..results.modes import COUPLED, MAGNETOIONIC, mode_signs, solvers_of, switches_of
 from ..spec import Spec, Sweep, origin_of
 from ..spec.unused import unused_keys
@@ -28,6 +29,22 @@ from ..version import __version__
 from .shards import Shard
 
 _log = logging.getLogger("raytrace")
+
+
+class Stretch(NamedTuple):
+    """A run of rays that share a tracer."""
+
+    rows: slice
+    spec: Spec
+    tracer: Any
+    ends: Spec | Pairs
+    path_limit: Any = FAR
+
+
+def runs_of(*columns: np.ndarray) -> list[slice]:
+    """The runs of rows over which no column changes."""
+    starts = [0, *(np.flatnonzero(np.diff(columns).any(axis=0)) + 1).tolist(), len(columns[0])]
+    return [slice(start, stop) for start, stop in pairwise(starts)]
 
 
 class Job:
@@ -47,8 +64,10 @@ class Job:
         for point in points:
             self.check(point)
             self.sources.add(point)
-        for key, text in unused_keys(points, self.command, self.sources.moving):
-            _log.warning(origin_of(spec).message(key, text))
+        for key, text in unused_keys(points, self.command, self.sources.timed):
+            if key != ("time",) or "time" not in self.sweep.table:  # there it labels the rows
+                _log.warning(origin_of(spec).message(key, text))
+        self.prepare(points)
 
         hops = max(map(reach.hops, points))
         if len(self.sweep) > len(points) and any(point.hops == "auto" for point in points):
@@ -58,26 +77,32 @@ class Job:
             for feature, present in (
                 ("receiver", spec.receiver is not None),
                 ("hops", hops > 1),
-                ("modes", spec.mode != ("qia",)),
+                ("modes", any(point.mode != ("qia",) for point in points)),
                 ("power", spec.power_w is not None),
                 (
                     "antenna",
                     any(end and end.antenna for p in points for end in (p.transmitter, p.receiver)),
                 ),
-                ("coupled", "coupled" in spec.mode),
+                ("coupled", any("coupled" in point.mode for point in points)),
                 ("rk4", any(point.solver.method == "rk4" for point in points)),
             )
             if present
         }
-        first = np.zeros(1, int)
-        swept = (sweep_column(key, self.sweep.column(key, first).dtype) for key in spec.sweep)
-        self.layout = layout_for(self.features, tuple(swept), hops)
+        self.layout = layout_for(self.features, tuple(map(self._column, self.sweep.columns)), hops)
+
+    def _column(self, key: str) -> Column:
+        dtype = self.sweep.column(key, np.zeros(1, int)).dtype
+        unicode = dtype.kind == "S" and not self.sweep.is_ascii(key)
+        return sweep_column(key, dtype, key in self.sweep.axes, unicode)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_tracers": {}}
 
     def check(self, point: Spec) -> None:
         """Refuse a spec that this command cannot run."""
+
+    def prepare(self, points: list[Spec]) -> None:
+        """Told once, of points that show every kind of spec in the run."""
 
     @property
     def axes(self) -> dict[str, int]:
@@ -121,17 +146,15 @@ class Job:
     def points(self, keys: np.ndarray) -> np.ndarray:
         return keys // (math.prod(self.axes.values()) // len(self.sweep))
 
-    def stretches(self, keys: np.ndarray, solvers: np.ndarray) -> Iterator[tuple[slice, Spec, Any]]:
-        """The runs of rays that share a tracer."""
-        points = self.points(keys)
-        starts = [0, *(np.flatnonzero(np.diff(points) | np.diff(solvers)) + 1).tolist()]
-        for start, stop in zip(starts, [*starts[1:], len(keys)], strict=True):
-            yield slice(start, stop), *self.tracer(int(points[start]), int(solvers[start]))
+    def stretches(self, keys: np.ndarray, solvers: np.ndarray) -> Iterator[Stretch]:
+        for part in runs_of(points := self.points(keys), solvers):
+            spec, tracer = self.tracer(int(points[part.start]), int(solvers[part.start]))
+            yield Stretch(part, spec, tracer, spec)
 
     def completed(self, group: str, rows: Rows) -> Rows:
         """Exactly the layout's columns, in its types, with those of the sweep filled in."""
         keys = rows[self.key]
-        rows = {key: self.sweep.column(key, self.points(keys)) for key in self.spec.sweep} | rows
+        rows = {key: self.sweep.column(key, self.points(keys)) for key in self.sweep.columns} | rows
         if self.store == "summary":
             rows["sample_count"] = np.zeros(1)
         found = {}
@@ -155,8 +178,10 @@ class Job:
         columns = self.layout.groups["samples"]
         table = np.empty((len(columns), int(rays["sample_count"].sum()) + 1))
         samples = {column.name: row[:-1] for column, row in zip(columns, table, strict=True)}
-        for part, spec, tracer in self.stretches(rays[self.key], solvers_of(rays["mode"])):
-            launch = self.relaunch(spec, taken(rays, part))._replace(first_sample=starts[part])
+        stretches = self.stretches(rays[self.key], solvers_of(rays["mode"]))
+        for part, spec, tracer, ends, path_limit in stretches:
+            launch = self.relaunch(spec, taken(rays, part))
+            launch = launch._replace(first_sample=starts[part], path_limit=path_limit)
             launch = Antennas(spec, self.sources).polarized(launch)
             counts = tracer.trace(launch, table)[0].samples
             if (counts != rays["sample_count"][part]).any():
@@ -167,19 +192,22 @@ class Job:
             if spec.earth == "wgs84":
                 own = taken(samples, slice(starts[part][0], starts[part][0] + int(counts.sum())))
                 place = own["lat_deg"], own["lon_deg"], own["ground_range_km"]
-                own["ground_range_km"][:] = ground_range(spec, *place)
+                if isinstance(ends, Pairs):
+                    sites = Spots(*np.repeat(ends.transmitter, counts.astype(int), axis=1))
+                    ends = Pairs(spec.earth, sites, None)
+                own["ground_range_km"][:] = ground_range(ends, *place)
         return samples
 
     @cached_property
     def attributes(self) -> dict[str, Any]:
         """The root attributes of the result."""
         spec, checksums = self.spec, self.sources.checksums
-        if not any(key.startswith(("ionosphere", "limits")) for key in spec.sweep):
+        if not any(key.startswith(("ionosphere", "limits")) for key in self.sweep.keys):
             limits = spec.limits.model_copy(update={"ceiling_km": ceiling(spec, self.sources)})
             spec = spec.model_copy(update={"limits": limits})
         if not any(
-            key.startswith(("transmitter", "receiver", "hops", "limits", "earth"))
-            for key in spec.sweep
+            key.startswith(("transmitter", "receiver", "hops", "limits", "earth", "azimuth"))
+            for key in self.sweep.keys
         ):
             limits = spec.limits.model_copy(update={"max_group_path_km": reach.path_limit(spec)})
             spec = spec.model_copy(update={"limits": limits})
@@ -189,6 +217,7 @@ class Job:
             keys = keys.replace(json.dumps(path, ensure_ascii=False), checksum)
         versions = self.sources.versions
         identity = repr((keys, self.command, self.store, __version__, sorted(versions.items())))
+        identity += str(self.shard.turn or "")
         return {
             "format_version": FORMAT_VERSION,
             "qiray_version": __version__,

@@ -22,6 +22,7 @@ class Shard:
 
     number: int = 0
     count: int = 1
+    turn: int = 0  # the spec's place in a stream, so that small specs go to each shard in turn
 
     @classmethod
     def parse(cls, text: str) -> Shard:
@@ -49,8 +50,8 @@ class Shard:
         for _ in range(2):
             mixed = mixed * np.uint64(0x9E3779B97F4A7C15)
             mixed ^= mixed >> np.uint64(32)
-        turn = (self.number + (mixed % np.uint64(self.count)).astype(np.int64)) % self.count
-        return (rounds * self.count + turn) * block + within
+        start = (mixed % np.uint64(self.count)).astype(np.int64) - self.turn
+        return (rounds * self.count + (self.number + start) % self.count) * block + within
 
     def size(self, total: int) -> int:
         block = self._block(total)

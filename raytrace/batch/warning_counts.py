@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
 from ..kernel.status import Status
 from ..results.columns import Rows
+from ..results.printing import Names
 
 _log = logging.getLogger("raytrace")
 
@@ -34,33 +35,42 @@ _RK4_FAILED = (
 
 class WarningCounts:
     def __init__(self) -> None:
-        self.counts: Counter[int] = Counter()
-        self.rays = self.invalid = self.untrusted = 0
+        self.counts: Counter[int | str] = Counter()  # by status, or by the flag that is false
+        self.names: defaultdict[int | str, Names] = defaultdict(Names)
+        self.rays = 0
         self.max_x = self.max_y = 0.0
+
+    def _count(self, kind: int | str, rays: Rows, chosen: np.ndarray) -> None:
+        self.counts[kind] += int(chosen.sum())
+        self.names[kind].add(rays, chosen)
 
     def add(self, rays: Rows) -> None:
         self.rays += len(rays["status"])
-        self.counts.update(dict(enumerate(np.bincount(rays["status"]).tolist())))
+        for status in _ADVICE.keys() & np.flatnonzero(np.bincount(rays["status"])).tolist():
+            self._count(status, rays, rays["status"] == status)
         if "coupled_valid" in rays:
-            self.untrusted += int((~rays["coupled_valid"] & (rays["mode"] == b"coupled")).sum())
+            self._count("coupled", rays, ~rays["coupled_valid"] & (rays["mode"] == b"coupled"))
         if not rays["qia_valid"].all():
             invalid = ~rays["qia_valid"] & (rays["mode"] == b"qia")
-            self.invalid += int(invalid.sum())
-            self.max_x = rays["max_x"][invalid].max(initial=self.max_x)
-            self.max_y = rays["max_y"][invalid].max(initial=self.max_y)
+            self._count("qia", rays, invalid)
+            self.max_x = rays["max_x"].max(initial=self.max_x, where=invalid)
+            self.max_y = rays["max_y"].max(initial=self.max_y, where=invalid)
+
+    def _share(self, kind: int | str) -> str:
+        return f"{self.counts[kind]:,} of {self.rays:,} rays{self.names[kind]}"
 
     def warn(self, name: str, rk4: bool) -> None:
         for status, advice in (_ADVICE | ({Status.FAILED: _RK4_FAILED} if rk4 else {})).items():
-            if count := self.counts[status]:
-                _log.warning(f"{name}: {count:,} of {self.rays:,} rays ended as {advice}")
-        if self.invalid:
+            if self.counts[status]:
+                _log.warning(f"{name}: {self._share(status)} ended as {advice}")
+        if self.counts["qia"]:
             _log.warning(
-                f"{name}: qia_valid is false for {self.invalid:,} of {self.rays:,} rays: X reaches "
+                f"{name}: qia_valid is false for {self._share('qia')}: X reaches "
                 f"{self.max_x:.2f} and Y {self.max_y:.2f}, so the O and X rays part and the "
                 "quasi-isotropic approximation does not hold. Use mode: coupled."
             )
-        if self.untrusted:
+        if self.counts["coupled"]:
             _log.warning(
-                f"{name}: coupled_valid is false for {self.untrusted:,} of {self.rays:,} rays, "
+                f"{name}: coupled_valid is false for {self._share('coupled')}, "
                 "most often because their O and X rays go different ways. Use mode: [O, X]."
             )

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ..errors import InputError
 from .options import overrides, spec_options
 
 
@@ -20,6 +21,8 @@ def check(**options: Any) -> None:
     settings = overrides(options)
     for path in options["specs"]:
         for spec in specs_of(path, settings):
+            if isinstance(spec, InputError):
+                raise spec
             if spec.elevation_deg is None and spec.receiver is not None:
                 searches = math.prod(LinkJob(spec).axes.values())
                 click.echo(f"{path}: valid for `qiray link`: {searches:,} searches for rays.")

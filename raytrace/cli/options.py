@@ -73,6 +73,9 @@ run_options = _all_of(
     click.option("-q", "--quiet", is_flag=True, help="Print nothing on standard output."),
     click.option("--threads", type=int, metavar="N", help="By default, the CPUs that the job has."),
     click.option("--shard", metavar="I/N", help="Run only part I of N, from 0; see `qiray merge`."),
+    click.option(
+        "--keep-going", is_flag=True, help="Go on past a bad spec, and exit with 2 at the end."
+    ),
     click.option("--resume", is_flag=True, help="Keep what an interrupted run had finished."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
 )

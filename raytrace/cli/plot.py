@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from ..errors import InputError
 from .options import FILE
 
 
@@ -13,10 +14,18 @@ from .options import FILE
     "-o", "--output", type=FILE, help="PNG, PDF or SVG. By default FILE's name with .png, here."
 )
 @click.option("--ray", type=int, metavar="N", help="Draw only the ray with this index.")
-def plot(file: Path, output: Path | None, ray: int | None) -> None:
-    """Draw what suits a result FILE: one ray, a sweep, an ionogram or fading."""
+@click.option(
+    "--at",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Draw a slice of a sweep: time=12:00, or frequency_mhz=14. May be repeated.",
+)
+def plot(file: Path, output: Path | None, ray: int | None, at: tuple[str, ...]) -> None:
+    """Draw what suits a result FILE: one ray, a sweep, a map, an ionogram or a forecast."""
     from .. import api
 
+    if bare := next((text for text in at if "=" not in text), None):
+        raise InputError(f"--at {bare}: give KEY=VALUE, as in --at frequency_mhz=14.")
     output = output or Path(f"{file.stem}.png")
-    api.plot(file, output, ray=ray)
+    api.plot(file, output, ray=ray, at=dict(text.split("=", 1) for text in at))
     click.echo(f"Wrote {output}", err=True)

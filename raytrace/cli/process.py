@@ -5,14 +5,18 @@ from __future__ import annotations
 import io
 import logging
 import os
+import re
 import signal
 import sys
+import textwrap
 import threading
+from collections import Counter
 from typing import Any, NoReturn
 
 import click
 
 from ..errors import InputError, RunError
+from ..text import printable
 
 
 class _Terminated(KeyboardInterrupt):
@@ -23,11 +27,34 @@ def _terminate(*_: Any) -> None:
     raise _Terminated
 
 
+def say(text: str) -> None:
+    """One line on standard error. Text from users' files cannot command the terminal."""
+    clear = "\r\033[K" if sys.stderr.isatty() else ""  # a progress bar may be on the line
+    click.echo(f"{clear}qiray: {printable(text)}", err=True, color=bool(clear))
+
+
 class _Messages(logging.Handler):
+    """Gives each warning once. Those that differ only in their place or figures are counted."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._first: dict[str, str] = {}
+        self._repeats: Counter[str] = Counter()
+
     def emit(self, record: logging.LogRecord) -> None:
-        kind = "warning: " if record.levelno >= logging.WARNING else ""
-        clear = "\r\033[K" if sys.stderr.isatty() else ""  # a progress bar may be on the line
-        click.echo(f"{clear}qiray: {kind}{record.getMessage()}", err=True, color=bool(clear))
+        text = kind = record.getMessage()
+        if record.levelno >= logging.WARNING:
+            kind = re.sub(r" \(in .*\)|\d[\d,.]*", "", text.partition(": ")[2])
+        if kind in self._first:
+            self._repeats[kind] += 1
+            return
+        self._first[kind] = text
+        say(("warning: " if record.levelno >= logging.WARNING else "") + text)
+
+    def count_repeats(self) -> None:
+        for kind, count in self._repeats.items():
+            gist = textwrap.shorten(self._first[kind].partition(": ")[2], 50, placeholder=" ...")
+            say(f"{count:,} more spec{'s' * (count > 1)} gave the message: {gist}")
 
 
 def silence_output() -> None:
@@ -36,7 +63,7 @@ def silence_output() -> None:
 
 
 def _fail(message: str, code: int) -> NoReturn:
-    click.echo(f"qiray: error: {message}", err=True)
+    say(f"error: {message}")
     sys.exit(code)
 
 
@@ -48,14 +75,17 @@ class Program(click.Group):
         # Idle BLAS threads spin, and would take CPU time from the tracing threads.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         log = logging.getLogger("raytrace")
-        log.handlers, log.propagate = [_Messages()], False
+        log.handlers, log.propagate = [messages := _Messages()], False
         log.setLevel(logging.INFO)
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, _terminate)
         try:
-            return super().invoke(ctx)
+            try:
+                return super().invoke(ctx)
+            finally:
+                messages.count_repeats()
         except InputError as error:
             _fail(str(error), 2)
         except RunError as error:

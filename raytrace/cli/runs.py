@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from io import BufferedIOBase
 from pathlib import Path
 from typing import Any, cast
@@ -21,16 +23,38 @@ from ..results.printing import Printer
 from ..results.reports import report_for
 from ..spec import Spec, load_spec, read_specs
 from .options import overrides
-from .process import silence_output
+from .process import say, silence_output
 
 STDIN = Path("-")
 _log = logging.getLogger("raytrace")
 
 
-def specs_of(path: Path, settings: dict[str, Any]) -> Iterator[Spec]:
+def specs_of(path: Path, settings: dict[str, Any]) -> Iterator[Spec | InputError]:
+    """A bad spec gives its error, so that the caller may go on."""
     if path == STDIN:
-        return read_specs(cast(BufferedIOBase, sys.stdin.buffer), "standard input", settings)
-    return iter([load_spec(path, settings)])
+        yield from read_specs(cast(BufferedIOBase, sys.stdin.buffer), "standard input", settings)
+        return
+    try:
+        yield load_spec(path, settings)
+    except InputError as error:
+        yield error
+
+
+class _Refusals:
+    """With --keep-going, reports bad specs as they come, and counts them."""
+
+    def __init__(self, keep_going: bool) -> None:
+        self.keep_going, self.count = keep_going, 0
+
+    @contextmanager
+    def caught(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if not self.keep_going:
+                raise
+            self.count += 1
+            say(f"error: {error}")
 
 
 def _output(stem: str, streamed: bool, shard: Shard | None, given: Path | None) -> Path | None:
@@ -61,7 +85,9 @@ class _Printing:
                 raise
 
 
-def _planned(kind: type[Job], options: dict[str, Any]) -> Iterator[tuple[Job, Path | None, str]]:
+def _planned(
+    kind: type[Job], options: dict[str, Any], refusals: _Refusals
+) -> Iterator[tuple[Job, Path | None, str]]:
     """Each job with its output and its name."""
     settings, given = overrides(options), options["output"]
     shard = Shard.parse(options["shard"]) if options["shard"] is not None else None
@@ -78,10 +104,16 @@ def _planned(kind: type[Job], options: dict[str, Any]) -> Iterator[tuple[Job, Pa
                     f"{output}: both {claimed[output]} and {name} would go there. "
                     "Give -o a folder, and the specs different names."
                 )
-            if output:
-                check_output(output)
-                claimed[output] = name
-            yield kind(spec, options["store"] if output else "summary", shard), output, name
+            with refusals.caught():
+                if isinstance(spec, InputError):
+                    raise spec
+                if output:
+                    check_output(output)
+                    claimed[output] = name
+                share = shard and replace(shard, turn=number)
+                job = kind(spec, options["store"] if output else "summary", share)
+                if output or job.chunk_count:
+                    yield job, output, name
 
 
 def run_specs(kind: type[Job], options: dict[str, Any]) -> None:
@@ -92,7 +124,8 @@ def run_specs(kind: type[Job], options: dict[str, Any]) -> None:
     printing = _Printing(None if options["quiet"] else printer)
     streamed, several = STDIN in options["specs"], len(options["specs"]) > 1
     labelled = several or (streamed and not readable)
-    planned: Any = _planned(kind, options)
+    refusals = _Refusals(options["keep_going"])
+    planned: Any = _planned(kind, options, refusals)
     if not streamed:  # every file is checked before any is run
         planned = list(planned)
         printing.has_file = True
@@ -101,6 +134,8 @@ def run_specs(kind: type[Job], options: dict[str, Any]) -> None:
         if several and not streamed:
             printing.call("expect", [job.layout for job, *_ in planned], labelled)
         for job, output, name in planned:
+            # A bar would garble rows that go to the same terminal.
+            bars = sys.stderr.isatty() and (readable or options["quiet"] or not sys.stdout.isatty())
             printing.has_file, summary = output is not None, LinkSummary(job.layout)
 
             def listener(group: str, rows: Rows, summary: LinkSummary = summary) -> None:
@@ -108,14 +143,15 @@ def run_specs(kind: type[Job], options: dict[str, Any]) -> None:
                 if group == printer.group:
                     printing.call("add", rows)
 
-            printing.call("begin", job.layout, name if labelled else None)
-            # A bar would garble rows that go to the same terminal.
-            bars = sys.stderr.isatty() and (readable or options["quiet"] or not sys.stdout.isatty())
-            Run(job, workers, listener, bars).to(output, options["resume"])
-            printing.call("end")
-            if readable:
-                lines = summary.lines() if printer.group == "rays" else []
-                printing.call("note", lines + ([f"Wrote {output}"] if output else []))
-            elif kind.command == "link":
-                for line in summary.reasons():
-                    _log.info(line)
+            with refusals.caught():
+                printing.call("begin", job.layout, name if labelled else None)
+                Run(job, workers, listener, bars).to(output, options["resume"])
+                printing.call("end")
+                if readable:
+                    lines = summary.lines() if printer.group == "rays" else []
+                    printing.call("note", lines + ([f"Wrote {output}"] if output else []))
+                elif kind.command == "link" and printer.group == "rays":
+                    for line in summary.reasons():
+                        _log.info(line)
+    if count := refusals.count:
+        raise InputError(f"{count:,} spec{'s were' if count > 1 else ' was'} refused; see above.")

@@ -20,12 +20,13 @@ def show(file: Path, ray: int | None, group: str | None, spec: bool, format_: st
     from ..results.link_summary import LinkSummary
     from ..results.reading import open_file
     from ..results.reports import report_for
+    from ..spec.document import marked_if_large
 
     if (ray is not None) + (group is not None) + spec > 1 or (spec and format_ != "table"):
         raise InputError("give only one of --ray, --group and --spec, and no --format with --spec.")
     with open_file(file) as result:
         if spec:
-            click.echo(result.spec, nl=False)
+            click.echo(marked_if_large(result.spec), nl=False)
             return
         shown = "samples" if ray is not None else group
         if shown and shown not in result.groups:

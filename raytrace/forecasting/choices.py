@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from datetime import timedelta
 
-from ..spec import Spec, origin_of
+from ..spec import Spec, Sweep, origin_of
 from ..spec.axes import parse_time_range
 from ..spec.fields import Atmosphere, Igrf
 from ..spec.ground import GroundMap
@@ -28,16 +28,18 @@ def completed(spec: Spec) -> Spec:
     origin = origin_of(spec)
     if spec.time is None:
         raise origin.error(("time",), "is missing. Give a date, as in 2026-03-20.")
-    for name in spec.sweep:
+    varied = Sweep(spec).keys
+    for name in varied:
         if name.split(".")[0] in _CHOSEN:
-            raise origin.error(("sweep", name), "forecast chooses this itself. Remove it.")
+            where = "sweep" if name in spec.sweep else "cases"
+            raise origin.error((where, name), "forecast chooses this itself. Remove it.")
     for key, value in _CHOSEN.items():
         if getattr(spec, key) not in (value, Spec.model_fields[key].default):
             _log.warning(origin.message((key,), "is not used: forecast chooses it."))
     changes = _CHOSEN | {
         k: v for k, v in _DEFAULTS.items() if k not in spec.model_fields_set or not getattr(spec, k)
     }
-    if origin.whole_day and "time" not in spec.sweep:
+    if origin.whole_day and "time" not in varied:
         hours = {"start": spec.time, "stop": spec.time + timedelta(hours=23), "step": "1 h"}
         changes["sweep"] = spec.sweep | {"time": parse_time_range(hours)}
     return spec.model_copy(update=changes)

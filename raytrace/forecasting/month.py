@@ -18,11 +18,11 @@ from .ladder import HALF_RUNG, RUNG
 class Constants(NamedTuple):
     """Fitted to measurements by scripts/measurements.py. docs/forecast.md explains them."""
 
-    excess_db: float = 9.2
-    above_muf_db: float = 42.0
-    distance_exponent: float = 0.13
-    auroral_db: float = 8.6
-    grazing_db: float = 21.0
+    excess_db: float = 9.0
+    above_muf_db: float = 41.0
+    distance_exponent: float = 0.11
+    auroral_db: float = 8.4
+    grazing_db: float = 18.5
 
 
 FITTED = Constants()

@@ -35,6 +35,14 @@ _SEARCHES_A_CHUNK = 64
 _LOSSES = ("spreading_loss_db", "absorption_db", "ground_loss_db", "polarization_loss_db")
 
 
+def _coupled(spec: Spec) -> bool:
+    return spec.mode == ("coupled",)
+
+
+def _frequencies(spec: Spec) -> np.ndarray:
+    return values_at(spec.frequency_mhz, np.arange(len(spec.frequency_mhz)))
+
+
 def _outcomes(circuit: Circuit, seen: Sightings, found: np.ndarray) -> Rows:
     """Why each search found nothing, from where its rays were seen to end."""
     spec, distance, hops = circuit.spec, circuit.distance, reach.hops(circuit.spec)
@@ -82,20 +90,16 @@ class LinkJob(Job):
 
     @cached_property
     def axes(self) -> dict[str, int]:
-        sizes = {key: len(axis) for key, axis in self.spec.sweep.items()}
+        sizes = {key: len(axis) for key, axis in self.sweep.axes.items()}
         return sizes | {"frequency_mhz": len(self.spec.frequency_mhz)}
 
-    @cached_property
-    def _frequencies(self) -> np.ndarray:
-        return values_at(self.spec.frequency_mhz, np.arange(len(self.spec.frequency_mhz)))
-
     @property
-    def _coupled(self) -> bool:
-        return self.spec.mode == ("coupled",)
+    def _frequency_count(self) -> int:
+        return len(self.spec.frequency_mhz)
 
     @property
     def _chunks_a_point(self) -> int:
-        return -(-len(self._frequencies) // _SEARCHES_A_CHUNK)
+        return -(-self._frequency_count // _SEARCHES_A_CHUNK)
 
     @cached_property
     def chunk_count(self) -> int:
@@ -107,13 +111,13 @@ class LinkJob(Job):
         point, part = divmod(
             int(self.shard.items(total, np.array([chunk]))[0]), self._chunks_a_point
         )
-        return point, np.arange(part * size, min((part + 1) * size, len(self._frequencies)))
+        return point, np.arange(part * size, min((part + 1) * size, self._frequency_count))
 
     def chunk_size(self, chunk: int) -> int:
         return len(self.searches_of(chunk)[1])
 
     def build(self, spec: Spec, by_mode: bool) -> Tracer:
-        return replace(reaching(spec, super().build(spec, by_mode)), for_coupling=self._coupled)
+        return replace(reaching(spec, super().build(spec, by_mode)), for_coupling=_coupled(spec))
 
     def relaunch(self, spec: Spec, rays: Rows) -> Launch:
         floor, roof = ending(spec, (rays["end_elevation_deg"] > 0) & (rays["end_height_km"] > 0))
@@ -123,7 +127,9 @@ class LinkJob(Job):
         """A shot for each part of the search. Each frequency is a case."""
         hops = reach.hops(circuit.spec)
         ends = product(range(1, hops + 1), (False, True)) if circuit.aloft else [(hops, False)]
-        modes = mode_signs(np.array(["O", "X"] if self._coupled else circuit.spec.mode, bytes))
+        modes = mode_signs(
+            np.array(["O", "X"] if _coupled(circuit.spec) else circuit.spec.mode, bytes)
+        )
         kinds = product(enumerate(frequencies), modes, ends, circuit.ways)
         columns = np.transpose(
             [(*case, mode, *end, *way, np.inf) for case, mode, end, way in kinds]
@@ -137,7 +143,7 @@ class LinkJob(Job):
         self, point: int, circuit: Circuit, shots: np.ndarray
     ) -> tuple[np.ndarray, tuple[Summary, np.ndarray, Trust | None]]:
         """The shots of all the rays, and what tracing them gives."""
-        if not self._coupled:
+        if not _coupled(circuit.spec):
             return shots, (*circuit.trace(shots), None)
         families = Families(circuit, shots)
         summary, landings = circuit.trace(families.shots)
@@ -178,22 +184,26 @@ class LinkJob(Job):
         rays: Rows,
         numbers: np.ndarray,
     ) -> Rows:
-        if len(self._frequencies) == 1:
+        if self._frequency_count == 1:
             return self.layout.empty("mufs")
-        others = np.unique(np.delete(self._frequencies, numbers))
+        others = np.unique(np.delete(_frequencies(circuit.spec), numbers))
         rows, mufs = find_mufs(circuit, layer_floors(circuit), shots, others)
         order = np.argsort(rows)
         return self.completed("mufs", taken(rays, rows[order]) | {"muf_mhz": mufs[order]})
 
     def circuit(self, point: int) -> Circuit:
-        spec, tracer = self.tracer(point, ISOTROPIC if self.spec.mode == ("qia",) else MAGNETOIONIC)
+        mode = (self.sweep[point] if "mode" in self.sweep.table else self.spec).mode
+        spec, tracer = self.tracer(point, ISOTROPIC if mode == ("qia",) else MAGNETOIONIC)
         return Circuit(spec, tracer, Antennas(spec, self.sources))
 
     def searched(
         self, point: int, circuit: Circuit, numbers: np.ndarray
     ) -> tuple[np.ndarray, Rows, Rows]:
         """The shots and the rows of the rays, and the rows of the searches."""
-        frequencies, links = self._frequencies[numbers], point * len(self._frequencies) + numbers
+        frequencies, links = (
+            values_at(circuit.spec.frequency_mhz, numbers),
+            point * self._frequency_count + numbers,
+        )
         seen = Sightings(len(links))
         homed = search.home(circuit, self._lines(circuit, frequencies), seen)
         shots, traced = self._traced(point, circuit, search.arrivals(circuit, homed))

@@ -31,7 +31,7 @@ def qia_valid(summary: Summary) -> np.ndarray:
     return weak & (cotton_mouton_share * X < 0.1) & ((Y < 0.5) | (X <= 0))
 
 
-def _landings(spec: Spec, landings: np.ndarray, hops: int) -> Rows:
+def _landings(spec: Spec | geography.Pairs, landings: np.ndarray, hops: int) -> Rows:
     padded = np.full((len(landings), hops, landings.shape[2]), np.nan)
     padded[:, : landings.shape[1]] = landings
     lat, lon, spherical, group_path, _ = np.moveaxis(padded, 2, 0)
@@ -44,7 +44,7 @@ def _landings(spec: Spec, landings: np.ndarray, hops: int) -> Rows:
 
 
 def ray_columns(
-    spec: Spec,
+    spec: Spec | geography.Pairs,
     hops: int,
     launch: Launch,
     s: Summary,

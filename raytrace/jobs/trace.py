@@ -3,22 +3,40 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ..antennas import Antennas
-from ..batch.job import Job
+from ..batch.job import Job, Stretch, runs_of
 from ..homing.tubes import spreading_of
-from ..kernel.run import Launch
-from ..media.geography import aim, wrapped
+from ..kernel.coupling import CoupledTracer
+from ..kernel.ray.moving import tabulated
+from ..kernel.run import FAR, Launch
+from ..media import reach
+from ..media.geography import Pairs, Spots, aim, wrapped
+from ..media.tracers import follows_the_ends, site_of
 from ..results.columns import Rows, joined
-from ..results.modes import mode_signs, solvers_of
-from ..spec import Spec, origin_of
+from ..results.modes import COUPLED, MAGNETOIONIC, mode_signs, solvers_of
+from ..spec import Spec, Sweep, origin_of
 from ..spec.axes import values_at
+from ..spec.path import OWN_AXES
 from .rays import level_columns, ray_columns
 
 _POINTS_A_CHUNK = 64
+
+
+def axis_table(sweep: Sweep, key: str) -> np.ndarray:
+    """Over case × the values of one of the spec's own axes."""
+    rows = sweep.table[key]
+    if any(isinstance(row, dict) for row in rows):
+        each = (
+            getattr(sweep[point], key) for point in range(0, len(sweep), len(sweep) // len(rows))
+        )
+        rows = [values_at(axis, np.arange(len(axis))) for axis in each]
+    return np.array(rows, bytes if key == "mode" else float).reshape(len(rows), -1)
 
 
 class TraceJob(Job):
@@ -35,11 +53,25 @@ class TraceJob(Job):
                 ("hops",), "auto is for `qiray link`. Give trace a number."
             )
 
+    def prepare(self, points: list[Spec]) -> None:
+        """Cases that differ only in their ends and their launches are traced together."""
+        free = list(OWN_AXES)
+        if not any(follows_the_ends(point, self.sources) for point in points):
+            free += [f"{end}.{key}" for end in ("transmitter", "receiver") for key in Spots._fields]
+            if any(point.transmitter.antenna for point in points):
+                free.remove("transmitter.height_km")
+        if not any(map(self.sources.timed, points)):
+            free.append("time")
+        self._each_case = len(self.sweep) // len(self.sweep.cases or (0,))
+        self._first_alike = self.sweep.first_alike(free)
+        self._tables = {
+            key: axis_table(self.sweep, key) for key in OWN_AXES if key in self.sweep.table
+        }
+
     @cached_property
     def axes(self) -> dict[str, int]:
-        own = ("mode", "frequency_mhz", "azimuth_deg", "elevation_deg")
-        sizes = {key: len(getattr(self.spec, key) or (0,)) for key in own}
-        return {key: len(axis) for key, axis in self.spec.sweep.items()} | sizes
+        sizes = {key: len(getattr(self.spec, key) or (0,)) for key in OWN_AXES}
+        return {key: len(axis) for key, axis in self.sweep.axes.items()} | sizes
 
     @cached_property
     def _total(self) -> int:
@@ -60,6 +92,8 @@ class TraceJob(Job):
         if spec.solver.method == "rk4":
             size = min(size, int(256 * spec.step_km))
         points = 1 if spec.ionosphere.model in ("iri", "grid") else _POINTS_A_CHUNK
+        if self._each_case == 1:
+            points *= len(self.sweep) // len(runs_of(self._first_alike))
         return min(max(size, 8), points * (self._total // len(self.sweep)))
 
     @property
@@ -73,23 +107,64 @@ class TraceJob(Job):
         places = chunk * self._rays_a_chunk + np.arange(self.chunk_size(chunk))
         return {"rays": self.rays(self.shard.items(self._total, places))}
 
+    def _launched(self, key: str, points: np.ndarray, index: np.ndarray) -> np.ndarray:
+        """The values along one of the spec's own axes."""
+        if key in self._tables:
+            return self._tables[key][points // self._each_case, index]
+        return values_at(getattr(self.spec, key), index)
+
+    def _spots(self, spec: Spec, end: str, points: np.ndarray) -> Spots:
+        def part(name: str) -> np.ndarray:
+            if (key := f"{end}.{name}") in self.sweep.table:
+                return self.sweep.column(key, points)
+            return np.full(len(points), getattr(getattr(spec, end), name))
+
+        return Spots(*map(part, Spots._fields))
+
+    def stretches(self, keys: np.ndarray, solvers: np.ndarray) -> Iterator[Stretch]:
+        if not self.sweep.cases:
+            yield from super().stretches(keys, solvers)
+            return
+        case, within = np.divmod(points := self.points(keys), self._each_case)
+        alike = self._first_alike[case] * self._each_case + within
+        for part in runs_of(alike, solvers):
+            solver, own = int(solvers[part.start]), points[part]
+            spec = self.sweep[int(alike[part.start])]
+            receiver = self._spots(spec, "receiver", own) if spec.receiver else None
+            ends = Pairs(spec.earth, self._spots(spec, "transmitter", own), receiver)
+            if spec.azimuth_deg is None or receiver is None:
+                azimuths = np.empty((len(own), 0))
+            else:
+                asked = np.arange(min(len(spec.azimuth_deg), 360))
+                azimuths = self._launched("azimuth_deg", own[:, None], asked)
+            tracer = self.build(spec, solver == MAGNETOIONIC)
+            tracer = replace(tracer, site=tabulated(site_of(ends)), path_limit=FAR)
+            solving = CoupledTracer(tracer) if solver == COUPLED else tracer
+            yield Stretch(part, spec, solving, ends, reach.path_limits(spec, ends, azimuths))
+
     def rays(self, index: np.ndarray) -> Rows:
         shape = (len(self.sweep), *list(self.axes.values())[-4:])
-        _, mode, frequency, azimuth, elevation = np.unravel_index(index, shape)
-        names = np.array(self.spec.mode, bytes)
-        signs, parts = mode_signs(names)[mode], []
-        for part, spec, tracer in self.stretches(index, solvers_of(names)[mode]):
-            azimuths = values_at(spec.azimuth_deg or (aim(spec),), azimuth[part])
+        point, mode, frequency, azimuth, elevation = np.unravel_index(index, shape)
+        modes = self._tables.get("mode", np.array([self.spec.mode], bytes))
+        mode = (point // self._each_case if len(modes) > 1 else 0) * modes.shape[1] + mode
+        names, parts = modes.ravel(), []
+        signs = mode_signs(names)[mode]
+        for part, spec, tracer, ends, limit in self.stretches(index, solvers_of(names)[mode]):
+            if spec.azimuth_deg is None:
+                azimuths = np.broadcast_to(aim(ends), point[part].shape)
+            else:
+                azimuths = self._launched("azimuth_deg", point[part], azimuth[part])
             launch = Launch(
-                values_at(spec.frequency_mhz, frequency[part]),
-                values_at(spec.elevation_deg or (), elevation[part]),
+                self._launched("frequency_mhz", point[part], frequency[part]),
+                self._launched("elevation_deg", point[part], elevation[part]),
                 wrapped(azimuths),
                 spec.hops,
                 signs[part],
+                path_limit=limit,
             )
             antennas = Antennas(spec, self.sources)
             traced = tracer.trace(antennas.polarized(launch))
-            rows = ray_columns(spec, self.layout.hops, launch, *traced)
+            rows = ray_columns(ends, self.layout.hops, launch, *traced)
             if spec.power_w:
                 paths = getattr(tracer, "isotropic", tracer)
                 rows["spreading_loss_db"] = spreading_of(spec, paths, launch, traced[0])

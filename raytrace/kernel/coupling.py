@@ -18,7 +18,7 @@ from ..lanes.trees import leaves, map_leaves
 from .medium.earth import compass
 from .medium.readings import LIGHT_KM_PER_US
 from .phases import Tables
-from .ray.moving import Site, Sites
+from .ray.moving import Site, Sites, tabulated
 from .record.legs import End, Ends
 from .record.summary import Summary
 from .run import FAR, Launch
@@ -143,7 +143,7 @@ def corrections(table: np.ndarray) -> Corrections:
 
 
 def sites(site: Site | None) -> Sites | None:
-    return site and Sites(np.column_stack([*leaves(site), site.height, site.height]))
+    return site and tabulated(site)
 
 
 class CoupledTracer:

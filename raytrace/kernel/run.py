@@ -42,7 +42,6 @@ class Run(Record):
     longest_step = slot()
     short_step = slot()  # over a step this short, the field is taken to be a parabola
     tilted = slot(NO)  # whether a ray may leave its vertical plane
-    origin = slot(VECTOR)  # the upward unit vector at the transmitter
 
     # The flight keeps these up to date.
     launch = slot(Launch._make([0.0] * len(Launch._fields)))

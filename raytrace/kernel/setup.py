@@ -9,7 +9,7 @@ from .medium.collisions import Collisions
 from .medium.earth import Earth
 from .medium.fields import Field
 from .medium.shape import Plasma
-from .ray.moving import Site
+from .ray.moving import Site, Sites
 from .wave.ground import Ground, GroundMap
 from .wave.passages import Launched
 
@@ -21,7 +21,7 @@ class Setup:
     field: Field
     collisions: Collisions | None
     ground: Ground | GroundMap
-    site: Site
+    site: Site | Sites
     launched: Launched | None  # with none, each launch has its own polarization
     faraday: bool
     cotton_mouton: bool

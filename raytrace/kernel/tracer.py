@@ -50,7 +50,6 @@ class Tracer(Setup):
             "longest_step": min(self.plasma.longest_step, longest),
             "short_step": _SHORT_STEP_KM * self.tolerance ** (1 / 3),
             "tilted": -1.0 if self.tilted else 1.0,  # a mask is kept in the sign
-            "origin": np.array(list(self.site.up))[:, None],
         }.items():
             packet[PACKET.rows(Run, name)] = value
         return packet

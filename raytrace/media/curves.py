@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -158,3 +159,10 @@ def rough_heights(heights: np.ndarray, values: np.ndarray, error: float) -> list
             found.append(float(heights[middle * 4]))
             stretches += [(low, middle), (middle, high)]
     return sorted(found)
+
+
+def breaks_at(knots: np.ndarray, chosen: Sequence[float]) -> tuple[tuple[float, float], ...]:
+    """Breaks at some of a spline's knots. A step may reach a little way into the next piece."""
+    widths = np.diff(knots, prepend=-np.inf, append=np.inf)
+    reaches = np.interp(chosen, knots, 0.25 * np.minimum(widths[:-1], widths[1:]))
+    return tuple(zip(chosen, reaches.tolist(), strict=True))

@@ -61,13 +61,35 @@ def travel(lat: Any, lon: Any, elevation: Any, azimuth: Any) -> np.ndarray:
     return axes.up * np.sin(rise) + axes.heading(azimuth) * np.cos(rise)
 
 
+class Spots(NamedTuple):
+    """One end of many paths."""
+
+    lat_deg: np.ndarray
+    lon_deg: np.ndarray
+    height_km: np.ndarray
+
+
+class Pairs(NamedTuple):
+    """The ends of a path for each ray. The functions here take these as they take a spec."""
+
+    earth: Figure
+    transmitter: Spots
+    receiver: Spots | None
+
+
 @lru_cache(maxsize=64)
-def axes_at(place: Place) -> Axes:
-    return local_axes(place.lat_deg, signed_longitude(place.lon_deg))
+def _axes_of_one(lat: float, lon: float) -> Axes:
+    return local_axes(lat, signed_longitude(lon))
 
 
-def signed_longitude(lon: float) -> float:
-    return round(lon - 360, 12) if lon > 180 else lon
+def axes_at(place: Place | Spots) -> Axes:
+    if isinstance(place, Spots):
+        return local_axes(place.lat_deg, signed_longitude(place.lon_deg))
+    return _axes_of_one(place.lat_deg, place.lon_deg)
+
+
+def signed_longitude(lon: Any) -> Any:
+    return np.where(lon > 180, np.round(lon - 360, 12), lon)[()]
 
 
 def position(earth: Figure, up: np.ndarray, height: Any) -> np.ndarray:
@@ -83,7 +105,7 @@ def _geodesics() -> Any:
     return Geod(ellps="WGS84")
 
 
-def distance(earth: Figure, place: Place, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+def distance(earth: Figure, place: Place | Spots, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """The shortest way over the ground from a place, in km."""
     if earth == "wgs84":
         start = np.full_like(lon, place.lon_deg), np.full_like(lat, place.lat_deg)
@@ -96,19 +118,25 @@ def distance(earth: Figure, place: Place, lat: np.ndarray, lon: np.ndarray) -> n
     )
 
 
-def aim(spec: Spec) -> float:
+def aim(path: Spec | Pairs) -> Any:
     """The azimuth of the receiver from the transmitter; 0 if one is above the other."""
-    a, b = spec.transmitter, spec.receiver
+    a, b = path.transmitter, path.receiver
     assert b is not None
     axes, target = axes_at(a), axes_at(b).up
-    east, north = float((target * axes.east).sum()), float((target * axes.north).sum())
-    if math.hypot(east, north) < 1e-12:
-        return 0.0
-    if spec.earth == "wgs84":
+    east, north = (target * axes.east).sum(axis=-1), (target * axes.north).sum(axis=-1)
+    if path.earth == "wgs84":
         azimuth = _geodesics().inv(a.lon_deg, a.lat_deg, b.lon_deg, b.lat_deg)[0]
     else:
-        azimuth = math.degrees(math.atan2(east, north))
-    return round(azimuth, 11) % 360
+        azimuth = np.degrees(np.arctan2(east, north))
+    return np.where(np.hypot(east, north) < 1e-12, 0.0, np.round(azimuth, 11) % 360)[()]
+
+
+def short_way(path: Spec | Pairs) -> Any:
+    """The ground distance between the ends, over a sphere."""
+    assert path.receiver is not None
+    a, b = axes_at(path.transmitter).up, axes_at(path.receiver).up
+    chords = (np.linalg.norm(b + sign * a, axis=-1) for sign in (-1, 1))
+    return 2 * figure_of(path.earth).radius * np.arctan2(*chords)
 
 
 def midpoint(spec: Spec) -> tuple[float, float]:
@@ -124,7 +152,9 @@ def wrapped(azimuth: np.ndarray) -> np.ndarray:
     return np.where(turned < 360, turned, 0.0)
 
 
-def ground_range(spec: Spec, lat: np.ndarray, lon: np.ndarray, spherical: np.ndarray) -> np.ndarray:
+def ground_range(
+    spec: Spec | Pairs, lat: np.ndarray, lon: np.ndarray, spherical: np.ndarray
+) -> np.ndarray:
     """The kernel measures range over a sphere. On an ellipsoid's near side, use the geodesic."""
     if spec.earth != "wgs84":
         return spherical

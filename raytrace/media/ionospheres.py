@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import lru_cache, singledispatch
@@ -15,9 +14,10 @@ from ..kernel.medium import ionospheres as kernel
 from ..kernel.medium.shape import Motion, Plasma
 from ..lanes import Vec
 from ..readers.grids import GridData
+from ..readers.slices import SliceData
 from ..spec import Spec, origin_of
 from ..spec import ionospheres as models
-from . import curves, iri, iri_grid
+from . import curves, iri, iri_grid, slices
 from .geography import RADIUS_KM, axes_at, midpoint, radius_of
 from .sources import Sources
 from .volumes import Mesh
@@ -89,26 +89,22 @@ def _misfit(spec: Spec) -> float:
     return 1e-5 * spec.solver.tolerance
 
 
-def _knots(knots: np.ndarray, chosen: Sequence[float]) -> tuple[tuple[float, float], ...]:
-    """Breaks at some of a spline's knots. A step may reach a little way into the next piece."""
-    widths = np.diff(knots, prepend=-np.inf, append=np.inf)
-    reaches = np.interp(chosen, knots, 0.25 * np.minimum(widths[:-1], widths[1:]))
-    return tuple(zip(chosen, reaches.tolist(), strict=True))
-
-
 @lru_cache(maxsize=16)
-def _fitted_profile(sources: Sources, model: models.Profile, misfit: float) -> Plasma:
-    heights, plasma2 = sources[model]
+def _fitted_profile(sources: Sources, model: models.Profile, number: int, misfit: float) -> Plasma:
+    heights, plasma2 = sources[model].profile(number)
     curve = curves.fit_curve(heights, plasma2)
     breaks = curves.rough_heights(*curves.quartered(curve, heights[-1]), misfit * plasma2.max())
     return Plasma(
-        kernel.Profile(curve), float(heights[0]), float(heights[-1]), breaks=_knots(heights, breaks)
+        kernel.Profile(curve),
+        float(heights[0]),
+        float(heights[-1]),
+        breaks=curves.breaks_at(heights, breaks),
     )
 
 
 @_build.register
 def _profile(model: models.Profile, spec: Spec, sources: Sources) -> Plasma:
-    return _fitted_profile(sources, model, _misfit(spec))
+    return _fitted_profile(sources, model, sources[model].number_for(spec), _misfit(spec))
 
 
 def _gridded(mesh: Mesh, values: np.ndarray, rates: np.ndarray | None, misfit: float) -> Plasma:
@@ -118,7 +114,7 @@ def _gridded(mesh: Mesh, values: np.ndarray, rates: np.ndarray | None, misfit: f
         float(mesh.heights[-1]),
         tilted=True,
         motion=Motion.STILL if rates is None else Motion.DRIFT,
-        breaks=_knots(mesh.heights, mesh.rough_heights(values, misfit)),
+        breaks=curves.breaks_at(mesh.heights, mesh.height_axis.rough_heights(values, misfit)),
         lattice=mesh.lattice,
         longest_step=2 * mesh.cell_km,
         region=mesh.region,
@@ -135,7 +131,7 @@ def _fitted_grid(data: GridData, seconds: float, misfit: float) -> Plasma:
     from scipy.interpolate import CubicSpline
 
     mesh = Mesh(data.lon, data.lat, data.heights)
-    if data.epoch is None:
+    if len(data.seconds) == 1:
         return _gridded(mesh, mesh.fit(data.plasma[0]), None, misfit)
     weights = CubicSpline(data.seconds, np.eye(len(data.seconds)))
     values, rates = (
@@ -146,6 +142,8 @@ def _fitted_grid(data: GridData, seconds: float, misfit: float) -> Plasma:
 
 @_build.register
 def _grid(model: models.Grid, spec: Spec, sources: Sources) -> Plasma:
+    if isinstance(sources[model], SliceData):
+        return slices.build_slice(sources[model], model, spec, _misfit(spec))
     seconds = sources[model].seconds_at(spec)
     return _resized(_fitted_grid(sources[model], seconds, _misfit(spec)), spec)
 
@@ -159,7 +157,7 @@ def _fitted_iri(model: models.Iri, time: datetime, scale: iri.Scaling) -> Plasma
         model.top_km,
         tilted=True,
         motion=Motion.DRIFT,
-        breaks=_knots(levels, levels.tolist()),
+        breaks=curves.breaks_at(levels, levels.tolist()),
         stretch=atlas.model.stretch,
         lattice=iri_grid.LATTICE,
         longest_step=2 * math.radians(iri_grid.SPACING_DEG) * RADIUS_KM,

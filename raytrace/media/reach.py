@@ -23,9 +23,8 @@ def ways(spec: Spec) -> list[tuple[float, float]]:
     An `azimuth_deg` chooses the short or the long path, whichever it points more nearly along.
     """
     assert spec.receiver is not None
-    radius, aim = geography.figure_of(spec.earth).radius, geography.aim(spec)
-    a, b = geography.axes_at(spec.transmitter).up, geography.axes_at(spec.receiver).up
-    short = 2 * radius * math.atan2(np.linalg.norm(b - a), np.linalg.norm(b + a))
+    radius, aim = geography.figure_of(spec.earth).radius, float(geography.aim(spec))
+    short = float(geography.short_way(spec))
     if spec.azimuth_deg is None:
         return [(aim, short)]
     azimuths = values_at(spec.azimuth_deg, np.arange(min(len(spec.azimuth_deg), 360)))
@@ -67,7 +66,7 @@ def hops(spec: Spec) -> int:
     return _hops_for(_farthest(spec)) if spec.hops == "auto" else spec.hops
 
 
-def longest_path(spec: Spec, distance: Any, hop_count: Any) -> Any:
+def longest_path(spec: Spec | geography.Pairs, distance: Any, hop_count: Any) -> Any:
     """A group path that no ray to a receiver at this ground distance exceeds."""
     heights = spec.transmitter.height_km + (spec.receiver.height_km if spec.receiver else 0)
     return (
@@ -75,9 +74,22 @@ def longest_path(spec: Spec, distance: Any, hop_count: Any) -> Any:
     )
 
 
-def path_limit(spec: Spec) -> float:
+def _limit(spec: Spec, ends: Spec | geography.Pairs, distance: Any) -> Any:
     if spec.limits.max_group_path_km is not None:
         return spec.limits.max_group_path_km
     climb = 1.5 * (spec.limits.ceiling_km or 0)
-    needed = longest_path(spec, _farthest(spec), hops(spec) if spec.receiver else 1) + climb
-    return max(_USUAL_LIMIT_KM, float(math.ceil(needed)))
+    needed = longest_path(ends, distance, hops(spec) if spec.receiver else 1) + climb
+    return np.maximum(_USUAL_LIMIT_KM, np.ceil(needed))
+
+
+def path_limit(spec: Spec) -> float:
+    return float(_limit(spec, spec, _farthest(spec)))
+
+
+def path_limits(spec: Spec, ends: geography.Pairs, azimuths: np.ndarray) -> Any:
+    """The same for many paths at once. `azimuths` has a row of those asked for on each."""
+    if ends.receiver is None:
+        return _limit(spec, ends, 0.0)
+    short, half = geography.short_way(ends), math.pi * geography.figure_of(spec.earth).radius
+    behind = (np.cos(np.radians(azimuths - geography.aim(ends)[:, None])) <= -1e-9).any(axis=1)
+    return _limit(spec, ends, np.where(behind & (short >= 1e-6), 2 * half - short, short))

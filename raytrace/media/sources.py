@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import hashlib
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..readers import grids, nec, profiles
 from ..spec import Spec, origin_of
 from ..spec.antennas import NecPattern
+from ..spec.arrays import unpacked
 from ..spec.document import Key
 from ..spec.fields import CollisionProfile
 from ..spec.ionospheres import Grid, Profile
-from ..text import read_bytes
+from ..text import path_of, read_bytes
 from . import igrf, iri
 
 FileModel = Profile | Grid | CollisionProfile | NecPattern
@@ -48,17 +48,32 @@ class Sources:
         self.checksums: dict[str, str] = {}  # SHA-256, by path
         self.versions: dict[str, str] = {}
 
+    def _content(self, file: str, limit: int, kind: str) -> bytes:
+        content = read_bytes(path_of(file), limit, f"{kind} file")
+        self.checksums[file] = hashlib.sha256(content).hexdigest()
+        return content
+
     def __getitem__(self, model: FileModel) -> Any:
         if model not in self._data:
             read, limit = _READERS[type(model)]
-            content = read_bytes(Path(model.file), limit, f"{model.model} file")
+            if model.file:
+                content = self._content(model.file, limit, model.model)
+            else:
+                content = unpacked(getattr(model, "data", None) or "")
+            if isinstance(model, Grid) and model.axes_file:
+                read = partial(read, axes_content=self._content(model.axes_file, limit, "grid"))
             self._data[model] = read(content, model)
-            self.checksums[model.file] = hashlib.sha256(content).hexdigest()
         return self._data[model]
 
     def moving(self, spec: Spec) -> bool:
         """Whether the spec's data changes in time."""
-        return isinstance(spec.ionosphere, Grid) and self[spec.ionosphere].epoch is not None
+        if isinstance(model := spec.ionosphere, Profile):
+            return self[model].timed and model.sounding is None
+        return isinstance(model, Grid) and len(getattr(self[model], "seconds", ())) > 1
+
+    def timed(self, spec: Spec) -> bool:
+        """Whether anything in the spec changes in time."""
+        return bool(spec.timed_models or spec.disturbances or self.moving(spec))
 
     def add(self, spec: Spec) -> None:
         """Read and check all that one point of a sweep needs."""
@@ -78,5 +93,11 @@ class Sources:
         if spec.field.model == "igrf" and spec.time and (problem := igrf.check_time(spec.time)):
             raise origin_of(spec).error(("time",), problem)
         self.versions |= {name: installed_version(name) for name in spec.timed_models}
-        if isinstance(spec.ionosphere, Grid):
-            self[spec.ionosphere].seconds_at(spec)
+        if isinstance(model := spec.ionosphere, Grid) and self.moving(spec):
+            self[model].seconds_at(spec)
+        if isinstance(model, Profile):
+            number = self[model].number_for(spec)
+            try:
+                self[model].profile(number)
+            except InputError as error:
+                raise origin_of(spec).error(("ionosphere", "file"), str(error)) from None

@@ -12,11 +12,13 @@ from ..kernel.ray.moving import Site
 from ..kernel.tracer import Tracer
 from ..kernel.wave.passages import Launched, launched
 from ..lanes import Vec
+from ..readers.slices import SliceData
 from ..spec import Spec
+from ..spec.ground import GroundMap
 from . import reach
 from .collisions import build_collisions
 from .fields import build_field, igrf_field
-from .geography import axes_at, figure_of, position
+from .geography import Pairs, axes_at, figure_of, position
 from .ground import build_ground
 from .ionospheres import build_plasma
 from .sources import Sources
@@ -41,20 +43,35 @@ def ceiling(spec: Spec, sources: Sources) -> float:
     return getattr(spec.ionosphere, "top_km", None) or build_plasma(spec, sources).top
 
 
+def site_of(path: Spec | Pairs) -> Site:
+    axes, height = axes_at(path.transmitter), path.transmitter.height_km
+    r = position(path.earth, axes.up, height)
+    return Site(Vec(*r.T), height, Vec(*axes.up.T), Vec(*axes.north.T))
+
+
+def follows_the_ends(spec: Spec, sources: Sources) -> bool:
+    """Whether the medium or the transmitting antenna depends on where the ends are."""
+    model, antenna = spec.ionosphere, spec.transmitter.antenna
+    return bool(
+        spec.field.model == "uniform"
+        or any(wave.origin is None for wave in spec.disturbances)
+        or (model.model == "iri" and (model.fof2_mhz or model.hmf2_km) and not model.measured_at)
+        or (model.model == "grid" and isinstance(sources[model], SliceData))
+        or (antenna and isinstance(getattr(antenna, "ground", None) or spec.ground, GroundMap))
+    )
+
+
 def build_tracer(spec: Spec, sources: Sources, by_mode: bool = False) -> Tracer:
     """`by_mode` asks for O and X rays."""
     with _building:
         plasma, collisions = build_plasma(spec, sources), build_collisions(spec, sources)
-    axes, height = axes_at(spec.transmitter), spec.transmitter.height_km
     return Tracer(
         earth=figure_of(spec.earth),
         plasma=plasma,
         field=build_field(spec.field, spec),
         collisions=collisions,
         ground=build_ground(spec.ground),
-        site=Site(
-            Vec(*position(spec.earth, axes.up, height)), height, Vec(*axes.up), Vec(*axes.north)
-        ),
+        site=site_of(spec),
         launched=_launched(spec),
         faraday=spec.effects.faraday,
         cotton_mouton=spec.effects.cotton_mouton,

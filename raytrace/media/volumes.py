@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..kernel.medium.grids import Grid
-from ..kernel.medium.shape import Lattice, Region
+from ..kernel.medium.shape import Box, Lattice
 from ..kernel.medium.splines import EvenAxis, UnevenAxis, Volume
 from .curves import bins_of, interval_ends, rough_heights
 from .geography import RADIUS_KM
@@ -64,6 +64,23 @@ class SplineAxis:
         )
         return UnevenAxis(bins_of(x), cells)
 
+    def rough_heights(self, coefficients: np.ndarray, misfit: float) -> list[float]:
+        """For an axis of heights: as for a profile, over a spread of columns."""
+        columns = coefficients.reshape(-1, coefficients.shape[-1])
+        columns = columns[np.unique(np.linspace(0, len(columns) - 1, 61).astype(int))].T
+        steps = np.arange(4 * len(self.x) - 3) / 4
+        heights = np.interp(steps, np.arange(len(self.x)), self.x)
+        cells = np.minimum(steps.astype(int), len(self.x) - 2)
+        powers = (heights - self.x[cells])[:, None] ** np.arange(4)
+        values: Any = (
+            sum(
+                (spline[cells] * powers).sum(axis=1, keepdims=True) * columns[cells + n]
+                for n, spline in enumerate(self.splines)
+            )
+            ** 2
+        )
+        return rough_heights(heights, values, misfit * np.max(values))
+
 
 class Mesh:
     """Rising longitudes and latitudes in degrees, and heights in km."""
@@ -91,7 +108,7 @@ class Mesh:
         over = np.radians(np.concatenate([below, rings, above]))
         self._beyond = len(below), len(above)
         self._lat = SplineAxis(over, len(below), len(below) + len(rings) - 1)
-        self._height = SplineAxis(heights)
+        self.height_axis = SplineAxis(heights)
 
     def _over_poles(self, values: np.ndarray) -> np.ndarray:
         from scipy.interpolate import CubicSpline
@@ -118,33 +135,16 @@ class Mesh:
         if self.south or self.north:
             values = self._over_poles(values)
         values = self._lon.fit(self._lat.fit(values, 1)[self._columns], 0)
-        return np.ascontiguousarray(self._height.fit(values, 2))
+        return np.ascontiguousarray(self.height_axis.fit(values, 2))
 
     def volume(self, coefficients: np.ndarray) -> Volume:
         _, rows, levels = coefficients.shape
-        x, y, z = (axis.for_kernel for axis in (self._lon, self._lat, self._height))
+        x, y, z = (axis.for_kernel for axis in (self._lon, self._lat, self.height_axis))
         return Volume(x, y, z, rows * levels, levels, coefficients)
 
     def model(self, coefficients: np.ndarray, rates: np.ndarray | None) -> Grid:
         rate: Any = None if rates is None else self.volume(rates)
         return Grid(self.volume(coefficients), rate, self._middle)
-
-    def rough_heights(self, coefficients: np.ndarray, misfit: float) -> list[float]:
-        """As for a profile, over a spread of columns."""
-        columns = coefficients.reshape(-1, coefficients.shape[-1])
-        columns = columns[np.unique(np.linspace(0, len(columns) - 1, 61).astype(int))].T
-        steps = np.arange(4 * len(self.heights) - 3) / 4
-        heights = np.interp(steps, np.arange(len(self.heights)), self.heights)
-        cells = np.minimum(steps.astype(int), len(self.heights) - 2)
-        powers = (heights - self.heights[cells])[:, None] ** np.arange(4)
-        values: Any = (
-            sum(
-                (spline[cells] * powers).sum(axis=1, keepdims=True) * columns[cells + n]
-                for n, spline in enumerate(self._height.splines)
-            )
-            ** 2
-        )
-        return rough_heights(heights, values, misfit * np.max(values))
 
     @property
     def _middle(self) -> float:
@@ -156,10 +156,10 @@ class Mesh:
         return Lattice(self._lon.for_kernel, self._lat.for_kernel, self._middle)
 
     @property
-    def region(self) -> Region | None:
+    def region(self) -> Box | None:
         if self.south and self.north:
             return None
-        return Region(
+        return Box(
             -4.0 if self.south else math.radians(self.lat[0]),
             4.0 if self.north else math.radians(self.lat[-1]),
             self._middle,

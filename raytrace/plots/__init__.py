@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import io
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
 from ..errors import InputError
 from ..results.reading import ResultFile
+from .choosing import Slice
 from .links import draw_link
 from .ray import draw_ray
 from .style import STYLE
@@ -18,17 +22,34 @@ from .sweep import draw_sweep
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
 
 
-def draw(result: ResultFile, ray: int | None = None) -> Figure:
+class Picture(Figure):
+    """A figure that a notebook shows with no help from pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return _rendered(self, "png")
+
+
+def _rendered(figure: Figure, kind: str) -> bytes:
+    picture = io.BytesIO()
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a case's name may be in any script
+        figure.savefig(picture, format=kind)
+    return picture.getvalue()
+
+
+def draw(result: ResultFile, ray: int | None, at: Mapping[str, Any]) -> Figure:
+    if ray is not None and at:
+        raise InputError("give only one of --ray and --at.")
     with matplotlib.rc_context(STYLE):
-        figure = Figure(figsize=(13, 7.5), layout="constrained")
+        figure, chosen = Picture(figsize=(13, 7.5), layout="constrained"), Slice(result, at)
         if ray is not None:
             draw_ray(figure, result, result.row_of(ray))
         elif result.links:
-            draw_link(figure, result)
+            draw_link(figure, chosen)
         elif len(result) == 1:
             draw_ray(figure, result, 0)
         elif len(result):
-            draw_sweep(figure, result)
+            draw_sweep(figure, chosen)
         else:
             raise InputError(f"{result.path}: this shard has no rays. Merge the shards first.")
     return figure
@@ -37,11 +58,9 @@ def draw(result: ResultFile, ray: int | None = None) -> Figure:
 def save(figure: Figure, path: Path) -> None:
     if (kind := path.suffix[1:].lower()) not in _FORMATS:
         raise InputError(f"{path}: is not a figure's name. End it in .png, .pdf or .svg.")
-    picture = io.BytesIO()
-    with matplotlib.rc_context(STYLE):
-        figure.savefig(picture, format=kind)
+    picture = _rendered(figure, kind)
     try:
-        path.write_bytes(picture.getvalue())
+        path.write_bytes(picture)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written: {error.strerror}. Choose another with -o."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import matplotlib.dates
@@ -10,23 +11,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..results.columns import Rows, row_count, taken
+from ..media import geography
+from ..results.columns import Rows, taken
+from ..results.gridding import as_times
 from ..results.link_summary import LinkSummary, mode_name
 from ..results.reading import ResultFile
-from .paths import ground_tracks, side_view
+from .charts import draw_forecast, draw_searches
+from .choosing import Slice, spread
+from .maps import ground_tracks
+from .paths import side_view, spec_of
 from .polarization import sphere
-from .style import COLOURS, MARKERS, blank, label, plottable, setting
+from .soundings import draw_pass, draw_vertical
+from .style import COLOURS, MARKERS, blank, label, places, setting
 
-_RAY_COLUMNS = (
-    "link",
-    "mode",
-    "hops",
-    "layer",
-    "delay_ms",
-    "total_loss_db",
-    "stokes",
-    "doppler_hz",
-)
+_MOST_CELLS, _MOST_TRACKS = 1000, 60
+_OVERHEAD_KM = 50.0  # ends this close make a vertical sounding
 
 
 def _panels(figure: Figure, mosaic: Any) -> dict[str, Any]:
@@ -55,9 +54,9 @@ def _modes(rays: Rows) -> Iterator[tuple[Rows, dict[str, Any]]]:
 
 
 def _scatter(axes: Axes, rays: Rows, x: str, y: str) -> None:
-    for own, style in _modes(rays):
-        axes.plot(plottable(x, own[x]), own[y], **style)
-    axes.set(xlabel=label(x), ylabel=label(y))
+    for own, style in _modes(rays | {"x": places(axes.xaxis, x, rays[x], rays["link"])}):
+        axes.plot(own["x"], own[y], **style)
+    axes.set_ylabel(label(y))
     if y.endswith("loss_db"):
         _loss_axis(axes, rays[y])
 
@@ -70,11 +69,11 @@ def _loss_axis(axes: Axes, losses: np.ndarray) -> None:
 
 def _track(axes: Any, searches: Rows, along: str) -> None:
     found = searches["ray_count"] > 0
-    values, stokes = plottable(along, searches[along][found]), searches["stokes"][found]
+    values, stokes = searches[along][found], searches["stokes"][found]
     if along == "time":
-        values = matplotlib.dates.date2num(values)
+        values = matplotlib.dates.date2num(as_times(values))
     elif values.dtype.kind == "U":
-        values, along = np.arange(len(values)), f"{along}, in the order given"
+        values, along = np.arange(len(values)), f"{label(along)}, in the order given"
     # Only near neighbours are joined: a longer chord would not show the way between them.
     steps = np.linalg.norm(np.diff(stokes, axis=0), axis=1)
     axes.plot(
@@ -137,17 +136,14 @@ def _ionogram(figure: Figure, result: ResultFile, rays: Rows, searches: Rows) ->
 
 
 def _antennas(axes: Axes, searches: Rows, along: str, suffix: str, name: str) -> None:
+    x = places(axes.xaxis, along, searches[along], searches["link"])
+    joined = along == "time" or searches[along].dtype.kind != "U"
     for antenna, style in (("vertical", ".-"), ("horizontal", "x--")):
-        values = searches[f"{antenna}_{suffix}"]
+        values, title = searches[f"{antenna}_{suffix}"], f"{antenna} polarization"
         axes.plot(
-            plottable(along, searches[along]),
-            values,
-            style,
-            ms=3,
-            lw=0.9,
-            label=f"{antenna} polarization",
+            x, values, style if joined else style[0], ms=3 if joined else 7, lw=0.9, label=title
         )
-    axes.set(xlabel=label(along), ylabel=name)
+    axes.set_ylabel(name)
     if suffix == "loss_db":
         _loss_axis(axes, np.append(searches["vertical_loss_db"], searches["horizontal_loss_db"]))
     axes.legend(ncols=2)
@@ -162,28 +158,82 @@ def _fading(figure: Figure, rays: Rows, searches: Rows, along: str) -> None:
     _track(panels["sphere"], searches, along)
 
 
-def draw_link(figure: Figure, result: ResultFile) -> None:
-    """Along the longest axis, at the first place on the others where any ray arrives."""
-    sizes, searches = result.axes, dict(result.links)
-    if not len(result):
-        summary = LinkSummary(result.layout)
-        summary.add("links", searches)
-        return blank(figure.add_subplot(), "\n".join(summary.reasons()) or "This shard is empty.")
-    along = max(reversed(sizes), key=sizes.__getitem__)
-    others = [name for name in sizes if name != along]
-    first = int(np.argmax(searches["ray_count"] > 0))
-    chosen = np.ones(row_count(searches), bool)
-    for name in others:
-        chosen &= searches[name] == searches[name][first]
-    searches = taken(searches, chosen)
-    columns = (*_RAY_COLUMNS, along, "fading_bandwidth_khz")
-    rays = {name: result.rays[name] for name in columns} | {"row": np.arange(len(result))}
-    rays = taken(rays, np.isin(rays["link"], searches["link"]))
+def _paths(figure: Figure, result: ResultFile, rays: Rows, searches: Rows, along: str) -> None:
+    """Searches between different places."""
+    mosaic: Any = [["loss", "track"], ["delay", "track"]]
+    panels = figure.subplot_mosaic(mosaic)
+    _antennas(panels["loss"], searches, along, "loss_db", "loss of the coherent sum (dB)")
+    _scatter(panels["delay"], rays, along, "delay_ms")
+    places(panels["delay"].xaxis, along, searches[along], searches["link"])
+    panels["delay"].legend(title="hops and layer")
+    rows = rays["row"][np.unique(rays["link"], return_index=True)[1]]
+    rows = rows[spread(len(rows), _MOST_TRACKS)].tolist()
+    ground_tracks(panels["track"], result, rows, [{"color": COLOURS[0], "lw": 1}] * len(rows))
 
-    fixed = setting(result, "links", first, others if sizes[along] > 1 else list(sizes))
-    figure.suptitle("Rays that reach the receiver" + (f", at {fixed}" if fixed else ""))
-    if sizes[along] == 1:
-        return _one_search(figure, result, rays)
-    if along == "frequency_mhz":
-        return _ionogram(figure, result, rays, searches)
-    return _fading(figure, rays, searches, along)
+
+def _entitle(figure: Figure, chosen: Slice, names: list[str], row: int, title: str) -> None:
+    held = [
+        n
+        for n, size in chosen.sizes.items()
+        if n not in names and (size > 1 or "name" not in names)
+    ]
+    fixed = setting(chosen.result, "links", row, held)
+    figure.suptitle(title + (f", at {fixed}" if fixed else ""))
+
+
+def _along_one_axis(figure: Figure, chosen: Slice, names: list[str], rows: np.ndarray) -> bool:
+    """Returns whether the figure suits these searches. Only a pass may have a second axis."""
+    result = chosen.result
+    searches = taken(dict(result.links), rows.ravel())
+    own = np.flatnonzero(np.isin(result.rays["link"], searches["link"]))
+    rays = {name: values[own] for name, values in result.rays.items()} | {"row": own}
+    along, spec = next(iter(names), None), spec_of(result, int(own[0]))
+    if along == "name" and len(set(searches.get("time", ()))) == rows.shape[-1]:
+        along = "time"
+    if along == "time" and (rays["layer"] == "direct").all():
+        draw_pass(figure, result, rays)
+    elif len(names) > 1:
+        return False
+    elif along is None:
+        _one_search(figure, result, rays)
+    elif along != "frequency_mhz":
+        moved = along == "name" or along in ("transmitter", "receiver")
+        (partial(_paths, figure, result) if moved else partial(_fading, figure))(
+            rays, searches, along
+        )
+    elif geography.short_way(spec) < _OVERHEAD_KM and not (rays["layer"] == "direct").any():
+        draw_vertical(figure, result, rays)
+    else:
+        _ionogram(figure, result, rays, searches)
+    return True
+
+
+def draw_link(figure: Figure, chosen: Slice) -> None:
+    """Over the two longest axes, at the first place on the others where any ray arrives."""
+    result, counts = chosen.result, chosen.table["ray_count"]
+    longest = sorted(chosen.free, key=lambda name: -chosen.sizes[name])[:2]
+    names = sorted(longest, key=lambda name: (name == "frequency_mhz", name != "time"))
+    if chosen.whole:
+        every = chosen.rows(chosen.free, len(counts)).ravel()
+        rows = chosen.rows(
+            names, _MOST_CELLS * 10 ** (len(names) < 2), every[np.argmax(counts[every] > 0)]
+        )
+    else:  # a shard has no regular grid
+        names, rows = longest[:1], np.arange(len(counts))
+        for name in set(chosen.free) - set(names):
+            values = chosen.table[name]
+            rows = rows[values[rows] == values[np.argmax(counts > 0)]] if len(rows) else rows
+    if result.attributes["command"] == "forecast" and names and chosen.whole:
+        names += [n for n in ("frequency_mhz", "time") if n not in names and n in chosen.sizes][
+            : 2 - len(names)
+        ]
+        if len(names) == 2:
+            draw_forecast(figure, chosen, names, rows.reshape(-1, rows.shape[-1]))
+            return _entitle(figure, chosen, names, int(rows.flat[0]), "Forecast")
+    if not counts[rows].any():
+        summary = LinkSummary(result.layout)
+        summary.add("links", taken(chosen.table.rows(0, len(counts)), rows.ravel()))
+        return blank(figure.add_subplot(), "\n".join(summary.reasons()) or "This shard is empty.")
+    if not _along_one_axis(figure, chosen, names, rows):
+        draw_searches(figure, chosen, names, rows)
+    return _entitle(figure, chosen, names, int(rows.flat[0]), "Rays that reach the receiver")

@@ -1,4 +1,4 @@
-"""Panels that show where rays go: from the side, over the density, and from above."""
+"""Panels that show where rays go: from the side, over the density."""
 
 from __future__ import annotations
 
@@ -6,10 +6,10 @@ import json
 import logging
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import yaml
 from matplotlib.axes import Axes
 
 from ..errors import InputError
@@ -17,6 +17,7 @@ from ..media import Sources, build_tracer, geography
 from ..results.columns import Rows, taken
 from ..results.reading import ResultFile
 from ..spec import Spec, Sweep, load_spec
+from ..spec.document import marked_if_large
 from .style import blank, label
 
 NO_SAMPLES = "No samples were stored.\nRun without --store summary to see this."
@@ -24,9 +25,14 @@ _MOST_POINTS = 20_000
 _log = logging.getLogger("raytrace")
 
 
+@lru_cache(maxsize=1)
+def _sweep_of(stored: str) -> Sweep:
+    return Sweep(load_spec(marked_if_large(stored)))
+
+
 def spec_of(result: ResultFile, row: int) -> Spec:
     """That of a ray's own point in the sweep."""
-    sweep = Sweep(load_spec(yaml.safe_load(result.spec)))
+    sweep = _sweep_of(result.spec)
     key = result.rays.read("link" if result.links else "index", row)
     return sweep[key // (math.prod(result.axes.values()) // len(sweep))]
 
@@ -39,7 +45,7 @@ def samples_of(result: ResultFile, row: int) -> Rows:
     )
 
 
-def _densified(samples: Rows, ground: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def densified(samples: Rows, ground: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Range, height and the vertical, with points added along the straight legs."""
     up = geography.upward(samples["lat_deg"], samples["lon_deg"])
     r = up * (ground + samples["height_km"])[:, None]
@@ -50,23 +56,34 @@ def _densified(samples: Rows, ground: float) -> tuple[np.ndarray, np.ndarray, np
     return np.interp(fine, time, ranges), radius - ground, r / radius[:, None]
 
 
+def check_unchanged(result: ResultFile, sources: Sources) -> None:
+    if not sources.checksums.items() <= json.loads(result.attributes["data_sha256"]).items():
+        raise InputError("its data file has changed since the run.")
+
+
+def plasma_frequencies(
+    result: ResultFile, spec: Spec, up: np.ndarray, heights: np.ndarray
+) -> np.ndarray:
+    """Over height × place, from the same medium as the rays had."""
+    tracer = build_tracer(spec, sources := Sources())
+    check_unchanged(result, sources)
+    plasma2 = tracer.probe(geography.position(spec.earth, up, heights[:, None]))[0]
+    inside = ((heights >= tracer.plasma.base) & (heights <= tracer.plasma.top))[:, None]
+    return np.sqrt(np.maximum(np.where(inside, plasma2, 0), 0))
+
+
 def _density(axes: Axes, result: ResultFile, row: int, samples: Rows, top: float) -> None:
-    """Along one ray's ground track, from the same medium as the rays had."""
-    try:
-        spec, sources = spec_of(result, row), Sources()
-        tracer = build_tracer(spec, sources)
-        if not sources.checksums.items() <= json.loads(result.attributes["data_sha256"]).items():
-            raise InputError("its data file has changed since the run.")
-    except InputError as error:
-        _log.warning(f"{result.path}: the density is not drawn: {error}")
-        return
-    ranges, _, up = _densified(samples, geography.radius_of(spec.earth))
+    """Along one ray's ground track."""
+    spec = spec_of(result, row)
+    ranges, _, up = densified(samples, geography.radius_of(spec.earth))
     across, heights = np.linspace(*axes.get_xlim(), 120), np.linspace(0, top, 240)
     track = np.stack([np.interp(across, np.maximum.accumulate(ranges), x) for x in up.T], axis=1)
     track /= np.linalg.norm(track, axis=1, keepdims=True)
-    plasma2 = tracer.probe(geography.position(spec.earth, track, heights[:, None]))[0]
-    inside = ((heights >= tracer.plasma.base) & (heights <= tracer.plasma.top))[:, None]
-    plasma = np.sqrt(np.maximum(np.where(inside, plasma2, 0), 0))
+    try:
+        plasma = plasma_frequencies(result, spec, track, heights)
+    except InputError as error:
+        _log.warning(f"{result.path}: the density is not drawn: {error}")
+        return
     mesh = axes.pcolormesh(
         across, heights, plasma, cmap="Greys", vmin=0, vmax=max(plasma.max(), 0.1), alpha=0.45,
         shading="nearest", zorder=0, rasterized=True,
@@ -81,9 +98,7 @@ def side_view(
         return blank(axes, NO_SAMPLES)
     rays = [samples_of(result, row) for row in rows]
     for row, samples, style in zip(rows, rays, styles, strict=True):
-        axes.plot(
-            *_densified(samples, geography.radius_of(spec_of(result, row).earth))[:2], **style
-        )
+        axes.plot(*densified(samples, geography.radius_of(spec_of(result, row).earth))[:2], **style)
     reaches = [samples["ground_range_km"].max() for samples in rays]
     top = max(1.25 * max(samples["height_km"].max() for samples in rays), 150)
     axes.set_xlim(0 if max(reaches) > 1 else -1, max(*reaches, 1) * 1.01)
@@ -91,33 +106,3 @@ def side_view(
     _density(axes, result, rows[longest], rays[longest], top)
     axes.set(xlabel=label("ground_range_km"), ylabel=label("height_km"), ylim=(0, top))
     return None
-
-
-def ground_tracks(
-    axes: Axes, result: ResultFile, rows: Sequence[int], styles: Sequence[dict[str, Any]]
-) -> None:
-    spec, rays = spec_of(result, rows[0]), result.rays
-    start = geography.signed_longitude(spec.transmitter.lon_deg)
-
-    def near(lon: Any) -> Any:
-        return (lon - start + 180) % 360 - 180 + start
-
-    for row, style in zip(rows, styles, strict=True):
-        lon, lat = near(rays.read("end_lon_deg", [row])), rays.read("end_lat_deg", [row])
-        if result.attributes["store"] == "samples":
-            x, y, z = _densified(samples_of(result, row), geography.radius_of(spec.earth))[2].T
-            lon = np.unwrap(near(np.degrees(np.arctan2(y, x))), period=360)
-            lat = np.degrees(np.arctan2(z, np.hypot(x, y)))
-        end: dict[str, Any] = {"label": None, "marker": ".", "markevery": [-1]}
-        axes.plot(lon, lat, **style | end)
-    for name, place, marker in (
-        ("transmitter", spec.transmitter, "^"),
-        ("receiver", spec.receiver, "*"),
-    ):
-        if place:
-            axes.plot(near(place.lon_deg), place.lat_deg, marker, color="black", ms=9, label=name)
-    for limits, set_limits in ((axes.get_xlim(), axes.set_xlim), (axes.get_ylim(), axes.set_ylim)):
-        if limits[1] - limits[0] < 1:
-            set_limits(np.mean(limits) - 0.5, np.mean(limits) + 0.5)
-    axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)", title="Ground track")
-    axes.legend()

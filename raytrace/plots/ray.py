@@ -9,8 +9,10 @@ from matplotlib.figure import Figure
 
 from ..results.columns import STATUSES
 from ..results.reading import ResultFile
-from .paths import NO_SAMPLES, ground_tracks, samples_of, side_view
+from .maps import ground_tracks
+from .paths import NO_SAMPLES, side_view
 from .polarization import ellipse
+from .retracing import fine_samples
 from .style import COLOURS, blank, label, setting
 
 
@@ -18,7 +20,11 @@ def draw_ray(figure: Figure, result: ResultFile, row: int) -> None:
     mosaic: Any = [["d", "d", "d", "θ", "θ", "θ", "end", "end"], ["side"] * 6 + ["track"] * 2]
     panels, rays = figure.subplot_mosaic(mosaic), result.rays
     shown = dict.fromkeys(
-        [*(k for k, size in result.axes.items() if size > 1), "frequency_mhz", "elevation_deg"]
+        [
+            *(k for k, size in result.axes.items() if size > 1 or k == "name"),
+            "frequency_mhz",
+            "elevation_deg",
+        ]
     )
     status = STATUSES[rays.read("status", row)]
     mode = rays.read("mode", row).decode()
@@ -28,15 +34,15 @@ def draw_ray(figure: Figure, result: ResultFile, row: int) -> None:
         f"with {setting(result, 'rays', row, list(shown))}: "
         f"{status} at {rays.read('ground_range_km', row):.0f} km{caveat}"
     )
+    samples = fine_samples(result, row) if result.attributes["store"] == "samples" else None
     for name, column in (("d", "depolarization"), ("θ", "theta_deg")):
-        if result.attributes["store"] != "samples":
+        if samples is None:
             blank(panels[name], NO_SAMPLES)
             continue
-        samples = samples_of(result, row)
         # The straight legs at either end change nothing, and would take most of the width.
         inside = np.flatnonzero(samples["plasma_frequency_mhz"] > 0)
         span = slice(inside[0], inside[-1] + 1) if len(inside) > 1 else slice(None)
-        panels[name].plot(samples["time_km"][span], samples[column][span])
+        panels[name].plot(samples["time_km"][span], samples[column][span], lw=1.1)
         panels[name].set(xlabel=label("time_km"), ylabel=label(column))
         if name == "d":
             panels[name].set_ylim(0, max(1.05 * samples[column].max(), 0.01))

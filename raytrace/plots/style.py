@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import json
+import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
+from ..media.geography import signed_longitude
 from ..results.gridding import as_times
 from ..results.reading import ResultFile
+from ..text import printable
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
@@ -26,7 +32,11 @@ STYLE: Any = {
     "savefig.dpi": 110,
 }
 
+_LONGEST_TEXT, _MOST_TICKS = 28, 14
 _LABELS = {
+    "name": "case",
+    "absorption_db": "absorption (dB)",
+    "field_dbuv_m": "field (dB(µV/m))",
     "frequency_mhz": "frequency (MHz)",
     "elevation_deg": "elevation (°)",
     "azimuth_deg": "azimuth (°)",
@@ -50,11 +60,42 @@ def label(column: str) -> str:
     return _LABELS.get(column, column)
 
 
-def plottable(column: str, values: np.ndarray) -> np.ndarray:
-    values = np.char.decode(values) if values.dtype.kind == "S" else values
+def short_text(text: str) -> str:
+    """A swept value in a few characters: a place by its coordinates, and a file by its name."""
+    if not text.startswith(('{"', '[{"')):
+        return printable(Path(text).name if text.startswith("/") else text)[:_LONGEST_TEXT]
+    try:
+        keys = json.loads(text.strip("[]"))
+        lat, lon = keys["lat_deg"], signed_longitude(keys["lon_deg"])
+    except (ValueError, KeyError):
+        values = re.findall(r': "?(?:[^",]*/)?([^",{}\[\]]+)', text)
+        return " ".join(x.removesuffix(".0") for x in values if x != "null")[:_LONGEST_TEXT]
+    height = f" {keys['height_km']:g} km" if keys.get("height_km") else ""
+    return f"{abs(lat):.1f}°{'NS'[lat < 0]} {abs(lon):.1f}°{'EW'[int(lon < 0)]}{height}"
+
+
+def _literal(value: bytes | str) -> str:
+    return short_text(value.decode() if isinstance(value, bytes) else value).replace("$", r"\$")
+
+
+def places(
+    axis: Axis, column: str, values: np.ndarray, keys: np.ndarray | None = None
+) -> np.ndarray:
+    """Where a column's values go along an axis, which this labels.
+
+    Text goes in its order, one place for each of the `keys`, or else for each value.
+    """
+    axis.set_label_text(label(column))
+    if values.dtype.kind not in "SU":
+        return values.astype(float)
     if column == "time":
-        return as_times(values)
-    return np.char.replace(values, "$", r"\$") if values.dtype.kind == "U" else values
+        return as_times(values.astype(str))
+    keys = np.arange(len(values)) if keys is None else keys
+    unique, first = np.unique(keys, return_index=True)
+    every = -(-len(unique) // _MOST_TICKS)
+    turned = {"rotation": 30, "ha": "right"} if axis.axis_name == "x" and len(unique) > 3 else {}  # type: ignore[attr-defined]
+    axis.set_ticks(unique[::every], list(map(_literal, values[first][::every])), **turned)  # type: ignore[arg-type]
+    return keys.astype(float)
 
 
 def setting(result: ResultFile, group: str, row: int, columns: list[str]) -> str:
@@ -62,13 +103,10 @@ def setting(result: ResultFile, group: str, row: int, columns: list[str]) -> str
     parts = []
     for column in columns:
         value = result.groups[group].read(column, row)
-        text = (
-            value.decode()[-40:].replace("$", r"\$") if isinstance(value, bytes) else f"{value:.6g}"
-        )
+        text = _literal(value) if isinstance(value, bytes) else f"{value:.6g}"
         name, _, unit = label(column).rstrip(")").partition(" (")
-        parts.append(
-            f"{name} {text}{'' if unit in ('°', '', 'UTC') else ' '}{unit.replace('UTC', '')}"
-        )
+        unit = "" if unit == "UTC" else unit
+        parts.append(f"{name} {text}{'' if unit in ('°', '') else ' '}{unit}")
     return ", ".join(parts)
 
 

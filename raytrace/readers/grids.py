@@ -1,24 +1,21 @@
-"""Density on height × latitude × longitude, and perhaps time, from netCDF or HDF5."""
+"""Density on height × latitude × longitude, and perhaps time, from netCDF, HDF5 or MATLAB."""
 
 from __future__ import annotations
 
-import logging
-import re
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 
 import numpy as np
 
 from ..errors import InputError
 from ..spec import Spec, origin_of
 from ..spec.ionospheres import Grid
-from ..spec.numbers import MINUTES
-from ..spec.values import parse_time, time_text
-from . import units
-from .variables import DENSITY_NAMES, HEIGHT_NAMES, Variable, Variables
+from ..spec.values import time_text
+from . import levels
+from .slices import SliceData, read_slice
+from .variables import HEIGHT_NAMES, Variable, Variables
 
 MOST_BYTES = 2048 << 20
-_log = logging.getLogger("raytrace")
 
 _USUAL = {
     "time": ("time", "times", "t", "ut"),
@@ -26,15 +23,7 @@ _USUAL = {
     "lat": ("lat", "latitude", "lat0", "glat", "lats", "lat_deg", "latitudes"),
     "height": HEIGHT_NAMES,
 }
-_SECONDS = {name: minutes * 60 for name, minutes in MINUTES.items()} | {
-    "second": 1.0,
-    "minute": 60.0,
-    "hr": 3600.0,
-    "hrs": 3600.0,
-    "milliseconds": 1e-3,
-    "microseconds": 1e-6,
-    "nanoseconds": 1e-9,
-}
+_SLICE_KEYS = ("range_variable", "range_km", "height_km", "origin", "bearing_deg")
 
 
 @dataclass(eq=False)
@@ -45,22 +34,51 @@ class GridData:
     lat: np.ndarray
     heights: np.ndarray
     plasma: np.ndarray  # f_p in MHz, over time × longitude × latitude × height
-    seconds: np.ndarray  # from the epoch
-    epoch: datetime | None  # None if the grid holds one moment
+    seconds: np.ndarray  # since 1970, if it has more than one time
 
     def seconds_at(self, spec: Spec) -> float:
         """The spec's time on this grid's axis."""
-        if self.epoch is None:
+        if len(self.seconds) == 1:
             return 0.0
-        if (
-            spec.time
-            and self.seconds[0] <= (spec.time - self.epoch).total_seconds() <= self.seconds[-1]
-        ):
-            return (spec.time - self.epoch).total_seconds()
-        first, last = (time_text(self.epoch + timedelta(seconds=s)) for s in self.seconds[[0, -1]])
+        if spec.time and self.seconds[0] <= spec.time.timestamp() <= self.seconds[-1]:
+            return spec.time.timestamp()
+        first, last = (time_text(datetime.fromtimestamp(s, UTC)) for s in self.seconds[[0, -1]])
         raise origin_of(spec).error(
             ("time",), f"the grid changes in time. Give one from {first} to {last}."
         )
+
+
+def _add_pharlap_axes(file: Variables, density: Variable) -> None:
+    """PHaRLAP gives the start, step and count of the latitudes, longitudes and heights."""
+    parameters = file.find(None, ("iono_grid_parms",))
+    if parameters is None or parameters.shape != (9,) or len(density.shape) != 3:
+        return
+    density.dimensions = ("lat", "lon", "height")
+    parts = zip(
+        density.dimensions, file.values(parameters).reshape(3, 3), density.shape, strict=True
+    )
+    for name, (start, step, count), size in parts:
+        if count != size:
+            raise InputError(
+                f"{file.name}: iono_grid_parms does not fit {density.name}. Save them together."
+            )
+        values = start + step * np.arange(size)
+        unit = {"units": "km" if name == "height" else ""}
+        file.all[str(name)] = Variable(str(name), (size,), (name,), unit, values.copy)
+
+
+def _as_one_row(variable: Variable) -> Variable:
+    """GITM gives a coordinate at every point, though it varies along one axis."""
+    if sum(size > 1 for size in variable.shape) < 2:
+        return variable
+    values = variable.load()
+    varied = [n for n in range(values.ndim) if (np.diff(values, axis=n) != 0).any()]
+    if len(varied) != 1:
+        return variable
+    row = np.moveaxis(values, varied[0], 0).reshape(values.shape[varied[0]], -1)[:, 0]
+    return replace(
+        variable, shape=row.shape, dimensions=(variable.dimensions[varied[0]],), load=row.copy
+    )
 
 
 def _axis_order(density: Variable, coordinates: dict[str, Variable], model: Grid) -> dict[str, int]:
@@ -81,94 +99,114 @@ def _axis_order(density: Variable, coordinates: dict[str, Variable], model: Grid
     ):
         lengths = ", ".join(f"{axis} {size}" for axis, size in sizes.items())
         raise InputError(
-            f"{model.file}: cannot match the axes of {density.name}, {density.shape}, "
+            f"{model.source}: cannot match the axes of {density.name}, {density.shape}, "
             f"to {lengths}. "
             "Set axis_order, such as [time, lon, height, lat], and time_variable if it has times."
         )
     return order
 
 
-def _times(values: np.ndarray, stated: str, model: Grid) -> tuple[np.ndarray, datetime]:
-    match = re.fullmatch(r"\s*(\w+)\s+since\s+(.*)", model.time_unit or stated, re.IGNORECASE)
-    try:
-        if match and match[1].lower() in _SECONDS:
-            date = re.sub(r"(?<=-)(\d)(?!\d)", r"0\1", match[2])
-            return values * _SECONDS[match[1].lower()], parse_time(date)
-    except ValueError:
-        pass
-    raise InputError(
-        f"{model.file}: the times have no known unit and start. "
-        "Add one such as time_unit: hours since 2024-03-20."
-    )
-
-
-def _coordinate(file: Variables, axis: str, variable: Variable, model: Grid) -> np.ndarray:
-    values = np.atleast_1d(file.values(variable).squeeze())
-    if values.ndim > 1 or not np.isfinite(values).all() or len(values) < (axis != "time") + 1:
+def _angles(file: Variables, axis: str, variable: Variable) -> np.ndarray:
+    values, unit = np.atleast_1d(file.values(variable).squeeze()), variable.units.lower()
+    words = f"{variable.name} {variable.text('long_name')} {variable.text('standard_name')}".lower()
+    if any(word in words for word in ("magnetic", "mlat", "mlon", "colat", "local time", "grid_l")):
         raise InputError(
-            f"{model.file}: {variable.name} must be one row of two or more values, none missing. "
-            "Put the model on a regular grid."
+            f"{file.name}: {variable.name} is not geographic. "
+            f"Regrid the model, or check {axis}_variable."
         )
-    if axis == "height":
-        stated = units.height_unit(variable.units or variable.name)
-        return units.heights_km(values, stated, model.height_unit, model.file)
-    if axis == "time":
-        return values
-    # Single precision leaves 0.1° a little off, which would make an even axis look uneven.
-    values = np.degrees(values) if "rad" in variable.units.lower() else values
-    even = np.linspace(round(values[0], 4), round(values[-1], 4), len(values))
-    values = even if abs(even - values).max() < 5e-5 else values
-    if abs(values).max() > (90 if axis == "lat" else 720):
-        raise InputError(f"{model.file}: {variable.name} is out of range. Check {axis}_variable.")
-    if axis == "lon" and np.ptp(np.sign(np.diff(values))) > 0:
-        return np.unwrap(values, period=360)
+    if unit and not any(word in unit for word in ("deg", "rad", "°")):
+        raise InputError(f"{file.name}: {variable.name} is in {unit}. Give it in degrees.")
+    values = np.degrees(values) if "rad" in unit else values
+    values = -values if unit.endswith(("west", "south", "_w", "_s")) else values
+    if values.ndim == 1 and len(values) > 1:
+        # Single precision leaves 0.1° a little off, which would make an even axis look uneven.
+        even = np.linspace(round(values[0], 4), round(values[-1], 4), len(values))
+        values = even if abs(even - values).max() < 5e-5 else values
+        if axis == "lon" and np.ptp(np.sign(np.diff(values))) > 0:
+            return np.unwrap(values, period=360)
     return values
 
 
-def _filled(plasma: np.ndarray, heights: np.ndarray, name: str) -> np.ndarray:
-    """Missing values interpolated in height, and zero beyond a column's last sound ones."""
-    missing = np.isnan(plasma)
-    if missing.all(axis=-1).any():
-        raise InputError(f"{name}: some columns hold no density at all. Crop or fill the grid.")
-    for place in map(tuple, np.argwhere(missing.any(axis=-1))):
-        sound = ~missing[place]
-        plasma[place] = np.interp(heights, heights[sound], plasma[place][sound], left=0, right=0)
-    if missing.any():
-        _log.warning(
-            f"{name}: dropped {missing.sum()} fill, missing or negative values, "
-            "and filled them in along the height."
+def _kept(file: Variables, axis: str, values: np.ndarray) -> np.ndarray:
+    """The places of an axis's values in rising order, without ghost cells beyond the globe."""
+    rising = np.argsort(values)
+    if axis == "lat":
+        rising = rising[abs(values[rising]) <= 90]
+    if axis == "lon" and np.ptp(values) > 360 - 1e-6:
+        west = 0.0 if values.min() <= 0 and values.max() >= 360 else values.min()
+        rising = rising[(values[rising] >= west) & (values[rising] < west + 360 - 1e-6)]
+    if len(rising) < len(values) - 6 and (axis == "lat" or abs(values).max() > 720):
+        raise InputError(f"{file.name}: the {axis} axis is out of range. Check {axis}_variable.")
+    if not np.isfinite(values).all() or len(rising) < (1 if axis == "time" else 2):
+        raise InputError(
+            f"{file.name}: the {axis} axis needs two or more values, with none missing. "
+            "For a single column, use model: profile."
         )
-    return plasma
+    if (np.diff(values[rising]) <= 0).any():
+        raise InputError(f"{file.name}: the {axis} axis repeats a value. Keep each once.")
+    return rising
 
 
-def read_grid(content: bytes, model: Grid) -> GridData:
-    file = Variables(content, model.file)
-    density = file.require(model.density_variable, DENSITY_NAMES, "density_variable")
-    coordinates = {}
+def _by_level(
+    height: Variable, density: Variable, others: dict[str, Variable], name: str
+) -> Variable:
+    """For heights that differ between columns: a stand-in that runs along the levels."""
+    taken = {variable.dimensions[-1] for variable in others.values() if variable.dimensions}
+    free = [n for n, d in enumerate(density.dimensions) if d not in taken and density.shape[n] > 1]
+    if height.shape != density.shape or height.dimensions != density.dimensions or len(free) != 1:
+        raise InputError(
+            f"{name}: {height.name} and {density.name} are not on the same levels. "
+            "Set height_variable to the heights that go with the density."
+        )
+    return replace(
+        height, shape=density.shape[free[0] :][:1], dimensions=density.dimensions[free[0] :][:1]
+    )
+
+
+def read_grid(
+    content: bytes, model: Grid, axes_content: bytes | None = None
+) -> GridData | SliceData:
+    file = Variables(content, model.source)
+    if axes_content is not None:
+        other = Variables(axes_content, str(model.axes_file))
+        file.all = other.all | file.all
+    densities = file.densities(model.density_variable, "density_variable")
+    density = densities[0]
+    if len(density.shape) == 2 and min(density.shape) > 1:
+        return read_slice(file, densities, model)
+    for key in _SLICE_KEYS:
+        if getattr(model, key) is not None:
+            raise InputError(f"{file.name}: {key} is for a slice over height and range. Remove it.")
+    _add_pharlap_axes(file, density)
+
+    found = {}
     for axis, usual in _USUAL.items():
         given = getattr(model, f"{axis}_variable")
         if given or axis != "time" or (len(density.shape) > 3 and file.find(None, usual)):
-            coordinates[axis] = file.require(given, usual, f"{axis}_variable")
-    axes = {axis: _coordinate(file, axis, v, model) for axis, v in coordinates.items()}
-    order = _axis_order(density, coordinates, model)
-    stated = next(iter(units.density_units(density.units or density.name)), None)
-    unit = units.density_unit(stated, model.density_unit, model.file)
+            found[axis] = _as_one_row(file.require(given, usual, f"{axis}_variable"))
+    heights = file.heights_km(height := found.pop("height"), model.height_unit)
+    axes = {axis: _angles(file, axis, found[axis]) for axis in ("lon", "lat")}
+    if any(values.ndim > 1 for values in axes.values()):
+        raise InputError(
+            f"{file.name}: its columns are not on lines of latitude and longitude. Regrid it."
+        )
+    by_column = heights.squeeze().ndim > 1
+    found["height"] = _by_level(height, density, found, file.name) if by_column else height
+    order = _axis_order(density, found, model)
+    axes["height"] = np.arange(found["height"].shape[0]) if by_column else heights.ravel()
+    timed = "time" in order and density.shape[order["time"]] > 1
+    axes["time"] = file.seconds(found["time"], model.time_unit) if timed else np.zeros(1)
+    kept = {axis: _kept(file, axis, axes[axis]) for axis in _USUAL}
 
-    placed = [order[axis] for axis in _USUAL if axis in order]
-    values = np.moveaxis(file.values(density), placed, range(-len(placed), 0))
-    values = values.reshape(-1, *values.shape[-3:])
-    axes = {"time": np.zeros(1)} | {axis: axes[axis] for axis in axes if axis in order}
-    for number, axis in enumerate(_USUAL):
-        rising = np.argsort(axes[axis])
-        if (np.diff(axes[axis][rising]) <= 0).any():
-            raise InputError(f"{model.file}: the {axis} axis repeats a value. Keep each once.")
-        if axis == "lon":
-            rising = rising[axes[axis][rising] < axes[axis].min() + 360 - 1e-6]
-        axes[axis], values = axes[axis][rising], values.take(rising, number)
+    def arranged(values: np.ndarray) -> np.ndarray:
+        placed = [order[axis] for axis in _USUAL if axis in order]
+        values = np.moveaxis(values, placed, range(-len(placed), 0))
+        return values.reshape(-1, *values.shape[-3:])[np.ix_(*kept.values())]
 
-    seconds, epoch = axes["time"], None
-    if len(seconds) > 1:
-        seconds, epoch = _times(seconds, coordinates["time"].units, model)
-        seconds = np.round(seconds, 3)
-    plasma = _filled(np.sqrt(units.plasma2(values, unit, model.file)), axes["height"], model.file)
-    return GridData(axes["lon"], axes["lat"], axes["height"], plasma, seconds, epoch)
+    plasma = np.sqrt(arranged(file.plasma2(densities, model.density_unit)))
+    seconds, lon, lat, level = (axes[axis][kept[axis]] for axis in _USUAL)
+    if by_column:
+        return GridData(
+            lon, lat, *levels.on_common_heights(arranged(heights), plasma, file.name), seconds
+        )
+    return GridData(lon, lat, level, levels.filled(plasma, level, file.name), seconds)

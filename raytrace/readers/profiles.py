@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 
 import numpy as np
@@ -12,19 +11,32 @@ from ..spec.fields import CollisionProfile
 from ..spec.ionospheres import Profile
 from ..text import decode
 from . import sao, units
+from .soundings import Columns, Sounding, Soundings, cleaned
+from .splitting import key_kind, split
 from .tables import Table, read_table
-from .variables import DENSITY_NAMES, HEIGHT_NAMES, Variables, is_binary
+from .variables import HEIGHT_NAMES, MOST_VALUES, Variables, is_binary
 
-MOST_BYTES = 16 << 20
-_MOST_ROWS = 100_000
-_log = logging.getLogger("raytrace")
+MOST_BYTES = 256 << 20
+_MOST_TEXT_BYTES = 64 << 20
+#: The headings of Madrigal's columns, whose files name them by mnemonics alone.
+_MADRIGAL = {
+    "gdalt": "gdalt (km)",
+    "ne": "Ne (m-3)",
+    "nel": "log10 Ne (m-3)",
+    "pop": "pop (m-3)",
+    "popl": "log10 pop (m-3)",
+}
+_LEAST_PEAK = {"m-3": 1e9, "cm-3": 1e3, "kHz": 300.0, "Hz": 3e5}  # about 0.3 MHz
 
-_HEIGHT = r"(?<![a-z])(alt|height|hgt|gdalt|высота|höhe)|^\W*[hz](?![a-z\d+])"
-_ELECTRONS = r"(?<![a-z])(n_?e(?![a-z])|elec|e_?dens|dene|f_?p(?![a-z])|f_?n(?![a-z])|plasma)"
+_HEIGHT = (
+    r"(?<![a-z])(alt|height|hgt|gdalt|высота|höhe|geocentric|radius)|^\W*[hz](?![a-z\d+]|_ion)"
+)
+_ELECTRONS = (
+    r"(?:(?<![a-z])|(?<=log)|(?<=lg)|(?<=ln))"
+    r"(n_?e(?![a-z])|elec|e_?dens|dene|f_?p(?![a-z])|f_?n(?![a-z])|plasma)"
+)
 _NOT_DENSITY = r"nmf2|ratio|temp|err|sigma|std|uncert|content|collision"
 _COLLISIONS = r"(?<![a-z])(nu|ν|coll|freq|hz|s\^?-1|1/s)"
-
-Columns = tuple[np.ndarray, np.ndarray]
 
 
 def _choose(table: Table, given: str | None, key: str, *tests: list[bool]) -> int | None:
@@ -47,6 +59,8 @@ def _matching(table: Table, pattern: str) -> list[bool]:
 
 def _pair(table: Table, given: str | None, value: int | None, key: str) -> tuple[int, int]:
     """The columns of height and value. Of two unnamed columns, the first is the height."""
+    for heading in table.headings if len(table.headings) == 2 else ():
+        units.check_height(heading, table.name)
     in_km = [units.height_unit(heading) == "km" for heading in table.headings]
     height = _choose(table, given, "height_column", _matching(table, _HEIGHT), in_km)
     used = [i for i in range(len(table.headings)) if any(any(r[i : i + 1]) for r in table.rows)]
@@ -60,9 +74,10 @@ def _pair(table: Table, given: str | None, value: int | None, key: str) -> tuple
 
 
 def _table_heights(table: Table, column: int, given: str | None) -> np.ndarray:
-    stated = units.height_unit(table.headings[column])
-    values = table.column(column, below=np.inf if (given or stated) == "m" else 30_000)
-    return units.heights_km(values, stated, given, table.name)
+    heading = table.headings[column]
+    in_km = (given or units.height_unit(heading) or "km") == "km"
+    values = table.column(column, below=30_000 if in_km else np.inf)
+    return units.heights_km(values, heading, given, table.name)
 
 
 def _without_nines(values: np.ndarray) -> np.ndarray:
@@ -77,10 +92,12 @@ def _without_nines(values: np.ndarray) -> np.ndarray:
     return np.where(nines & ~((values < 2 * expected) & (expected < 2 * values)), np.nan, values)
 
 
-def _table_density(table: Table, model: Profile) -> Columns:
+def _table_density(table: Table, model: Profile) -> list[Sounding]:
+    if "GDALT" in table.headings:
+        table.headings = [_MADRIGAL.get(name.lower(), name) for name in table.headings]
     stated = [units.density_units(heading) for heading in table.headings]
     other, named = _matching(table, _NOT_DENSITY), _matching(table, _ELECTRONS)
-    cubic = [any(unit.name.endswith("-3") for unit in found) for found in stated]
+    cubic = [any(unit.endswith("-3") for unit in found) for found in stated]
     tests = (
         [a and b for a, b in zip(named, cubic, strict=True)],
         [a and bool(b) for a, b in zip(named, stated, strict=True)],
@@ -91,84 +108,105 @@ def _table_density(table: Table, model: Profile) -> Columns:
     allowed = ([a and not b for a, b in zip(test, other, strict=True)] for test in tests)
     chosen = _choose(table, model.density_column, "density_column", *allowed)
     height, column = _pair(table, model.height_column, chosen, "density_column")
-    if re.search(r"(?<![a-z])(log|lg|ln)(?![a-z])", table.headings[column].lower()):
-        raise InputError(
-            f"{table.name}: {table.headings[column]} is a logarithm. Give the density."
-        )
-
-    found = stated[column]
-    if not found and len(table.headings) == 2:
-        found = _units_in_prose(table.preamble)
-    unit = units.density_unit(found[0] if len(found) == 1 else None, model.density_unit, table.name)
-    values = _without_nines(table.column(column, below=100 if unit.name == "MHz" else np.inf))
-    return _table_heights(table, height, model.height_unit), units.plasma2(values, unit, table.name)
-
-
-def _units_in_prose(lines: list[str]) -> list[units.Unit]:
-    """Units that a file's header gives for its column, and not for some figure in the text."""
-    text = "\n".join(line for line in lines if not re.search(r"\d\.\d|[=:]\s*\d|\d\s*[kM]Hz", line))
-    found = units.density_units(text)
-    if not re.search("plasma.?freq|f_?p", text.lower()):
-        found = [unit for unit in found if unit.name.endswith("-3")]
-    return found
+    heading = table.headings[column]
+    if not stated[column] and len(table.headings) == 2:
+        heading = " ".join([heading, *_units_in_prose(table.preamble)])
+    unit = units.density_unit(heading, model.density_unit, table.name)
+    plain = unit == units.Unit(unit.name)
+    bounds = 100 if plain and unit.name == "MHz" else np.inf, plain * _LEAST_PEAK.get(unit.name, 0)
+    plasma2 = units.plasma2(_without_nines(table.column(column, *bounds)), unit, table.name)
+    keys = {
+        name: table.cells(n)
+        for n, name in enumerate(table.headings)
+        if key_kind(name) and n not in (height, column)
+    }
+    return split(_table_heights(table, height, model.height_unit), plasma2, keys, table.note_above)
 
 
-def _variable_density(content: bytes, model: Profile) -> Columns:
-    file = Variables(content, model.file)
+def _units_in_prose(lines: list[str]) -> list[str]:
+    """The parts of a file's header that give its column's unit, and not that of some figure."""
+    kept = [line for line in lines if not re.search(r"\d\.\d|[=:]\s*\d(?!e|0\^)|\d\s*[kM]Hz", line)]
+    plasma = re.search("plasma.?freq|f_?p", "\n".join(kept).lower())
+    parts = (part for line in kept for part in re.split(r"(?<=[)\]])\s*,?|;", line))
+    return [
+        p for p in parts if any(plasma or unit.endswith("-3") for unit in units.density_units(p))
+    ]
+
+
+def _madrigal(file: Variables, model: Profile) -> list[Sounding]:
+    table = file.records["Data/Table Layout"]
+    names = table.dtype.names
+    if table.size * len(names) > MOST_VALUES:
+        raise InputError(f"{file.name}: may have {MOST_VALUES:,} values. Fetch a shorter span.")
+
+    def column(given: str | None, usual: list[str], key: str) -> tuple[np.ndarray, str]:
+        name = next((n for n in ([given.lower()] if given else usual) if n in names), None)
+        if name is None:
+            raise InputError(f"{file.name}: set {key} to one of: {', '.join(names)}.")
+        return table[name].astype(float), _MADRIGAL.get(name, name)
+
+    heights = units.heights_km(
+        *column(model.height_column, ["gdalt"], "height_column"), model.height_unit, file.name
+    )
+    values, heading = column(model.density_column, list(_MADRIGAL)[1:], "density_column")
+    plasma2 = units.plasma2(
+        values, units.density_unit(heading, model.density_unit, file.name), file.name
+    )
+    kinds = ("unix", "unix_end", "beam")
+    keys = {n: np.round(np.nan_to_num(table[n]), 1).tolist() for n in names if key_kind(n) in kinds}
+    return split(heights, plasma2, keys)
+
+
+def _variable_density(content: bytes, model: Profile) -> list[Sounding]:
+    file = Variables(content, model.source)
+    if "Data/Table Layout" in file.records:
+        return _madrigal(file, model)
     height = file.require(model.height_column, HEIGHT_NAMES, "height_column")
-    density = file.require(model.density_column, DENSITY_NAMES, "density_column")
-    heights, values = file.values(height).squeeze(), file.values(density).squeeze()
-    if values.ndim != 1 or values.shape != heights.shape:
-        raise InputError(
-            f"{model.file}: {density.name} is not one value for each height. Use model: grid."
-        )
-    stated = next(iter(units.density_units(density.units or density.name)), None)
-    unit = units.density_unit(stated, model.density_unit, model.file)
-    return (
-        units.heights_km(heights, units.height_unit(height.units), model.height_unit, model.file),
-        units.plasma2(values, unit, model.file),
+    density = file.densities(model.density_column, "density_column")
+    heights = file.heights_km(height, model.height_unit).squeeze()
+    values, times = file.plasma2(density, model.density_unit).squeeze(), file.find(None, ("time",))
+    if values.ndim == 1 and values.shape == heights.shape:
+        return split(heights, values, {})
+    if values.ndim == 2 and times and times.dimensions[0] in density[0].dimensions:
+        rows = [d for d, n in zip(density[0].dimensions, density[0].shape, strict=True) if n > 1]
+        if rows[0] != times.dimensions[0]:
+            heights, values = heights.T, values.T
+        if heights.shape in (values.shape, values.shape[1:]):
+            columns = np.broadcast_to(heights, values.shape), values, file.seconds(times, None)
+            return [Sounding(*parts) for parts in zip(*columns, strict=True)]
+    raise InputError(
+        f"{file.name}: {density[0].name} is not one value for each height. Use model: grid."
     )
 
 
-def _cleaned(heights: np.ndarray, values: np.ndarray, name: str) -> Columns:
-    """In rising order, each height once, with nothing missing."""
-    if len(heights) > _MOST_ROWS:
-        raise InputError(f"{name}: a profile may have {_MOST_ROWS:,} rows. Thin it out.")
-    sound = np.isfinite(values) & (heights >= 0)
-    rows = np.unique(np.column_stack([heights, values])[sound], axis=0)
-    if len(rows) < 2:
-        raise InputError(f"{name}: fewer than two rows hold a usable value. Check the columns.")
-    if (close := np.flatnonzero(np.diff(rows[:, 0]) < 1e-6)).size:
-        raise InputError(
-            f"{name}: the height {rows[close[0], 0]:g} km has two different values. "
-            "Keep one profile in the file."
-        )
-    if dropped := int((~sound).sum()):
-        _log.warning(
-            f"{name}: dropped {dropped} of {len(sound)} rows, with fill, missing or negative "
-            f"values. The profile runs from {rows[0, 0]:.5g} to {rows[-1, 0]:.5g} km."
-        )
-    return rows[:, 0].copy(), rows[:, 1].copy()
-
-
 def _text(content: bytes, name: str) -> str:
+    if len(content) > _MOST_TEXT_BYTES:
+        raise InputError(
+            f"{name}: a table may be at most {_MOST_TEXT_BYTES >> 20} MiB. Is this one?"
+        )
     if "\0" in (text := decode(content)):
         raise InputError(f"{name}: this is not text, netCDF or HDF5. Save or unpack it as CSV.")
     return text
 
 
-def read_density(content: bytes, model: Profile) -> Columns:
-    """Heights in km, and f_p² in MHz²."""
-    name = model.file
+def _soundings(content: bytes, model: Profile) -> list[Sounding]:
+    name = model.source
+    if model.height_km is not None:
+        unit = units.Unit("m-3" if model.density_m3 else "MHz")
+        values = np.array(model.density_m3 or model.plasma_frequency_mhz, float)
+        return [Sounding(np.array(model.height_km, float), units.plasma2(values, unit, name))]
     if is_binary(content):
-        return _cleaned(*_variable_density(content, model), name)
-    if not sao.is_sao(text := _text(content, name)):
-        return _cleaned(*_table_density(read_table(text, name), model), name)
-    for key in model.model_fields_set - {"model", "file"}:
+        return _variable_density(content, model)
+    if not sao.is_sao(text := _text(content, name)) and not sao.is_xml(text):
+        return _table_density(read_table(text, name), model)
+    for key in ("height_column", "density_column", "height_unit", "density_unit"):
         if getattr(model, key) is not None:
             raise InputError(f"{name}: an SAO file fixes its own columns and units. Remove {key}.")
-    heights, frequencies = sao.read_profile(text, name)
-    return _cleaned(heights, units.plasma2(frequencies, units.Unit("MHz"), name), name)
+    return sao.read_xml(text, name) if sao.is_xml(text) else sao.read_sao(text, name)
+
+
+def read_density(content: bytes, model: Profile) -> Soundings:
+    return Soundings(model.source, _soundings(content, model))
 
 
 def read_collisions(content: bytes, model: CollisionProfile) -> Columns:
@@ -177,10 +215,8 @@ def read_collisions(content: bytes, model: CollisionProfile) -> Columns:
     key = "frequency_column"
     chosen = _choose(table, model.frequency_column, key, _matching(table, _COLLISIONS))
     height, column = _pair(table, model.height_column, chosen, key)
-    values = table.column(column)
-    for unit in units.density_units(table.headings[column]):
-        if not unit.name.endswith("Hz"):
-            raise InputError(f"{model.file}: {unit.name} is a density's unit. Set {key}.")
-        values = values * unit.factor * {"Hz": 1, "kHz": 1e3, "MHz": 1e6}[unit.name]
+    if (size := units.megahertz(table.headings[column], model.file)) is None:
+        raise InputError(f"{model.file}: {table.headings[column]} is a density. Set {key}.")
+    values = table.column(column) * (1e6 * size)
     values = np.where((values >= 0) & (values < 1e20), values, np.nan)
-    return _cleaned(_table_heights(table, height, model.height_unit), values, model.file)
+    return cleaned(_table_heights(table, height, model.height_unit), values, model.file)

@@ -7,18 +7,22 @@ import logging
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from ..errors import InputError
 
 _log = logging.getLogger("raytrace")
-_NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d+)*\.?|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
+_FORTRAN = r"([+-]?\d?\.\d+)([+-]\d{2,3})"  # which may leave out its E
+_NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d+)*\.?|[.,]\d+)([ed][+-]?\d+)?|" + _FORTRAN, re.IGNORECASE)
 _MISSING = re.compile(
     r"|[+-]?(nan|inf\w*)|#?n/?a|null|none|missing|#[\w/]+[!?]|[-*.?]+", re.IGNORECASE
 )
 _COMMENT = re.compile(r"""\s*["']?(#(?!N/A|[A-Z/0]+[!?])|%|!|//)+""")
+_LEGEND = re.compile(r"\W*(?:col(?:umn)?\.?\s*)?(\d{1,3})\s*[\s.:)=-]\s*([^\W\d].*)", re.IGNORECASE)
 _TRIAL_LINES = 2000
+_MOST_LINES = 250_000
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
@@ -41,6 +45,25 @@ def _numeric(cells: list[str]) -> int:
     return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
 
 
+def _unglued(lines: list[str]) -> list[str]:
+    """A fixed-width listing, with a space put in wherever two of its columns touch.
+
+    Its fields are flush right, so a field ends wherever any of its rows has a number end.
+    """
+    numeric = [
+        n for n, line in enumerate(lines) if re.fullmatch(r"(?i) *-?\d[ \d.e+*naif-]*", line)
+    ]
+    lengths = Counter(len(lines[n].rstrip()) for n in numeric)
+    usual = max(lengths, key=lengths.__getitem__, default=0)
+    rows = [n for n in numeric if len(lines[n].rstrip()) == usual]
+    ends = sorted({match.end() for n in rows for match in re.finditer(r"\S+", lines[n])})
+    fields = {n: [lines[n][a:b] for a, b in pairwise([0, *ends])] for n in rows}
+    cells = (cell.strip() for row in fields.values() for cell in row)
+    if len(rows) < 0.8 * len(numeric) or not all(cell and " " not in cell for cell in cells):
+        return lines
+    return [" ".join(fields[n]) if n in fields else line for n, line in enumerate(lines)]
+
+
 def _delimiter(lines: list[str]) -> str | None:
     """The one that leaves the most lines as nothing but numbers."""
 
@@ -54,10 +77,24 @@ def _delimiter(lines: list[str]) -> str | None:
 @dataclass
 class Table:
     name: str
-    preamble: list[str]  # the lines above the data
+    lines: list[str]
     headings: list[str]  # one for each column; empty if there is none
     rows: list[list[str]]
     line_numbers: list[int]
+
+    @property
+    def preamble(self) -> list[str]:
+        return self.lines[: self.line_numbers[0] - 1]
+
+    def note_above(self, row: int) -> str:
+        """The words between a row and the one before it, or else its line's number."""
+        start = self.line_numbers[row - 1] if row else 0
+        lines = self.lines[start : self.line_numbers[row] - 1]
+        words = [line.strip("#%! ") for line in lines if re.search(r"\d(?<![-^]\d)", line)]
+        return " ".join(words) or f"line {self.line_numbers[row]}"
+
+    def cells(self, index: int) -> list[str]:
+        return [row[index] if index < len(row) else "" for row in self.rows]
 
     def find(self, wanted: str, key: str) -> int:
         """A column by its number from 1, or by its heading with or without the unit."""
@@ -76,8 +113,10 @@ class Table:
     def _refuse(self, row: int, text: str) -> InputError:
         return InputError(f"{self.name}, line {self.line_numbers[row]}: {text}")
 
-    def _grouping(self, cells: list[str], below: float) -> str:
+    def _grouping(self, cells: list[str], below: float, above: float) -> str:
         """The mark that groups thousands in a column, if any. The whole table is evidence."""
+        if not any(re.fullmatch(r"[+-]?\d{1,3}([.,]\d{3})+([.,]\d*)?", cell) for cell in cells):
+            return ""
         everything = [cell for row in self.rows for cell in row if _NUMBER.fullmatch(cell)]
         text = "\n".join(everything)
         for mark, other in (",.", ".,"):
@@ -95,23 +134,30 @@ class Table:
             if not marked or not all(may_group(cells[row], mark) for row in marked):
                 continue
             too_large = any(abs(int(cells[row].replace(mark, ""))) > below for row in marked)
-            doubtful = is_decimal(other) or mark == ","
-            if doubtful and not too_large and not is_decimal(mark):
+            too_small = all(
+                abs(float(cell.replace(",", "."))) < above
+                for cell in cells
+                if cell != "nan" and re.fullmatch(r"\d+([.,]\d+)?", cell)
+            )
+            doubtful = is_decimal(other) or mark == "," or too_small
+            if doubtful and not too_large and (too_small or not is_decimal(mark)):
                 raise self._refuse(
                     marked[0],
-                    f"the {mark!r} in {cells[marked[0]]} may mark decimals or thousands. "
-                    "Save the table with decimal points and no grouping.",
+                    f"the {'dot' if mark == '.' else 'comma'} in {cells[marked[0]]} may mark "
+                    "decimals or thousands. Save the table with decimal points and no grouping.",
                 )
         return ""
 
-    def column(self, index: int, below: float = np.inf) -> np.ndarray:
-        """NaN where a value is missing. `below` bounds the values, to settle what 4,275 is."""
-        cells = [row[index] if index < len(row) else "" for row in self.rows]
+    def column(self, index: int, below: float = np.inf, above: float = 0.0) -> np.ndarray:
+        """NaN where a value is missing. Bounds on the greatest value help to tell what 4,275 is."""
+        cells = self.cells(index)
         for row, cell in enumerate(cells):
+            if "*****" in cell:
+                raise self._refuse(row, "a number overflowed its column. Print it in a wider one.")
             if not _NUMBER.fullmatch(cell) and not _MISSING.fullmatch(cell):
                 raise self._refuse(row, f"{cell[:40]!r} is not a number. Mend or remove the line.")
         cells = [cell if _NUMBER.fullmatch(cell) else "nan" for cell in cells]
-        mark = self._grouping(cells, below)
+        mark = self._grouping(cells, below, above)
         for row, cell in enumerate(cells):
             if mark and re.search(rf"[{mark}](?!\d{{3}}(?!\d))|^[+-]?0[{mark}]", cell):
                 raise self._refuse(
@@ -122,7 +168,7 @@ class Table:
         values = np.empty(len(cells))
         for row, cell in enumerate(cells):
             try:
-                values[row] = float(cell.translate(plain))
+                values[row] = float(re.sub(f"^{_FORTRAN}$", r"\1e\2", cell).translate(plain))
             except ValueError:
                 raise self._refuse(row, f"{cell[:40]!r} is not one number. Mend it.") from None
         return values
@@ -131,6 +177,8 @@ class Table:
 def _heading_cells(line: str, delimiter: str | None, width: int) -> list[str] | None:
     line = _COMMENT.sub("", line, count=1) if _COMMENT.match(line) else line
     line = re.sub(r"(?i)^\s*columns?\s*:", "", line)
+    if re.match(r"\s*km\s+Ne/cm-3\s", line):  # IRI's own, where later columns may always touch
+        return [*line.split(), *[""] * width][:width]
     tries = [_split(line, mark) for mark in (delimiter, "\t", ";", ",")]
     tries.append(re.split(r"\s{2,}", line.strip()))
     tries.append(re.findall(r"[^\s(\[]+(?:,\s+\S+|\s*[(\[][^)\]]*[)\]])?", line))
@@ -143,8 +191,7 @@ def _heading_cells(line: str, delimiter: str | None, width: int) -> list[str] | 
 
 def _legend(preamble: list[str], width: int) -> list[str] | None:
     """Headings from lines such as `% 2 Electron density, m-3`."""
-    pattern = r"\W*(?:col(?:umn)?\.?\s*)?(\d{1,3})\s*[\s.:)=-]\s*([^\W\d].*)"
-    matches = (re.fullmatch(pattern, line.strip(), re.IGNORECASE) for line in preamble)
+    matches = (_LEGEND.fullmatch(line.strip()) for line in preamble)
     legend = {int(match[1]): match[2] for match in matches if match}
     return [legend.get(n + 1, "") for n in range(width)] if {1, 2} <= legend.keys() else None
 
@@ -164,8 +211,11 @@ def _headings(preamble: list[str], delimiter: str | None, width: int) -> list[st
 
 
 def read_table(text: str, name: str) -> Table:
+    if text.count("\n") > _MOST_LINES:
+        raise InputError(f"{name}: a table may have {_MOST_LINES:,} lines. Cut out what is needed.")
     lines = text.split("\n")
     delimiter = _delimiter(lines)
+    lines = _unglued(lines) if delimiter is None else lines
     rows = [_cells(line, delimiter) for line in lines]
     counts = [_numeric(row) for row in rows]
     shapes = Counter((len(row), n) for row, n in zip(rows, counts, strict=True) if n > 1)
@@ -180,6 +230,8 @@ def read_table(text: str, name: str) -> Table:
     data = [i for i in range(len(rows)) if counts[i] >= numbers and is_data(i)]
     first, last = data[0], data[-1]
     while first and len(rows[first - 1]) == width and counts[first - 1]:
+        if _LEGEND.fullmatch(lines[first - 1].strip()) and _legend(lines[:first], width):
+            break
         headed = first > 1 and len(rows[first - 2]) == width and not counts[first - 2]
         spoilt = headed and counts[first - 1] >= numbers - 1 and all(rows[first - 2])
         if not (_NUMBER.fullmatch(rows[first - 1][0]) or is_data(first - 1) or spoilt):
@@ -202,4 +254,4 @@ def read_table(text: str, name: str) -> Table:
                 f"{width}. Mend or remove the line."
             )
     headings = _headings(lines[:first], delimiter, width)
-    return Table(name, lines[:first], headings, [rows[i] for i in kept], [i + 1 for i in kept])
+    return Table(name, lines, headings, [rows[i] for i in kept], [i + 1 for i in kept])

@@ -34,7 +34,8 @@ class Column:
     flags: tuple[str, ...] = ()  # the words for 0, 1, …
     when: str = ""  # what a run must have for it to be there, as in "link and power" or "a or b"
     gaps: bool = False  # whether NaN marks rows where it has no meaning
-    swept: bool = False  # whether it is a key of the spec's sweep
+    swept: bool = False  # whether it is an axis: a key of the spec's sweep, or the case's name
+    unicode: bool = False  # whether its text goes beyond ASCII
 
     def is_in(self, features: set[str]) -> bool:
         return any(set(way.split(" and ")) <= {"", *features} for way in self.when.split(" or "))
@@ -192,9 +193,11 @@ GROUPS = {"rays": RAYS, "links": LINKS, "mufs": MUFS, "samples": SAMPLES}
 _SUFFIX_UNITS = {"km": "km", "mhz": "MHz", "deg": "degree", "nt": "nT", "min": "min", "hz": "Hz"}
 
 
-def sweep_column(key: str, dtype: np.dtype) -> Column:
+def sweep_column(key: str, dtype: np.dtype, swept: bool, unicode: bool) -> Column:
+    """A column for a key of the sweep or of the cases."""
     units = "S m-1" if key.endswith("_s_m") else _SUFFIX_UNITS.get(key.rpartition("_")[2], "1")
-    return Column(key, units, f"swept {key}", dtype.str, swept=True)
+    meaning = f"swept {key}" if swept and key != "name" else f"the case's {key}"
+    return Column(key, units, meaning, dtype.str, swept=swept, unicode=unicode)
 
 
 @dataclass(frozen=True)

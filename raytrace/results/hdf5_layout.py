@@ -69,7 +69,7 @@ def _dataset(group: h5py.Group, column: Column, shape: tuple[int, ...]) -> h5py.
     dataset = group.create_dataset(
         column.name,
         shape,
-        h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype,
+        h5py.string_dtype("utf-8", dtype.itemsize) if column.unicode else dtype,
         dcpl=options,
         fill_time="never",
     )

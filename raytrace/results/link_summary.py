@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .columns import OUTCOMES, Layout, Rows, row_count
-from .printing import point_label
+from .printing import Names, point_label
 
 _MOST_MODES, _MOST_POINTS = 12, 24
 #: Geometric optics overstates a ray near a caustic, so a clear ray this much weaker is preferred.
@@ -44,12 +44,14 @@ class _Misses:
     lowest_mhz: float = np.inf
     highest_mhz: float = 0.0
     skip_km: float = np.nan
+    names: Names = field(default_factory=Names)
 
 
 class LinkSummary:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._searches = self._incomplete = 0
+        self._incomplete_names = Names()
         self._misses: dict[str, _Misses] = {}
         self._mufs: dict[str, list[str]] = {}  # by the point of the sweep
         self._more_mufs = False
@@ -101,10 +103,12 @@ class LinkSummary:
         self._searches += row_count(rows)
         if "complete" in rows:
             self._incomplete += int((~rows["complete"]).sum())
+            self._incomplete_names.add(rows, ~rows["complete"])
         for number, outcome in list(enumerate(OUTCOMES))[1:]:
             if (chosen := rows["outcome"] == number).any():
                 frequencies = rows["frequency_mhz"][chosen]
                 misses = self._misses.setdefault(outcome, _Misses())
+                misses.names.add(rows, chosen)
                 misses.count += len(frequencies)
                 misses.lowest_mhz = min(misses.lowest_mhz, frequencies.min())
                 misses.highest_mhz = max(misses.highest_mhz, frequencies.max())
@@ -121,11 +125,14 @@ class LinkSummary:
             span = f"{low:g}" if low == high else f"{low:g} to {high:g}"
             skip = f" of {misses.skip_km:.0f} km" if misses.count == 1 else ""
             reason = _REASONS[outcome].format(skip=skip)
-            lines.append(f"No ray at {span} MHz{self._share(misses.count)}: {reason}.")
+            lines.append(
+                f"No ray at {span} MHz{self._share(misses.count)}{misses.names}: {reason}."
+            )
         if self._incomplete:
             lines.append(
-                f"The search gave up on part of the sky{self._share(self._incomplete)}, where rays "
-                "scatter chaotically. Some rays may be missing."
+                f"The search gave up on part of the sky{self._share(self._incomplete)}"
+                f"{self._incomplete_names}, where rays scatter chaotically. "
+                "Some rays may be missing."
             )
         return lines
 

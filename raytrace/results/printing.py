@@ -6,16 +6,18 @@ import csv
 import json
 from collections import Counter
 from collections.abc import Sequence
-from itertools import product
+from itertools import islice, product
 from typing import Any, TextIO
 
 import numpy as np
 
 from ..errors import InputError
+from ..text import printable
 from .columns import LABELS, Column, Layout, Rows, joined, row_count, taken
 
 _AT_ONCE = 2048  # rows, as Python objects
 _HEAD, _TAIL = 30, 5
+_MOST_NAMES = 5
 
 # The table's columns, with a short heading and the decimals shown.
 _SHORT: dict[str, tuple[str, int | None]] = {
@@ -47,6 +49,15 @@ _SHORT_LINK = {
     "field_dbuv_m": ("field", 1),
     "received_dbm": ("received", 1),
 }
+_SHORT_SEARCHES: dict[str, tuple[str, int | None]] = {
+    name: (name, decimals)
+    for decimals, names in (
+        (None, ("link", "frequency_mhz", "outcome", "ray_count", "complete")),
+        (1, ("skip_km", "coherent_loss_db", "field_dbuv_m", "median_field_dbuv_m", "muf_mhz")),
+        (2, ("stokes", "open_fraction")),
+    )
+    for name in names
+}
 
 
 def _values(column: Column, values: np.ndarray) -> list[Any]:
@@ -76,6 +87,19 @@ def _flattened(layout: Layout, columns: Sequence[Column], rows: Rows) -> dict[st
     return flat
 
 
+def flat_arrays(layout: Layout, group: str, rows: Rows) -> Rows:
+    """The columns of the CSV, each with its own type."""
+    flat: Rows = {}
+    for column in layout.groups[group]:
+        names, values = _flat_names(layout, column), rows[column.name]
+        if column.flags:
+            values = np.array(column.flags)[values]
+        elif values.dtype.kind == "S":
+            values = np.char.decode(values)
+        flat |= zip(names, values.reshape(len(values), len(names)).T, strict=True)
+    return flat
+
+
 class Printer:
     """Prints one group of one or more results. `label` tells several specs apart."""
 
@@ -101,7 +125,7 @@ class Printer:
         self.out.flush()
 
     def note(self, lines: list[str]) -> None:
-        self.out.write("".join(line + "\n" for line in lines))
+        self.out.write("".join(printable(line) + "\n" for line in lines))
         self.out.flush()
 
 
@@ -153,6 +177,8 @@ class Csv(Printer):
         flat, count = _flattened(self.layout, self.columns, rows), row_count(rows)
         flat["spec"] = [self.label] * count
         cells = (_csv_cells(flat.get(name) or [None] * count) for name in self.header or ())
+        if self.out.isatty():
+            cells = ([printable(x) if isinstance(x, str) else x for x in part] for part in cells)
         self.writer.writerows(zip(*cells, strict=True))
 
 
@@ -169,8 +195,24 @@ def point_label(layout: Layout, rows: Rows, row: int, keys: bool = True) -> str:
     for name in (column.name for column in layout.groups["rays"] if column.swept):
         value = rows[name][row].item()
         text = cell_text(value.decode() if isinstance(value, bytes) else value, None, 80)
-        parts.append(f"{name} {text}" if keys else text)
+        parts.append(f"{name} {text}" if keys and name != "name" else text)
     return ", ".join(parts)
+
+
+class Names:
+    """The first few of the cases that something happened to."""
+
+    def __init__(self) -> None:
+        self._found: dict[bytes, None] = {}
+
+    def add(self, rows: Rows, chosen: np.ndarray) -> None:
+        if "name" in rows and len(self._found) <= _MOST_NAMES:
+            self._found |= dict.fromkeys(rows["name"][chosen].tolist())
+
+    def __str__(self) -> str:
+        names = [cell_text(name.decode(), None, 80) for name in islice(self._found, _MOST_NAMES)]
+        more = " and others" if len(self._found) > _MOST_NAMES else ""
+        return f" (in {', '.join(names)}{more})" if names else ""
 
 
 def _unit(column: Column) -> str:
@@ -198,6 +240,9 @@ class ShortTable(Printer):
             self.statuses.update(dict(enumerate(np.bincount(rows["status"]).tolist())))
 
     def _shown(self) -> dict[str, tuple[str, int | None]]:
+        swept = {c.name: (c.name, None) for c in self.columns if c.swept}
+        if self.group == "links":
+            return _SHORT_SEARCHES | swept
         if self.group != "rays":
             return {c.name: (c.name, None) for c in self.columns}
         shown = dict(_SHORT_LINK if "link" in self.kept else _SHORT)
@@ -205,7 +250,7 @@ class ShortTable(Printer):
             del shown["mode"]
         if self.layout.hops == 1:
             shown.pop("hops")
-        return shown | {c.name: (c.name, None) for c in self.columns if c.swept}
+        return shown | swept
 
     def end(self) -> None:
         shown, cells = self._shown(), []

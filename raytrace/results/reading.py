@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import json
+import os
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
@@ -21,6 +23,7 @@ from .columns import FORMAT_VERSION, GROUPS, Column, Layout, Rows, sweep_column
 UNFINISHED = b"qiray: unfinished\n"
 
 ROWS_AT_ONCE = 16384
+_MOST_PICKLED = 256 << 20
 _DAMAGE = (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError)
 
 
@@ -68,12 +71,19 @@ class Group(Mapping[str, np.ndarray]):
     def __repr__(self) -> str:
         return f"<{self.count} rows of {', '.join(self)}>"
 
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (list(self.items()),)
+
 
 class ResultFile:
     """An open result file, as the rest of the package sees it. Users get a `Result`."""
 
     def __init__(self, source: IO[bytes], file: h5py.File, path: Path | None) -> None:
         self.source, self._file, self.path = source, file, path
+        self._whole_path = path and path.absolute()
         self.attributes: dict[str, Any] = dict(file.attrs)
         self.groups = {g: Group(file[g], path) for g in GROUPS if g in file}
         self.rays, self.samples = self.groups["rays"], self.groups["samples"]
@@ -90,7 +100,11 @@ class ResultFile:
             known: dict[str, Column] = {column.name: column for column in GROUPS[name]}
             columns = []
             for key, dataset in table.datasets.items():
-                column = known.get(key) or sweep_column(key, dataset.dtype)
+                text = h5py.check_string_dtype(dataset.dtype)
+                unicode = text is not None and text.encoding != "ascii"
+                column = known.get(key) or sweep_column(
+                    key, dataset.dtype, key in self.axes, unicode
+                )
                 columns.append(replace(column, dtype=dataset.dtype.str))
                 hops = dataset.shape[1] if "hop" in columns[-1].dimensions else hops
             groups[name] = tuple(columns)
@@ -122,6 +136,14 @@ class ResultFile:
             raise InputError(f"{self.path}: has no samples. Run it again with --store samples.")
         start, count = (self.rays.read(f"sample_{c}", row) for c in ("start", "count"))
         return self.groups["samples"].rows(int(start), int(start + count))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds the whole result, but only the path of a large file."""
+        if isinstance(self.source, io.BytesIO):
+            return open_bytes, (io.BytesIO(self.source.getvalue()), self.path)
+        if self.path and (size := os.fstat(self.source.fileno()).st_size) <= _MOST_PICKLED:
+            return open_bytes, (io.BytesIO(os.pread(self.source.fileno(), size, 0)), self.path)
+        return open_file, (self._whole_path,)
 
     def close(self) -> None:
         self._file.close()

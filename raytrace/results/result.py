@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import html
+import io
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,10 +11,16 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from ..errors import InputError
+from .printing import flat_arrays
 from .reading import ResultFile, open_file
+from .reports import report_for
 
 if TYPE_CHECKING:
+    import pandas
     import xarray
+
+_ROWS_SHOWN = 10_000
 
 
 class Result:
@@ -37,7 +45,27 @@ class Result:
         return len(self._file)
 
     def __repr__(self) -> str:
-        return f"<qiray result of {len(self)} rays, in {self.path or 'memory'}>"
+        axes = " × ".join(f"{n:,} {name}" for name, n in self._file.axes.items() if n > 1)
+        searches = f" from {self._file.groups['links'].count:,} searches" if self.links else ""
+        return (
+            f"<qiray result of {len(self):,} ray{'s' * (len(self) != 1)}{searches}"
+            f"{f' over {axes}' if axes else ''}, in {self.path or 'memory'}>"
+        )
+
+    def _repr_html_(self) -> str:
+        """A notebook shows the table that the command prints."""
+        out = io.StringIO()
+        printer = report_for(self.attributes["command"], "table", None, out)
+        printer.begin(self._file.layout)
+        table = self._file.groups[printer.group]
+        printer.add(table.rows(0, _ROWS_SHOWN))
+        printer.end()
+        text = out.getvalue().replace("--format csv prints", "to_dataframe() has")
+        first = f"The first {_ROWS_SHOWN:,} rows:\n" if table.count > _ROWS_SHOWN else ""
+        return f"<pre>{html.escape(f'{self!r}{chr(10)}{first}{text}')}</pre>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Result, (self._file,)
 
     def ray_samples(self, index: int) -> dict[str, np.ndarray]:
         """The samples of the ray whose `index` column has this number."""
@@ -48,6 +76,16 @@ class Result:
         from .gridding import gridded
 
         return gridded(self._file)
+
+    def to_dataframe(self, group: str = "rays") -> pandas.DataFrame:
+        """A row for each of a group's rows, with the columns and the words of the CSV."""
+        import pandas
+
+        if group not in self._file.groups:
+            known = ", ".join(self._file.groups)
+            raise InputError(f"group: this result has no {group!r}. Give one of: {known}.")
+        table = self._file.groups[group]
+        return pandas.DataFrame(flat_arrays(self._file.layout, group, table.rows(0, table.count)))
 
     def close(self) -> None:
         self._file.close()

@@ -120,6 +120,8 @@ def as_written(axis: Any) -> Any:
 
 
 def _parse_axis(value: Any, quantity: Quantity) -> Values:
+    if isinstance(value, float):
+        return (quantity(value),)
     if (keys := range_keys(value)) is not None:
         return parse_range(keys, quantity, Quantity(-1e6, 1e6, quantity.units))
     if not isinstance(value, list | tuple):

@@ -19,17 +19,20 @@ from ..errors import InputError
 
 MOST_BYTES = 1 << 20
 MOST_VALUES = 100_000  # with aliases expanded
+#: The first line of a stored spec that is past those limits, and the size that it then may have.
+LARGE, MOST_LARGE_BYTES = "# qiray: a large stored spec\n", 1 << 30
 DEEPEST = 16
 _TOO_DEEP = f"a spec may be nested {DEEPEST} deep. Check the brackets."
 
 Key = tuple[str | int, ...]
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_SPACES = re.compile(r"[\s-]+")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
 
 def plain_name(name: object) -> str:
     """Keys and names are the same in any letter case, with hyphens or spaces for underscores."""
-    return re.sub(r"[\s-]+", "_", str(name).strip().lower())
+    return _SPACES.sub("_", str(name).strip().lower())
 
 
 @dataclass
@@ -41,16 +44,21 @@ class Origin:
     lines: dict[Key, int] = field(default_factory=dict)
     options: dict[Key, str] = field(default_factory=dict)  # keys set from the command line
     whole_day: bool = False  # whether its time is a date with no hour
+    case: str | None = None  # the name of the case that it is
+    parts: dict[Key, Origin] = field(default_factory=dict)  # keys that come from elsewhere
 
     def message(self, key: Key, text: str) -> str:
         where = self.name
         for length in range(len(key), -1, -1):
+            if key[:length] in self.parts:
+                return self.parts[key[:length]].message(key, text)
             if key[:length] in self.options:
                 where += f", {self.options[key[:length]]}"
                 break
             if key[:length] in self.lines:
                 where += f", line {self.lines[key[:length]]}"
                 break
+        where += f" ({self.case})" if self.case else ""
         return f"{where}: {'.'.join(map(str, key))}: {text}" if key else f"{where}: {text}"
 
     def error(self, key: Key, text: str) -> InputError:
@@ -58,8 +66,8 @@ class Origin:
 
 
 class _Builder:
-    def __init__(self, events: Iterator[Any], origin: Origin, first_line: int) -> None:
-        self.events = events
+    def __init__(self, events: Iterator[Any], origin: Origin, first_line: int, most: int) -> None:
+        self.events, self.most_values = events, most
         self.origin = origin
         self.first_line = first_line
         self.values = 0
@@ -79,11 +87,11 @@ class _Builder:
                 raise self.refuse(event, f"*{event.anchor} needs a whole &{event.anchor} above it.")
             value, size = self.anchors[event.anchor]
             self.values += size
-        if self.values > MOST_VALUES:
+        if self.values > self.most_values:
             raise self.refuse(
                 event,
                 f"a spec may hold {MOST_VALUES:,} values, with aliases expanded. "
-                "Write long lists as {start, stop, step}.",
+                "Write long lists as {start, stop, step}, and cases as a CSV file.",
             )
         if len(key) > DEEPEST:
             raise self.refuse(event, _TOO_DEEP)
@@ -148,6 +156,12 @@ class _Builder:
         return merged | items
 
 
+def marked_if_large(text: str) -> str:
+    """A stored spec, in a form that is sure to be read again."""
+    large = len(text.encode()) > MOST_BYTES or sum(map(text.count, ",[{\n")) > MOST_VALUES / 2
+    return LARGE + text if large and not text.startswith(LARGE) else text
+
+
 def _checked(text: str, name: str, first_line: int) -> str:
     if "\t" in text and text.lstrip().startswith("{"):
         try:
@@ -169,14 +183,14 @@ def _checked(text: str, name: str, first_line: int) -> str:
 
 def parse(text: str, name: str, folder: Path, first_line: int = 1) -> list[tuple[Any, Origin]]:
     """Every document of the text that is not empty."""
-    documents = []
+    documents, most = [], max(MOST_VALUES, len(text) * text.startswith(LARGE))
     try:
         events = iter(yaml.parse(_checked(text, name, first_line), Loader=_Loader))
         for event in events:
             if isinstance(event, yaml.DocumentStartEvent):
                 root: Any = next(events)
                 origin = Origin(name, folder, {(): root.start_mark.line + first_line})
-                if (tree := _Builder(events, origin, first_line).node(root, ())) is not None:
+                if (tree := _Builder(events, origin, first_line, most).node(root, ())) is not None:
                     documents.append((tree, origin))
     except yaml.MarkedYAMLError as error:
         marks = [mark for mark in (error.context_mark, error.problem_mark) if mark]

@@ -72,7 +72,7 @@ class CollisionProfile(Model):
     frequency_column: Name | None = None
     """Likewise."""
     height_unit: HeightUnit | None = None
-    """Where the file does not say: km or m."""
+    """Where the file does not say: km, m, cm, ft or mi."""
 
 
 _Field = Dipole | UniformField | Igrf | Absent

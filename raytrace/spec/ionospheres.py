@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from .arrays import Numbers, with_packed_array
+from .axes import Values, axis_of
 from .ends import Place
 from .kinds import by_model
 from .numbers import KILOMETRES, MEGAHERTZ, MINUTES, Quantity
@@ -22,6 +24,7 @@ from .values import (
     choice,
     number,
     pick,
+    whole,
 )
 
 
@@ -118,17 +121,35 @@ def _density_unit(value: Any) -> str:
 
 
 DensityUnit = Annotated[Literal["m-3", "cm-3", "MHz", "kHz", "Hz"], BeforeValidator(_density_unit)]
-HeightUnit = Annotated[Literal["km", "m"], choice("km", "m")]
+HeightUnit = Annotated[Literal["km", "m", "cm", "ft", "mi"], choice("km", "m", "cm", "ft", "mi")]
 Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 
 
 class DensityFile(Model):
-    file: File
+    file: File | None = None
     """Relative to the spec."""
+    data: str | None = Field(None, repr=False)
+    """In place of a file: an xarray DataArray, which the stored spec keeps as packed text."""
     density_unit: DensityUnit | None = None
     """Where the file does not say: m-3 or cm-3, or MHz, kHz or Hz for a plasma frequency."""
     height_unit: HeightUnit | None = None
-    """Where the file does not say: km or m."""
+    """Where the file does not say: km, m, cm, ft or mi."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return with_packed_array(value)
+
+    @property
+    def source(self) -> str:
+        """The name of its data, for messages."""
+        return self.file or "the ionosphere's data"
+
+    @model_validator(mode="after")
+    def _has_data(self) -> Self:
+        listed = isinstance(self, Profile) and self.height_km is not None
+        if (self.file is not None) + (self.data is not None) + listed != 1:
+            raise KeyProblem(("file",), "give either this, or the data itself. See docs/data.md.")
+        return self
 
 
 class Profile(DensityFile):
@@ -137,6 +158,28 @@ class Profile(DensityFile):
     """A heading or variable name, or a number from 1."""
     density_column: Name | None = None
     """Likewise."""
+    sounding: Annotated[int, BeforeValidator(lambda value: whole(value, 1, 10**6))] | None = None
+    """Which of a file's soundings to take, from 1; by default the nearest to `time`."""
+    height_km: Numbers | None = None
+    """In place of a file: a list of heights, with one of the next two."""
+    density_m3: Numbers | None = None
+    """Electrons in a cubic metre."""
+    plasma_frequency_mhz: Numbers | None = None
+    """At each height."""
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        lists = [x for x in (self.density_m3, self.plasma_frequency_mhz) if x is not None]
+        if list(map(len, lists)) != ([] if self.height_km is None else [len(self.height_km)]):
+            raise KeyProblem(
+                ("height_km",), "needs density_m3 or plasma_frequency_mhz, of the same length."
+            )
+        for key in (
+            ("height_column", "density_column", "height_unit", "density_unit") if lists else ()
+        ):
+            if getattr(self, key) is not None:
+                raise KeyProblem((key,), "is for a file. Remove it.")
+        return self
 
 
 Dimension = Annotated[
@@ -160,6 +203,18 @@ class Grid(DensityFile):
     """Where the file does not say, such as `hours since 2024-03-20`."""
     axis_order: tuple[Dimension, ...] | None = None
     """The density's axes, where the file does not show them: [time, lon, height, lat]."""
+    axes_file: File | None = None
+    """A second file, where the axes are saved apart from the density."""
+    range_variable: str | None = None
+    """For a slice: the name of its ground ranges."""
+    range_km: Annotated[Values, *axis_of(Quantity(-20_000, 20_000, KILOMETRES))] | None = None
+    """For a slice whose file lacks them: a list or a range."""
+    height_km: Annotated[Values, *axis_of(Quantity(0, 100_000, KILOMETRES))] | None = None
+    """Likewise."""
+    origin: Place | None = None
+    """Where a slice's range is 0; by default what its file says, or the transmitter."""
+    bearing_deg: Bearing | None = None
+    """Of a slice there; by default what its file says, or the first azimuth of the rays."""
 
 
 SolarFlux = Annotated[float, *number(Quantity(60, 300, {"sfu": 1.0}))]

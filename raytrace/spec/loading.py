@@ -8,33 +8,54 @@ import json
 import os
 import re
 from collections.abc import Iterator, Mapping
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..text import decode, read_bytes, tidy, wide_encoding
+from .arrays import is_xarray
 from .axes import Range
-from .document import DEEPEST, MOST_BYTES, Origin, parse, plain_name
+from .cases import Cases
+from .document import DEEPEST, LARGE, MOST_BYTES, MOST_LARGE_BYTES, Origin, parse, plain_name
 from .path import Spec
-from .sweep import validate_with_sweep
-from .validation import key_of, with_value
-from .values import Model
+from .sweep import is_checked, validate_with_sweep
+from .validation import flattened, key_of, with_value
+from .values import Model, file_text
 
 
-def _as_tree(value: Any, depth: int = 0) -> Any:
+def _as_tree(value: Any, depth: int = 0, key: str = "") -> Any:
     """Python values in the form that a document has."""
     if depth > DEEPEST:
         raise InputError(f"spec: a spec may be nested {DEEPEST} deep. Check for a cycle.")
+    if isinstance(value, str | float) or (key in ("data", "file") and is_xarray(value)):
+        return value
     if isinstance(value, Model):
-        value = value.model_dump(mode="json")
+        value = {key: x for key, x in dict(value).items() if key != "cases" or x is not None}
+    if isinstance(value, Cases):
+        return value.as_rows()
+    if hasattr(value, "columns") and hasattr(value, "to_dict"):  # a table from pandas
+        value = value.astype(object).where(value.notna(), None).to_dict("records")
     if isinstance(value, Range):
         return value.as_keys()
     if isinstance(value, Mapping):
-        tree = {plain_name(name): _as_tree(item, depth + 1) for name, item in value.items()}
+        tree = {plain_name(name): _as_tree(x, depth + 1, name) for name, x in value.items()}
         if len(tree) < len(value):
             raise InputError(f"spec: one of {', '.join(tree)} is given twice. Keep one.")
         return tree
-    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, timedelta):
+        return f"{value.total_seconds()!r} s"
+    if hasattr(value, "__array__"):
+        array: Any = np.ma.asarray(value)
+        if array.dtype.kind in "mM":  # in nanoseconds they would be listed as plain numbers
+            array = array.astype(f"{array.dtype.kind}8[us]")
+        return (
+            _as_tree(array.tolist(), depth)
+            if array.dtype.kind in "mMO" and array.ndim < 2
+            else array.tolist()
+        )
     if isinstance(value, list | tuple | range):
         return [_as_tree(item, depth + 1) for item in value]
     return value
@@ -48,12 +69,16 @@ def _finish(tree: Any, origin: Origin, overrides: Mapping[str, Any] | None) -> S
     for name, value in (overrides or {}).items():
         key = key_of(name)
         origin.options[key] = f"override of {name}"
-        if key[-1] == "file" and isinstance(value, str | Path):
-            value = str(Path(value).expanduser().absolute())
-        tree = with_value(tree, key, _as_tree(value), origin)
+        if key[-1] in ("file", "axes_file", "cases") and isinstance(value, str | Path):
+            value = file_text(value, Path())
+        if value is None and key[0] in ("sweep", "cases"):
+            tree = {k: v for k, v in tree.items() if (k,) != key}
+            key = key[1:] or key
+        else:
+            tree = with_value(tree, key, _as_tree(value, key=str(key[-1])), origin)
         # A value that is set replaces a sweep of the same key.
         if isinstance(sweep := tree.get("sweep"), dict):
-            tree["sweep"] = {k: v for k, v in sweep.items() if key_of(k)[: len(key)] != key}
+            tree["sweep"] = {k: v for k, v in flattened(sweep) if key_of(k)[: len(key)] != key}
     origin.whole_day = bool(re.fullmatch(r"\s*\d{4}-?\d\d-?\d\d\s*", str(tree.get("time"))))
     return validate_with_sweep(tree, origin)
 
@@ -68,22 +93,27 @@ def load_spec(
     source: str | os.PathLike[str] | Mapping[str, Any] | Spec,
     overrides: Mapping[str, Any] | None = None,
 ) -> Spec:
-    """A spec from a YAML file or a mapping of its keys.
+    """A spec from a YAML file, from lines of YAML, or from a mapping of its keys.
 
     `overrides` sets keys by dotted path, as `--set` does: `{"ionosphere.peak_km": 320}`.
     Raises `InputError`, whose message names the file, the line, the key and the cure.
     """
-    if isinstance(source, Spec) and not overrides:
+    if isinstance(source, Spec) and not overrides and is_checked(source):
         return source
     if isinstance(source, Spec | Mapping):
         return _finish(_as_tree(source), Origin("spec", Path()), overrides)
-    path = Path(source)
-    documents = parse(decode(read_bytes(path, MOST_BYTES, "spec")), str(path), path.parent)
+    if "\n" in os.fspath(source):  # as in a result's `spec`
+        name, folder, text = "spec", Path(), tidy(os.fspath(source))
+    else:
+        path = Path(source)
+        content = read_bytes(path, MOST_BYTES, "spec", (LARGE.encode()[:-1], MOST_LARGE_BYTES))
+        name, folder, text = str(path), path.parent, decode(content)
+    documents = parse(text, name, folder)
     if not documents:
-        raise InputError(f"{path}: is empty. `qiray init` writes a spec to start from.")
+        raise InputError(f"{name}: is empty. `qiray init` writes a spec to start from.")
     if len(documents) > 1:
         raise documents[1][1].error(
-            (), f"a second spec starts here. Split the file, or stream it: qiray trace - < {path}"
+            (), f"a second spec starts here. Split the file, or stream it: qiray trace - < {name}"
         )
     return _finish(*documents[0], overrides)
 
@@ -95,10 +125,10 @@ def _lines(stream: io.BufferedIOBase) -> Iterator[str]:
         chunk += stream.read(4 - len(chunk))
     encoding = wide_encoding(chunk)
     decoder = codecs.getincrementaldecoder(encoding or "latin-1")(errors="replace")
-    pending = ""
+    pending, large = "", chunk.startswith(LARGE.encode()[:-1])
     while True:
         *lines, pending = (pending + decoder.decode(chunk)).split("\n")
-        if not chunk or len(pending) > MOST_BYTES:
+        if not chunk or len(pending) > (MOST_LARGE_BYTES if large else MOST_BYTES):
             lines, pending = [*lines, pending], ""
         for line in lines:
             text = tidy(line) if encoding else decode(line.encode("latin-1"))
@@ -120,11 +150,14 @@ def _documents(stream: io.BufferedIOBase, name: str) -> Iterator[tuple[str, int]
     held: list[str] = []
     size, first, begun = 0, 1, False
     for number, line in enumerate(_lines(stream), 1):
-        if begun and re.match(r"---(\s|$)", line):
+        # A whole line of JSON also ends one that was cut short.
+        if begun and (re.match(r"---(\s|$)", line) or (line[:1] == "{" and _is_json(line))):
             yield "\n".join(held), first
             held, size, first, begun = [], 0, number, False
         held.append(line)
-        if (size := size + len(line) + 1) > MOST_BYTES:
+        if (size := size + len(line) + 1) > (
+            MOST_LARGE_BYTES if held[0] == LARGE[:-1] else MOST_BYTES
+        ):
             raise InputError(
                 f"{name}, line {first}: a spec may be at most 1 MiB. Separate specs with ---."
             )
@@ -139,12 +172,19 @@ def _documents(stream: io.BufferedIOBase, name: str) -> Iterator[tuple[str, int]
 
 def read_specs(
     stream: io.BufferedIOBase, name: str, overrides: Mapping[str, Any] | None = None
-) -> Iterator[Spec]:
-    """The specs of a stream of YAML documents or JSON lines, each as soon as it is whole."""
+) -> Iterator[Spec | InputError]:
+    """The specs of a stream of YAML documents or JSON lines, each as soon as it is whole.
+
+    A bad document gives its error in place of a spec.
+    """
     found = False
     for text, first_line in _documents(stream, name):
-        for tree, origin in parse(text, name, Path(), first_line):
+        try:
+            for tree, origin in parse(text, name, Path(), first_line):
+                found = True
+                yield _finish(tree, origin, overrides)
+        except InputError as error:
             found = True
-            yield _finish(tree, origin, overrides)
+            yield error
     if not found:
         raise InputError(f"{name}: is empty. Pipe a spec in, or name its file.")

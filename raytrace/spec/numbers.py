@@ -9,6 +9,7 @@ from typing import Any
 
 _SIGNS = str.maketrans("−–—‑’‘′“”″º˚µ", "----'''\"\"\"°°u")
 _NUMBER = re.compile(r"([+-]?(?:\d[\d_,. ]*|[.,]\d+))(?:e([+-]?\d{1,4}))?\s*(.*)")
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]*)?")
 _PART = r"\d+(?:[.,]\d+)?"
 _ARC = re.compile(
     rf"([+-]?)(\d+)\s*(?:°|d|deg|:|\s)\s*({_PART})\s*(?:(?:'|m|:|\s)\s*(?:({_PART})\s*(?:\"|'')?)?)?"
@@ -67,6 +68,9 @@ class Quantity:
     named: dict[str, float] = field(default_factory=dict)  # words that stand for values
 
     def __call__(self, value: Any) -> float:
+        plain = type(value) is float or (type(value) is str and _PLAIN.fullmatch(value))
+        if plain and self.low <= (x := float(value)) <= self.high and math.isfinite(x):
+            return x + 0.0
         if isinstance(value, str):
             readings = self.read(value)
         elif isinstance(value, int | float) and not isinstance(value, bool):

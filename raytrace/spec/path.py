@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -16,7 +18,7 @@ from pydantic import (
 )
 
 from .axes import Range, Values, as_written, axis_of
-from .document import Origin, plain_name
+from .document import Origin, marked_if_large, plain_name
 from .earth import Figure
 from .ends import Polarization, Receiver, Transmitter
 from .fields import PRESENT_DIPOLE, Absent, Collisions, MagneticField
@@ -40,6 +42,11 @@ from .values import (
 
 MODES = ("qia", "O", "X", "coupled")
 MOST_HOPS = 30
+_VERTICAL = Polarization()
+#: The keys that take a list or a range themselves, slowest first.
+OWN_AXES = ("mode", "frequency_mhz", "azimuth_deg", "elevation_deg")
+# These would not survive being read back as they are.
+_FRAGILE = re.compile("[\x7f-\xa0\u2000-\u202f\u3000\ufeff\ufffe\uffff]")
 
 
 class Effects(Model):
@@ -88,7 +95,17 @@ def _listed(value: Any) -> Any:
 
 
 def _sweep_as_written(sweep: dict[str, Any]) -> dict[str, Any]:
-    return {k: v.as_keys() if isinstance(v, Range) else list(v) for k, v in sweep.items()}
+    return {k: v.as_keys() if isinstance(v, Range) else v for k, v in sweep.items()}
+
+
+def _cases_as_written(cases: Any) -> Any:
+    return cases.as_rows() if hasattr(cases, "as_rows") else cases
+
+
+def _case_line(row: dict[str, Any]) -> str:
+    """JSON is YAML too, and is far quicker to write."""
+    text = json.dumps(row, ensure_ascii=False)
+    return "- " + _FRAGILE.sub(lambda match: f"\\u{ord(match[0]):04x}", text) + "\n"
 
 
 Hops = Annotated[
@@ -154,6 +171,12 @@ class Spec(Model):
     """For iri, igrf, atmosphere and moving media. UTC unless it has an offset."""
     sweep: Annotated[dict[str, Any], PlainSerializer(_sweep_as_written)] = Field({})
     """Other keys, such as ionosphere.critical_mhz, each with a list or a range."""
+    cases: Annotated[
+        Any,
+        PlainSerializer(_cases_as_written),
+        WithJsonSchema({"type": ["string", "array"], "items": {"type": "object"}}),
+    ] = None
+    """A CSV file or a list. Each row has a `name`, and sets other keys by their dotted paths."""
 
     _origin: Origin = PrivateAttr(default_factory=lambda: Origin("spec", Path()))
 
@@ -164,49 +187,53 @@ class Spec(Model):
         return [name for name in names if name in ("iri", "igrf", "atmosphere")]
 
     @model_validator(mode="after")
-    def _aimed(self) -> Self:
-        if self.azimuth_deg is None and self.receiver is None:
-            raise KeyProblem(("receiver",), "is missing. Give a receiver, or an azimuth_deg.")
-        return self
-
-    @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.time is None and self.timed_models:
-            raise KeyProblem(
-                ("time",), f"is missing, and {self.timed_models[0]} needs it: 2024-03-20T12:00Z."
-            )
-        for end, wave, key in (
-            (self.transmitter, self.polarization, ("polarization",)),
-            (
-                self.receiver,
-                self.receiver and self.receiver.polarization,
-                ("receiver", "polarization"),
-            ),
-        ):
-            if end and end.antenna and wave != Polarization():
-                raise KeyProblem(key, "the antenna sets the polarization. Remove one of the two.")
-        if self.receiver and self.receiver.polarization.frame != "antenna":
-            raise KeyProblem(("receiver", "polarization", "frame"), "must be antenna. Remove it.")
-        if self.mode != ("qia",) and "qia" not in self.mode:
-            if self.solver.method == "rk4":
-                raise KeyProblem(("solver", "method"), "only qia can use rk4. Use adaptive.")
-            if self.effects != Effects():
-                raise KeyProblem(("effects",), "only qia has separate effects. Remove it.")
-        if self.solver.method == "rk4" and abs(self.polarization.ellipticity) == 1:
-            raise KeyProblem(
-                ("polarization",), "rk4's θ is infinite for a circular wave. Use method adaptive."
-            )
+        check_together(self)
         return self
 
     def to_yaml(self) -> str:
         """The spec with every default filled in. It runs again as it is."""
-        return yaml.dump(
-            self.model_dump(mode="json"),
+        tree = self.model_dump(mode="json")
+        rows = tree.pop("cases") if isinstance(tree["cases"], list | None) else None
+        text = yaml.dump(
+            tree,
             Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper),
             sort_keys=False,
             default_flow_style=None,
             allow_unicode=True,
             width=100,
+        )
+        return marked_if_large(text + "".join(["cases:\n", *map(_case_line, rows)] if rows else ""))
+
+
+def check_together(spec: Spec) -> None:
+    """Refuse keys that are each sound but do not go together."""
+    if spec.azimuth_deg is None and spec.receiver is None:
+        raise KeyProblem(("receiver",), "is missing. Give a receiver, or an azimuth_deg.")
+    if spec.time is None and spec.timed_models:
+        raise KeyProblem(
+            ("time",), f"is missing, and {spec.timed_models[0]} needs it: 2024-03-20T12:00Z."
+        )
+    for end, wave, key in (
+        (spec.transmitter, spec.polarization, ("polarization",)),
+        (
+            spec.receiver,
+            spec.receiver and spec.receiver.polarization,
+            ("receiver", "polarization"),
+        ),
+    ):
+        if end and end.antenna and wave != _VERTICAL:
+            raise KeyProblem(key, "the antenna sets the polarization. Remove one of the two.")
+    if spec.receiver and spec.receiver.polarization.frame != "antenna":
+        raise KeyProblem(("receiver", "polarization", "frame"), "must be antenna. Remove it.")
+    if spec.mode != ("qia",) and "qia" not in spec.mode:
+        if spec.solver.method == "rk4":
+            raise KeyProblem(("solver", "method"), "only qia can use rk4. Use adaptive.")
+        if spec.effects != Effects():
+            raise KeyProblem(("effects",), "only qia has separate effects. Remove it.")
+    if spec.solver.method == "rk4" and abs(spec.polarization.ellipticity) == 1:
+        raise KeyProblem(
+            ("polarization",), "rk4's θ is infinite for a circular wave. Use method adaptive."
         )
 
 

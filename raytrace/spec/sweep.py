@@ -1,28 +1,21 @@
-"""The `sweep` key: a grid of specs, each made only when it is asked for."""
+"""Reads the `sweep` key, and joins it with any cases."""
 
 from __future__ import annotations
 
-import json
-import math
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError
 from .axes import MOST_RAYS, Range, parse_range, parse_time_range, range_keys
+from .cases import Cases, read_table
 from .document import Key, Origin
-from .ends import Polarization
-from .ground import Ground, GroundMap
 from .numbers import DEGREES, KILOMETRES, MEGAHERTZ, MINUTES, NANOTESLAS, Quantity
-from .path import Spec, origin_of
-from .validation import key_of, validate, with_value
+from .path import OWN_AXES, Spec, with_origin
+from .points import Sweep
+from .validation import dotted, flattened, key_of, validate, with_value
 
-_OWN_AXES = ("frequency_mhz", "azimuth_deg", "elevation_deg", "mode")
 _MOST_KEYS = 12
-_CHECKED_WHOLE = 500  # a sweep of more points is checked along each axis, and at its corners
 
 
 def _dig(tree: Any, key: Key) -> Any:
@@ -31,26 +24,18 @@ def _dig(tree: Any, key: Key) -> Any:
     return tree
 
 
-def _flattened(sweep: Any, origin: Origin, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    if not isinstance(sweep, dict):
-        raise origin.error(("sweep",), "give keys here: {ionosphere.critical_mhz: [7, 8, 9]}.")
-    for name, values in sweep.items():
-        if isinstance(values, dict) and values and not values.keys() & {"start", "stop", "step"}:
-            yield from _flattened(values, origin, f"{prefix}{name}.")
-        else:
-            yield prefix + name, values
-
-
 class _Axes:
-    """Reads a spec's sweep. Each value is parsed by its own key, in a spec that holds it."""
+    """Reads a spec's sweep and cases. Each value is parsed by its own key, in a spec that holds it."""
 
     def __init__(self, tree: dict[str, Any], origin: Origin) -> None:
         self.origin = replace(origin, lines=dict(origin.lines), options=dict(origin.options))
-        self.base = {name: value for name, value in tree.items() if name != "sweep"}
+        self.base = {name: value for name, value in tree.items() if name not in ("sweep", "cases")}
         self.given: dict[Key, Any] = {}
-        for name, values in _flattened(tree["sweep"], origin):
+        if not isinstance(sweep := tree.get("sweep", {}), dict):
+            raise origin.error(("sweep",), "give keys here: {ionosphere.critical_mhz: [7, 8, 9]}.")
+        for name, values in flattened(sweep):
             key, where = key_of(name), ("sweep", name)
-            if key[0] in (*_OWN_AXES, "sweep"):
+            if key[0] in (*OWN_AXES, "sweep", "cases"):
                 raise origin.error(
                     where, f"{key[0]} is no sweep key. Give the list at the top level."
                 )
@@ -66,7 +51,15 @@ class _Axes:
             if first is None:
                 raise origin.error(where, "has no first value. Give a list, or a range's start.")
             self.base = with_value(self.base, key, first, self.origin)
-        self.first = validate(self.base, self.origin)
+        self.cases = None
+        if "cases" not in tree:
+            self.first = validate(self.base, self.origin)
+            return
+        self.first, self.cases = read_table(tree["cases"], self.base, self.origin)
+        self.base = self.first.model_dump(mode="json", exclude={"sweep", "cases"})
+        for key, other in product(self.given, map(key_of, self.cases.columns)):
+            if key[: len(other)] == other[: len(key)]:
+                raise origin.error(("sweep", dotted(key)), "the cases set this too. Keep one.")
 
     @staticmethod
     def _listed(values: Any) -> Any:
@@ -106,7 +99,7 @@ class _Axes:
         except InputError:
             raise
         except ValueError as error:
-            where = ("sweep", ".".join(map(str, key)), *getattr(error, "key", ()))
+            where = ("sweep", dotted(key), *getattr(error, "key", ()))
             raise self.origin.error(where, str(error)) from None
 
 
@@ -116,13 +109,25 @@ def _stride(key: Key) -> Quantity:
     return Quantity(-1e12, 1e12, units.get(str(key[-1]).rpartition("_")[2], {}))
 
 
-def validate_with_sweep(tree: Any, origin: Origin) -> Spec:
-    if not isinstance(tree, dict) or tree.get("sweep", {}) == {}:
+class CheckedAxes(dict[str, Any]):
+    """A sweep that has been read: each axis is a `Range`, or a tuple of sound values."""
+
+
+def is_checked(spec: Spec) -> bool:
+    """A spec that was built directly has its sweep and its cases as they were written."""
+    return (not spec.sweep or isinstance(spec.sweep, CheckedAxes)) and isinstance(
+        spec.cases, Cases | None
+    )
+
+
+def validate_with_sweep(tree: dict[str, Any], origin: Origin) -> Spec:
+    if tree.get("sweep", {}) == {} and "cases" not in tree:
         spec = validate(tree, origin)
     else:
         axes = _Axes(tree, origin)
-        sweep = {".".join(map(str, key)): axes.axis(key) for key in axes.given}
-        spec = axes.first.model_copy(update={"sweep": sweep})
+        sweep = CheckedAxes({dotted(key): axes.axis(key) for key in axes.given})
+        spec = axes.first.model_copy(update={"sweep": sweep, "cases": axes.cases})
+        with_origin(spec, axes.origin)
     rays = len(points := Sweep(spec)) * len(spec.mode)
     for axis in (spec.frequency_mhz, spec.azimuth_deg, spec.elevation_deg):
         rays *= len(axis or (0,))
@@ -132,70 +137,6 @@ def validate_with_sweep(tree: Any, origin: Origin) -> Spec:
             f"a spec may have {MOST_RAYS:,} rays, and this has more. "
             "Split it, or use coarser ranges.",
         )
-    for _ in points.extremes():  # making a point validates it
+    for _ in points.extremes() if spec.sweep else ():  # making a point validates it
         pass
     return spec
-
-
-class Sweep:
-    """The points of a sweep, in C order. A spec without a sweep counts as a single point."""
-
-    def __init__(self, spec: Spec) -> None:
-        self.spec = spec
-        self.axes: dict[str, Any] = spec.sweep
-        self.shape = tuple(len(axis) for axis in self.axes.values())
-        self._size = math.prod(self.shape)
-        self._tree = spec.model_dump(mode="json", exclude={"sweep"}) if self.axes else {}
-
-    def __len__(self) -> int:
-        return min(self._size, MOST_RAYS + 1)
-
-    def _at(self, place: tuple[Any, ...]) -> Spec:
-        if not self.axes:
-            return self.spec
-        tree, origin = self._tree, origin_of(self.spec)
-        for (name, axis), index in zip(self.axes.items(), place, strict=True):
-            tree = with_value(tree, key_of(name), axis[int(index)], origin)
-        return validate(tree, origin)
-
-    def __getitem__(self, point: int) -> Spec:
-        return self._at(np.unravel_index(point, self.shape) if self.axes else ())
-
-    def extremes(self) -> Iterator[Spec]:
-        """Enough points to show every kind of spec that the sweep holds."""
-        if len(self) <= _CHECKED_WHOLE:
-            yield from (self[point] for point in range(len(self)))
-            return
-        yield from map(self._at, product(*({0, size - 1} for size in self.shape)))
-        for number, axis in enumerate(self.axes.values()):
-            if not isinstance(axis, Range) and not isinstance(axis[0], float):
-                for index in range(len(axis)):
-                    yield self._at(tuple(index * (n == number) for n in range(len(self.shape))))
-
-    def column(self, name: str, points: np.ndarray) -> np.ndarray:
-        """A key's value at some points: numbers and switches as they are, and the rest as text."""
-        axis, place = self.axes[name], np.unravel_index(points, self.shape)
-        index = place[list(self.axes).index(name)]
-        if isinstance(axis, Range) and not axis.timed:
-            return axis.at(index)
-        if isinstance(axis, Range):
-            unique, index = np.unique(index, return_inverse=True)
-            return np.array([axis[int(i)].encode() for i in unique], dtype="S27")[index]
-        if all(isinstance(value, int | float) for value in axis):
-            return np.array(axis)[index]
-        return np.array([_label(name, value).encode() for value in axis])[index]
-
-
-def _label(name: str, value: Any) -> str:
-    if isinstance(value, str):
-        return value
-    for kind in (Polarization, Ground):
-        if name.endswith(kind.__name__.lower()):
-            for word in kind.NAMED:
-                if kind.model_validate(word).model_dump() == value:
-                    return word
-    if name == "ground" and value == GroundMap().model_dump():
-        return "map"
-    if isinstance(value, dict) and list(value) == ["model"]:
-        return value["model"]
-    return json.dumps(value, ensure_ascii=False)

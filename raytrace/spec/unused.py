@@ -10,34 +10,33 @@ from .path import Solver, Spec
 
 
 def unused_keys(
-    points: Sequence[Spec], command: str, moving: Callable[[Spec], bool]
+    points: Sequence[Spec], command: str, timed: Callable[[Spec], bool]
 ) -> Iterator[tuple[Key, str]]:
     """Keys that differ from their defaults and matter at no point of a sweep, with the reason."""
 
     def idle(given: Callable[[Spec], object], used: Callable[[Spec], object]) -> bool:
         return any(map(given, points)) and not any(map(used, points))
 
-    def timed(spec: Spec) -> object:
-        return spec.timed_models or spec.disturbances or moving(spec)
-
     def grounded(spec: Spec) -> object:
         return spec.hops != 1 or any(
             end and end.antenna for end in (spec.transmitter, spec.receiver)
         )
 
+    ground, tolerance = Spec.model_fields["ground"].default, Solver().tolerance
+    vertical = Polarization()
     if idle(lambda s: s.time, timed):
         yield (
             ("time",),
             "is not used: only iri, igrf, atmosphere, disturbances and some grids change in time.",
         )
-    if idle(lambda s: s.ground != Spec.model_fields["ground"].default, grounded):
+    if idle(lambda s: s.ground != ground, grounded):
         yield ("ground",), "is not used: it reflects rays between hops. Set hops to 2 or more."
-    if idle(lambda s: s.solver.tolerance != Solver().tolerance, lambda s: s.solver.method != "rk4"):
+    if idle(lambda s: s.solver.tolerance != tolerance, lambda s: s.solver.method != "rk4"):
         yield ("solver", "tolerance"), "is not used: the accuracy of rk4 is set by step_km."
     if command != "trace" and points[0].elevation_deg:
         yield ("elevation_deg",), "is not used: link searches every elevation."
     if command == "trace" and any(
-        spec.receiver and spec.receiver.polarization != Polarization() for spec in points
+        spec.receiver and spec.receiver.polarization != vertical for spec in points
     ):
         yield ("receiver", "polarization"), "is not used by trace: link gives the mismatch."
     if command == "trace" and any(spec.receiver and spec.receiver.antenna for spec in points):

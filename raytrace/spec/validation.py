@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable, Iterator
+from functools import cache, lru_cache
+from typing import Annotated, Any
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from .document import Key, Origin, plain_name
 from .ends import Place, Polarization
 from .ground import Ground
 from .kinds import MODEL_NAMES
-from .path import Solver, Spec, with_origin
+from .path import Solver, Spec, check_together, with_origin
 from .values import Model
 
 _WORDING = {
@@ -28,9 +30,23 @@ _SHORT_FORMS: dict[str, type[Model]] = {
 }
 
 
-def key_of(dotted: str) -> Key:
-    parts = dotted.replace("[", ".").replace("]", "").split(".")
+@lru_cache(maxsize=256)
+def key_of(name: str) -> Key:
+    parts = name.replace("[", ".").replace("]", "").split(".")
     return tuple(int(p) if p.isdecimal() and len(p) < 9 else plain_name(p) for p in parts)
+
+
+def dotted(key: Key) -> str:
+    return ".".join(map(str, key))
+
+
+def flattened(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value that is not itself keys, by its dotted path. A range counts as a value."""
+    for name, value in tree.items():
+        if isinstance(value, dict) and value and not value.keys() & {"start", "stop", "step"}:
+            yield from flattened(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
 
 
 def with_value(tree: Any, key: Key, value: Any, origin: Origin, done: Key = ()) -> Any:
@@ -47,7 +63,7 @@ def with_value(tree: Any, key: Key, value: Any, origin: Origin, done: Key = ()) 
         return with_value(tree, rest, value, origin, done)  # one entry, written without a list
     tree = _spelled_out(tree, done[:-1], origin)
     if done == ("sweep",) and rest:
-        rest = (".".join(map(str, rest)),)
+        rest = (dotted(rest),)
     return tree | {str(first): with_value(tree.get(str(first)), rest, value, origin, done)}
 
 
@@ -82,4 +98,23 @@ def validate(tree: Any, origin: Origin) -> Spec:
         key = tuple(part for part in error["loc"] if part not in MODEL_NAMES)
         text = str(cause) if cause else _WORDING.get(error["type"], error["msg"]).format(**context)
         raise origin.error((*key, *getattr(cause, "key", ())), text) from None
+    return with_origin(spec, origin)
+
+
+@cache
+def _adapter(name: str) -> TypeAdapter[Any]:
+    field = Spec.model_fields[name]
+    return TypeAdapter(Annotated[field.annotation, *field.metadata, None])  # type: ignore[arg-type]
+
+
+def validate_changed(
+    like: Spec, tree: dict[str, Any], names: Iterable[str], origin: Origin
+) -> Spec:
+    """The same as `validate` but quicker, for a tree that differs from a spec in a few keys."""
+    context = {"folder": origin.folder}
+    try:
+        parts = {n: _adapter(n).validate_python(tree[n], context=context) for n in names}
+        check_together(spec := like.model_copy(update=parts))
+    except (ValueError, KeyError):
+        return validate(tree, origin)
     return with_origin(spec, origin)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import difflib
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -19,6 +21,7 @@ from pydantic import (
     model_validator,
 )
 
+from ..text import path_of
 from .document import Key, plain_name
 from .numbers import BANDS, DEGREES, KILOMETRES, MEGAHERTZ, Quantity
 
@@ -100,8 +103,14 @@ def _switch(value: Any) -> bool:
 
 
 def parse_time(value: Any) -> datetime:
+    if isinstance(value, np.datetime64):
+        value = str(value.astype("datetime64[us]"))
     if not isinstance(value, datetime):
         text = re.sub(r"\s*(UTC|UT|GMT|Z)$", "Z", str(value).strip().upper())
+        if re.search(r"[ T]\d\d?(:?\d\d)?[.,]\d", text):
+            raise ValueError(
+                f"{text[:40]!r} may mean minutes or a fraction. Write the time as 12:30."
+            )
         try:
             value = datetime.fromisoformat(re.sub(r"[ T]+(\d):", r"T0\1:", text))
         except ValueError:
@@ -117,14 +126,19 @@ def time_text(time: datetime) -> str:
     return time.replace(tzinfo=None).isoformat() + "Z"
 
 
+def file_text(value: str | Path, folder: Path) -> str:
+    """A file's absolute path, as text that YAML and HDF5 can hold."""
+    path = path_of(str(value))
+    with suppress(RuntimeError):
+        path = path.expanduser()
+    path = (folder / path).absolute()
+    return path.as_uri() if re.search("[\ud800-\udfff]", str(path)) else str(path)
+
+
 def _file(value: Any, info: ValidationInfo) -> str:
     if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
         raise ValueError("give a file's path here, relative to the spec.")
-    try:
-        path = Path(value).expanduser()
-    except RuntimeError:
-        path = Path(value)
-    return str(((info.context or {}).get("folder", Path()) / path).absolute())
+    return file_text(value, (info.context or {}).get("folder", Path()))
 
 
 FREQUENCY = Quantity(0.1, 3000, MEGAHERTZ, named=BANDS)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ...lanes import Jet, Scalar, Vec, dot, floor, plain, slope, sqrt, where
+from ...lanes import Jet, Scalar, Vec, atan2, dot, floor, plain, slope, sqrt, where
 from . import earth as figure
 from .place import Place
 from .splines import Surface, Volume
@@ -26,6 +26,19 @@ class Grid(NamedTuple):
         if self.rate is not None and isinstance(place.time, Jet):
             plasma = plasma + place.time * self.rate.at(*map(plain, point))
         return plasma * plasma
+
+
+class Slice(NamedTuple):
+    """One over the ground range along a great circle, and height."""
+
+    plasma: Surface
+    origin: Vec
+    ahead: Vec
+    radius: Scalar
+
+    def density(self, place: Place) -> Scalar:
+        angle = atan2(place.along(self.ahead), place.along(self.origin))
+        return self.plasma.at(angle * self.radius, place.height) ** 2
 
 
 class Stretch(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...lanes import Scalar, Vec, dot, minimum, sqrt, where
+from ...lanes import Scalar, Vec, atan2, dot, minimum, sqrt, where
 from ..run import FAR
 from . import earth as figure
 from .earth import unwrapped
@@ -29,7 +29,7 @@ class Motion(IntEnum):
     WAVES = 2
 
 
-class Region(NamedTuple):
+class Box(NamedTuple):
     """The latitudes and longitudes of a regional grid, in radians."""
 
     south: Scalar
@@ -45,6 +45,22 @@ class Region(NamedTuple):
     def excludes(self, up: Vec) -> Any:
         """Whether a place is outside it by more than rounding."""
         return self.margin(up) < -1e-12
+
+
+class Strip(NamedTuple):
+    """The angles along a great circle that a slice covers."""
+
+    origin: Vec
+    ahead: Vec
+    first: Scalar
+    last: Scalar
+
+    def excludes(self, up: Vec) -> Any:
+        angle = atan2(dot(up, self.ahead), dot(up, self.origin))
+        return (angle < self.first) | (angle > self.last)
+
+
+Region = Box | Strip
 
 
 class Lattice(NamedTuple):

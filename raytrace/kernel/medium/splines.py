@@ -91,8 +91,8 @@ class UnevenAxis(NamedTuple):
 class Surface(NamedTuple):
     """A tensor product of cubic B-splines, with y the faster axis of the coefficients."""
 
-    x: EvenAxis
-    y: EvenAxis
+    x: EvenAxis | UnevenAxis
+    y: EvenAxis | UnevenAxis
     x_stride: int
     coefficients: Any
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...lanes import (
     YES,
     Mask,
@@ -24,6 +26,7 @@ from ...lanes import (
     take_run,
     where,
 )
+from ...lanes.trees import leaves
 from ..medium import earth as figure
 from ..medium.earth import DEGREES, Earth, unwrapped
 from ..medium.readings import Carrier
@@ -61,6 +64,11 @@ class Sites(NamedTuple):
         return Site(Vec(*x[:3]), x[3], Vec(*x[4:7]), Vec(*x[7:10]))
 
 
+def tabulated(site: Site) -> Sites:
+    """From a site whose parts are arrays."""
+    return Sites(np.column_stack([*leaves(site), site.height, site.height]))
+
+
 def launch(ray: Writes[Ray], run: Run, carrier: Carrier, sites: Site | Sites) -> None:
     site = sites.of(run.launch.row)
     eastward, northward = sincos(run.launch.azimuth / DEGREES)
@@ -77,6 +85,7 @@ def launch(ray: Writes[Ray], run: Run, carrier: Carrier, sites: Site | Sites) ->
         run.fresh,
         step_tolerance=run.tolerance * share * run.launch.share,
         path_limit=minimum(run.path_limit, run.launch.path_limit),
+        origin=up,
         heading=heading,
         mode=run.launch.mode,
         switches=run.launch.switches,
@@ -90,13 +99,12 @@ def launch(ray: Writes[Ray], run: Run, carrier: Carrier, sites: Site | Sites) ->
     )
 
 
-def _arc(run: Run, ray: Ray, up: Vec) -> Scalar:
-    return unwrapped(rough_atan2(dot(up, ray.heading), dot(up, run.origin)), ray.arc)
+def _arc(ray: Ray, up: Vec) -> Scalar:
+    return unwrapped(rough_atan2(dot(up, ray.heading), dot(up, ray.origin)), ray.arc)
 
 
 def move(
     ray: Ray,
-    run: Run,
     earth: Earth,
     lanes: Mask,
     to: Node,
@@ -115,14 +123,14 @@ def move(
         up=up,
         apex=maximum(exact, ray.apex),
         hop_apex=maximum(exact, ray.hop_apex),
-        arc=_arc(run, ray, up),
+        arc=_arc(ray, up),
     )
 
 
-def coordinates(run: Run, ray: Ray, earth: Earth, up: Vec) -> tuple[Scalar, Scalar, Scalar]:
+def coordinates(ray: Ray, earth: Earth, up: Vec) -> tuple[Scalar, Scalar, Scalar]:
     """Latitude and longitude in degrees, and the range over a sphere, on past the antipode."""
-    angle = atan2(norm(cross(up, run.origin)), dot(up, run.origin))
-    halves = floor(abs(_arc(run, ray, up)) * (1 / math.pi))
+    angle = atan2(norm(cross(up, ray.origin)), dot(up, ray.origin))
+    halves = floor(abs(_arc(ray, up)) * (1 / math.pi))
     odd = halves - 2 * floor(0.5 * halves) > 0.5
     angle = where(odd, (halves + 1) * math.pi - angle, halves * math.pi + angle)
     longitude = figure.longitude(up) * DEGREES
@@ -167,7 +175,7 @@ def advance(
         end = project(end, ray.momentum, where(step.cut, 0.0, 1.0))
     ray.update(lanes, apex=maximum(step.apex, ray.apex), hop_apex=maximum(step.apex, ray.hop_apex))
     on_surface = lanes & step.cut & ~step.outside
-    move(ray, run, earth, lanes, end, step.h, on_surface, step.surface)
+    move(ray, earth, lanes, end, step.h, on_surface, step.surface)
     ray.update(lanes, overdue=maximum(ray.tau / (_LONG_HOP_KM * run.launch.hops), 1.0))
 
     ends, status = arrival(run, ray, step.rising)

@@ -44,6 +44,7 @@ class Ray(Record):
     step_tolerance = slot()  # this ray's share of the run's tolerance
     overdue = slot(1.0)  # its group path over what its hops allow for, if that is more than 1
     path_limit = slot()
+    origin = slot(VECTOR)  # the upward unit vector at the launch
     heading = slot(VECTOR)  # the horizontal direction of the launch
     mode = slot()  # +1 for O and −1 for X
     switches = slot()  # as in `Launch`, for the landings still to come

@@ -49,7 +49,7 @@ def coast(ray: Writes[Ray], run: Run, earth: Earth) -> Mask:
     r = ray.here.r + l * length
     miss = _MISS_KM + _ROUNDING * earth.radius
     on = lanes & ~limited & (rising | (earth.locate(r)[0] < target + miss))
-    move(ray, run, earth, lanes, ray.here._replace(r=r), length, on, target)
+    move(ray, earth, lanes, ray.here._replace(r=r), length, on, target)
     ray.update(lanes, steps=ray.steps + 1)
 
     ends, status = arrival(run, ray, rising)
@@ -64,7 +64,7 @@ def land(ray: Writes[Ray], run: Run, earth: Earth) -> Mask:
     """Count the landings. Returns the rays that have more hops to make, which it reflects."""
     lanes, ray.grounded = ray.grounded, NO
     ray.update(lanes, landings=ray.landings + 1, hop_apex=0.0)
-    beyond = coordinates(run, ray, earth, ray.up)[2] > run.launch.farthest
+    beyond = coordinates(ray, earth, ray.up)[2] > run.launch.farthest
     ray.stop(lanes & ((ray.landings > run.launch.hops - 0.5) | beyond), Status.LANDED)
     ray.reflected = lanes = lanes & ray.alive
     ray.incident = l = ray.here.p

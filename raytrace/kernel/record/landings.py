@@ -21,5 +21,5 @@ class Landings(NamedTuple):
 
 def note(run: Run, ray: Ray, earth: Earth, landings: Landings) -> None:
     row = where(ray.grounded, run.launch.row * landings.hops + ray.landings, landings.spare)
-    for column, value in enumerate((*coordinates(run, ray, earth, ray.up), ray.tau, ray.hop_apex)):
+    for column, value in enumerate((*coordinates(ray, earth, ray.up), ray.tau, ray.hop_apex)):
         put(landings.table, row * len(LANDING_COLUMNS), value, column)

@@ -136,7 +136,7 @@ def _write(run: Run, ray: Ray, earth: Earth, sink: Sink, index: Scalar, sample: 
     theta, ellipticity = ellipse(sample.wave, sample.normal_angle)
     values = (
         sample.time,
-        *coordinates(run, ray, earth, sample.up),
+        *coordinates(ray, earth, sample.up),
         sample.height,
         theta,
         ellipticity,

@@ -93,7 +93,7 @@ def _direction(ray: Ray) -> tuple[Scalar, Scalar]:
 
 
 def _of_path(run: Run, ray: Ray, earth: Earth) -> Summary:
-    latitude, longitude, ground_range = coordinates(run, ray, earth, ray.up)
+    latitude, longitude, ground_range = coordinates(ray, earth, ray.up)
     place = latitude, longitude, ray.height, *_direction(ray)
     return Summary(ray.status, ground_range, ray.tau, ray.apex, *place, ray.landings)
 

@@ -1,0 +1,112 @@
+"""Files that hold several profiles, and the choice of one by the spec's time."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..spec import Spec, origin_of
+from ..spec.values import time_text
+
+_MOST_ROWS = 100_000
+_DAY = 86_400.0
+_NEAR_SECONDS = 1800.0  # a sounding this near is always near enough
+_log = logging.getLogger("raytrace")
+
+Columns = tuple[np.ndarray, np.ndarray]
+
+
+def cleaned(heights: np.ndarray, values: np.ndarray, name: str) -> Columns:
+    """In rising order, each height once, with nothing missing."""
+    if len(heights) > _MOST_ROWS:
+        raise InputError(f"{name}: a profile may have {_MOST_ROWS:,} rows. Thin it out.")
+    sound = np.isfinite(values) & (heights >= 0)
+    rows = np.unique(np.column_stack([heights, values])[sound], axis=0)
+    if len(rows) < 2:
+        raise InputError(f"{name}: fewer than two rows hold a usable value. Check the columns.")
+    if (close := np.flatnonzero(np.diff(rows[:, 0]) < 1e-6)).size:
+        raise InputError(
+            f"{name}: the height {rows[close[0], 0]:g} km has two different values. "
+            "Keep one profile in the file."
+        )
+    if dropped := int((~sound).sum()):
+        _log.warning(
+            f"{name}: dropped {dropped} of {len(sound)} rows, with fill, missing or negative "
+            f"values. The profile runs from {rows[0, 0]:.5g} to {rows[-1, 0]:.5g} km."
+        )
+    return rows[:, 0].copy(), rows[:, 1].copy()
+
+
+class Sounding(NamedTuple):
+    heights: np.ndarray  # km
+    plasma2: np.ndarray  # f_p² in MHz²
+    seconds: float = np.nan  # since 1970; or since midnight, where the file gives no date
+    label: str = ""
+
+    def __str__(self) -> str:
+        if np.isnan(self.seconds):
+            return self.label
+        time = datetime.fromtimestamp(round(self.seconds), UTC)
+        return f"{time:%H:%M} UT" if 0 <= self.seconds <= _DAY else time_text(time)
+
+
+@dataclass(eq=False)
+class Soundings:
+    name: str
+    all: list[Sounding]
+    _cleaned: dict[int, Columns] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.seconds = np.array([sounding.seconds for sounding in self.all])
+        self.usable = np.array([np.isfinite(x.plasma2).sum() > 1 for x in self.all])
+        self.timed = len(self.all) > 1 and bool(np.isfinite(self.seconds).all())
+
+    def _listing(self) -> str:
+        names = [f"{n} ({sounding})" for n, sounding in enumerate(self.all, 1)]
+        shown = names if len(names) < 7 else [*names[:4], "…", names[-1]]
+        return f"{self.name} holds {len(names)} soundings: {', '.join(shown)}."
+
+    def number_for(self, spec: Spec) -> int:
+        """The one that the spec names; or the nearest in time, if that is no further than usual."""
+        error, chosen = origin_of(spec).error, getattr(spec.ionosphere, "sounding", None)
+        if chosen is not None and chosen <= len(self.all):
+            return chosen - 1
+        if chosen is None and len(self.all) == 1:
+            return 0
+        if chosen is not None or not self.timed:
+            raise error(("ionosphere", "sounding"), f"{self._listing()} Give the number of one.")
+        if spec.time is None:
+            raise error(("time",), f"is missing. {self._listing()} Give its time.")
+        apart = self.seconds - spec.time.timestamp()
+        if self.seconds.min() >= 0 and self.seconds.max() <= _DAY:
+            apart = (apart + _DAY / 2) % _DAY - _DAY / 2
+        apart = np.where(self.usable, abs(apart), np.inf)
+        steps = np.diff(np.unique(self.seconds))
+        if apart.min() > max(np.median(steps) if len(steps) else 0, _NEAR_SECONDS):
+            raise error(
+                ("time",),
+                f"no profile is near {time_text(spec.time)}. {self._listing()} Give its time.",
+            )
+        if (self.usable & (self.seconds == self.seconds[np.argmin(apart)])).sum() > 1:
+            raise error(
+                ("ionosphere", "sounding"),
+                f"several share that time. {self._listing()} Give the number of one.",
+            )
+        return int(np.argmin(apart))
+
+    def profile(self, number: int) -> Columns:
+        if number not in self._cleaned:
+            sounding = self.all[number]
+            name = f"{self.name}, {sounding}" if len(self.all) > 1 else self.name
+            if not len(sounding.heights):
+                raise InputError(
+                    f"{name}: has no profile: its sounding was not inverted to true heights. "
+                    "Use another sounding."
+                )
+            self._cleaned[number] = cleaned(sounding.heights, sounding.plasma2, name)
+        return self._cleaned[number]
