@@ -21,8 +21,8 @@ def write_profile(heights, plasma_mhz, name="profile.csv"):
     return {"model": "profile", "file": name}
 
 
-def write_sao(name, heights=(), plasma_mhz=()):
-    groups = {1: ("7.3f", [1.3, 77.6, 69.6, 19.2, 5]), 4: ("8.3f", [9999] * 49)}
+def write_sao(name, heights=(), plasma_mhz=(), stamp=""):
+    groups = {1: ("7.3f", [1.3, 77.6, 69.6, 19.2, 5]), 3: ("1", stamp), 4: ("8.3f", [9999] * 49)}
     groups |= {51: ("8.3f", heights), 52: ("8.3f", plasma_mhz)}
     counts = [len(groups[n][1]) if n in groups else 0 for n in range(1, 80)] + [5]
     lines = ["".join(f"{count:3d}" for count in counts[at : at + 40]) for at in (0, 40)]

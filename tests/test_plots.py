@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import chapman_mhz, place, refusal, span, spec
+from helpers import chapman_mhz, link, place, refusal, samples, span, spec
 from matplotlib.collections import QuadMesh
+from matplotlib.text import Text
 from media_files import write_profile
 from pytest import approx
 
@@ -96,3 +97,62 @@ def test_the_density_is_drawn_only_from_the_file_that_was_traced(caplog):
     assert not raytrace.plot("path.h5").findobj(QuadMesh)
     assert "has changed" in caplog.text
     assert "End it in .png" in refusal("plot", "path.h5", "-o", "path.h5")
+
+
+def words(figure):
+    return " | ".join(text.get_text() for text in figure.findobj(Text))
+
+
+def test_time_and_frequency_are_drawn_whole_or_sliced():
+    wave = {"amplitude": 0.02, "wavelength_km": 600, "period_min": 40, "direction_deg": 0}
+    times = {"start": "2024-03-20T12:00Z", "stop": "2024-03-20T12:20Z", "step": "10 min"}
+    result = link(1200, frequency_mhz=[8, 10, 12, 40], disturbances=wave, sweep={"time": times})
+    counts = raytrace.plot(result).axes[1].collections[0].get_array().filled(0)
+    assert (counts == result.links["ray_count"].reshape(3, 4).T).all()
+    assert "12:10:00Z" in words(raytrace.plot(result, at={"time": "12:11"}))
+    assert "Doppler" in words(raytrace.plot(result, at={"frequency": "10 MHz"}))
+    with pytest.raises(raytrace.InputError, match="runs over time, frequency_mhz"):
+        raytrace.plot(result, at={"hops": 1})
+
+
+def test_places_and_cases_have_short_labels():
+    ends = {"transmitter": "IO91wm", "frequency_mhz": 8}
+    assert "52.5°N 13.4°E" in labels(
+        raytrace.plot(link(1, sweep={"receiver": ["JO62qm", "JN61"]}, **ends))
+    )
+    cases = [{"name": "Berlin", "receiver": "JO62qm"}, {"name": "$Rome$", "receiver": "JN61"}]
+    assert "Berlin" in words(raytrace.plot(link(1, cases=cases, **ends), "cases.png"))
+
+
+def test_a_vertical_sounding_is_an_ionogram():
+    keys = {"frequency_mhz": span(2, 8, 4), "mode": ["O", "X"]}
+    for result in (link(0, **keys), raytrace.trace(spec(elevation_deg=90, **keys))):
+        axes, ordinary = raytrace.plot(result).axes[0], result.rays["mode"] == "O"
+        assert axes.get_ylabel() == "virtual height (km)"
+        assert (axes.lines[0].get_ydata() == result.rays["group_path_km"][ordinary] / 2).all()
+
+
+def test_a_pass_shows_the_faraday_angle():
+    cases = [
+        {"time": f"2024-03-20T12:0{n}Z", "transmitter": place(30 + 4 * n, 0, 800)} for n in range(4)
+    ]
+    result = link(1, receiver=place(36, 3), frequency_mhz=145, cases=cases)
+    axes = raytrace.plot(result).axes[0]
+    assert axes.get_ylabel() == "Faraday angle (°)"
+    assert abs(axes.lines[0].get_ydata()) == pytest.approx(abs(result.rays["theta_deg"]), rel=0.02)
+
+
+def test_an_azimuth_fan_is_a_map():
+    keys = {"azimuth_deg": span(0, 330, 12), "elevation_deg": [8, 16], "power_w": 100}
+    figure = raytrace.plot(raytrace.trace(spec(time="2024-03-20T06:00Z", **keys), store="summary"))
+    assert "night at 06:00 UT" in words(figure) and "dB(µV/m)" in words(figure)
+    land = figure.axes[0].collections[1].get_paths()
+    assert any(shore.contains_point((2, 47)) for shore in land)
+    assert not any(shore.contains_point((-20, 47)) for shore in land)
+
+
+def test_one_rays_curve_is_finer_than_its_samples():
+    drawn = raytrace.plot(raytrace.trace(spec(step_km=20))).axes[0].lines[0]
+    fine = samples(step_km=0.05)
+    found = np.interp(fine["time_km"][5:-5], drawn.get_xdata(), drawn.get_ydata())
+    assert found == pytest.approx(fine["depolarization"][5:-5], abs=0.01)

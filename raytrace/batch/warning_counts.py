@@ -67,7 +67,8 @@ class WarningCounts:
             _log.warning(
                 f"{name}: qia_valid is false for {self._share('qia')}: X reaches "
                 f"{self.max_x:.2f} and Y {self.max_y:.2f}, so the O and X rays part and the "
-                "quasi-isotropic approximation does not hold. Use mode: coupled."
+                "quasi-isotropic approximation does not hold. Use mode: coupled for the "
+                "polarization, or mode: [O, X] for the path of each mode."
             )
         if self.counts["coupled"]:
             _log.warning(

@@ -38,7 +38,7 @@ def _landings(spec: Spec | geography.Pairs, landings: np.ndarray, hops: int) -> 
     return {
         "landing_lat_deg": lat,
         "landing_lon_deg": lon,
-        "landing_range_km": ground_range(spec, lat, lon, spherical),
+        "landing_range_km": ground_range(spec, lat.T, lon.T, spherical.T).T,
         "landing_group_path_km": group_path,
     }
 

@@ -78,7 +78,8 @@ def background(axes: Axes, time: datetime | None) -> None:
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), facecolor=_WATER)
     axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{180 - (180 - x) % 360:zg}"))
-    axes.legend(loc="best", fontsize=8, framealpha=0.7)
+    below = {"bbox_to_anchor": (0.5, 0), "borderaxespad": 4.5, "columnspacing": 0.8}
+    axes.legend(loc="upper center", ncols=2, fontsize=8, frameon=False, **below)
 
 
 def near(lon: Any, spec: Spec) -> Any:

@@ -24,7 +24,8 @@ _MOST_POINTS = 200
 def draw_vertical(figure: Figure, result: ResultFile, rays: Rows) -> None:
     """`rays` are those that came back, and `row` tells where each is in the result."""
     heights, losses = figure.subplots(2, sharex=True, height_ratios=(3, 1))
-    loss = "total_loss_db" if result.links else "absorption_db"
+    loss = "absorption_db" if rays["absorption_db"].any() else "apex_km"
+    loss = "total_loss_db" if result.links else loss
     for mode in np.unique(rays["mode"]):
         own = taken(rays, rays["mode"] == mode)
         style = {"color": _MODE_COLOURS.get(mode, COLOURS[0]), "ms": 4, "ls": "none"}

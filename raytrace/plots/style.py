@@ -11,6 +11,7 @@ import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from ..media.geography import signed_longitude
 from ..results.gridding import as_times
@@ -32,7 +33,7 @@ STYLE: Any = {
     "savefig.dpi": 110,
 }
 
-_LONGEST_TEXT, _MOST_TICKS = 28, 14
+_LONGEST_TEXT, _MOST_TICKS = 28, 10
 _LABELS = {
     "name": "case",
     "absorption_db": "absorption (dB)",
@@ -78,6 +79,11 @@ def _literal(value: bytes | str) -> str:
     return short_text(value.decode() if isinstance(value, bytes) else value).replace("$", r"\$")
 
 
+def _room(axis: Axis) -> int:
+    """How many labels of times fit along an axis."""
+    return 6 if axis.axes.get_position().width < 0.4 else 13
+
+
 def places(
     axis: Axis, column: str, values: np.ndarray, keys: np.ndarray | None = None
 ) -> np.ndarray:
@@ -89,6 +95,8 @@ def places(
     if values.dtype.kind not in "SU":
         return values.astype(float)
     if column == "time":
+        axis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=_room(axis)))
+        axis.set_major_formatter(ConciseDateFormatter(locator))
         return as_times(values.astype(str))
     keys = np.arange(len(values)) if keys is None else keys
     unique, first = np.unique(keys, return_index=True)

@@ -194,6 +194,7 @@ def read_grid(
     found["height"] = _by_level(height, density, found, file.name) if by_column else height
     order = _axis_order(density, found, model)
     axes["height"] = np.arange(found["height"].shape[0]) if by_column else heights.ravel()
+    values = file.plasma2(densities, model.density_unit)
     timed = "time" in order and density.shape[order["time"]] > 1
     axes["time"] = file.seconds(found["time"], model.time_unit) if timed else np.zeros(1)
     kept = {axis: _kept(file, axis, axes[axis]) for axis in _USUAL}
@@ -203,7 +204,7 @@ def read_grid(
         values = np.moveaxis(values, placed, range(-len(placed), 0))
         return values.reshape(-1, *values.shape[-3:])[np.ix_(*kept.values())]
 
-    plasma = np.sqrt(arranged(file.plasma2(densities, model.density_unit)))
+    plasma = np.sqrt(arranged(values))
     seconds, lon, lat, level = (axes[axis][kept[axis]] for axis in _USUAL)
     if by_column:
         return GridData(

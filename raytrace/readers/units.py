@@ -98,7 +98,8 @@ def _factor(text: str, unit: str | None, where: str) -> float:
     factor, rest = 1.0, marked
     if bracket:
         rest = marked.replace(bracket[0], " ")
-        own = re.sub(r"(?<![\d.^e+-])1\s*(?=/|@)", "", bracket[0]).replace("@", " ")
+        own = re.sub(r"(?<=\()\s*(n_?e?|f_?[pn])\s*(/|(?=@))", "", bracket[0])  # as in ln(Ne/m-3)
+        own = re.sub(r"(?<![\d.^e+-])1\s*(?=/|@)", "", own).replace("@", " ")
         factor = math.prod(map(_value, _FACTOR.finditer(own)))
         if (left := re.sub(_FILLER, "", _FACTOR.sub("", own))) or re.search(r"/\s*\d", own):
             raise InputError(

@@ -14,7 +14,7 @@ from .case_files import MOST_CASES, read_cases
 from .document import Key, Origin
 from .ends import Place
 from .path import OWN_AXES, Spec
-from .validation import dotted, flattened, key_of, validate, validate_changed, with_value
+from .validation import dotted, flattened, found_at, key_of, validate, validate_changed, with_value
 from .values import Model, file_text, time_text
 
 _ENDS = ("transmitter", "receiver")
@@ -64,15 +64,19 @@ def _name(value: Any, number: int, origin: Origin) -> str:
     return name.encode(errors="replace").decode()
 
 
+def _is_whole(name: str, keys: dict[str, Any]) -> bool:
+    """Whether a case's keys take the place of the spec's, and are not laid over them."""
+    return "model" in keys or name.rpartition(".")[2] in ("polarization", "ground", "solver")
+
+
 def _leaves(row: dict[str, Any], origin: Origin) -> _Row:
     """A row's values by their keys. A locator sets only an end's latitude and longitude."""
     found: _Row = {}
-    for name, value in flattened(row):
-        key = key_of(name)
-        if key == ("name",) or value is None:
+    for name, value in flattened(row, whole=_is_whole):
+        if (key := key_of(name)) == ("name",):
             continue
         parts = {key: value}
-        if key[0] in _ENDS and key[1:] in ((), ("locator",)):
+        if key[0] in _ENDS and key[1:] in ((), ("locator",)) and value is not None:
             try:
                 place = Place.expand(str(value))
             except ValueError as error:
@@ -95,10 +99,11 @@ def _columns(rows: Iterable[_Row]) -> list[Key]:
 
 def _applied(base: dict[str, Any], row: _Row, origin: Origin) -> dict[str, Any]:
     for key in sorted(row, key=lambda key: (len(key), key[-1] != "model")):
-        if key[-1] == "model" and len(key) == 2:
-            old = base.get(str(key[0]))
-            if isinstance(old, dict) and old.get("model", row[key]) != row[key]:
-                base = base | {str(key[0]): {}}  # another model has other keys
+        old = found_at(base, key[:-1])
+        if row[key] is None and old is None:
+            continue
+        if key[-1] == "model" and isinstance(old, dict) and old.get("model", row[key]) != row[key]:
+            base = with_value(base, key[:-1], {}, origin)  # another model has other keys
         base = with_value(base, key, row[key], origin)
     return base
 

@@ -37,7 +37,8 @@ def _as_tree(value: Any, depth: int = 0, key: str = "") -> Any:
     if isinstance(value, Cases):
         return value.as_rows()
     if hasattr(value, "columns") and hasattr(value, "to_dict"):  # a table from pandas
-        value = value.astype(object).where(value.notna(), None).to_dict("records")
+        rows = value.astype(object).where(value.notna(), None).to_dict("records")
+        value = [{name: x for name, x in row.items() if x is not None} for row in rows]
     if isinstance(value, Range):
         return value.as_keys()
     if isinstance(value, Mapping):

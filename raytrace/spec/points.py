@@ -16,7 +16,7 @@ from .cases import Cases
 from .ends import Polarization
 from .ground import Ground, GroundMap
 from .path import OWN_AXES, Spec, origin_of
-from .validation import key_of, validate_changed, with_value
+from .validation import found_at, key_of, validate_changed, with_value
 
 _CHECKED_WHOLE = 500  # a run of more points is checked along each axis, and at its corners
 #: No value of these keys can make a sound spec unsound.
@@ -59,7 +59,7 @@ class Sweep:
             origin = replace(origin, case=values.pop("name"))
             values |= {name: column[place[0]] for name, column in self.table.items()}
         for name, value in values.items():
-            if value is not None or _has_parent(tree, name):
+            if value is not None or found_at(tree, key_of(name)[:-1]):
                 tree = with_value(tree, key_of(name), value, origin)
         return validate_changed(self._plain, tree, self._changed, origin)
 
@@ -113,12 +113,6 @@ class Sweep:
 
     def is_ascii(self, name: str) -> bool:
         return isinstance(self.axes.get(name), Range) or self.values(name).tobytes().isascii()
-
-
-def _has_parent(tree: Any, name: str) -> bool:
-    for part in key_of(name)[:-1]:
-        tree = tree and tree[part]
-    return bool(tree)
 
 
 def _label(name: str, value: Any) -> str:

@@ -13,19 +13,13 @@ from .document import Key, Origin
 from .numbers import DEGREES, KILOMETRES, MEGAHERTZ, MINUTES, NANOTESLAS, Quantity
 from .path import OWN_AXES, Spec, with_origin
 from .points import Sweep
-from .validation import dotted, flattened, key_of, validate, with_value
+from .validation import dotted, flattened, found_at, key_of, validate, with_value
 
 _MOST_KEYS = 12
 
 
-def _dig(tree: Any, key: Key) -> Any:
-    for part in key:
-        tree = tree[part]
-    return tree
-
-
 class _Axes:
-    """Reads a spec's sweep and cases. Each value is parsed by its own key, in a spec that holds it."""
+    """Reads a spec's sweep and cases. Each value is parsed by its own key, in a whole spec."""
 
     def __init__(self, tree: dict[str, Any], origin: Origin) -> None:
         self.origin = replace(origin, lines=dict(origin.lines), options=dict(origin.options))
@@ -69,10 +63,7 @@ class _Axes:
 
     def parsed(self, key: Key, value: Any) -> Any:
         spec = validate(with_value(self.base, key, value, self.origin), self.origin)
-        try:
-            found = _dig(spec.model_dump(mode="json"), key)
-        except (KeyError, TypeError):
-            found = None
+        found = found_at(spec.model_dump(mode="json"), key)
         if found is None:
             raise self.origin.error(key, "cannot be swept like this. Sweep the key above it.")
         return found

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from functools import cache, lru_cache
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, lru_cache, reduce
+from operator import getitem
 from typing import Annotated, Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -40,11 +41,22 @@ def dotted(key: Key) -> str:
     return ".".join(map(str, key))
 
 
-def flattened(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each value that is not itself keys, by its dotted path. A range counts as a value."""
+def found_at(tree: Any, key: Key) -> Any:
+    """None where the tree has no such key."""
+    try:
+        return reduce(getitem, key, tree)
+    except (LookupError, TypeError):
+        return None
+
+
+def flattened(
+    tree: dict[str, Any], prefix: str = "", whole: Callable[[str, Any], bool] | None = None
+) -> Iterator[tuple[str, Any]]:
+    """Each value by its dotted path. A range counts as one value, and so does what is `whole`."""
     for name, value in tree.items():
-        if isinstance(value, dict) and value and not value.keys() & {"start", "stop", "step"}:
-            yield from flattened(value, f"{prefix}{name}.")
+        nested = isinstance(value, dict) and value and not value.keys() & {"start", "stop", "step"}
+        if nested and not (whole and whole(name, value)):
+            yield from flattened(value, f"{prefix}{name}.", whole)
         else:
             yield prefix + name, value
 
