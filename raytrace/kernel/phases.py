@@ -9,7 +9,18 @@ from typing import Any, NamedTuple
 from ..lanes.stage import Callee, Stage
 from .medium import readings
 from .packet import PACKET, Phase
-from .ray import confining, edges, magnetoionic, moving, nystrom, planning, steps, survey, vacuum
+from .ray import (
+    confining,
+    edges,
+    magnetoionic,
+    moving,
+    nystrom,
+    planning,
+    steps,
+    strata,
+    survey,
+    vacuum,
+)
 from .ray import rk4 as rk4_ray
 from .record import keeping, landings, legs, samples, summary
 from .setup import Setup
@@ -49,6 +60,10 @@ class Stages:
     def __init__(self, setup: Setup) -> None:
         self.setup, self.by_mode = setup, setup.solver == "modes"
         self.lossy = setup.collisions is not None
+        plane = setup.solver == "adaptive" and not setup.tilted
+        self.strata = setup.plasma.strata if plane else None
+        if self.strata:
+            self.strata = self.strata._replace(radius=setup.earth.radius)
 
     def _medium(self, paths_only: bool) -> readings.Medium:
         s = self.setup
@@ -77,6 +92,9 @@ class Stages:
         s, plasma = self.setup, self.setup.plasma
         if s.solver == "rk4":
             plan, attempt = stage(rk4_ray.plan), stage(rk4_ray.attempt, medium)
+        elif self.strata:
+            plan = stage(planning.plan, None, (), None, 0.0)
+            attempt = stage(strata.attempt, medium, self.strata, _RAY_SHARE)
         else:
             slack = _MODE_SLACK if self.by_mode else _RAY_SLACK
             plan = stage(planning.plan, plasma.break_table(), plasma.seams, plasma.lattice, slack)
@@ -121,7 +139,7 @@ class Stages:
             fit = stage(coupled.fit, tables.corrections, lossy, s.tilted)
             after = [stage(coupled.hold_modes, tables.corrections, s.tilted)]
         else:
-            fit, after = stage(qia.fit, effects, s.tilted), []
+            fit, after = stage(qia.fit, effects, s.tilted, bool(self.strata)), []
         turn = stage(turning.through_step, lossy)
         return _Solver([], [stage(steps.hold_to, fit), stage(steps.hold_to, turn), *after], onward)
 
@@ -153,7 +171,11 @@ class Stages:
         if by_mode:
             surveys = [stage(survey.survey_mode, medium, node_at)]
         else:
-            surveys = [stage(survey.survey, medium, s.tilted, s.plasma.motion, self.lossy)]
+            surveys = [
+                stage(
+                    survey.survey, medium, s.tilted, s.plasma.motion, self.lossy, bool(self.strata)
+                )
+            ]
         if s.tilted and not tables.ends:
             surveys.append(stage(frenet.follow_step, medium, by_mode))
 

@@ -15,6 +15,7 @@ _WEIGHTS = (1 / 20, 49 / 180, 16 / 45, 49 / 180, 1 / 20)
 _TO_POWERS = [[1.0, 0.0, 0.0, 0.0, 0.0], *np.linalg.inv(np.vander(POINTS, increasing=True))[1:]]
 _TO_LEGENDRE = np.linalg.inv(np.polynomial.legendre.legvander(2 * np.array(POINTS) - 1, 4))
 _SLOPES = (np.vander(POINTS, 4, increasing=True) * np.arange(1, 5)) @ np.array(_TO_POWERS[1:])
+_RUNNING = (np.vander(POINTS, 6, increasing=True)[:, 1:] / np.arange(1, 6)) @ np.array(_TO_POWERS)
 #: The integral of f g′ is Σ AREAS[j][k] f(tⱼ) g(tₖ).
 AREAS = np.round(np.array(_WEIGHTS)[:, None] * _SLOPES, 12).tolist()
 
@@ -38,6 +39,11 @@ def quartic(values: Sequence[Any]) -> list[Any]:
 def legendre(values: Sequence[Any], degree: int) -> Any:
     """That polynomial's part of one degree. The highest show how well it is resolved."""
     return _apply(_TO_LEGENDRE[degree], values)
+
+
+def running_integrals(values: Sequence[Any]) -> list[Any]:
+    """Of that polynomial, from 0 to each point."""
+    return [_apply(row, values) for row in _RUNNING[:-1]] + [integral(values)]
 
 
 def integral_error(values: Sequence[Scalar]) -> Scalar:

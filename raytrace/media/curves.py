@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..kernel.medium.shape import Strata
 from ..kernel.medium.splines import Bins, Curve
 
 _MOST_BINS = 1 << 16
@@ -139,26 +140,55 @@ def quartered(curve: Curve, last: float) -> tuple[np.ndarray, np.ndarray]:
     return np.append(heights[:, :4], last), np.append(values[:, :4], values[-1, 4])
 
 
+def _fitted(x: np.ndarray, y: np.ndarray, degree: int) -> tuple[np.ndarray, float]:
+    """A polynomial in the distance from the middle over half the width, and its worst misfit."""
+    basis = np.vander(2 * (x - x[0]) / (x[-1] - x[0]) - 1, degree + 1, increasing=True)
+    coefficients = np.linalg.lstsq(basis, y, rcond=None)[0]
+    return coefficients, abs(y - basis @ coefficients).max()
+
+
+def _stretches(
+    heights: np.ndarray, values: np.ndarray, error: float, degree: int
+) -> Iterator[tuple[int, int, np.ndarray | None]]:
+    """The first and last knot of each smooth stretch, and its polynomial if it has inner knots."""
+    waiting = [(0, (len(heights) - 1) // 4)]
+    while waiting:
+        low, high = waiting.pop()
+        if high - low < 2:
+            yield low, high, None
+            continue
+        x, y = (a[low * 4 : high * 4 + 1] for a in (heights, values))
+        coefficients, misfit = _fitted(x, y, min(degree, 3 + (high - low)))
+        if misfit > error:
+            waiting += [((low + high) // 2, high), (low, (low + high) // 2)]
+        else:
+            yield low, high, coefficients
+
+
 def rough_heights(heights: np.ndarray, values: np.ndarray, error: float) -> list[float]:
     """Knots that part profiles into stretches on which a polynomial follows them to an error.
 
     A step's error estimate can be trusted on such a stretch, and cannot see a kink or a thin
     layer that lies between its points. Every fourth height is a knot.
     """
-    found, stretches = [], [(0, (len(heights) - 1) // 4)]
-    while stretches:
-        low, high = stretches.pop()
-        x, y = (a[low * 4 : high * 4 + 1] for a in (heights, values))
-        if high - low < 2:
-            continue
-        degree = min(8, 3 + (high - low))
-        basis = np.polynomial.legendre.legvander(2 * (x - x[0]) / (x[-1] - x[0]) - 1, degree)
-        misfit = abs(y - basis @ np.linalg.lstsq(basis, y, rcond=None)[0])
-        if misfit.max() > error:
-            middle = (low + high) // 2
-            found.append(float(heights[middle * 4]))
-            stretches += [(low, middle), (middle, high)]
-    return sorted(found)
+    return [float(heights[4 * low]) for low, _, _ in _stretches(heights, values, error, 8) if low]
+
+
+def strata_of(curve: Curve, knots: np.ndarray, error: float, reach: float) -> Strata:
+    """A stride may go past a stratum by a share `reach` of its width, or of its neighbour's."""
+    stretches = list(_stretches(*quartered(curve, knots[-1]), error, 7))
+    ends = knots[[0, *(high for _, high, _ in stretches)]]
+    table, widths = np.zeros((len(stretches), 12)), np.diff(ends)
+    for row, width, (low, _, fitted) in zip(table, widths, stretches, strict=True):
+        if fitted is None:
+            row[2], row[4:10] = knots[low], curve.pieces[low, 2:]
+        else:
+            row[2] = knots[low] + width / 2
+            row[4 : 4 + len(fitted)] = fitted / (width / 2) ** np.arange(len(fitted))
+    table[:, 0], table[:, 1] = np.append(-np.inf, ends[1:-1]), interval_ends(ends)
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(widths, 1, "edge"), 3)
+    table[:, 3] = np.maximum(reach * around.min(axis=1), 1e-9)
+    return Strata(bins_of(ends), table)
 
 
 def breaks_at(knots: np.ndarray, chosen: Sequence[float]) -> tuple[tuple[float, float], ...]:

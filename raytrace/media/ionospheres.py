@@ -99,6 +99,7 @@ def _fitted_profile(sources: Sources, model: models.Profile, number: int, misfit
         float(heights[0]),
         float(heights[-1]),
         breaks=curves.breaks_at(heights, breaks),
+        strata=curves.strata_of(curve, heights, misfit * plasma2.max(), 2 * misfit ** (1 / 3)),
     )
 
 

@@ -16,7 +16,7 @@ from . import earth as figure
 from .earth import unwrapped
 from .grids import Stretch
 from .ionospheres import Ionosphere
-from .splines import EvenAxis, UnevenAxis
+from .splines import Bins, EvenAxis, UnevenAxis
 
 _POLAR_CIRCLE = 0.01  # radians: nearer than this to a pole, meridians are not told apart
 
@@ -97,6 +97,16 @@ class Breaks(NamedTuple):
     stretch: Stretch | None  # this is given if they rise and fall with the layers
 
 
+class Strata(NamedTuple):
+    """A profile as one polynomial between each pair of the heights where it is not smooth."""
+
+    bins: Bins
+    #: Rows of 12: the ends, the centre, how far a stride may reach past an end, and f_p² in powers
+    #: of the height above the centre.
+    table: Any
+    radius: Scalar = 0.0  # of the ground
+
+
 @dataclass(frozen=True)
 class Plasma:
     """An ionosphere, with its shape."""
@@ -109,6 +119,7 @@ class Plasma:
     #: Heights on which steps end, each with the distance that a step may reach past it.
     breaks: tuple[tuple[float, float], ...] = ()
     stretch: Stretch | None = None  # this is given if the breaks rise and fall with the layers
+    strata: Strata | None = None  # with these, a ray that keeps to its plane needs no breaks
     seams: tuple[Vec, ...] = ()  # the normals of planes through the Earth's axis that end steps
     lattice: Lattice | None = None
     longest_step: float = math.inf

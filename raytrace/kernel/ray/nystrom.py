@@ -11,8 +11,8 @@ from ..run import Run
 from .state import Node, Ray, Step, plasma_node
 from .steps import LEVER, hermite_path, in_km, judge, restored
 
-_C = (0, 1 / 10, 3 / 10, 7 / 10, 17 / 25, 1)
-_A = (
+NODES = (0, 1 / 10, 3 / 10, 7 / 10, 17 / 25, 1)
+ROWS = (
     (1 / 200,),
     (-1 / 2200, 1 / 22),
     (637 / 6600, -7 / 110, 7 / 33),
@@ -22,6 +22,9 @@ _B_R = (151 / 2142, 5 / 116, 385 / 1368, 55 / 168, -6250 / 28101, 0)
 _B_P = (151 / 2142, 25 / 522, 275 / 684, 275 / 252, -78125 / 112404, 1 / 12)
 _LOW_R = (1349 / 157500, 7873 / 50000, 192199 / 900000, 521683 / 2100000, -16 / 125, 0)
 _LOW_P = (1349 / 157500, 7873 / 45000, 27457 / 90000, 521683 / 630000, -2 / 5, 1 / 12)
+#: The weights for the position and for p at the step's end, and those for their errors.
+ENDS = _B_R[:-1], _B_P
+ERRORS = [[a - b for a, b in zip(*pair, strict=True)] for pair in ((_B_R, _LOW_R), (_B_P, _LOW_P))]
 
 _DRIFT_WEIGHT = 5.0  # the drift is a true error, where the pair's is an overestimate
 _ROUNDING = 2e-14  # of p² + X, and of a position as a share of its radius
@@ -44,7 +47,7 @@ def attempt(
 ) -> None:
     h, start = step.h, ray.here
     forces, torques = [start.force], [cross(start.r, start.force)]
-    for c, row in zip(_C[1:], _A, strict=False):
+    for c, row in zip(NODES[1:], ROWS, strict=False):
         r = start.r + (start.p * c + combine(row, forces) * h) * h
         forces.append(medium.plasma(r).force)
         torques.append(cross(r, forces[-1]))
@@ -58,8 +61,7 @@ def attempt(
     if tilted:
         step.end_momentum = ray.momentum + combine(_B_P, torques) * h
 
-    r_error = combine([b - low for b, low in zip(_B_R, _LOW_R, strict=True)], forces) * (h * h)
-    p_error = combine([b - low for b, low in zip(_B_P, _LOW_P, strict=True)], forces) * h
+    r_error, p_error = combine(ERRORS[0], forces) * (h * h), combine(ERRORS[1], forces) * h
     judge(step, run, ray, maximum(_drift(start, end), in_km(r_error, p_error)), share)
 
 

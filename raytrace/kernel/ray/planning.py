@@ -37,7 +37,7 @@ _OVERSHOOT, _OVERSHOOT_KM = 1.05, 0.1  # a step aims beyond a boundary, to be su
 _ON_SEAM_KM = 1e-9  # a ray that is this near to a seam has reached it
 
 
-def _time_to(distance: Scalar, speed: Scalar, acceleration: Scalar) -> Scalar:
+def time_to(distance: Scalar, speed: Scalar, acceleration: Scalar) -> Scalar:
     """When a parabola first gains a distance ≥ 0, if ever."""
     discriminant = speed * speed + 2 * acceleration * distance
     root = sqrt(maximum(discriminant, 0.0))
@@ -68,7 +68,7 @@ def _to_break(
         near.open = lanes & ((level > high) | (level < low))
     low, low_reach, high, high_reach = near.row
     climb = climb + ahead * lift
-    time = minimum(_time_to(high - level, climb, lift), _time_to(level - low, -climb, -lift))
+    time = minimum(time_to(high - level, climb, lift), time_to(level - low, -climb, -lift))
     h = minimum(h, ahead + time)
     ray.update(ray.inside, leeway=_LEEWAY * minimum(low_reach, high_reach))
     low, high = low - low_reach, high + high_reach
@@ -88,7 +88,7 @@ def _to_seams(ray: Ray, seams: tuple[Vec, ...], h: Scalar) -> Scalar:
     for normal in seams:
         toward = normal * where(dot(r, normal) > 0, -1.0, 1.0)
         gap = -dot(r, toward)
-        time = _time_to(gap, dot(velocity, toward), dot(ray.here.force, toward))
+        time = time_to(gap, dot(velocity, toward), dot(ray.here.force, toward))
         h = where((time > 1e-6) & (gap > _ON_SEAM_KM), minimum(h, time), h)
     return h
 
@@ -113,8 +113,8 @@ def plan(
     lift = dot(here.force, ray.up) + (dot(here.velocity, here.velocity) - climb * climb) / radius
     lower, upper = plasma_bounds(run, ray, height)
     to_boundary = minimum(
-        _time_to(maximum(upper - height, 0.0), climb, lift),
-        _time_to(maximum(height - lower, 0.0), -climb, -lift),
+        time_to(maximum(upper - height, 0.0), climb, lift),
+        time_to(maximum(height - lower, 0.0), -climb, -lift),
     )
     h = minimum(step.next_h, _OVERSHOOT * to_boundary + _OVERSHOOT_KM, ray.path_limit - ray.tau)
     passed = slack * minimum(step.h, step.next_h)

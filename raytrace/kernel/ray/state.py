@@ -62,6 +62,7 @@ class Ray(Record):
     steps = slot()  # those tried, and its legs through vacuum
     break_index = slot()  # which of the medium's breaks lies just below it
     leeway = slot()  # km: how far short of a break counts as being on it
+    stride = slot(FAR)  # the group path of its next stride through strata
 
     status = slot()
     alive = slot(NO)
@@ -91,6 +92,14 @@ def rate_polynomial(path: Sequence[Vec]) -> list[Vec]:
     return [c * (k + 1.0) for k, c in enumerate(path)]
 
 
+class Wrinkles(NamedTuple):
+    """What a step's quintic misses of a ray that has crossed several strata."""
+
+    even: Scalar  # the mean of the ray's height above it
+    odd: Scalar  # the mean of that times 2t − 1
+    p2: Scalar  # the ray's true mean of p²
+
+
 class Step(Record):
     """The step that is being tried. It runs over t from 0 to 1."""
 
@@ -107,6 +116,7 @@ class Step(Record):
     wave_path = slot((VECTOR,) * 5)  # the same for p, which only an O or X ray needs
     inner = slot((NODE,) * 3)  # an isotropic ray leaves out their r and velocity
     end = slot(NODE)
+    wrinkles = slot(Wrinkles(0.0, 0.0, 0.0))
     end_momentum = slot(VECTOR)
     apex = slot()
 

@@ -43,7 +43,7 @@ def hermite_path(start: Node, end: Node, bend: Vec, h: Scalar) -> tuple[Vec, ...
     )
 
 
-def _growth(error: Scalar) -> Scalar:
+def growth(error: Scalar) -> Scalar:
     """The factor on h that brings a fifth-order error within bounds; small for NaN."""
     factor = maximum(_SAFETY * rough_power(error, -0.2), _MOST_SHRINKING)
     return where(error < 1e30, minimum(factor, 1e3), _MOST_SHRINKING)
@@ -58,7 +58,7 @@ def judge(step: Step, run: Run, ray: Ray, error_km: Scalar, share: Scalar) -> No
     # A ducted ray takes many more steps than its hops allow for, so its later ones get less.
     error = error_km * ray.overdue**2 / (share * ray.step_tolerance)
     good, wanted = error <= 1, step.next_h
-    proposal = minimum(step.h * _growth(error), _MOST_GROWTH * wanted, run.longest_step)
+    proposal = minimum(step.h * growth(error), _MOST_GROWTH * wanted, run.longest_step)
     proposal = where(good & (step.h < _SHORTENED * wanted), maximum(proposal, wanted), proposal)
     step.good = ray.inside & good
     step.update(ray.inside, next_h=proposal)
@@ -67,7 +67,7 @@ def judge(step: Step, run: Run, ray: Ray, error_km: Scalar, share: Scalar) -> No
 def hold_to(step: Writes[Step], run: Run, measure: Callable[[], Scalar]) -> Mask:
     """Hold the step to one more error, which `measure` gives as a multiple of what is allowed."""
     error, lanes = measure(), step.good & (step.h > _NO_LENGTH * run.tolerance)
-    step.update(lanes & ~(error < _SLIGHT), next_h=minimum(step.next_h, step.h * _growth(error)))
+    step.update(lanes & ~(error < _SLIGHT), next_h=minimum(step.next_h, step.h * growth(error)))
     step.good = step.good & ~(lanes & ~(error <= 1))
     return step.good
 

@@ -8,15 +8,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...lanes import KEEP, Locals, Scalar, Vec, Writes, combine, dot, horner, if_any
+from ...lanes import KEEP, Locals, Scalar, Vec, Writes, combine, dot, horner, if_any, square, where
 from ..medium.readings import Medium
 from ..medium.shape import Motion
-from ..quadrature import POINTS, derivative
+from ..quadrature import POINTS, derivative, integral
 from ..run import Run
 from .magnetoionic import ModeNode
 from .state import UNCHANGED, Node, Ray, Step, plasma_node, rate_polynomial
 
 _QUARTERS = POINTS[1], POINTS[3]
+_LEAST_WRINKLED_KM = 0.01  # over a shorter step, rounding outweighs the wrinkles
 
 
 def _parabola(start: Any, middle: Any, end: Any, t: float) -> Any:
@@ -42,6 +43,20 @@ def _shift(ray: Ray, step: Step, medium: Medium, motion: Motion, t: float, X: Sc
     return shift * X / (density + 1e-100)
 
 
+def _unwrinkled(ray: Ray, step: Step, inner: list[Vec]) -> tuple[list[Vec], Scalar]:
+    """p at the inner points with the wrinkles put back; and what X lacks there for a true ∫X dτ."""
+    even, odd, p2 = step.wrinkles
+    whole = step.h > _LEAST_WRINKLED_KM
+    scale, found = where(whole, 1 / step.h, 0.0), []
+    for t, p in zip(POINTS[1:-1], inner, strict=True):
+        # These are the slopes of u³ and u³ (2t − 1), each scaled to a mean of 1.
+        u, x = t * (1 - t), 2 * t - 1
+        slopes = -420 * u * u * x, 1260 * u * u * (2 * u - 3 * x * x)
+        found.append(p + ray.up * (combine(slopes, (even, odd)) * scale))
+    sampled = integral([square(p) for p in (ray.here.p, *found, step.end.p)])
+    return found, where(whole & ~step.cut, (sampled - p2) / integral((0, 1, 1, 1, 0)), 0.0)
+
+
 def survey_end(step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode | None) -> None:
     """A step that was cut short has a new end."""
     with if_any(step.cut):
@@ -57,6 +72,7 @@ def survey(
     tilted: bool,
     motion: Motion,
     lossy: bool,
+    wrinkled: bool,
 ) -> None:
     def damping(r: Vec, X: Scalar) -> Scalar:
         return medium.damping(r, X) if lossy else KEEP
@@ -66,9 +82,10 @@ def survey(
     gyros = _gyro(run, ray, step, medium)
 
     start, rates, nodes = ray.here, rate_polynomial(step.path), []
-    for t, Y in zip(POINTS[1:-1], gyros, strict=True):
-        p = horner(rates, t)
-        X = start.X - dot(p - start.p, p + start.p)
+    inner = [horner(rates, t) for t in POINTS[1:-1]]
+    inner, excess = _unwrinkled(ray, step, inner) if wrinkled else (inner, 0.0)
+    for t, p, Y in zip(POINTS[1:-1], inner, gyros, strict=True):
+        X = start.X - dot(p - start.p, p + start.p) + excess
         force = horner(derivative(rates), t) / (step.h + 1e-100) if tilted else KEEP
         shift, Z = _shift(ray, step, medium, motion, t, X), damping(step.position(ray, t), X)
         nodes.append(UNCHANGED._replace(p=p, X=X, force=force, shift=shift, Y=Y, Z=Z))

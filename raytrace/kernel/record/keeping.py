@@ -29,7 +29,7 @@ def _points(run: Run, ray: Ray, step: Step, magnetoionic: bool) -> list[Point]:
     if magnetoionic:
         return [_point(run, ray, *pair) for pair in zip(nodes, step.phase_rates(ray), strict=True)]
     return [
-        _point(run, ray, node._replace(r=step.position(ray, t), velocity=node.p), square(node.p))
+        _point(run, ray, node._replace(r=step.position(ray, t), velocity=node.p), 1 - node.X)
         for t, node in zip(POINTS, nodes, strict=True)
     ]
 

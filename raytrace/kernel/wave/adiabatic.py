@@ -39,6 +39,7 @@ from ..quadrature import POINTS, derivative, integral, legendre, quartic
 from .spinors import I, Spinor, Wave, counted, power, rescaled, stokes
 
 _TURN = 2 * math.pi
+_NEXT_ORDER2, _LEAST_DECAY2 = 16.0, 0.25
 _BLUR = 0.15  # n₃ may stray between the points by this share of its range at them
 _LOWEST_POLE = -0.5  # of n₃; the modes' phases are singular at −1
 _WIDEST_SWING2 = 0.1  # the square of the change of n between two points
@@ -65,7 +66,10 @@ def _axis(spin: list[Vec], t: Scalar, sense: Scalar) -> _Axis:
     n = (n0 + lag + second) * shrink
     geometric = cross(n, cross(swing, n0) + lag_rate).z / (1 + n.z)
     rate = dot(w, n) + geometric
-    return _Axis(n, rate, rate - w.z, square(second) + square(lag) ** 2)
+    # The first order that is left out is smaller than the second, as that is than the first.
+    second2, lag2 = square(second), square(lag)
+    decay2 = clip(_NEXT_ORDER2 * second2 / (lag2 + 1e-300), _LEAST_DECAY2, 1.0)
+    return _Axis(n, rate, rate - w.z, second2 * decay2 + lag2**2)
 
 
 class _Modes(NamedTuple):
@@ -190,14 +194,28 @@ def leap(loop: Locals, spin: list[Vec], goal: Scalar, allowed: Scalar, lossy: bo
     A leap that fails halves the aim, and one that succeeds puts it back at the goal. A ray whose
     modes are not distinct enough to start is taken out of `loop.leaping`.
     """
-    now = loop.now
-    t, width = now.t, loop.aim - now.t
-    sense = sign(real(horner(spin, t).z))
-    start = _axis(spin, t, sense)
+    sense = sign(real(horner(spin, loop.now.t).z))
+    start = _axis(spin, loop.now.t, sense)
     loop.leaping = lanes = loop.leaping & (start.error2 < allowed**2)
     with if_any(lanes):
-        axes = [start, *(_axis(spin, t + width * point, sense) for point in POINTS[1:])]
-        sound = lanes
+        _leap_from(start, loop, spin, sense, goal, allowed, lossy)
+
+
+def _leap_from(
+    start: _Axis,
+    loop: Locals,
+    spin: list[Vec],
+    sense: Scalar,
+    goal: Scalar,
+    allowed: Scalar,
+    lossy: bool,
+) -> None:
+    now, lanes = loop.now, loop.leaping
+    t, width = now.t, loop.aim - now.t
+    last = _axis(spin, t + width, sense)
+    loop.update(lanes, aim=t + 0.5 * width)
+    with if_any(sound := lanes & (last.error2 < allowed**2)):
+        axes = [start, *(_axis(spin, t + width * point, sense) for point in POINTS[1:-1]), last]
         for before, axis in pairwise(axes):
             sound = sound & (axis.error2 < allowed**2) & (real(axis.n.z) > _LOWEST_POLE)
             sound = sound & (square(axis.n - before.n) < _WIDEST_SWING2)
@@ -206,7 +224,6 @@ def leap(loop: Locals, spin: list[Vec], goal: Scalar, allowed: Scalar, lossy: bo
         # Where the series falls off fast, the quadrature's error is well below its last term.
         error2 = fourth * minimum(1.0, 10 * fourth / (second + 1e-300))
         sound = sound & (error2 < _QUADRATURE_SHARE2 * allowed**2)
-        loop.update(lanes, aim=t + 0.5 * width)
         with if_any(sound):
             wave, steady = _cross_modes(now.wave, axes, width, lossy)
             end = clip(t + width, 0.0, goal)

@@ -14,10 +14,13 @@ from ...lanes import (
     Scalar,
     Vec,
     Writes,
+    cross,
     dot,
     maximum,
+    minimum,
     norm,
     rough_power,
+    sqrt,
     square,
     subroutine,
 )
@@ -31,6 +34,11 @@ _WIDEST_SWING2 = 0.6  # the square of the change of l in a step, 45°; more coul
 QUADRATURE_SHARE = 0.02  # of the tolerance, for the error in ∫Ω dτ over a step
 _MOST_NEPERS = 50.0  # between the modes in a step, so that no amplitude overflows
 _FIT_SHARE = 7.0  # of the tolerance, for the fit's last term, which is far more than its error
+# The square of the weight on that term's part along Ω: its least, its growth with the square of
+# Ω's swing, and its most in a step through strata, whose points may miss some of their roughness.
+_ALONG2, _SWING2, _ROUGH2 = 0.01, 200.0, 9.0
+_DENSE = 4.0  # it also grows with X², since Ω may swing out and back where a ray turns sharply
+_EXACT_CONTENT = 100.0  # how much less of the error in ∫Ω dτ is left when ∫X dτ has none
 _FIT_ORDER = 0.9  # the true error falls a little faster than that term does
 
 
@@ -91,6 +99,7 @@ def fit(
     own: Polarization,
     effects: Effects,
     tilted: bool,
+    exact_content: bool,
 ) -> Scalar:
     """Fit Ω over the step. Returns the error, as a multiple of what is allowed."""
     frames, spins, rates = frames_of(ray, step, own, tilted), [], []
@@ -99,20 +108,33 @@ def fit(
         spins.append((spin(carrier.k0, *in_frame(node, axes), effects) - turning) * step.h)
         if effects.lossy:
             rates.append(absorption_rate(carrier.k0, *in_frame(node, axes), effects) * step.h)
-    return maximum(swing_error(frames), keep_fit(turn, ray, spins, rates))
+    return maximum(swing_error(frames), keep_fit(turn, ray, spins, rates, exact_content))
 
 
-def keep_fit(turn: Turn, ray: Ray, spins: list[Vec], rates: list[Scalar]) -> Scalar:
-    """Keep the quartic through h Ω at the step's points, and any absorption. Returns the error."""
+def keep_fit(
+    turn: Turn, ray: Ray, spins: list[Vec], rates: list[Scalar], exact_content: bool = False
+) -> Scalar:
+    """Keep the quartic through h Ω at the step's points, and any absorption. Returns the error.
+
+    With an `exact_content`, the points give a true ∫X dτ, and so most of a true ∫Ω dτ.
+    """
     turn.spin = tuple(c if rates else c.map(lambda w: Complex(w, KEEP)) for c in quartic(spins))
-    unresolved = norm(legendre(spins, 4))
-    # If the series falls off evenly, this is the first term that the quadrature gets wrong.
-    eighth = unresolved**2 / (norm(integral(spins)) + 1e-30)
-    error = eighth / (QUADRATURE_SHARE * ray.step_tolerance)
+    last, whole = legendre(spins, 4), integral(spins)
+    unresolved, size2 = norm(last), square(whole) + 1e-40
+    # If the series falls off evenly, the quadrature is out by the last term's square over the first.
+    share = QUADRATURE_SHARE * (_EXACT_CONTENT if exact_content else 1.0)
+    error = unresolved * rough_power(size2 * (share * ray.step_tolerance) ** 2, -0.25)
     if rates:
         turn.absorption = integral(rates)
         unresolved = unresolved + abs(legendre(rates, 4))
-        error = maximum(error, norm(integral(spins).map(lambda w: w.im)) / _MOST_NEPERS)
+        error = maximum(error, norm(whole.map(lambda w: w.im)) / _MOST_NEPERS)
+    else:
+        # A misfit along Ω shifts the phase within the step, which matters only as far as Ω swings.
+        along2 = dot(last, whole) ** 2 / size2
+        swing2 = square(cross(spins[-1] - spins[0], whole)) / size2**2
+        weight2 = _ALONG2 + _SWING2 * swing2 + (_DENSE * ray.here.X**2) ** 2
+        weight2 = minimum(weight2, _ROUGH2 if exact_content else 1.0)
+        unresolved = sqrt(maximum(square(last) + (weight2 - 1) * along2, 0.0))
     return maximum(error, fit_error(unresolved, ray.step_tolerance / ray.overdue))
 
 
