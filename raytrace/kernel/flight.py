@@ -19,8 +19,9 @@ from .record.summary import Outcome
 from .run import Launch, Run
 
 #: Rays that have left the plasma wait for the others until their lanes have missed this many
-#: steps between them. That is about what it costs to attend to them.
-_PATIENCE = 24
+#: steps between them. That is about what it costs to attend to them. Rays that keep in step also
+#: take the same branches, so each step earns the idle lanes a little more time.
+_PATIENCE, _EARNED = 3 * LANES, LANES // 4
 
 _LAUNCH, _COAST, _ENTER, _STEP, _LEAVE, _FINISH = map(int, Phase)
 _LAUNCH_ROWS, _SUMMARY_ROWS = PACKET.rows(Run, "launch"), PACKET.rows(Outcome, "summary")
@@ -98,7 +99,7 @@ def _fly(
         while stepping and missed < _PATIENCE and work > 0 and not lanes_of(_GAP):
             run(_STEP)
             stepping = lanes_of(_INSIDE)
-            missed += busy - stepping
+            missed += busy - stepping - _EARNED
             work -= 1
     return first
 

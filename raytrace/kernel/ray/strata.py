@@ -71,7 +71,9 @@ def _strides(
         lower, upper = plasma_bounds(run, ray, height)
         low, high = maximum(low, lower - _BEYOND_KM), minimum(high, upper + _BEYOND_KM)
         X = [c * carrier.X_scale for c in plasma2]
-        stratum = Stratum(*(x - ray.height for x in (low, high, centre)), X, radius, momentum2)
+        stratum = Stratum(
+            low - ray.height, high - ray.height, centre - ray.height, X, radius, momentum2
+        )
 
         left = step.h - now.time
         end, error, suits = by_quadrature(stratum, now, room := minimum(ray.stride, left))
@@ -115,7 +117,7 @@ def attempt(
         sincos(momentum * last.sweep / 2),
         cross(ray.momentum, ray.up) / momentum,
     )
-    # The change of the vertical is formed from the half angle, so that a short step keeps its digits.
+    # The change of the vertical comes from the half angle, so that a short step keeps its digits.
     tilt = (ahead * cosine - ray.up * sine) * (2 * sine)
     ahead = ahead - (ray.up * cosine + ahead * sine) * (2 * sine)
     up, radius = ray.up + tilt, strata.radius + ray.height

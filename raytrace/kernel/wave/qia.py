@@ -121,7 +121,7 @@ def keep_fit(
     turn.spin = tuple(c if rates else c.map(lambda w: Complex(w, KEEP)) for c in quartic(spins))
     last, whole = legendre(spins, 4), integral(spins)
     unresolved, size2 = norm(last), square(whole) + 1e-40
-    # If the series falls off evenly, the quadrature is out by the last term's square over the first.
+    # If the series falls off evenly, the integral is out by the last term squared over the first.
     share = QUADRATURE_SHARE * (_EXACT_CONTENT if exact_content else 1.0)
     error = unresolved * rough_power(size2 * (share * ray.step_tolerance) ** 2, -0.25)
     if rates:
