@@ -106,6 +106,7 @@ class PartialFile:
         self.progress = Progress(rows=dict.fromkeys(layout.groups, 0))
         self._synced, self._synced_at = asdict(self.progress), time.monotonic()
         self._hdf5 = Hdf5Layout([], {}, 0)
+        self._counts: dict[str, int] | None = None
         earlier = self._earlier(resume)
         try:
             if earlier:
@@ -144,7 +145,8 @@ class PartialFile:
 
     def lay_out(self, counts: dict[str, int], attributes: dict[str, Any]) -> int:
         """Fix the places of the rows. Returns the file's size."""
-        self._hdf5 = lay_out_hdf5(self.layout, counts, attributes)
+        if counts != self._counts:
+            self._hdf5, self._counts = lay_out_hdf5(self.layout, counts, attributes), dict(counts)
         return self._hdf5.size
 
     def reserve(self, size: int) -> None:

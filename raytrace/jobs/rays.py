@@ -55,10 +55,9 @@ def ray_columns(
     frequency = launch.frequency
     per_x = frequency * frequency * (1e12 / HZ2_PER_M3)  # electrons in a cubic metre
     wavelength_m = 1e3 * LIGHT_KM_PER_US / frequency
-    gain = np.exp((s.absorption + s.ground_loss) * (-math.log(10) / 20))
-    jones = np.empty((2, len(gain), 4))
-    for entry, z in enumerate(s.jones):
-        jones[0, :, entry], jones[1, :, entry] = z.re * gain, z.im * gain
+    jones = [np.stack(parts, axis=1) for parts in zip(*s.jones, strict=True)]
+    if (loss := s.absorption + s.ground_loss).any():
+        jones = [part * np.exp(loss * (-math.log(10) / 20))[:, None] for part in jones]
     # A total reaches a column of its own name as it is.
     rows = s.totals._asdict() | {
         "frequency_mhz": frequency,
@@ -89,7 +88,9 @@ def ray_columns(
         "qia_phase_error_deg": np.degrees(trust.qia_phase_error) if trust else np.nan,
         "coupled_valid": trust.valid if trust else False,
         "tec_tecu": s.totals.content * per_x * 1e-13,
-        "rotation_measure_rad_m2": s.totals.rotation * (1e3 * math.pi) / wavelength_m**3,
+        "rotation_measure_rad_m2": s.totals.rotation
+        * (1e3 * math.pi)
+        / (wavelength_m * wavelength_m**2),
         "doppler_hz": s.totals.doppler * frequency / LIGHT_KM_PER_US,
         "absorption_db": s.absorption,
         "ground_loss_db": s.ground_loss,

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..lanes.stage import Callee, Stage
 from .medium import readings
 from .medium.fields import Harmonics
@@ -61,6 +63,7 @@ class Stages:
     def __init__(self, setup: Setup) -> None:
         self.setup, self.by_mode = setup, setup.solver == "modes"
         self.lossy = setup.collisions is not None
+        self._sampling: dict[int, tuple[samples.Sink, Phases]] = {}
         plane = setup.solver == "adaptive" and not setup.tilted
         self.strata = setup.plasma.strata if plane else None
         if self.strata:
@@ -245,12 +248,21 @@ class Stages:
     def _without_samples(self) -> Phases:
         return self._whole(None, Tables())
 
+    def _with_samples(self, sink: samples.Sink) -> Phases:
+        if sink.columns not in self._sampling:
+            blank = sink._replace(table=np.empty(0))
+            self._sampling[sink.columns] = blank, self._whole(blank, Tables())
+        blank, found = self._sampling[sink.columns]
+        return {phase: [x.swapping(blank, sink) for x in found[phase]] for phase in found}
+
     def phases(
         self, table: landings.Landings, sink: samples.Sink | None, paths_only: bool, tables: Tables
     ) -> Phases:
         if paths_only:
             found = self._paths_only
+        elif any(tables):
+            found = self._whole(sink, tables)
         else:
-            found = self._whole(sink, tables) if sink or any(tables) else self._without_samples
+            found = self._with_samples(sink) if sink else self._without_samples
         coast, *rest = found[Phase.COAST]
         return found | {Phase.COAST: [coast, stage(landings.note, self.setup.earth, table), *rest]}

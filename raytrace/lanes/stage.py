@@ -90,9 +90,15 @@ def _shape(model: Any) -> str:
     if isinstance(model, BRANCHES):
         return f"{type(model).__name__}({','.join(map(_shape, model))})"
     if isinstance(model, Callee):
-        return f"call{_shape(model.signature)}"
-    kinds = ((float, "float"), (np.ndarray, "array"), (Mask, "mask"))
-    return next((name for kind, name in kinds if isinstance(model, kind)), None) or repr(model)
+        return _call_shape(model.formula)
+    if isinstance(model, float):
+        return "float"
+    return {np.ndarray: "array", Mask: "mask"}.get(type(model)) or repr(model)
+
+
+@cache
+def _call_shape(formula: Callable[..., Any]) -> str:
+    return f"call{_shape(_SIGNATURES[formula])}"
 
 
 def _words(leaf: Any) -> tuple[int, ...]:
@@ -147,6 +153,12 @@ class Stage(Callee):
         name = f"{formula.__module__}.{formula.__qualname__}{_shape(models)}"
         address = loader.address(name, layout.source, self.machine_code)
         self.words = (address, self._parameters.ctypes.data)
+
+    def swapping(self, old: Any, new: Any) -> Stage:
+        """This stage, with one of its models replaced if it has it."""
+        if not any(model is old for model in self.models):
+            return self
+        return Stage(self.layout, self.formula, *(new if x is old else x for x in self.models))
 
     def _emit(self, packet: ir.Value, parameters: ir.Value, room: ir.Value) -> Mask:
         position = count()
