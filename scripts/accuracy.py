@@ -47,14 +47,15 @@ def table(folder):
     } | ({"IRI with IGRF": jobs.fan(50, 100, **jobs.IRI)} if find_spec("PyIRI") else {})
     print(
         "Medium | Paths, m: median, 99%, worst | Stokes: median, 99%, worst "
-        "| Beyond 1e-3 | θ′ off by 180° or more"
+        "| Beyond 1e-3 | θ′ slips unflagged"
     )
     for name, spec in media.items():
         found, exact = rays(spec), rays(spec, 1e-8)
         paths = np.max([abs(found[column] - exact[column]) for column in PATHS], axis=0)
         stokes = abs(found["stokes"] - exact["stokes"]).max(axis=1)
         cells = map(spread, (1e3 * paths, stokes))
-        shares = np.maximum(paths, stokes) > 1e-3, abs(found["theta_deg"] - exact["theta_deg"]) > 90
+        slips = found["theta_valid"] & (abs(found["theta_deg"] - exact["theta_deg"]) > 90)
+        shares = np.maximum(paths, stokes) > 1e-3, slips
         print(name, *cells, *(f"{share.mean():.2%}" for share in shares), sep=" | ")
 
 

@@ -1,6 +1,6 @@
 """Measures speed and memory, each as a ratio within one run.
 
-    python scripts/benchmark.py [BASELINE.c] [--only speed,threads,turns,start,memory]
+    python scripts/benchmark.py [BASELINE.c] [--only speed,links,cases,threads,turns,start,memory]
 
 BASELINE.c is the paper's algorithm in scalar C. It is compiled with `cc`, and run before and
 after each timing, since a machine's pace drifts. Without it, qiray's own rates are reported.
@@ -51,45 +51,62 @@ class Bench:
             paces.append(self.baseline())
         return median(seconds), median(seconds * np.convolve(paces, [0.5, 0.5], "valid")), rays
 
-    def rate(self, name, aim, spec, **options):
+    def rate(self, name, spec, **options):
         seconds, cost, rays = self.paced(spec, **options)
-        ratio = f"{rays / cost:6.1f} times the baseline (aim: {aim})" if self.program else ""
-        print(f"{name:34}{rays / seconds:10,.0f} rays/s {ratio}", flush=True)
+        ratio = f"{rays / cost:6.1f} times the baseline" if self.program else ""
+        print(f"{name[:33]:34}{rays / seconds:10,.0f} rays/s {ratio}", flush=True)
 
     def speed(self):
         if self.program:
             print(f"{'C baseline':34}{self.baseline():10,.0f} rays/s")
-        self.rate("summaries", 40, jobs.fan(1000, 1000))
-        self.rate("samples", 6, jobs.fan(300, 300), store="samples")
-        self.rate("O mode", 3, jobs.fan(500, 500, mode="O"))
-        self.rate("smooth profile", 15, jobs.fan(500, 500, **jobs.smooth_profile(self.folder)))
-        for file in (jobs.CONFIGS / "profile.csv", *self.profiles):
-            self.rate(Path(file).name[:33], 15, jobs.fan(300, 500, **jobs.profile(file)))
-        if find_spec("PyIRI"):
-            self.rate("IRI with IGRF", 5, jobs.fan(150, 500, **jobs.IRI))
-        seconds, cost, _ = self.paced(jobs.ionogram(), raytrace.link)
-        ratio = f"as long as {cost:,.0f} baseline rays (aim: 25,000)" if self.program else ""
-        print(f"{'250-frequency, 3-hop ionogram':34}{seconds:10.2f} s, {ratio}".rstrip(", "))
+        for name, (spec, options) in jobs.rates(profiles=self.profiles).items():
+            self.rate(name, spec, **options)
+        self.rate("smooth profile", jobs.fan(300, 500, **jobs.smooth_profile(self.folder)))
         if find_spec("PyRayHF"):
             jobs.pyrayhf(14, 2, 1)
             start = time.perf_counter()
             ranges = [jobs.pyrayhf(f, e, 1) for f in range(14, 21) for e in range(2, 17)]
             rate = len(ranges) / (time.perf_counter() - start)
-            print(f"{'PyRayHF, 1 km, no polarization':34}{rate:10,.0f} rays/s")
+            exact = raytrace.trace(jobs.fan(7, 15, solver={"tolerance": 1e-9})).rays
+            error = np.nanmax(abs(ranges - exact["ground_range_km"]))
+            print(f"{'PyRayHF, 1 km, no polarization':34}{rate:10,.0f} rays/s, {error:.1f} km out")
+
+    def cost(self, name, seconds, cost):
+        ratio = f", as long as {cost:,.0f} baseline rays" if self.program else ""
+        print(f"{name:44}{seconds:6.2f} s{ratio}", flush=True)
+
+    def links(self):
+        self.cost("250 frequencies, 3 hops", *self.paced(jobs.ionogram(), raytrace.link)[:2])
+        self.cost("endless.yaml", *self.paced(jobs.real_path("endless"), raytrace.link)[:2])
+        for mode in ("qia", ["O", "X"], "coupled"):
+            job = jobs.real_path("ionogram", mode=mode)
+            self.cost(f"ionogram.yaml, {mode}", *self.paced(job, raytrace.link)[:2])
+        for command in (raytrace.link, raytrace.forecast):
+            day = jobs.real_path("day")
+            first = day | {"sweep": {}, "time": "2001-01-01T12:00Z"}
+            jobs.timed(first, command)
+            # A flux that was never asked for has no tiles in the cache.
+            day["ionosphere"]["f107"] = float(day["ionosphere"]["f107"]) + time.time() % 1e3 / 1e4
+            before, seconds = self.baseline(), jobs.timed(day, command)[0]
+            cost = seconds * (before + self.baseline()) / 2
+            self.cost(f"day.yaml, {command.__name__}, no IRI cached", seconds, cost)
+
+    def cases(self):
+        seconds, cost, rays = self.paced(jobs.named_pairs(10_000, self.folder))
+        self.cost(f"10,000 cases, {1e3 * seconds / rays:.2f} ms each", seconds, cost)
 
     def threads(self):
-        spec, gains, controls = jobs.fan(2000, 1000), [], []
-        path = self.saved(spec)
-        for _ in range(self.rounds):
-            gains.append(jobs.timed(spec)[0] / jobs.timed(spec, threads=2)[0])
-            with ThreadPoolExecutor(2) as pool:
-                alone = self._one_thread(path, "alone")
-                both = list(pool.map(self._one_thread, [path] * 2, "ab"))
-            controls.append(2 * alone / max(both))
-        print(
-            f"two threads: {median(gains):.2f} times one (aim: 1.8); "
-            f"two processes: {median(controls):.2f}"
-        )
+        for name, (spec, options) in jobs.rates(profiles=self.profiles).items():
+            pairs = [
+                [jobs.timed(spec, **options, threads=n)[0] for n in (1, 2)]
+                for _ in range(self.rounds)
+            ]
+            print(f"{name}, two threads: {median(a / b for a, b in pairs):.2f} times one")
+        path = self.saved(jobs.fan(2000, 1000))
+        with ThreadPoolExecutor(2) as pool:
+            alone = self._one_thread(path, "alone")
+            both = list(pool.map(self._one_thread, [path] * 2, "ab"))
+        print(f"summaries, two processes: {2 * alone / max(both):.2f} times one")
 
     def _one_thread(self, path, name):
         return self.command("trace", path, "--threads", "1", output=name)[0]
@@ -132,16 +149,16 @@ class Bench:
     def start(self):
         one = "trace", jobs.CONFIGS / "longitudinal.yaml"
         options = {"store": "samples", "cache": str(self.folder / "cache")}
-        print(f"first run, compiling: {self.command(*one, **options)[0]:.1f} s (aim: 40)")
+        print(f"first run, compiling: {self.command(*one, **options)[0]:.1f} s")
         warm = median(self.command(*one, **options)[0] for _ in range(self.rounds))
         usage = median(self.command("--help")[0] for _ in range(self.rounds))
-        print(f"one ray, warm: {warm:.2f} s (aim: 1.5)")
-        print(f"--help: {usage:.2f} s (aim: 0.2)")
+        print(f"one ray, warm: {warm:.2f} s")
+        print(f"--help: {usage:.2f} s")
         if find_spec("PyIRI"):
             self.command("trace", self.saved(jobs.fan(2, 2, **jobs.IRI)), **options)
             other = jobs.fan(2, 2, **jobs.IRI | {"time": "2024-06-01T09:10Z"})
             seconds, megabytes = self.command("trace", self.saved(other), **options)
-            print(f"first IRI run for a time: {seconds:.1f} s (aim: 20), {megabytes:.0f} MB")
+            print(f"first IRI run for a time: {seconds:.1f} s, {megabytes:.0f} MB")
 
     def memory(self):
         for store, step_km in (("summary", 2), ("samples", 500)):
@@ -154,13 +171,15 @@ class Bench:
             (short, small), (long, large) = runs
             print(
                 f"{store}, 1 and 10 million rays: {small:.0f} and {large:.0f} MB, "
-                f"{large / small:.2f} times (aim: 1.2); {short:.1f} and {long:.1f} s"
+                f"{large / small:.2f} times; {short:.1f} and {long:.1f} s"
             )
 
 
 @click.command(help=__doc__)
 @click.argument("baseline", required=False, type=click.Path(exists=True, dir_okay=False))
-@click.option("--only", default="speed,threads,turns,start,memory", help="The parts to run.")
+@click.option(
+    "--only", default="speed,links,cases,threads,turns,start,memory", help="The parts to run."
+)
 @click.option("--rounds", default=5, help="Timings of each job; the median is reported.")
 @click.option("--profile", multiple=True, type=click.Path(exists=True), help="Time this file too.")
 def main(baseline, only, rounds, profile):

@@ -3,6 +3,7 @@
 import logging
 import tempfile
 import time
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -64,6 +65,32 @@ def smooth_profile(folder):
         file := Path(folder) / "smooth.txt", table, header="height (km)  plasma frequency (MHz)"
     )
     return profile(file)
+
+
+def rates(small=False, profiles=()):
+    """The jobs whose rays a second are measured, each with the options of its run."""
+
+    def job(frequencies, elevations=500, store="summary", **keys):
+        return fan(8 if small else frequencies, elevations, **keys), {"store": store}
+
+    return {
+        "summaries": job(1000, 1000),
+        "samples": job(300, 300, "samples"),
+        "O mode": job(400, mode="O"),
+        "coupled": job(160, mode="coupled"),
+        **{Path(x).name: job(300, **profile(x)) for x in (CONFIGS / "profile.csv", *profiles)},
+        **({"IRI with IGRF": job(100, **IRI)} if find_spec("PyIRI") else {}),
+    }
+
+
+def named_pairs(count, folder):
+    """A table of cases, each between its own two places."""
+    random = np.random.default_rng(0)
+    starts = random.uniform((-60, -170), (60, 170), (count, 2))
+    table = np.c_[np.arange(count), starts, starts + random.uniform(-10, 10, (count, 2))]
+    header = "name,transmitter.lat_deg,transmitter.lon_deg,receiver.lat_deg,receiver.lon_deg"
+    np.savetxt(file := Path(folder) / "pairs.csv", table, "%.6g", ",", header=header, comments="")
+    return {"cases": file, "frequency_mhz": 14, "elevation_deg": 10, "ionosphere": LAYER}
 
 
 def timed(spec, command=raytrace.trace, store="summary", threads=1):

@@ -39,6 +39,21 @@ def test_the_atmospheres_absorption_follows_the_sun_and_the_frequency():
     assert day[0] > 10 * night[0] > 0
 
 
+@pytest.mark.parametrize(
+    ("receiver", "frequency", "layer", "p533_db"),
+    [
+        ("JN61fv", 3.6, "E", 56),
+        ("JN61fv", 7.1, "E", 23.2),
+        ("JN61fv", 14.2, "F2", 6.6),
+        ("JN18eu", 5.3, "F2", 15),
+    ],
+)
+def test_the_atmosphere_absorbs_as_p533_says(receiver, frequency, layer, p533_db):
+    keys = {"receiver": receiver, "frequency_mhz": frequency, "mode": "O", "field": "igrf"}
+    rays = raytrace.link(PATH | keys | {"collisions": "atmosphere"}, store="summary").rays
+    assert rays["absorption_db"][rays["layer"] == layer].min() == approx(p533_db, rel=0.35)
+
+
 def test_absorption_is_the_integral_over_nrlmsise():
     from pymsis import calculate
 

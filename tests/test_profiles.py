@@ -201,3 +201,16 @@ def test_a_collision_profile_of_ones_own():
         ray(collisions={"model": "standard", "factor": 2})["absorption_db"], rel=1e-3
     )
     assert own > 1e-3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_strides_through_a_rough_table_agree_with_ordinary_steps(seed):
+    """A disturbance of no size makes the stepper treat the same medium as a tilted one."""
+    random = np.random.default_rng(seed)
+    heights = 70 + np.cumsum(random.uniform(1, 15, 60))
+    rough = write_profile(heights, chapman_mhz(heights) * random.uniform(0.98, 1.02, 60) + 0.5)
+    keys = {"ionosphere": rough, "frequency_mhz": [6, 14], "elevation_deg": span(3, 88, 40)}
+    still = {"amplitude": 0, "wavelength_km": 5000, "period_min": 30, "direction_deg": 0}
+    found, exact = rays(**keys), rays(disturbances=still, solver={"tolerance": 1e-7}, **keys)
+    for column in ("ground_range_km", "group_path_km", "phase_path_km", "apex_km", "stokes"):
+        assert np.quantile(abs(found[column] - exact[column]), 0.95) < 1e-3, column

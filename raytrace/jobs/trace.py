@@ -55,8 +55,9 @@ class TraceJob(Job):
 
     def prepare(self, points: list[Spec]) -> None:
         """Cases that differ only in their ends and their launches are traced together."""
-        free = list(OWN_AXES)
+        free = ["mode", "frequency_mhz", "elevation_deg"]
         if not any(follows_the_ends(point, self.sources) for point in points):
+            free.append("azimuth_deg")
             free += [f"{end}.{key}" for end in ("transmitter", "receiver") for key in Spots._fields]
             if any(point.transmitter.antenna for point in points):
                 free.remove("transmitter.height_km")

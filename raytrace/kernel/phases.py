@@ -10,7 +10,6 @@ import numpy as np
 
 from ..lanes.stage import Callee, Stage
 from .medium import readings
-from .medium.fields import Harmonics
 from .packet import PACKET, Phase
 from .ray import (
     confining,
@@ -172,7 +171,6 @@ class Stages:
             "coupling": by_mode and s.for_coupling,
         }
         has = tuple(name for name, present in features.items() if present)
-        costly_field = isinstance(s.field, Harmonics) and not by_mode
         if by_mode:
             surveys = [stage(survey.survey_mode, medium, node_at)]
         else:
@@ -184,7 +182,6 @@ class Stages:
                     s.plasma.motion,
                     self.lossy,
                     bool(self.strata),
-                    costly_field,
                 )
             ]
         if s.tilted and not tables.ends:
@@ -226,7 +223,6 @@ class Stages:
                 *written(samples.write_step, s.earth, medium, onward, sink, by_mode, s.tilted),
                 stage(samples.count_step),
                 stage(keeping.add_step, has, by_mode),
-                *([stage(survey.remember)] if costly_field else []),
                 path["advance"],
                 stage(passages.advance, s.tilted, unequal, one_mode),
             ],

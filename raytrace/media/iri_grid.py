@@ -38,7 +38,7 @@ _LEVELS = (
 )
 _LON = EvenAxis(-math.pi, 180 / math.pi / SPACING_DEG, _COLUMNS - 4.0)
 _LAT = EvenAxis(-math.pi / 2, 180 / math.pi / SPACING_DEG, _ROWS - 4.0)
-LATTICE = Lattice(_LON, _LAT, 0.0, free_share=0.6)
+LATTICE = Lattice(_LON, _LAT, 0.0)
 
 
 @cache

@@ -69,7 +69,6 @@ class Lattice(NamedTuple):
     longitudes: EvenAxis | UnevenAxis
     latitudes: EvenAxis | UnevenAxis
     middle: Scalar  # longitudes are taken within half a turn of this one
-    free_share: Scalar = 0.0  # a step of this share of `Run.short_step` may cross them
 
     def time_to_next(self, up: Vec, velocity: Vec, passed: Scalar) -> Scalar:
         """Roughly, the group path to the next one that lies beyond the group path `passed`.

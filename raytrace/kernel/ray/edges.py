@@ -87,7 +87,7 @@ def enter(
     lanes = ray.entering & ray.alive
     ray.update(lanes, here=node, momentum=cross(node.r, node.p))
     ray.entered = entered = lanes & real
-    ray.update(entered, inside=entered, passages=ray.passages + 1, behind=ray.initial["behind"])
+    ray.update(entered, inside=entered, passages=ray.passages + 1)
     step.update(
         entered,
         h=0.0,

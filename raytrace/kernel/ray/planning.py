@@ -14,7 +14,6 @@ from ...lanes import (
     Writes,
     clip,
     dot,
-    if_any,
     maximum,
     minimum,
     sqrt,
@@ -81,16 +80,6 @@ def _to_break(
     return h
 
 
-def _to_lattice(
-    ray: Ray, run: Run, lattice: Lattice, velocity: Vec, passed: Scalar, h: Scalar
-) -> Scalar:
-    found, shortest = Locals(h=h), lattice.free_share * run.short_step
-    with if_any(long := ray.inside & (h > shortest)):
-        time = lattice.time_to_next(ray.up, velocity, passed + _PASSED_KM)
-        found.update(long, h=clip(time, shortest, h))
-    return found.h
-
-
 def _to_seams(ray: Ray, seams: tuple[Vec, ...], h: Scalar) -> Scalar:
     r, velocity = ray.here.r, ray.here.velocity
     # Seams meet on the Earth's axis, where the density changes ever faster with longitude.
@@ -130,7 +119,7 @@ def plan(
     h = minimum(step.next_h, _OVERSHOOT * to_boundary + _OVERSHOOT_KM, ray.path_limit - ray.tau)
     passed = slack * minimum(step.h, step.next_h)
     if lattice is not None:
-        h = _to_lattice(ray, run, lattice, here.velocity / radius, passed, h)
+        h = minimum(h, lattice.time_to_next(ray.up, here.velocity / radius, passed + _PASSED_KM))
     if seams:
         h = _to_seams(ray, seams, h)
     if breaks is not None:

@@ -50,7 +50,6 @@ class Ray(Record):
     switches = slot()  # as in `Launch`, for the landings still to come
 
     here = slot(NODE)
-    behind = slot((VECTOR, VECTOR, 0.0))  # r and Y at the start of the last step, and its length
     momentum = slot(VECTOR)  # r × p
     tau = slot()
     height = slot()

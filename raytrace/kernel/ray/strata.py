@@ -34,6 +34,8 @@ from .steps import growth, hermite_path, judge
 
 _WRINKLE_SHARE = 0.15  # of the tolerance, for the mean gap between the ray and the step's curve
 _ENOUGH = 0.3  # past this share of that gap, one more stride would most likely be too many
+# Errors count for more in proportion to the step's change of speed, and to X². These are
+# calibrated: see scripts/campaign.py.
 _BEND_WEIGHT, _DENSE_WEIGHT = 20.0, 100.0
 _BEYOND_KM = 1e-3  # a stride aims this far past a boundary, to be sure of reaching it
 _MOST_STRIDES = 200

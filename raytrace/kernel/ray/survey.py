@@ -8,21 +8,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...lanes import (
-    KEEP,
-    Locals,
-    Mask,
-    Scalar,
-    Vec,
-    Writes,
-    combine,
-    dot,
-    horner,
-    if_any,
-    norm,
-    square,
-    where,
-)
+from ...lanes import KEEP, Locals, Scalar, Vec, Writes, combine, dot, horner, if_any, square, where
 from ..medium.readings import Medium
 from ..medium.shape import Motion
 from ..quadrature import POINTS, derivative, integral
@@ -31,9 +17,6 @@ from .magnetoionic import ModeNode
 from .state import UNCHANGED, Node, Ray, Step, plasma_node, rate_polynomial
 
 _QUARTERS = POINTS[1], POINTS[3]
-# The field is foreseen only after a step of this share of the present one or more; over this many
-# cubes of `Run.short_step`; and where the path's own parabola is this many tolerances out at most.
-_LEAST_RATIO, _FORESIGHT, _ASTRAY = 0.02, 2.0, 100.0
 _LEAST_WRINKLED_KM = 0.01  # over a shorter step, rounding outweighs the wrinkles
 
 
@@ -41,37 +24,9 @@ def _parabola(start: Any, middle: Any, end: Any, t: float) -> Any:
     return combine(((1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)), (start, middle, end))
 
 
-def _foreseen(run: Run, ray: Ray, step: Step, r: Vec) -> tuple[Vec, Mask]:
-    """Y at the step's middle r, from its ends and the last step's start; and where that holds.
-
-    What is interpolated is Y r³, which hardly changes with height.
-    """
-    (before, Y, h), start, end = ray.behind, ray.here, step.end
-    t = h / (step.h + 1e-100)
-    weights = -0.25 / (t * (1 + t) + 1e-100), (0.5 + t) / (2 * t + 1e-100), (0.5 + t) / (2 + 2 * t)
-    points = before, start.r, end.r
-    scaled = [y * (square(x) * norm(x)) for x, y in zip(points, (Y, start.Y, end.Y), strict=True)]
-    astray2 = square(combine(weights, [x - r for x in points]))
-    holds = (t > _LEAST_RATIO) & (step.h**2 * (step.h + 2 * h) < _FORESIGHT * run.short_step**3)
-    return combine(weights, scaled) / (square(r) * norm(r)), holds & (
-        astray2 < (_ASTRAY * run.tolerance) ** 2
-    )
-
-
-def _middle(run: Run, ray: Ray, step: Step, medium: Medium, costly: bool) -> Vec:
-    r = step.position(ray, 0.5)
-    if not costly:
-        return medium.gyro(r)
-    Y, holds = _foreseen(run, ray, step, r)
-    found = Locals(Y=Y)
-    with if_any(asked := step.good & ~holds):
-        found.update(asked, Y=medium.gyro(r))
-    return found.Y
-
-
-def _gyro(run: Run, ray: Ray, step: Step, medium: Medium, costly: bool) -> list[Vec]:
+def _gyro(run: Run, ray: Ray, step: Step, medium: Medium) -> list[Vec]:
     """Y at the inner points. Over a short step it is a parabola."""
-    middle = _middle(run, ray, step, medium, costly)
+    middle = medium.gyro(step.position(ray, 0.5))
     quarters = Locals(Y=tuple(_parabola(ray.here.Y, middle, step.end.Y, t) for t in _QUARTERS))
     with if_any(long := step.good & (step.h > run.short_step)):
         quarters.update(long, Y=tuple(medium.gyro(step.position(ray, t)) for t in _QUARTERS))
@@ -118,14 +73,13 @@ def survey(
     motion: Motion,
     lossy: bool,
     wrinkled: bool,
-    costly_field: bool,
 ) -> None:
     def damping(r: Vec, X: Scalar) -> Scalar:
         return medium.damping(r, X) if lossy else KEEP
 
     survey_end(step, ray, medium, None)
     step.end = UNCHANGED._replace(Y=medium.gyro(step.end.r), Z=damping(step.end.r, step.end.X))
-    gyros = _gyro(run, ray, step, medium, costly_field)
+    gyros = _gyro(run, ray, step, medium)
 
     start, rates, nodes = ray.here, rate_polynomial(step.path), []
     inner = [horner(rates, t) for t in POINTS[1:-1]]
@@ -136,11 +90,6 @@ def survey(
         shift, Z = _shift(ray, step, medium, motion, t, X), damping(step.position(ray, t), X)
         nodes.append(UNCHANGED._replace(p=p, X=X, force=force, shift=shift, Y=Y, Z=Z))
     step.inner = tuple(nodes)
-
-
-def remember(ray: Writes[Ray], step: Step) -> None:
-    """For `_foreseen`, before the ray moves on."""
-    ray.update(step.good, behind=(ray.here.r, ray.here.Y, step.h))
 
 
 def survey_mode(step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode) -> None:
