@@ -39,15 +39,20 @@ def tidy(text: str) -> str:
     return _UNSEEN.sub("", _ODD_SPACES.sub(" ", re.sub("\r+\n|\r", "\n", text)))
 
 
-def decode(content: bytes) -> str:
+def encoding_of(content: bytes) -> str:
     """Text that is not Unicode is taken as Western, unless it has Russian words that we know."""
     if encoding := wide_encoding(content):
-        return tidy(content.decode(encoding, errors="replace"))
+        return encoding
     try:
-        return tidy(content.decode("utf-8"))
+        content.decode("utf-8")
     except UnicodeDecodeError:
         pages = (p for p in _CYRILLIC if _RUSSIAN.search(content[: 1 << 16].decode(p, "replace")))
-        return tidy(content.decode(next(pages, "cp1252"), errors="replace"))
+        return next(pages, "cp1252")
+    return "utf-8"
+
+
+def decode(content: bytes) -> str:
+    return tidy(content.decode(encoding_of(content), errors="replace"))
 
 
 def printable(text: str) -> str:

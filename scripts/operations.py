@@ -82,7 +82,8 @@ def peak_rate():
             "br label %loop\nloop:\n%i = phi i64 [0, %start], [%j, %loop]",
             *(f"%a{n} = phi {kind} [%s{n}, %start], [%b{n}, %loop]" for n in chains),
             *(
-                f"%b{n} = call {kind} @llvm.fmuladd.v{LANES}f64({kind} %a{n}, {kind} %s0, {kind} %s0)"
+                f"%b{n} = call {kind} @llvm.fmuladd.v{LANES}f64"
+                f"({kind} %a{n}, {kind} %s0, {kind} %s0)"
                 for n in chains
             ),
             f"%j = add i64 %i, 1\n%more = icmp ult i64 %j, {_ROUNDS}",

@@ -83,6 +83,15 @@ def test_names_stay_text_everywhere(delimiter, encoding):
     assert_identical(result, raytrace.trace("again.yaml"))
 
 
+def test_a_spreadsheets_title_and_decimal_commas(caplog):
+    Path("cases.csv").write_text("Our net;\n\nname;frequency_mhz\nA\u200dB;10,12\n")
+    rays = raytrace.trace(spec(cases="cases.csv")).rays
+    assert (rays["name"][0], rays["frequency_mhz"][0]) == ("A\u200dB", 10.12)
+    Path("cases.csv").write_text("name\nZürich\n", encoding="cp1252")
+    assert raytrace.trace(spec(cases="cases.csv")).rays["name"][0] == "Zürich"
+    assert "save it as UTF-8" in caplog.text
+
+
 def test_an_empty_cell_keeps_the_specs_value_when_run_again():
     Path("cases.csv").write_text("limits.ceiling_km,hops\n150,\n,2\n")
     result = raytrace.trace(spec(cases="cases.csv"))

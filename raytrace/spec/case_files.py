@@ -3,44 +3,69 @@
 from __future__ import annotations
 
 import csv
+import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..text import decode, read_bytes
+from ..text import encoding_of, read_bytes, tidy
 from .document import parse, plain_name
+from .path import Spec
 
 _MOST_BYTES = 64 << 20
 MOST_CASES = 250_000
+_MOST_TITLES = 100  # lines above the headings
+_log = logging.getLogger("raytrace")
 
 
 def _headings(cells: list[str], where: str) -> list[str]:
-    names = [plain_name(cell) for cell in cells]
+    names = [plain_name(tidy(cell)) for cell in cells]
     for number, name in enumerate(names):
         if name and name in names[:number]:
             raise InputError(f"{where}: the column {name} is given twice. Keep one.")
     return names
 
 
-def _value(name: str, cell: str, path: Path, line: int) -> Any:
+def _value(name: str, cell: str, path: Path, line: int, delimiter: str) -> Any:
     """A cell may hold a list or a mapping, written as it is in a spec."""
-    if name == "name" or cell[0] not in "[{":
+    if name == "name":
         return cell
-    return parse(cell, str(path), path.parent, line)[0][0]
+    cell = cell if cell.isascii() else tidy(cell)
+    if cell.startswith(("[", "{")):
+        return parse(cell, str(path), path.parent, line)[0][0]
+    return re.sub(r"^(\d+),(\d\d?)$", r"\1.\2", cell) if delimiter != "," else cell
+
+
+def _lines(path: Path) -> list[str]:
+    """Names keep every character, so the text is not tidied as a whole."""
+    content = read_bytes(path, _MOST_BYTES, "table of cases")
+    text = content.decode(encoding := encoding_of(content), errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: this is not text. Save the cases as CSV.")
+    lines = re.sub("\r+\n|\r", "\n", text.strip("\ufeff\x1a")).split("\n")
+    if len(lines) > MOST_CASES + _MOST_TITLES:
+        raise InputError(f"{path}: may have {MOST_CASES:,} cases. Split it.")
+    if not encoding.startswith("utf"):
+        _log.warning(f"{path}: is read as {encoding}. If a name is garbled, save it as UTF-8.")
+    return [line + "\n" for line in lines]
+
+
+def _first_row(lines: list[str]) -> int:
+    """The headings are on the first line that is no comment and names a key."""
+    rows = [n for n, x in enumerate(lines[:_MOST_TITLES]) if not re.match(r"\s*(#|$|sep=)", x)]
+    for row in rows:
+        cells = (plain_name(tidy(cell).strip('" \n')) for cell in re.split("[,;\t]", lines[row]))
+        if any(cell.split(".")[0] in ("name", *Spec.model_fields) for cell in cells):
+            return row
+    return rows[0] if rows else 0
 
 
 def read_cases(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each row's line, and its cells by their headings. Empty cells are left out."""
-    text = decode(read_bytes(path, _MOST_BYTES, "table of cases"))
-    if "\0" in text:
-        raise InputError(f"{path}: this is not text. Save the cases as CSV.")
-    if text.count("\n") > MOST_CASES + 100:
-        raise InputError(f"{path}: may have {MOST_CASES:,} cases. Split it.")
-    lines = text.splitlines(keepends=True)
-    skipped = next((n for n, x in enumerate(lines) if not re.match(r"\s*(#|$|sep=)", x)), 0)
-    delimiter = max(",;\t", key="".join(lines[skipped : skipped + 1]).count)
+    skipped = _first_row(lines := _lines(path))
+    delimiter = max(",;\t", key=lines[skipped].count)
     reader = csv.reader(lines[skipped:], delimiter=delimiter, skipinitialspace=True, strict=True)
     names: list[str] = []
     try:
@@ -61,7 +86,10 @@ def read_cases(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
                     f"{path}, line {line}: a column has no heading. Give it one, or remove it."
                 )
             row = zip(names, cells, strict=False)
-            yield line, {name: _value(name, cell, path, line) for name, cell in row if cell}
+            yield (
+                line,
+                {name: _value(name, cell, path, line, delimiter) for name, cell in row if cell},
+            )
     except csv.Error as error:
         raise InputError(
             f"{path}, line {skipped + reader.line_num}: this is not CSV: {error}. Check the quotes."
