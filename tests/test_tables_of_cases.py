@@ -129,6 +129,7 @@ def test_shards_threads_and_a_sweep_over_cases():
         ("name,hops,hops\na,1,2\n", "hops is given twice"),
         (",hops\n0,1\n", "no heading"),
         ('name,hops\n"a,1\n', "Check the quotes"),
+        ("power_w;frequency_mhz\n1.500;7,1\n", "decimals or thousands"),
         ("name,hops\n", "has no cases"),
         ("frequency_mhz\n7\n7:9:1\n", "has 3 values, and the first case 1"),
         ("name,power_w\na,5\nb,\n", "only some cases"),

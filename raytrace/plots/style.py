@@ -96,7 +96,7 @@ def places(
         return values.astype(float)
     if column == "time":
         axis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=_room(axis)))
-        axis.set_major_formatter(ConciseDateFormatter(locator))
+        axis.set_major_formatter(ConciseDateFormatter(locator, show_offset=_room(axis) > 6))
         return as_times(values.astype(str))
     keys = np.arange(len(values)) if keys is None else keys
     unique, first = np.unique(keys, return_index=True)

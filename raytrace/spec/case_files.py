@@ -17,6 +17,7 @@ from .path import Spec
 _MOST_BYTES = 64 << 20
 MOST_CASES = 250_000
 _MOST_TITLES = 100  # lines above the headings
+_DECIMAL_COMMA = re.compile(r"(?:^|[;\t])-?\d+,\d+\s*(?:[;\t]|$)")
 _log = logging.getLogger("raytrace")
 
 
@@ -28,14 +29,19 @@ def _headings(cells: list[str], where: str) -> list[str]:
     return names
 
 
-def _value(name: str, cell: str, path: Path, line: int, delimiter: str) -> Any:
+def _value(name: str, cell: str, path: Path, line: int, decimal_commas: bool) -> Any:
     """A cell may hold a list or a mapping, written as it is in a spec."""
     if name == "name":
         return cell
     cell = cell if cell.isascii() else tidy(cell)
     if cell.startswith(("[", "{")):
         return parse(cell, str(path), path.parent, line)[0][0]
-    return re.sub(r"^(\d+),(\d\d?)$", r"\1.\2", cell) if delimiter != "," else cell
+    if decimal_commas and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cell):
+        raise InputError(
+            f"{path}, line {line}: {name}: the dot in {cell} may mark decimals or thousands. "
+            "Save the table with decimal points and no grouping."
+        )
+    return re.sub(r"^(\d+),(\d\d?)$", r"\1.\2", cell) if decimal_commas else cell
 
 
 def _lines(path: Path) -> list[str]:
@@ -66,6 +72,7 @@ def read_cases(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each row's line, and its cells by their headings. Empty cells are left out."""
     skipped = _first_row(lines := _lines(path))
     delimiter = max(",;\t", key=lines[skipped].count)
+    commas = delimiter != "," and any(_DECIMAL_COMMA.search(line) for line in lines[skipped:])
     reader = csv.reader(lines[skipped:], delimiter=delimiter, skipinitialspace=True, strict=True)
     names: list[str] = []
     try:
@@ -88,7 +95,7 @@ def read_cases(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
             row = zip(names, cells, strict=False)
             yield (
                 line,
-                {name: _value(name, cell, path, line, delimiter) for name, cell in row if cell},
+                {name: _value(name, cell, path, line, commas) for name, cell in row if cell},
             )
     except csv.Error as error:
         raise InputError(
