@@ -81,6 +81,9 @@ class Bench:
         for mode in ("qia", ["O", "X"], "coupled"):
             job = jobs.real_path("ionogram", mode=mode)
             self.cost(f"ionogram.yaml, {mode}", *self.paced(job, raytrace.link)[:2])
+        for mode in (["O", "X"], "coupled"):
+            job = jobs.real_path("ionogram", mode=mode, hops=1)
+            self.cost(f"the same with one hop, {mode}", *self.paced(job, raytrace.link)[:2])
         for command in (raytrace.link, raytrace.forecast):
             day = jobs.real_path("day")
             first = day | {"sweep": {}, "time": "2001-01-01T12:00Z"}

@@ -1,6 +1,8 @@
 """Rays that are easy to get wrong: thin layers, poles, collisions, and whole random specs."""
 
 import signal
+import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
@@ -155,11 +157,11 @@ def test_a_random_spec_keeps_the_rules(seed):
 
 
 SLOW = {"solver": "rk4", "step_km": 0.001, "transmitter": place(0, 0, 250), "elevation_deg": 0}
-SLOW |= {"limits": {"max_group_path_km": 1e6}, "frequency_mhz": span(14, 15, 16)}
+SLOW |= {"limits": {"max_group_path_km": 1e6}, "frequency_mhz": span(14, 15, 16), "hops": 30}
 
 
 @pytest.mark.parametrize(("stop", "threads"), [(signal.SIGTERM, 1), (signal.SIGINT, 2)])
-def test_a_signal_stops_a_ray_that_would_take_hours(stop, threads):
+def test_a_signal_stops_a_slow_ray(stop, threads):
     rays(solver="rk4")
     with process("trace", write_spec(**SLOW), "--store", "summary", "--threads", threads) as run:
         while not list(Path().glob("*.partial")):
@@ -167,6 +169,19 @@ def test_a_signal_stops_a_ray_that_would_take_hours(stop, threads):
         time.sleep(0.5)
         run.send_signal(stop)
         assert run.wait(30) == 128 + stop
+
+
+def test_a_signal_is_not_lost_within_a_finalizer():
+    code = """
+import time, weakref, signal
+from raytrace.cli import main
+@main.command()
+def wait():
+    weakref.finalize(set(), signal.raise_signal, signal.SIGTERM)
+    time.sleep(20)
+main(["wait"])
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 128 + signal.SIGTERM
 
 
 def test_threads_give_up_their_rays_when_a_run_ends():

@@ -117,7 +117,7 @@ def test_time_and_frequency_are_drawn_whole_or_sliced():
 
 def test_places_and_cases_have_short_labels():
     ends = {"transmitter": "IO91wm", "frequency_mhz": 8}
-    assert "52.5°N 13.4°E" in labels(
+    assert "52.5°N 13.4°E" in words(
         raytrace.plot(link(1, sweep={"receiver": ["JO62qm", "JN61"]}, **ends))
     )
     cases = [{"name": "Berlin", "receiver": "JO62qm"}, {"name": "$Rome$", "receiver": "JN61"}]

@@ -27,6 +27,17 @@ def _terminate(*_: Any) -> None:
     raise _Terminated
 
 
+def _interrupt_again(lost: Any) -> None:
+    """Python drops an exception that is raised within a finalizer, so the signal is sent anew."""
+    if not isinstance(lost.exc_value, KeyboardInterrupt):
+        return sys.__unraisablehook__(lost)
+    return threading.Timer(0.02, os.kill, (os.getpid(), _signal_of(lost.exc_value))).start()
+
+
+def _signal_of(stop: KeyboardInterrupt) -> int:
+    return signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT
+
+
 def say(text: str) -> None:
     """One line on standard error. Text from users' files cannot command the terminal."""
     clear = "\r\033[K" if sys.stderr.isatty() else ""  # a progress bar may be on the line
@@ -81,6 +92,7 @@ class Program(click.Group):
             sys.stdout.reconfigure(errors="backslashreplace")
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, _terminate)
+            sys.unraisablehook = _interrupt_again
         try:
             try:
                 return super().invoke(ctx)
@@ -103,4 +115,4 @@ class Program(click.Group):
             hint = " Repeat the command with --resume to go on." if resumable else ""
             click.echo(f"qiray: stopped.{hint}", err=True)
             # Worker threads may be deep in the kernel, and the partial file is already safe.
-            os._exit(128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT))
+            os._exit(128 + _signal_of(stop))

@@ -29,7 +29,7 @@ from .wave.coupled import Correction, Corrections
 NEPERS = math.log(10) / 20  # in a decibel
 _MOST_LOSS_FACTOR = 10.0
 _LONGEST_SCALING = 3.0  # the most that Ω is changed by, as a share of itself
-_SLACK = 8.0  # on the tolerance of the O and X rays, whose phase is stationary
+_SLACK = 25.0  # on the tolerance of the O and X rays, whose phase is stationary
 # An answer is not trusted beyond these, which come from scripts/coupling.py.
 _TRUSTED_SCALING, _SLIGHT_GAP = 1.0, 0.02
 _NO_Y, _MOST_Y = 1e-4, 0.7

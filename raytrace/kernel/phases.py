@@ -62,7 +62,7 @@ class Stages:
     def __init__(self, setup: Setup) -> None:
         self.setup, self.by_mode = setup, setup.solver == "modes"
         self.lossy = setup.collisions is not None
-        self._sampling: dict[int, tuple[samples.Sink, Phases]] = {}
+        self._made: dict[tuple[Any, ...], tuple[list[Any], Phases]] = {}
         plane = setup.solver == "adaptive" and not setup.tilted
         self.strata = setup.plasma.strata if plane else None
         if self.strata:
@@ -240,25 +240,19 @@ class Stages:
             ],
         }
 
-    @cached_property
-    def _without_samples(self) -> Phases:
-        return self._whole(None, Tables())
-
-    def _with_samples(self, sink: samples.Sink) -> Phases:
-        if sink.columns not in self._sampling:
-            blank = sink._replace(table=np.empty(0))
-            self._sampling[sink.columns] = blank, self._whole(blank, Tables())
-        blank, found = self._sampling[sink.columns]
-        return {phase: [x.swapping(blank, sink) for x in found[phase]] for phase in found}
+    def _reused(self, sink: samples.Sink | None, tables: Tables) -> Phases:
+        """The stages are made once for each kind of call. Later calls only swap their arrays in."""
+        given, kind = (sink, *tables), (sink and sink.columns, *map(bool, tables))
+        if kind not in self._made:
+            blanks: Any = [x and x._replace(table=np.empty(0)) for x in given]
+            self._made[kind] = blanks, self._whole(blanks[0], Tables(*blanks[1:]))
+        blanks, found = self._made[kind]
+        new = {id(blank): x for blank, x in zip(blanks, given, strict=True) if x}
+        return {phase: [x.swapping(new) for x in found[phase]] for phase in found} if new else found
 
     def phases(
         self, table: landings.Landings, sink: samples.Sink | None, paths_only: bool, tables: Tables
     ) -> Phases:
-        if paths_only:
-            found = self._paths_only
-        elif any(tables):
-            found = self._whole(sink, tables)
-        else:
-            found = self._with_samples(sink) if sink else self._without_samples
+        found = self._paths_only if paths_only else self._reused(sink, tables)
         coast, *rest = found[Phase.COAST]
         return found | {Phase.COAST: [coast, stage(landings.note, self.setup.earth, table), *rest]}

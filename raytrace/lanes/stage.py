@@ -13,6 +13,7 @@ A formula that is no subroutine may return a mask, and otherwise is taken to ret
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import accumulate, count
@@ -154,11 +155,14 @@ class Stage(Callee):
         address = loader.address(name, layout.source, self.machine_code)
         self.words = (address, self._parameters.ctypes.data)
 
-    def swapping(self, old: Any, new: Any) -> Stage:
-        """This stage, with one of its models replaced if it has it."""
-        if not any(model is old for model in self.models):
-            return self
-        return Stage(self.layout, self.formula, *(new if x is old else x for x in self.models))
+    def swapping(self, new: dict[int, Any]) -> Stage:
+        """This stage, with the models whose ids are given replaced, in its subroutines too."""
+        models = [
+            model.swapping(new) if isinstance(model, Stage) else new.get(id(model), model)
+            for model in self.models
+        ]
+        same = all(map(operator.is_, models, self.models))
+        return self if same else Stage(self.layout, self.formula, *models)
 
     def _emit(self, packet: ir.Value, parameters: ir.Value, room: ir.Value) -> Mask:
         position = count()

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...lanes import KEEP, NO, Mask, Record, Scalar, Vec, dot, horner, slot
+from ...lanes import KEEP, NO, Mask, Record, Scalar, Vec, dot, horner, minimum, slot
 from ..medium.readings import Medium
 from ..quadrature import POINTS
 from ..run import FAR, VECTOR
+
+_STRICTEST = 10.0
 
 
 class Node(NamedTuple):
@@ -80,6 +82,11 @@ class Ray(Record):
     reflected = slot(NO)  # it has come off the ground
     incident = slot(VECTOR)  # its p before that
     edge = slot(NODE)  # the plasma at that edge, even where the ray did not get in
+
+    @property
+    def strictness(self) -> Scalar:
+        """What the wave's tolerance is divided by. Below the gyrofrequency, Ω swings widely."""
+        return self.overdue * minimum(1 + dot(self.here.Y, self.here.Y) ** 2, _STRICTEST)
 
     def stop(self, lanes: Mask, status: Scalar) -> None:
         """End these rays where they are."""

@@ -135,7 +135,7 @@ def keep_fit(
         weight2 = _ALONG2 + _SWING2 * swing2 + (_DENSE * ray.here.X**2) ** 2
         weight2 = minimum(weight2, _ROUGH2 if exact_content else 1.0)
         unresolved = sqrt(maximum(square(last) + (weight2 - 1) * along2, 0.0))
-    return maximum(error, fit_error(unresolved, ray.step_tolerance / ray.overdue))
+    return maximum(error, fit_error(unresolved, ray.step_tolerance / ray.strictness))
 
 
 def fit_error(last_term: Scalar, tolerance: Scalar) -> Scalar:

@@ -128,7 +128,7 @@ def through_step(
 ) -> Scalar:
     """Find the wave at the step's end. Returns a great error where that is too much work."""
     end = _carried(
-        run.tolerance / ray.overdue,
+        run.tolerance / ray.strictness,
         step,
         turn,
         step.good,
@@ -146,4 +146,4 @@ def to_sample(
     run: Run, ray: Ray, step: Step, turn: Turn, lossy: bool, lanes: Mask, start: Progress, t: Scalar
 ) -> Progress:
     """A sample needs no crests of s₃."""
-    return _carried(run.tolerance / ray.overdue, step, turn, lanes, start, t, lossy, False)
+    return _carried(run.tolerance / ray.strictness, step, turn, lanes, start, t, lossy, False)
