@@ -148,6 +148,11 @@ def test_a_large_stored_spec_runs_again():
     assert len(raytrace.load_spec("again.yaml").sweep["receiver"]) == len(squares)
 
 
+def test_the_stored_spec_of_flat_ground_runs_again():
+    result = raytrace.trace(spec(receiver=place(10, 10), earth={"radius_km": 1e9}))
+    assert_identical(result, raytrace.trace(result.spec))
+
+
 def test_a_sweep_can_be_removed_or_built_directly():
     sweep = {"ionosphere.peak_km": span(280, 320, 3)}
     assert qiray("trace", write_spec(sweep=sweep), "--set", "sweep=null").code == 0

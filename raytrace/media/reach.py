@@ -9,7 +9,7 @@ import numpy as np
 
 from ..spec import Spec
 from ..spec.axes import values_at
-from ..spec.path import MOST_HOPS
+from ..spec.path import LONGEST_PATH_KM, MOST_HOPS
 from . import geography
 
 _SHORT_HOP_KM = 2000.0  # about the longest hop by the E layer
@@ -79,7 +79,7 @@ def _limit(spec: Spec, ends: Spec | geography.Pairs, distance: Any) -> Any:
         return spec.limits.max_group_path_km
     climb = 1.5 * (spec.limits.ceiling_km or 0)
     needed = longest_path(ends, distance, hops(spec) if spec.receiver else 1) + climb
-    return np.maximum(_USUAL_LIMIT_KM, np.ceil(needed))
+    return np.clip(np.ceil(needed), _USUAL_LIMIT_KM, LONGEST_PATH_KM)
 
 
 def path_limit(spec: Spec) -> float:

@@ -51,7 +51,9 @@ def draw(result: ResultFile, ray: int | None, at: Mapping[str, Any]) -> Figure:
         elif len(result):
             draw_sweep(figure, chosen)
         else:
-            raise InputError(f"{result.path}: this shard has no rays. Merge the shards first.")
+            raise InputError(
+                f"{result.path or 'result'}: this shard has no rays. Merge the shards first."
+            )
     return figure
 
 

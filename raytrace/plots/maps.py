@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ..media import geography
 from ..media.ground import map_file
@@ -77,6 +77,7 @@ def background(axes: Axes, time: datetime | None) -> None:
         _night(axes, time, low, high)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), facecolor=_WATER)
     axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)")
+    axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 3, 6, 10]))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{180 - (180 - x) % 360:zg}"))
     below = {"bbox_to_anchor": (0.5, 0), "borderaxespad": 4.5, "columnspacing": 0.8}
     axes.legend(loc="upper center", ncols=2, fontsize=8, frameon=False, **below)

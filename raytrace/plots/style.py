@@ -61,6 +61,10 @@ def label(column: str) -> str:
     return _LABELS.get(column, column)
 
 
+def _is_number(word: str) -> bool:
+    return not word[:1].isalpha()
+
+
 def short_text(text: str) -> str:
     """A swept value in a few characters: a place by its coordinates, and a file by its name."""
     if not text.startswith(('{"', '[{"')):
@@ -70,7 +74,8 @@ def short_text(text: str) -> str:
         lat, lon = keys["lat_deg"], signed_longitude(keys["lon_deg"])
     except (ValueError, KeyError):
         values = re.findall(r': "?(?:[^",]*/)?([^",{}\[\]]+)', text)
-        return " ".join(x.removesuffix(".0") for x in values if x != "null")[:_LONGEST_TEXT]
+        words = sorted((x.removesuffix(".0") for x in values if x != "null"), key=_is_number)
+        return " ".join(words)[:_LONGEST_TEXT]
     height = f" {keys['height_km']:g} km" if keys.get("height_km") else ""
     return f"{abs(lat):.1f}°{'NS'[lat < 0]} {abs(lon):.1f}°{'EW'[int(lon < 0)]}{height}"
 
@@ -101,7 +106,7 @@ def places(
     keys = np.arange(len(values)) if keys is None else keys
     unique, first = np.unique(keys, return_index=True)
     every = -(-len(unique) // _MOST_TICKS)
-    turned = {"rotation": 30, "ha": "right"} if axis.axis_name == "x" and len(unique) > 3 else {}  # type: ignore[attr-defined]
+    turned = {"rotation": 30, "ha": "right"} if axis.axis_name == "x" else {}  # type: ignore[attr-defined]
     axis.set_ticks(unique[::every], list(map(_literal, values[first][::every])), **turned)  # type: ignore[arg-type]
     return keys.astype(float)
 

@@ -133,7 +133,8 @@ def _draw_special(figure: Figure, chosen: Slice) -> bool:
         grid = chosen.rows(
             names := [n for n in free if n.endswith("_deg") and "." not in n], _MOST_CELLS
         )
-        if "elevation_deg" in names and (chosen.read("status", grid) == Status.LANDED).any():
+        wanted = "elevation_deg" in names or "field_dbuv_m" in result.rays
+        if wanted and (chosen.read("status", grid) == Status.LANDED).any():
             _coverage(figure, chosen, grid)
             _title(figure, chosen, names, first)
             return True

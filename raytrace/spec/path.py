@@ -42,6 +42,7 @@ from .values import (
 
 MODES = ("qia", "O", "X", "coupled")
 MOST_HOPS = 30
+LONGEST_PATH_KM = 1e6
 _VERTICAL = Polarization()
 #: The keys that take a list or a range themselves, slowest first.
 OWN_AXES = ("mode", "frequency_mhz", "azimuth_deg", "elevation_deg")
@@ -70,7 +71,9 @@ class Solver(Model):
 class Limits(Model):
     ceiling_km: Height | None = None
     """A ray that rises to it has escaped; by default the ionosphere's top."""
-    max_group_path_km: Annotated[float, *number(Quantity(0.001, 1e6, KILOMETRES))] | None = None
+    max_group_path_km: (
+        Annotated[float, *number(Quantity(0.001, LONGEST_PATH_KM, KILOMETRES))] | None
+    ) = None
     """A ray stops when its group path is this long; by default 20,000, or what the path needs."""
 
 
