@@ -29,7 +29,8 @@ from .wave.coupled import Correction, Corrections
 NEPERS = math.log(10) / 20  # in a decibel
 _MOST_LOSS_FACTOR = 10.0
 _LONGEST_SCALING = 3.0  # the most that Ω is changed by, as a share of itself
-_SLACK = 25.0  # on the tolerance of the O and X rays, whose phase is stationary
+# On the tolerance of the O and X rays, whose phase is stationary. Knots and tilts allow less.
+_SLACK, _SMOOTH_SLACK = 8.0, 30.0
 # An answer is not trusted beyond these, which come from scripts/coupling.py.
 _TRUSTED_SCALING, _SLIGHT_GAP = 1.0, 0.02
 _NO_Y, _MOST_Y = 1e-4, 0.7
@@ -158,11 +159,12 @@ class CoupledTracer:
 
     @cached_property
     def modes(self) -> Tracer:
+        smooth = not (self.isotropic.tilted or self.isotropic.plasma.strata)
         return replace(
             self.isotropic,
             solver="modes",
             for_coupling=True,
-            tolerance=_SLACK * self.isotropic.tolerance,
+            tolerance=(_SMOOTH_SLACK if smooth else _SLACK) * self.isotropic.tolerance,
         )
 
     def leg(self, tracer: Tracer, launch: Launch, site: Site | None) -> Leg:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import time
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -22,7 +23,9 @@ from .record.summary import Outcome, Summary
 from .run import Launch, Run
 from .setup import Setup
 
-_WORK = 2000  # steps of a packet between looks at whether the run is to stop
+# The kernel returns about this often to see whether the run is to stop, within these limits on a
+# packet's steps. Each return must wait for Python's lock, which other threads may hold.
+_MOMENT_S, _LEAST_WORK, _MOST_WORK = 0.04, 500, 40_000
 # In km at a tolerance of 1, each falling with the tolerance as its own error does. The first
 # guards the step's error estimate, which holds only over a small arc of the Earth. Within the
 # second, a parabola through a dipole's field is good to the tolerance.
@@ -54,6 +57,11 @@ class Tracer(Setup):
             packet[PACKET.rows(Run, name)] = value
         return packet
 
+    @cached_property
+    def _pace(self) -> list[int]:
+        """The steps that lately took a moment."""
+        return [4 * _LEAST_WORK]
+
     def _fly(self, phases: Phases, launches: np.ndarray) -> np.ndarray:
         """The kernel runs for moments at a time, so that a signal is soon seen."""
         words = np.zeros((len(Phase), PHASE_WORDS), np.int64)
@@ -70,7 +78,11 @@ class Tracer(Setup):
         ]
         while first < count or occupied.any():
             stop_if_asked()
-            first = _flight()(*tables, count, first, _WORK)
+            start = time.perf_counter()
+            first = _flight()(*tables, count, first, work := self._pace[0])
+            if not met.any() and occupied.any():  # all of that work was done
+                work = int(work * _MOMENT_S / (time.perf_counter() - start + 1e-9))
+                self._pace[0] = min(max(work, _LEAST_WORK), _MOST_WORK)
             if met.any():
                 gaps = packet[PACKET.rows(Gaps, "point")].T[met < 0]
                 assert self.plasma.supply is not None
