@@ -159,3 +159,10 @@ def test_the_summary_names_the_point_of_a_sweep():
         assert "MUF in MHz at ionosphere.critical_mhz 7: 1F2" in out
         assert "MUF in MHz at ionosphere.critical_mhz 9: 1F2" in out
         assert "MHz and ionosphere.critical_mhz" in out
+
+
+def test_orderly_rays_are_found_among_chaotic_ones_near_the_antipode():
+    keys = {"transmitter": "IO91", "receiver": "QF56", "frequency_mhz": 14, "field": "none"}
+    keys |= {"time": "2026-03-20T08:00Z", "ionosphere": {"model": "iri", "f107": 140}}
+    rays = raytrace.link(keys | {"hops": "auto"}, store="summary").rays
+    assert (abs(rays["elevation_deg"][rays["hops"] == 9] - 6.2) < 0.3).any()

@@ -38,6 +38,7 @@ _MOST_ROUNDS = 40
 _SPREAD = 2.0  # the sky is searched this many times as far aside as any ray is seen to turn
 _LEAST_STEEP_DEG, _WIDEST_ASIDE_DEG = 10.0, 90.0
 _ANTIPODAL_KM = 400.0  # how far a ray that has gone halfway round may have drifted, unseen
+_NEAR_KM, _LOST_KM = 100.0, 1e4  # a miss that is near, and the spread of a cell that loses a ray
 _MOST_STRIPS = 30  # on each side of the plane
 
 
@@ -291,6 +292,10 @@ class Sky:
             along = cells["values"][..., 0]
             slope = np.fmin.reduce(abs(np.diff(along, axis=1)).reshape(-1, 6), axis=1)
             weakness = np.nan_to_num(slope, nan=_SPIKE_KM) / cells["half"][:, 0]
+            # Among chaotic rays a slope means little, so a cell must also be orderly and come near.
+            misses = np.hypot(along, cells["values"][..., 1]).reshape(-1, 9)
+            weakness *= 1 + np.fmin.reduce(misses, axis=1) / _NEAR_KM
+            weakness *= 1 + np.nan_to_num(np.ptp(along, axis=(1, 2)), nan=_LOST_KM) / _SPIKE_KM
             order = np.lexsort([weakness, cells["line"]])
             spent, line = np.cumsum(cost[order]), cells["line"][order]
             spent -= (spent - cost[order])[np.searchsorted(line, line)]
