@@ -6,7 +6,7 @@ frequency_mhz: {start: 5, stop: 26, step: 0.25}
 time: 2026-03-20T12:00Z
 ionosphere: {model: iri, f107: 140}
 field: igrf
-collisions: standard
+collisions: atmosphere
 earth: wgs84
 hops: 2
 ground: wet

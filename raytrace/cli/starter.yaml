@@ -22,7 +22,7 @@ field: {model: dipole, equator_nt: 50000}
 # ionosphere: {model: iri, f107: 150}      # or {model: profile, file: sounding.csv}
 # field: igrf
 # time: 2026-03-20T12:00Z
-# collisions: standard
+# collisions: atmosphere
 
 # hops: 3
 # ground: sea             # wet, dry, perfect
