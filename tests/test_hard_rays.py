@@ -196,3 +196,11 @@ def test_threads_give_up_their_rays_when_a_run_ends():
     for thread in set(threading.enumerate()) - set(before):
         thread.join(60)
         assert not thread.is_alive()
+
+
+@pytest.mark.parametrize("seed", [358, 1110])
+def test_a_finely_tabulated_profile_is_followed_where_it_is_thin(seed):
+    findings = random_specs.Findings()
+    random_specs.check(random_specs.random_spec(seed, 8), seed, findings)
+    assert findings.faults == []
+    assert findings.counts["beyond"] < 0.01 * findings.counts["tame"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..kernel.medium.shape import Strata
 from ..kernel.medium.splines import Bins, Curve
 
 _MOST_BINS = 1 << 16
+_THIN = 0.01  # MHz²: X is below 1 here at every frequency
 
 
 def bins_of(knots: np.ndarray) -> Bins:
@@ -148,7 +149,7 @@ def _fitted(x: np.ndarray, y: np.ndarray, degree: int) -> tuple[np.ndarray, floa
 
 
 def _stretches(
-    heights: np.ndarray, values: np.ndarray, error: float, degree: int
+    heights: np.ndarray, values: np.ndarray, allowed: Callable[[np.ndarray], float], degree: int
 ) -> Iterator[tuple[int, int, np.ndarray | None]]:
     """The first and last knot of each smooth stretch, and its polynomial if it has inner knots."""
     waiting = [(0, (len(heights) - 1) // 4)]
@@ -159,7 +160,7 @@ def _stretches(
             continue
         x, y = (a[low * 4 : high * 4 + 1] for a in (heights, values))
         coefficients, misfit = _fitted(x, y, min(degree, 3 + (high - low)))
-        if misfit > error:
+        if misfit > allowed(y):
             waiting += [((low + high) // 2, high), (low, (low + high) // 2)]
         else:
             yield low, high, coefficients
@@ -171,12 +172,21 @@ def rough_heights(heights: np.ndarray, values: np.ndarray, error: float) -> list
     A step's error estimate can be trusted on such a stretch, and cannot see a kink or a thin
     layer that lies between its points. Every fourth height is a knot.
     """
-    return [float(heights[4 * low]) for low, _, _ in _stretches(heights, values, error, 8) if low]
+    return [
+        float(heights[4 * low])
+        for low, _, _ in _stretches(heights, values, lambda _: error, 8)
+        if low
+    ]
 
 
-def strata_of(curve: Curve, knots: np.ndarray, error: float, reach: float) -> Strata:
-    """A stride may go past a stratum by a share `reach` of its width, or of its neighbour's."""
-    stretches = list(_stretches(*quartered(curve, knots[-1]), error, 7))
+def strata_of(curve: Curve, knots: np.ndarray, share: float, reach: float) -> Strata:
+    """Rays see the polynomials in place of the curve, so each fits to a share of its own values.
+
+    A stride may go past a stratum by a share `reach` of its width, or of its neighbour's.
+    """
+    stretches = list(
+        _stretches(*quartered(curve, knots[-1]), lambda y: share * (y.min() + _THIN), 7)
+    )
     ends = knots[[0, *(high for _, high, _ in stretches)]]
     table, widths = np.zeros((len(stretches), 12)), np.diff(ends)
     for row, width, (low, _, fitted) in zip(table, widths, stretches, strict=True):

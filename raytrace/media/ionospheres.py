@@ -94,12 +94,14 @@ def _fitted_profile(sources: Sources, model: models.Profile, number: int, misfit
     heights, plasma2 = sources[model].profile(number)
     curve = curves.fit_curve(heights, plasma2)
     breaks = curves.rough_heights(*curves.quartered(curve, heights[-1]), misfit * plasma2.max())
+    # A table that is fine and smooth has far more strata than breaks, and is quicker without them.
+    strata = curves.strata_of(curve, heights, 0.1 * misfit, 2 * misfit ** (1 / 3))
     return Plasma(
         kernel.Profile(curve),
         float(heights[0]),
         float(heights[-1]),
         breaks=curves.breaks_at(heights, breaks),
-        strata=curves.strata_of(curve, heights, misfit * plasma2.max(), 2 * misfit ** (1 / 3)),
+        strata=strata if len(strata.table) < 2 * len(breaks) + 8 else None,
     )
 
 
