@@ -12,7 +12,7 @@ from ..homing.shooting import Circuit
 from ..results.columns import Rows
 from ..results.modes import COUPLED
 from ..spec import Spec, origin_of
-from ..spec.axes import values_at
+from ..spec.axes import all_values
 from .link import LinkJob
 
 _LOWEST_MHZ, _HIGHEST_MHZ = 1.0, 60.0
@@ -73,7 +73,7 @@ class ForecastJob(LinkJob):
         for end in ("transmitter", "receiver"):
             if getattr(point, end).height_km > 0:
                 raise error((end, "height_km"), "forecast is for ends on the ground. Remove it.")
-        frequencies = values_at(axis, np.arange(len(axis)))
+        frequencies = all_values(axis)
         if frequencies.min() < _LOWEST_MHZ or frequencies.max() > _HIGHEST_MHZ:
             raise error(
                 ("frequency_mhz",), f"forecast covers {_LOWEST_MHZ:g} to {_HIGHEST_MHZ:g} MHz."

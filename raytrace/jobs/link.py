@@ -26,7 +26,7 @@ from ..media import reach
 from ..results.columns import OUTCOMES, Rows, taken
 from ..results.modes import COUPLED, ISOTROPIC, MAGNETOIONIC, mode_signs, mode_words
 from ..spec import Spec, origin_of
-from ..spec.axes import values_at
+from ..spec.axes import all_values, values_at
 from .rays import level_columns, ray_columns
 
 _MOST_FREQUENCIES = 1_000_000
@@ -37,10 +37,6 @@ _LOSSES = ("spreading_loss_db", "absorption_db", "ground_loss_db", "polarization
 
 def _coupled(spec: Spec) -> bool:
     return spec.mode == ("coupled",)
-
-
-def _frequencies(spec: Spec) -> np.ndarray:
-    return values_at(spec.frequency_mhz, np.arange(len(spec.frequency_mhz)))
 
 
 def _outcomes(circuit: Circuit, seen: Sightings, found: np.ndarray) -> Rows:
@@ -186,7 +182,7 @@ class LinkJob(Job):
     ) -> Rows:
         if self._frequency_count == 1:
             return self.layout.empty("mufs")
-        others = np.unique(np.delete(_frequencies(circuit.spec), numbers))
+        others = np.unique(np.delete(all_values(circuit.spec.frequency_mhz), numbers))
         rows, mufs = find_mufs(circuit, layer_floors(circuit), shots, others)
         order = np.argsort(rows)
         return self.completed("mufs", taken(rays, rows[order]) | {"muf_mhz": mufs[order]})

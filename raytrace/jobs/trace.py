@@ -21,7 +21,7 @@ from ..media.tracers import follows_the_ends, site_of
 from ..results.columns import Rows, joined
 from ..results.modes import COUPLED, MAGNETOIONIC, mode_signs, solvers_of
 from ..spec import Spec, Sweep, origin_of
-from ..spec.axes import values_at
+from ..spec.axes import all_values, values_at
 from ..spec.path import OWN_AXES
 from .rays import level_columns, ray_columns
 
@@ -35,7 +35,7 @@ def axis_table(sweep: Sweep, key: str) -> np.ndarray:
         each = (
             getattr(sweep[point], key) for point in range(0, len(sweep), len(sweep) // len(rows))
         )
-        rows = [values_at(axis, np.arange(len(axis))) for axis in each]
+        rows = [all_values(axis) for axis in each]
     return np.array(rows, bytes if key == "mode" else float).reshape(len(rows), -1)
 
 

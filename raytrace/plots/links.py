@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import matplotlib.dates
@@ -196,11 +195,10 @@ def _along_one_axis(figure: Figure, chosen: Slice, names: list[str], rows: np.nd
         return False
     elif along is None:
         _one_search(figure, result, rays)
+    elif along in ("name", "transmitter", "receiver"):
+        _paths(figure, result, rays, searches, along)
     elif along != "frequency_mhz":
-        moved = along == "name" or along in ("transmitter", "receiver")
-        (partial(_paths, figure, result) if moved else partial(_fading, figure))(
-            rays, searches, along
-        )
+        _fading(figure, rays, searches, along)
     elif geography.short_way(spec) < _OVERHEAD_KM and not (rays["layer"] == "direct").any():
         draw_vertical(figure, result, rays)
     else:

@@ -113,6 +113,10 @@ def values_at(axis: Values, index: np.ndarray) -> np.ndarray:
     return axis.at(index) if isinstance(axis, Range) else np.asarray(axis)[index]
 
 
+def all_values(axis: Values) -> np.ndarray:
+    return values_at(axis, np.arange(len(axis)))
+
+
 def as_written(axis: Any) -> Any:
     if isinstance(axis, Range):
         return axis.as_keys()
