@@ -18,7 +18,8 @@ import socket
 import time
 import uuid
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from copy import copy
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,9 @@ class Progress:
     rows: dict[str, int] = field(default_factory=dict)  # of each group, in those chunks
     sampled: int = 0  # rays whose samples are written
     spool: list[int] = field(default_factory=lambda: [_HEADER, _HEADER])  # its start and end
+
+    def copied(self) -> dict[str, Any]:
+        return {name: copy(value) for name, value in vars(self).items()}
 
 
 @cache
@@ -104,7 +108,7 @@ class PartialFile:
         self.layout, self.identity = layout, identity
         self.path = output.with_name(f"{output.name}.{uuid.uuid4().hex[:8]}.partial")
         self.progress = Progress(rows=dict.fromkeys(layout.groups, 0))
-        self._synced, self._synced_at = asdict(self.progress), time.monotonic()
+        self._synced, self._synced_at = self.progress.copied(), time.monotonic()
         self._hdf5 = Hdf5Layout([], {}, 0)
         self._counts: dict[str, int] | None = None
         earlier = self._earlier(resume)
@@ -117,7 +121,7 @@ class PartialFile:
                 f"{self.name}: cannot be written: {error.strerror}. Choose another with -o."
             ) from None
         _busy(self.descriptor)
-        self._saved = asdict(self.progress)
+        self._saved = self.progress.copied()
 
     def _earlier(self, resume: bool) -> Path | None:
         headers = {path: _header_of(path) for path in partial_files_of(self.output)}
@@ -203,7 +207,7 @@ class PartialFile:
 
     def save(self, sync: bool = False) -> None:
         """Record the progress. All that it counts must have been written."""
-        self._saved = asdict(self.progress)
+        self._saved = self.progress.copied()
         if sync or time.monotonic() > self._synced_at + _SYNC_SECONDS:
             self._sync()
         self._write_header()

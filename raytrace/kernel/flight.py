@@ -11,7 +11,7 @@ from typing import Any
 from numba import types
 
 from ..lanes import LANES, scalar
-from ..lanes.scalar import DOUBLES_AT, WORDS_AT, call_stage
+from ..lanes.scalar import DOUBLES_AT, WORDS_AT, call_stage, prefetch
 from .medium.readings import Gaps
 from .packet import PACKET, PHASE_WORDS, Phase
 from .ray.state import Ray
@@ -88,6 +88,11 @@ def _fly(
                     for row in range(_IN_COUNT):
                         packet[_IN + row * LANES + lane] = launches[row * count + first]
                     first += 1
+            # The processor cannot foresee so many streams.
+            for row in range(_IN_COUNT):
+                prefetch(launches, row * count + first + LANES)
+            for row in range(_OUT_COUNT):
+                prefetch(summaries, row * count + first)
             run(_LAUNCH)
         elif not lanes_of(_OCCUPIED):
             break

@@ -6,7 +6,9 @@ from enum import IntEnum
 from pathlib import Path
 
 from ..lanes.stage import Layout
+from .medium.cells import Cell
 from .medium.readings import Carrier, Gaps
+from .ray.ladder import Ladder
 from .ray.state import Ray, Step
 from .record.keeping import Totals
 from .record.samples import Sampling
@@ -16,9 +18,10 @@ from .wave.guide import Guide
 from .wave.state import Polarization, Turn
 
 PACKET = Layout(
-    (Run, Carrier, Gaps, Ray, Step, Polarization, Turn, Guide, Totals, Sampling, Outcome),
+    (Run, Carrier, Gaps, Ray, Step, Polarization, Turn, Guide, Totals, Sampling, Outcome, Cell,
+     Ladder),
     source=Path(__file__).parent,
-)
+)  # fmt: skip
 
 
 class Phase(IntEnum):

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..lanes.stage import Callee, Stage
-from .medium import readings
+from .medium import cells, readings
+from .medium.fields import Harmonics
 from .packet import PACKET, Phase
 from .ray import (
     confining,
@@ -24,17 +25,21 @@ from .ray import (
     vacuum,
 )
 from .ray import rk4 as rk4_ray
-from .record import keeping, landings, legs, samples, summary
+from .record import curves, keeping, landings, legs, samples, summary, writing
 from .setup import Setup
 from .wave import coupled, frenet, ground, guide, modes, passages, qia, turning
 from .wave import rk4 as rk4_wave
 
 # The shares of the tolerance that one step's error estimate may use. The estimates are of lower
 # order than the steps, so these are calibrated: see scripts/campaign.py.
-_RAY_SHARE, _MODE_SHARE = 0.1, 0.012
+_RAY_SHARE, _CELL_SHARE, _MODE_SHARE = 0.1, 0.35, 0.012
 # A step may start this share of its length short of a break. The O and X rays' error estimate
 # hardly sees what that costs, so they get less.
 _RAY_SLACK, _MODE_SLACK = 0.03, 0.005
+# At a tolerance of 1, a cell's polynomials hold this share of it beyond its sides. Their error
+# grows as the fourth power of that. Steps are planned to use these parts of it, upward and sideways.
+_RAY_MARGIN, _MODE_MARGIN, _PLANNED, _LATTICE_PLANNED = 0.4, 0.1, 0.8, 0.45
+_ROUGH_FIELD = 5e-4  # above this tolerance, eight digits of the field are enough
 
 stage: Callable[..., Any] = partial(Stage, PACKET)
 Phases = dict[Phase, list[Stage]]
@@ -67,6 +72,9 @@ class Stages:
         self.strata = setup.plasma.strata if plane else None
         if self.strata:
             self.strata = self.strata._replace(radius=setup.earth.radius)
+        self.grid = None if setup.solver == "rk4" else setup.plasma.by_cells
+        margin = _MODE_MARGIN if self.by_mode else _RAY_MARGIN
+        self.margin = margin * min(setup.tolerance, 0.01) ** 0.25
 
     def _medium(self, paths_only: bool) -> readings.Medium:
         s = self.setup
@@ -78,44 +86,77 @@ class Stages:
             return stage(readings.plasma, s.earth, s.plasma.model, timed, bool(s.plasma.supply))
 
         bends = s.solver == "rk4" and s.tilted and not paths_only
+        roughly = isinstance(s.field, Harmonics) and s.tolerance > _ROUGH_FIELD
         return readings.Medium(
             plasma(False),
             plasma(bool(s.plasma.motion) and not paths_only),
             reading(bends, readings.force_slope, s.earth, s.plasma.model),
             reading(self.by_mode or not paths_only, readings.gyro, s.field),
+            reading(not (self.by_mode or paths_only), readings.gyros, s.field, roughly),
             reading(self.by_mode, readings.gyro_slope, s.field),
             reading(self.lossy and not paths_only, readings.damping, s.earth, s.collisions),
+        )
+
+    def _in_cell(self, medium: readings.Medium, paths_only: bool) -> readings.Medium:
+        """The medium as a step reads it."""
+        s = self.setup
+        if not self.grid:
+            return medium
+
+        def plasma(timed: bool, by_spline: Any) -> Any:
+            waves = getattr(s.plasma.model, "disturbances", ())
+            return stage(cells.plasma, s.earth, self.grid, waves, self.margin, timed, by_spline)
+
+        return medium._replace(
+            plasma=plasma(False, medium.plasma),
+            timed_plasma=plasma(not paths_only, medium.timed_plasma),
         )
 
     def _mode_node(self, medium: readings.Medium) -> Any:
         return stage(magnetoionic.mode_node, medium) if self.by_mode else None
 
-    def _path(self, medium: readings.Medium, node_at: Any, tables: Tables) -> dict[str, Any]:
-        """The stages that move the ray, by name."""
-        s, plasma = self.setup, self.setup.plasma
+    def _plan(self) -> Stage:
+        plasma = self.setup.plasma
+        if self.setup.solver == "rk4":
+            return stage(rk4_ray.plan)
+        if self.strata:
+            return stage(planning.plan, None, (), None, 0.0)
+        slack, lattice = _MODE_SLACK if self.by_mode else _RAY_SLACK, plasma.lattice
+        if self.grid and lattice:
+            slack = _PLANNED * self.margin
+            lattice = lattice._replace(leeway=_LATTICE_PLANNED * self.margin / self.grid.plasma.x.per_cell)
+        return stage(planning.plan, plasma.break_table(), plasma.seams, lattice, slack)
+
+    def _attempt(self, medium: readings.Medium, node_at: Any) -> Stage:
+        s = self.setup
         if s.solver == "rk4":
-            plan, attempt = stage(rk4_ray.plan), stage(rk4_ray.attempt, medium)
-        elif self.strata:
-            plan = stage(planning.plan, None, (), None, 0.0)
-            attempt = stage(strata.attempt, medium, self.strata, _RAY_SHARE)
-        else:
-            slack = _MODE_SLACK if self.by_mode else _RAY_SLACK
-            plan = stage(planning.plan, plasma.break_table(), plasma.seams, plasma.lattice, slack)
-            if self.by_mode:
-                attempt = stage(magnetoionic.attempt, node_at, _MODE_SHARE)
-            else:
-                attempt = stage(nystrom.attempt, medium, _RAY_SHARE, s.tilted)
-        plans = [plan]
+            return stage(rk4_ray.attempt, medium)
+        if self.strata:
+            return stage(strata.attempt, self.strata, _RAY_SHARE)
+        if self.by_mode:
+            return stage(magnetoionic.attempt, node_at, _MODE_SHARE)
+        share = _CELL_SHARE if self.grid else _RAY_SHARE
+        return stage(nystrom.attempt, medium, s.order, share, s.tilted)
+
+    def _path(self, anywhere: readings.Medium, paths_only: bool, tables: Tables) -> dict[str, Any]:
+        """The stages that move the ray, by name."""
+        s, plasma, plans = self.setup, self.setup.plasma, [self._plan()]
+        node_at = self._mode_node(medium := self._in_cell(anywhere, paths_only))
+        enter = stage(edges.enter, anywhere, self._mode_node(anywhere), plasma.region)
         if tables.corrections:
             plans.append(stage(steps.shorten_to, stage(coupled.room, tables.corrections)))
         if s.solver == "guide":
             plans.append(stage(steps.shorten_to, stage(guide.room)))
-        stepper = s.solver if s.solver in ("rk4", "modes") else "adaptive"
+        if self.grid:
+            load = stage(cells.load, s.earth, self.grid, not paths_only)
+            plans.append(stage(planning.take_cell, load, medium, node_at))
+        attempt = self._attempt(medium, node_at)
+        stepper = s.solver if s.solver in ("rk4", "modes") else "strata" if self.strata else "nystrom"
         return {
             "launch": [stage(readings.tune), stage(moving.launch, tables.sites or s.site)],
             "coast": stage(vacuum.coast, s.earth),
             "land": stage(vacuum.land, s.earth),
-            "enter": [stage(edges.entering), stage(edges.enter, medium, node_at, plasma.region)],
+            "enter": [stage(edges.entering), enter],
             "try": [*plans, attempt, stage(confining.confine, s.earth, plasma.region)],
             "advance": stage(moving.advance, s.earth, stepper, s.tilted),
             "leaving": stage(edges.leaving),
@@ -148,8 +189,8 @@ class Stages:
 
     @cached_property
     def _paths_only(self) -> Phases:
-        node_at = self._mode_node(medium := self._medium(paths_only=True))
-        path = self._path(medium, node_at, Tables())
+        path = self._path(anywhere := self._medium(paths_only=True), True, Tables())
+        node_at = self._mode_node(medium := self._in_cell(anywhere, paths_only=True))
         return {
             Phase.LAUNCH: path["launch"],
             Phase.COAST: [path["coast"], path["land"]],
@@ -161,8 +202,9 @@ class Stages:
 
     def _whole(self, sink: samples.Sink | None, tables: Tables) -> Phases:
         s, by_mode = self.setup, self.by_mode
-        node_at = self._mode_node(medium := self._medium(paths_only=False))
-        path, solver = self._path(medium, node_at, tables), self._solver(medium, node_at, tables)
+        path = self._path(anywhere := self._medium(paths_only=False), False, tables)
+        node_at = self._mode_node(medium := self._in_cell(anywhere, paths_only=False))
+        solver = self._solver(medium, node_at, tables)
         one_mode = s.solver in ("modes", "guide")
         unequal = self.lossy and not one_mode  # whether the two modes within a ray lose unequally
         features = {
@@ -191,9 +233,10 @@ class Stages:
             return [stage(formula, *models)] if sink else []
 
         def sampled(mark: Callable[..., None], incident: bool = False) -> list[Stage]:
-            return [stage(mark), *written(samples.write_marked, s.earth, medium, sink, incident)]
+            return [stage(mark), *written(writing.write_marked, s.earth, anywhere, sink, incident)]
 
         onward = solver.to_sample() if sink else None
+        smooth, glides = not s.plasma.breaks, s.solver == "adaptive" and not self.lossy
         return {
             Phase.LAUNCH: [
                 *path["launch"],
@@ -213,14 +256,16 @@ class Stages:
                 stage(passages.enter, s.launched),
                 *solver.begin,
                 stage(keeping.add_edge, has),
-                *written(samples.date_earlier, sink),
+                *written(writing.date_earlier, sink),
                 *sampled(samples.mark_entry),
             ],
             Phase.STEP: [
                 *path["try"],
                 *surveys,
                 *solver.through_step,
-                *written(samples.write_step, s.earth, medium, onward, sink, by_mode, s.tilted),
+                *written(curves.write_places, s.earth, medium, sink, by_mode, smooth),
+                *(written(curves.write_glides, medium, sink, s.tilted) if glides else []),
+                *written(writing.write_step, s.earth, medium, onward, sink, by_mode, s.tilted),
                 stage(samples.count_step),
                 stage(keeping.add_step, has, by_mode),
                 path["advance"],

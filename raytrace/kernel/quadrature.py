@@ -46,6 +46,12 @@ def running_integrals(values: Sequence[Any]) -> list[Any]:
     return [_apply(row, values) for row in _RUNNING[:-1]] + [integral(values)]
 
 
+def slopes(values: Sequence[Any]) -> list[Any]:
+    """That polynomial's, at each point."""
+    changes = [value - values[2] for value in values]
+    return [_apply((*row[:2], 0, *row[3:]), changes) for row in _SLOPES]
+
+
 def integral_error(values: Sequence[Scalar]) -> Scalar:
     """Roughly, the error of `integral`, if the Legendre series falls off evenly."""
     return legendre(values, 4) ** 2 / (abs(integral(values)) + 1e-30)

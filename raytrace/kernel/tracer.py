@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import RunError
-from ..lanes import Vec, loader
+from ..lanes import Vec, loader, plain
 from ..lanes.trees import map_leaves
 from ..stopping import stop_if_asked
-from .medium.readings import Gaps, density_at
+from .medium.place import Place
+from .medium.readings import Gaps
 from .packet import PACKET, PHASE_WORDS, Phase
 from .phases import Phases, Stages, Tables
 from .record.landings import LANDING_COLUMNS, Landings
@@ -126,7 +127,7 @@ class Tracer(Setup):
         if self.plasma.supply:
             self.plasma.supply(points.reshape(-1, 3))
         r, shape = Vec(*np.moveaxis(points, -1, 0)), points.shape[:-1]
-        density = density_at(self.earth, self.plasma.model, r)[0]
+        density = plain(self.plasma.model.density(Place(self.earth, r)))
         field = [np.broadcast_to(part, shape) for part in self.field.at(r)]
         return np.broadcast_to(density, shape), np.stack(field, axis=-1)
 

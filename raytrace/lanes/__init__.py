@@ -29,16 +29,16 @@ from .functions import (
     unit,
     where,
 )
-from .lookup import prefetch, put, reduce_runs, take, take_run
-from .real import LANES, NO, YES, Mask, Real
-from .records import Record, Writes, slot
+from .lookup import each_lane, prefetch, put, put_run, reduce_runs, take, take_run
+from .real import LANE, LANES, NO, YES, Mask, Real
+from .records import Record, Writes, slot, table
 from .stage import subroutine
 from .trees import KEEP
 
 __all__ = [
-    "KEEP", "LANES", "NO", "YES", "Complex", "Jet", "Locals", "Mask", "Real", "Record", "Scalar",
-    "Vec", "Writes", "atan2", "clip", "combine", "conj", "cross", "dot", "exp", "floor", "horner",
-    "if_any", "log", "maximum", "minimum", "nearest", "norm", "plain", "prefetch", "put", "real",
+    "KEEP", "LANE", "LANES", "NO", "YES", "Complex", "Jet", "Locals", "Mask", "Real", "Record", "Scalar",
+    "Vec", "Writes", "atan2", "clip", "combine", "conj", "cross", "dot", "each_lane", "exp", "floor", "horner",
+    "if_any", "log", "maximum", "minimum", "nearest", "norm", "plain", "prefetch", "put", "put_run", "real",
     "reduce_runs", "repeat", "rough_atan2", "rough_power", "sign", "sincos", "slope", "slot",
-    "sqrt", "square", "subroutine", "take", "take_run", "unit", "where", "while_any",
+    "sqrt", "square", "subroutine", "table", "take", "take_run", "unit", "where", "while_any",
 ]  # fmt: skip

@@ -12,7 +12,7 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 
 from .memory import INT, POINTER
-from .real import BUILDER, Mask, code
+from .real import Mask, building, code
 
 _SIGNATURE = ir.FunctionType(INT, [POINTER] * 3)
 #: LLVM may turn these into calls of the C library.
@@ -40,11 +40,8 @@ def lane_module(
     function.attributes.add("nounwind")
     for argument in function.args[1:]:
         argument.add_attribute("noalias")
-    token = BUILDER.set(builder := ir.IRBuilder(function.append_basic_block()))
-    try:
+    with building(builder := ir.IRBuilder(function.append_basic_block())):
         builder.ret(emit(*function.args).bits())
-    finally:
-        BUILDER.reset(token)
     # Without this attribute, a run of stores of zero becomes a call of memset or bzero.
     return llvm.parse_assembly(str(module).replace(" nounwind", ' nounwind "no-builtins"'))
 

@@ -6,7 +6,9 @@ index within the array.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -14,40 +16,29 @@ import numpy as np
 from llvmlite import ir
 
 from .algebra import Scalar, map_parts
-from .memory import DOUBLE, INT, POINTER, load, offset, scratch
-from .real import DOUBLES, INTS, LANES, Real, code, vector
+from .memory import DOUBLE, INT, load, offset, prefetch_at, scratch
+from .real import DOUBLES, INTS, LANES, Mask, Real, code, vector
+from .trees import map_leaves
 
 _QUAD = ir.VectorType(DOUBLE, 4)
 
 
-def _shuffle(a: ir.Value, b: ir.Value, order: list[int]) -> ir.Value:
+def shuffle(a: ir.Value, b: ir.Value, order: list[int]) -> ir.Value:
     return code().shuffle_vector(a, b, ir.Constant(ir.VectorType(INT, len(order)), order))
 
 
-def _transpose(a: ir.Value, b: ir.Value, c: ir.Value, d: ir.Value) -> list[ir.Value]:
-    columns = []
-    for half in ([0, 1, 4, 5], [2, 3, 6, 7]):
-        ac, bd = _shuffle(a, c, half), _shuffle(b, d, half)
-        columns += [_shuffle(ac, bd, [0, 4, 2, 6]), _shuffle(ac, bd, [1, 5, 3, 7])]
-    return columns
-
-
-def _join(parts: list[ir.Value]) -> ir.Value:
-    if len(parts) == 1:
-        return parts[0]
-    left, right = _join(parts[: len(parts) // 2]), _join(parts[len(parts) // 2 :])
-    return _shuffle(left, right, list(range(2 * left.type.count)))
-
-
 def _by_entry(quads: list[ir.Value]) -> list[Real]:
-    """From a run of four entries for each lane, to four numbers."""
-    blocks = [_transpose(*quads[first : first + 4]) for first in range(0, LANES, 4)]
-    return [Real(_join(list(parts))) for parts in zip(*blocks, strict=True)]
+    """From a run of four entries for each of the eight lanes, to four numbers."""
+    a, b, c, d = (shuffle(quads[n], quads[n + 2], list(range(8))) for n in (0, 1, 4, 5))
+    pairs = [[first + n for n in (0, 8, 2, 10, 4, 12, 6, 14)] for first in (0, 1)]
+    halves = [(shuffle(a, b, order), shuffle(c, d, order)) for order in pairs]
+    blocks = [[first + n for n in (0, 1, 4, 5, 8, 9, 12, 13)] for first in (0, 2)]
+    return [Real(shuffle(*half, order)) for order in blocks for half in halves]
 
 
-def _spread(value: ir.Value, kind: ir.VectorType) -> ir.Value:
+def spread(value: ir.Value, kind: ir.VectorType) -> ir.Value:
     single = code().insert_element(ir.Constant(kind, ir.Undefined), value, INT(0))
-    return _shuffle(single, single, [0] * kind.count)
+    return shuffle(single, single, [0] * kind.count)
 
 
 class Lookup:
@@ -56,7 +47,7 @@ class Lookup:
 
     def __getitem__(self, index: int) -> Real:
         """One entry, in every lane."""
-        return Real(_spread(load(offset(self.pointer, DOUBLE, index), DOUBLE), DOUBLES))
+        return Real(spread(load(offset(self.pointer, DOUBLE, index), DOUBLE), DOUBLES))
 
     def pointers(self, index: Real, shift: Real | float = 0) -> list[ir.Value]:
         """`shift` is the same in every lane, so calls that share an index share most work."""
@@ -80,29 +71,53 @@ def take(table: Any, index: Scalar) -> Scalar:
     return Real(value)
 
 
-def take_run(table: Any, index: Scalar, length: int) -> tuple[Scalar, ...]:
+def take_run(table: Any, index: Scalar, length: int, shift: int = 0) -> tuple[Scalar, ...]:
     """Each lane's own run of entries. They are loaded four at a time, which beats a gather."""
     if isinstance(table, np.ndarray):
-        return tuple(take(table, index + n) for n in range(length))
+        return tuple(take(table, index + (shift + n)) for n in range(length))
     run = []
     for done in range(0, length, 4):
-        run += _by_entry([load(pointer, _QUAD) for pointer in table.pointers(index, done)])
+        run += _by_entry([load(pointer, _QUAD) for pointer in table.pointers(index, shift + done)])
     return tuple(run)
 
 
-def _each_lane(body: Callable[[ir.Value], Any]) -> Any:
-    """A loop over the lanes, which is far shorter code than one copy of its body for each."""
+@contextmanager
+def _lane_by_lane() -> Iterator[ir.Value]:
+    """A loop over the lanes' numbers, which is far shorter code than a copy of its body for each."""
     builder = code()
     before, inside, after = builder.block, *(builder.append_basic_block() for _ in range(2))
     builder.branch(inside)
     builder.position_at_end(inside)
     lane = builder.phi(INT)
-    found, following = body(lane), builder.add(lane, INT(1))
+    yield lane
+    following = builder.add(lane, INT(1))
     lane.add_incoming(INT(0), before)
     lane.add_incoming(following, builder.block)
     builder.cbranch(builder.icmp_signed("<", following, INT(LANES)), inside, after)
     builder.position_at_end(after)
-    return found
+
+
+def _spilled(x: Real | float) -> ir.Value:
+    code().store(vector(x), cell := scratch(DOUBLES))
+    return cell
+
+
+def _own(lane: ir.Value, kind: ir.VectorType, cell: ir.Value) -> Real:
+    """One lane's part of a spilled number, throughout a vector."""
+    return Real(spread(load(offset(cell, DOUBLE, lane), DOUBLE), kind))
+
+
+@contextmanager
+def each_lane(lanes: Mask, values: Any) -> Iterator[Any]:
+    """Run the body for each of these lanes in turn, with its own values in every lane.
+
+    The lanes are then free to stand for something else, such as the samples of that one ray.
+    """
+    builder, cells = code(), map_leaves(_spilled, values)
+    with _lane_by_lane() as lane:
+        chosen = builder.trunc(builder.lshr(lanes.bits(), lane), ir.IntType(1))
+        with builder.if_then(chosen):
+            yield map_leaves(partial(_own, lane, DOUBLES), cells)
 
 
 def reduce_runs(
@@ -120,33 +135,31 @@ def reduce_runs(
     builder, indices = code(), scratch(INTS)
     builder.store(builder.fptosi(vector(index), INTS), indices)
 
-    def spilled(x: Real) -> ir.Value:
-        builder.store(x.value, cell := scratch(DOUBLES))
-        return cell
-
-    cells = [[map_parts(spilled, weight) for weight in row] for row in weights]
-
-    def one_lane(lane: ir.Value) -> Any:
+    cells = [[map_parts(_spilled, weight) for weight in row] for row in weights]
+    with _lane_by_lane() as lane:
         start = offset(table.pointer, DOUBLE, load(offset(indices, INT, lane), INT))
 
         def run_at(shift: int) -> Real:
             return Real(load(offset(start, DOUBLE, shift), _QUAD))
 
-        def spread(cell: ir.Value) -> Real:
-            return Real(_spread(load(offset(cell, DOUBLE, lane), DOUBLE), _QUAD))
-
         def kept(x: Real) -> ir.Value:
             builder.store(x.value, offset(cell := scratch(_QUAD, LANES), _QUAD, lane))
             return cell
 
-        own = ([map_parts(spread, cell) for cell in row] for row in cells)
-        return map_parts(kept, formula(run_at, *own))
+        own = ([map_parts(partial(_own, lane, _QUAD), cell) for cell in row] for row in cells)
+        runs = map_parts(kept, formula(run_at, *own))
 
     def entries(cell: ir.Value) -> list[Real]:
         return _by_entry([load(offset(cell, _QUAD, lane), _QUAD) for lane in range(LANES)])
 
-    columns = map_parts(entries, _each_lane(one_lane))
+    columns = map_parts(entries, runs)
     return [map_parts(itemgetter(entry), columns) for entry in range(4)]
+
+
+def put_run(table: Lookup, index: Real, value: Real | float, shift: Real | float = 0) -> None:
+    """Store the lanes one after another, from the first lane's index on. More are to follow."""
+    code().store(vector(value), start := table.pointers(index, shift)[0], align=8)
+    prefetch_at(offset(start, DOUBLE, 4 * LANES))
 
 
 def put(table: Lookup, index: Real, value: Real | float, shift: Real | float = 0) -> None:
@@ -156,7 +169,5 @@ def put(table: Lookup, index: Real, value: Real | float, shift: Real | float = 0
 
 def prefetch(table: Lookup, index: Real, shift: Real | float) -> None:
     """Ask for entries that will be written soon. These may lie beyond the array."""
-    kind = ir.FunctionType(ir.VoidType(), [POINTER, INT, INT, INT])
-    function = code().module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
     for pointer in table.pointers(index, shift):
-        code().call(function, [pointer, INT(1), INT(3), INT(1)])
+        prefetch_at(pointer)

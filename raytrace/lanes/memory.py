@@ -23,6 +23,13 @@ def load(pointer: ir.Value, kind: ir.Type) -> ir.Value:
     return code().load(pointer, align=4 if kind == INT else 8, typ=kind)
 
 
+def prefetch_at(pointer: ir.Value) -> None:
+    """Ask for memory that will be written soon. It need not exist."""
+    kind = ir.FunctionType(ir.VoidType(), [pointer.type, INT, INT, INT])
+    function = code().module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+    code().call(function, [pointer, INT(1), INT(3), INT(1)])
+
+
 def scratch(kind: ir.Type, count: int = 1) -> ir.Value:
     """Room on the stack, for as long as the function runs."""
     with code().goto_entry_block():

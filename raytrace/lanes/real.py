@@ -6,6 +6,8 @@ every lane computes the same bits and NaN compares as IEEE 754 says.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any
@@ -19,27 +21,37 @@ BITS = ir.VectorType(ir.IntType(1), LANES)
 INTS = ir.VectorType(ir.IntType(32), LANES)
 LONGS = ir.VectorType(ir.IntType(64), LANES)
 
-BUILDER: ContextVar[ir.IRBuilder] = ContextVar("builder")
+_BUILDER: ContextVar[ir.IRBuilder] = ContextVar("builder")
 
 
 def code() -> ir.IRBuilder:
     """The builder of the function being compiled."""
-    return BUILDER.get()
+    return _BUILDER.get()
+
+
+@contextmanager
+def building(builder: ir.IRBuilder) -> Iterator[None]:
+    """Send the instructions that formulas write to this builder."""
+    token = _BUILDER.set(builder)
+    try:
+        yield
+    finally:
+        _BUILDER.reset(token)
 
 
 @lru_cache(maxsize=4096)
 def splat(kind: ir.VectorType, value: float) -> ir.Constant:
-    return ir.Constant(kind, [value] * LANES)
+    return ir.Constant(kind, [value] * kind.count)
 
 
-def vector(x: Real | float) -> ir.Value:
-    return x.value if isinstance(x, Real) else splat(DOUBLES, float(x))
+def vector(x: Real | float, kind: ir.VectorType = DOUBLES) -> ir.Value:
+    return x.value if isinstance(x, Real) else splat(kind, float(x))
 
 
 def intrinsic(name: str, *arguments: ir.Value) -> Real:
-    """Call the LLVM intrinsic `llvm.<name>` on vectors of doubles."""
+    """Call the LLVM intrinsic `llvm.<name>` on vectors of floating-point numbers."""
     kind = arguments[0].type
-    full_name = f"llvm.{name}.v{kind.count}f64"
+    full_name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
     module = code().module
     function = module.globals.get(full_name) or ir.Function(
         module, ir.FunctionType(kind, [kind] * len(arguments)), full_name
@@ -144,15 +156,15 @@ class Real(Arithmetic):
         if isinstance(other, Real) and other.factors:
             return intrinsic("fmuladd", *other.factors, self.value)
         if self.factors:
-            return intrinsic("fmuladd", *self.factors, vector(other))
-        return Real(code().fadd(self.value, vector(other)))
+            return intrinsic("fmuladd", *self.factors, vector(other, self.value.type))
+        return Real(code().fadd(self.value, vector(other, self.value.type)))
 
     def __mul__(self, other: Any) -> Any:
         if self.yields_to(other):
             return NotImplemented
         if not isinstance(other, Real) and other in (0, 1):
             return self if other else 0.0
-        factors = (self.value, vector(other))
+        factors = (self.value, vector(other, self.value.type))
         return Real(code().fmul(*factors), factors)
 
     def __neg__(self) -> Real:
@@ -184,3 +196,7 @@ class Real(Arithmetic):
 
     def __ge__(self, other: Real | float) -> Mask:
         return self._compare(">=", other)
+
+
+#: Each lane's own number, from 0.
+LANE = Real(ir.Constant(DOUBLES, [float(lane) for lane in range(LANES)]))

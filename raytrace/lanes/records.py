@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar
 from llvmlite import ir
 
 from .flow import Variables
+from .lookup import Lookup
 from .memory import load_rows, rows_at, store_rows
 from .real import Mask
 from .trees import leaves
@@ -41,6 +42,19 @@ class _Slot:
 def slot(initial: Any = 0.0) -> Any:
     """Declare a record's field, by its shape and first value. On the class it gives its rows."""
     return _Slot(initial)
+
+
+class _Table(_Slot):
+    def __get__(self, record: Record | None, owner: type) -> Any:
+        return self if record is None else Lookup(rows_at(record.start, 0.0, self.first))
+
+
+def table(length: int) -> Any:
+    """Declare a field that has this many entries for each lane, one lane's after another's.
+
+    It is read with `take` and written with `put`. Its record cannot be `reset`.
+    """
+    return _Table((0.0,) * length)
 
 
 class Record(Variables):

@@ -11,8 +11,8 @@ from numba import types
 from numba.extending import intrinsic
 
 from . import compiler
-from .memory import POINTER
-from .real import BUILDER
+from .memory import POINTER, prefetch_at
+from .real import building
 
 DOUBLES_AT = types.CPointer(types.float64)
 WORDS_AT = types.CPointer(types.int64)
@@ -22,17 +22,25 @@ def _call_stage(_: Any, start: Any, packet: Any, parameters: Any) -> Any:
     """The lanes that the stage at an address returns. All three arguments are integers."""
 
     def lower(_context: Any, builder: Any, _signature: Any, addresses: Any) -> Any:
-        token = BUILDER.set(builder)
-        try:
+        with building(builder):
             pointers = (builder.inttoptr(address, POINTER) for address in addresses)
             return compiler.call(*pointers, POINTER(None))
-        finally:
-            BUILDER.reset(token)
 
     return types.int32(types.int64, types.int64, types.int64), lower
 
 
+def _prefetch(_: Any, table: Any, index: Any) -> Any:
+    """Ask for an entry that will be needed soon. It may lie beyond the table."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        with building(builder):
+            prefetch_at(builder.gep(arguments[0], [arguments[1]]))
+
+    return types.void(DOUBLES_AT, types.int64), lower
+
+
 call_stage: Any = intrinsic(_call_stage)
+prefetch: Any = intrinsic(_prefetch)
 
 
 def object_code(

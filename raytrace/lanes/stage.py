@@ -13,9 +13,8 @@ A formula that is no subroutine may return a mask, and otherwise is taken to ret
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, cached_property
 from itertools import accumulate, count
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
@@ -148,21 +147,34 @@ class Stage(Callee):
     """A formula with its models, compiled and ready to be called through `words`."""
 
     def __init__(self, layout: Layout, formula: Callable[..., Any], *models: Any) -> None:
-        self.layout, self.formula, self.models = layout, formula, models
-        words = [word for leaf in leaves(models) for word in _words(leaf)]
-        self._parameters = np.array(words, dtype=np.int64)
+        self.layout, self.formula = layout, formula
         name = f"{formula.__module__}.{formula.__qualname__}{_shape(models)}"
-        address = loader.address(name, layout.source, self.machine_code)
+        self.models = models
+        self._bind(loader.address(name, layout.source, self.machine_code))
+
+    def _bind(self, address: int) -> None:
+        words = [word for leaf in leaves(self.models) for word in _words(leaf)]
+        self._parameters = np.array(words, dtype=np.int64)
         self.words = (address, self._parameters.ctypes.data)
 
+    @cached_property
+    def _held(self) -> frozenset[int]:
+        """The ids of its models, and of those of its subroutines."""
+        inner = (model._held for model in self.models if isinstance(model, Stage))
+        return frozenset(map(id, self.models)).union(*inner)
+
     def swapping(self, new: dict[int, Any]) -> Stage:
-        """This stage, with the models whose ids are given replaced, in its subroutines too."""
-        models = [
+        """This stage, with the models whose ids are given replaced by others of the same shape."""
+        if self._held.isdisjoint(new):
+            return self
+        other = Stage.__new__(Stage)
+        other.layout, other.formula = self.layout, self.formula
+        other.models = tuple(
             model.swapping(new) if isinstance(model, Stage) else new.get(id(model), model)
             for model in self.models
-        ]
-        same = all(map(operator.is_, models, self.models))
-        return self if same else Stage(self.layout, self.formula, *models)
+        )
+        other._bind(self.words[0])
+        return other
 
     def _emit(self, packet: ir.Value, parameters: ir.Value, room: ir.Value) -> Mask:
         position = count()

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernel.medium.fields import Harmonics
+from ..lanes.singles import packed
 
 _RADIUS_KM = 6371.2
 
@@ -71,4 +72,4 @@ def harmonics(time: datetime, highest: int = 13) -> Harmonics:
         for n in range(m, degree + 1):
             leading = math.prod(range(1, 2 * n, 2)) / math.factorial(n - m)
             flat += [part * leading for w in weights[m, n] for part in (w.real, -w.imag)]
-    return Harmonics(_RADIUS_KM, degree, np.array(flat))
+    return Harmonics(_RADIUS_KM, degree, np.array(flat), packed(np.array(flat)))

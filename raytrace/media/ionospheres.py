@@ -163,6 +163,7 @@ def _fitted_iri(model: models.Iri, time: datetime, scale: iri.Scaling) -> Plasma
         breaks=curves.breaks_at(levels, levels.tolist()),
         stretch=atlas.model.stretch,
         lattice=iri_grid.LATTICE,
+        by_cells=atlas.model,
         longest_step=2 * math.radians(iri_grid.SPACING_DEG) * RADIUS_KM,
         supply=atlas.supply,
     )

@@ -60,7 +60,7 @@ class SplineAxis:
         if np.ptp(steps) < 1e-9 * steps[0]:
             return EvenAxis(float(x[0]), (len(x) - 1) / (x[-1] - x[0]), len(x) - 2.0)
         cells = np.column_stack(
-            [x[:-1], interval_ends(x), np.zeros((len(x) - 1, 2)), *self.splines[:3]]
+            [x[:-1], interval_ends(x), np.diff(x), np.zeros(len(x) - 1), *self.splines[:3]]
         )
         return UnevenAxis(bins_of(x), cells)
 

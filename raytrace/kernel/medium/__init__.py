@@ -1,1 +1,4 @@
-"""The Earth, and the density, field and collisions at a point. It owns `Carrier` and `Gaps`."""
+"""The Earth, and the density, field and collisions at a point.
+
+It owns `Carrier`, `Gaps` and `Cell`.
+"""

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from itertools import count
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
-from ...lanes import Complex, Scalar, Vec, dot, sqrt
+from ...lanes import Complex, Scalar, Vec, dot, norm, singles, sqrt
+
+# Degrees of the harmonics of a component, which are one more than those of the potential.
+_DIPOLE, _LAST_STRONG = 2, 4
 
 
 class Field(Protocol):
@@ -29,6 +33,22 @@ class Dipole(NamedTuple):
         )
 
 
+def _harmonics(u: Vec, degrees: range, highest: int, weight: Callable[[int], Scalar]) -> Vec:
+    """Some degrees of the sum in `Harmonics`, without its factor |u|."""
+    u2, first = dot(u, u), 0
+    total, turn = Vec(0.0, 0.0, 0.0), Complex(1.0, 0.0)
+    for m in range(degrees.stop):
+        sums: list[Scalar] = [0.0] * 6
+        before, Q = 0.0, 1.0
+        for n in range(m, degrees.stop):
+            if n in degrees:
+                sums = [x + Q * weight(first + 6 * (n - m) + k) for k, x in enumerate(sums)]
+            before, Q = Q, Q * u.z - before * u2 * ((n * n - m * m) / (4 * n * n - 1))
+        total = total + Vec(*sums[0::2]) * turn.re + Vec(*sums[1::2]) * turn.im
+        turn, first = turn * Complex(u.x, u.y), first + 6 * (highest + 1 - m)
+    return total
+
+
 class Harmonics(NamedTuple):
     """Each Cartesian component as a sum of exterior spherical harmonics.
 
@@ -40,18 +60,25 @@ class Harmonics(NamedTuple):
     radius: Scalar  # a
     degree: int
     weights: Any  # for each m, then each n ≥ m: real and imaginary parts for x, y and z
+    rough_weights: Any  # the same as `singles.packed`
+
+    def _sum(self, u: Vec, last: int) -> Vec:
+        return _harmonics(u, range(_DIPOLE, last + 1), self.degree, self.weights.__getitem__)
 
     def at(self, r: Vec) -> Vec:
         u = r * (self.radius / dot(r, r))
-        u2 = dot(u, u)
-        weights = (self.weights[index] for index in count())
-        total, turn = Vec(0.0, 0.0, 0.0), Complex(1.0, 0.0)
-        for m in range(self.degree + 1):
-            sums: list[Scalar] = [0.0] * 6
-            before, Q = 0.0, 1.0
-            for n in range(m, self.degree + 1):
-                sums = [partial + Q * next(weights) for partial in sums]
-                before, Q = Q, Q * u.z - before * u2 * ((n * n - m * m) / (4 * n * n - 1))
-            total = total + Vec(*sums[0::2]) * turn.re + Vec(*sums[1::2]) * turn.im
-            turn = turn * Complex(u.x, u.y)
-        return total * sqrt(u2)
+        return self._sum(u, self.degree) * norm(u)
+
+    def roughly_at(self, points: tuple[Vec, Vec]) -> tuple[Vec, ...]:
+        """At two points for little more than the cost of one, to about a part in 10⁸.
+
+        The higher degrees are small, so they are summed at single precision.
+        """
+        both = [r * (self.radius / dot(r, r)) for r in points]
+        degrees, weight = range(_LAST_STRONG + 1, self.degree + 1), self.rough_weights
+        pair = Vec(*map(singles.paired, *both))
+        weak = _harmonics(pair, degrees, self.degree, partial(singles.single, weight))
+        return tuple(
+            (self._sum(u, _LAST_STRONG) + weak.map(partial(singles.parted, which=n))) * norm(u)
+            for n, u in enumerate(both)
+        )

@@ -115,12 +115,15 @@ class Disturbance(NamedTuple):
         return 1 + strength * sincos(phase)[1]
 
 
+def disturbed(density: Scalar, disturbances: tuple[Disturbance, ...], place: Place) -> Scalar:
+    for disturbance in disturbances:
+        density = density * disturbance.factor(place)
+    return density
+
+
 class Disturbed(NamedTuple):
     background: Ionosphere
     disturbances: tuple[Disturbance, ...]
 
     def density(self, place: Place) -> Scalar:
-        density = self.background.density(place)
-        for disturbance in self.disturbances:
-            density = density * disturbance.factor(place)
-        return density
+        return disturbed(self.background.density(place), self.disturbances, place)

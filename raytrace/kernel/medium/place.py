@@ -8,9 +8,11 @@ from __future__ import annotations
 
 from functools import cached_property
 
-from ...lanes import Jet, Scalar, Vec, dot, sincos, slope
+from ...lanes import Complex, Jet, Mask, Scalar, Vec, conj, dot, horner, sincos, slope, sqrt
 from . import earth as figure
 from .earth import Earth
+
+_ARCSINE = (1, 1 / 6, 3 / 40, 15 / 336)  # over its argument, in the square of that
 
 
 class Place:
@@ -51,6 +53,37 @@ class Place:
         x, y, _ = self._r
         eastward = Vec(-y, x, 0.0) / (x * x + y * y + 1e-12)
         return self._coordinate(figure.longitude(self._up), eastward)
+
+    @cached_property
+    def _per_axial(self) -> Scalar:
+        """One over the distance from the Earth's axis."""
+        return 1 / sqrt(self._r.x**2 + self._r.y**2 + 1e-12)
+
+    @cached_property
+    def meridian(self) -> Complex:
+        """The cosine and the sine of the longitude."""
+        return Complex(self._r.x, self._r.y) * self._per_axial
+
+    @cached_property
+    def parallel(self) -> Complex:
+        """The same of the latitude."""
+        up = self._up
+        return Complex(up.x * self.meridian.re + up.y * self.meridian.im, up.z)
+
+    def offsets(self, meridian: Complex, parallel: Complex, scale: Scalar) -> tuple[Jet, Jet, Mask]:
+        """The longitude and latitude from another place's, in radians times a scale.
+
+        They hold only within a few degrees. The mask is false where they might mislead.
+        """
+        turns = self.meridian * conj(meridian), self.parallel * conj(parallel)
+        east, north = (z.im * scale * horner(_ARCSINE, z.im * z.im) for z in turns)
+        (x, y), (level, z) = self.meridian, self.parallel
+        radius = self._earth.meridian_radius(self._up) + self._height
+        return (
+            self._coordinate(east, Vec(-y, x, 0.0) * (self._per_axial * scale)),
+            self._coordinate(north, Vec(-z * x, -z * y, level) * (scale / radius)),
+            turns[0].re > 0,
+        )
 
     def along(self, axis: Vec) -> Jet:
         """The Earth-centred coordinate on a unit axis, in km."""

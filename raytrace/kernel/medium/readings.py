@@ -14,6 +14,7 @@ from ...lanes import (
     NO,
     YES,
     Jet,
+    Mask,
     Record,
     Scalar,
     Vec,
@@ -28,7 +29,7 @@ from ...lanes import (
 from ..run import VECTOR, Run
 from .collisions import Collisions
 from .earth import Earth
-from .fields import Field
+from .fields import Field, Harmonics
 from .ionospheres import Ionosphere
 from .place import Place
 
@@ -69,16 +70,22 @@ class Reading(NamedTuple):
     shift: Scalar  # ½ ∂X/∂t, a second
 
 
-def density_at(
-    earth: Earth, model: Ionosphere, r: Vec, timed: bool = False
-) -> tuple[Scalar, Vec, Scalar]:
-    """f_p², its gradient, and its rate of change if it is `timed`."""
-    place = Place(earth, r, timed)
-    density = model.density(place)
-    return plain(density), place.gradient(density), slope(density, "time")
+READING = Reading(0.0, VECTOR, 0.0)
 
 
-@subroutine(takes=(VECTOR,), gives=Reading(0.0, VECTOR, 0.0))
+def reading_of(carrier: Carrier, place: Place, density: Scalar) -> Reading:
+    """From the f_p² that a model gives at a place."""
+    X = density * carrier.X_scale
+    return Reading(plain(X), place.gradient(X * -0.5), 0.5 * slope(X, "time"))
+
+
+def note_gaps(gaps: Gaps, lanes: Mask, r: Vec, value: Scalar) -> None:
+    """A model that is built as rays need it gives NaN where it is not built yet."""
+    with if_any(lanes := lanes & ~(value >= 0) & ~gaps.met):
+        gaps.update(lanes, met=YES, point=r)
+
+
+@subroutine(takes=(VECTOR,), gives=READING)
 def plasma(
     gaps: Writes[Gaps],
     carrier: Carrier,
@@ -88,14 +95,11 @@ def plasma(
     has_gaps: bool,
     r: Vec,
 ) -> Reading:
-    """A model that `has_gaps` gives NaN where it is not built yet."""
-    density, gradient, rate = density_at(earth, model, r, timed)
+    density = model.density(place := Place(earth, r, timed))
     if has_gaps:
         # A lane that has never held a ray is at the Earth's centre, or nowhere.
-        with if_any(lanes := ~(density >= 0) & (square(r) > 0) & ~gaps.met):
-            gaps.update(lanes, met=YES, point=r)
-    scale = carrier.X_scale
-    return Reading(density * scale, gradient * (-0.5 * scale), 0.5 * rate * scale)
+        note_gaps(gaps, square(r) > 0, r, plain(density))
+    return reading_of(carrier, place, density)
 
 
 def _moving(r: Vec, along: Vec) -> Vec:
@@ -115,6 +119,13 @@ def gyro(carrier: Carrier, model: Field, r: Vec) -> Vec:
     return model.at(r) * carrier.Y_scale
 
 
+@subroutine(takes=(VECTOR, VECTOR), gives=(VECTOR, VECTOR))
+def gyros(carrier: Carrier, model: Field, roughly: bool, a: Vec, b: Vec) -> tuple[Vec, ...]:
+    if roughly and isinstance(model, Harmonics):
+        return tuple(field * carrier.Y_scale for field in model.roughly_at((a, b)))
+    return gyro(carrier, model, a), gyro(carrier, model, b)
+
+
 @subroutine(takes=(VECTOR, VECTOR), gives=VECTOR)
 def gyro_slope(carrier: Carrier, model: Field, r: Vec, along: Vec) -> Vec:
     return model.at(_moving(r, along * carrier.Y_scale)).map(lambda part: slope(part, "s"))
@@ -132,5 +143,6 @@ class Medium(NamedTuple):
     timed_plasma: Callable[[Vec], Reading]
     force_slope: Callable[[Vec, Vec], Vec]  # the force's derivative at a point along a vector
     gyro: Callable[[Vec], Vec]  # the vector Y
+    gyros: Callable[[Vec, Vec], tuple[Vec, Vec]]  # the same at two points
     gyro_slope: Callable[[Vec, Vec], Vec]
     damping: Callable[[Vec, Scalar], Scalar]  # Z = ν/ω, at a point that has this X

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...lanes import Scalar, Vec, atan2, dot, minimum, sqrt, where
+from ...lanes import Scalar, Vec, atan2, dot, minimum, sign, sqrt, where
 from ..run import FAR
 from . import earth as figure
 from .earth import unwrapped
-from .grids import Stretch
+from .grids import Stretch, StretchedGrid
 from .ionospheres import Ionosphere
 from .splines import Bins, EvenAxis, UnevenAxis
 
@@ -69,9 +69,10 @@ class Lattice(NamedTuple):
     longitudes: EvenAxis | UnevenAxis
     latitudes: EvenAxis | UnevenAxis
     middle: Scalar  # longitudes are taken within half a turn of this one
+    leeway: Scalar = 0.0  # radians: how far from one of them a step may start or end
 
-    def time_to_next(self, up: Vec, velocity: Vec, passed: Scalar) -> Scalar:
-        """Roughly, the group path to the next one that lies beyond the group path `passed`.
+    def limited(self, h: Scalar, up: Vec, velocity: Vec, passed: Scalar) -> Scalar:
+        """A step, cut to end on the next one that lies beyond the group path `passed`.
 
         `velocity` is in radians about the Earth's centre for each km.
         """
@@ -80,14 +81,14 @@ class Lattice(NamedTuple):
         longitude = unwrapped(figure.longitude(up) + passed * eastward, self.middle)
         northward = dot(velocity, north)
         latitude = figure.latitude(up) + passed * northward
-        times = []
         for axis, x, speed in (
             (self.longitudes, longitude, eastward),
             (self.latitudes, latitude, northward),
         ):
-            low, high = axis.knots_around(x)
-            times.append(abs(where(speed > 0, high - x, x - low)) / (abs(speed) + 1e-30))
-        return passed + minimum(*times)
+            low, high = axis.knots_around(x + sign(speed) * self.leeway)
+            ahead, speed = abs(where(speed > 0, high - x, x - low)), abs(speed) + 1e-30
+            h = where(ahead + self.leeway < (h - passed) * speed, passed + ahead / speed, h)
+        return h
 
 
 class Breaks(NamedTuple):
@@ -122,6 +123,7 @@ class Plasma:
     strata: Strata | None = None  # with these, a ray that keeps to its plane needs no breaks
     seams: tuple[Vec, ...] = ()  # the normals of planes through the Earth's axis that end steps
     lattice: Lattice | None = None
+    by_cells: StretchedGrid | None = None  # the undisturbed model, if steps may read it by cells
     longest_step: float = math.inf
     region: Region | None = None
     #: For a model that is built as rays need it, this builds it around some Earth-centred

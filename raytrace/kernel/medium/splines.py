@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ...lanes import (
@@ -64,19 +64,41 @@ class EvenAxis(NamedTuple):
         low = self.first + floor((x - self.first) * self.per_cell) / self.per_cell
         return low, low + 1 / self.per_cell
 
-    def basis(self, x: Scalar) -> tuple[Scalar, list[Scalar]]:
-        """The first of the four cubic B-splines that reach x, and their values there."""
+    def cell(self, x: Scalar) -> tuple[Scalar, Scalar]:
+        """The first of the four cubic B-splines that reach x, and x as a share of that cell."""
         scaled = (x - self.first) * self.per_cell
         cell = floor(clip(plain(scaled), 0.0, self.last_cell))
-        t = scaled - cell
-        rows = ((1, -3, 3, -1), (4, 0, -6, 3), (1, 3, 3, -3), (0, 0, 0, 1))
-        powers = (1.0, t, t * t, t * t * t)
-        return cell, [combine([c / 6 for c in row], powers) for row in rows]
+        return cell, scaled - cell
+
+    def basis(self, x: Scalar) -> tuple[Scalar, list[Scalar]]:
+        """That first B-spline, and the values of the four."""
+        cell, t = self.cell(x)
+        return cell, even_basis(t)
+
+
+def even_basis(t: Scalar) -> list[Scalar]:
+    """The four evenly spaced B-splines of a cell, at a share t of it."""
+    rows = ((1, -3, 3, -1), (4, 0, -6, 3), (1, 3, 3, -3), (0, 0, 0, 1))
+    return [combine([c / 6 for c in row], (1.0, t, t * t, t * t * t)) for row in rows]
+
+
+def _even_cubic(weights: Sequence[Scalar]) -> tuple[Scalar, ...]:
+    """The sum of four evenly spaced B-splines, in powers of the share of their cell."""
+    a, b, c, d = weights
+    bend, later = (a + c) * 0.5 - b, (b + d) * 0.5 - c
+    return b + bend * (1 / 3), (c - a) * 0.5, bend, (later - bend) * (1 / 3)
+
+
+def _uneven_cubic(row: Sequence[Scalar], weights: Sequence[Scalar]) -> tuple[Scalar, ...]:
+    """The same in a cell of an `UnevenAxis`, in powers of the distance from its start."""
+    changes = [weight - weights[3] for weight in weights[:3]]
+    first, *rest = (combine(changes, row[4 + power :: 4]) for power in range(4))
+    return first + weights[3], *rest
 
 
 class UnevenAxis(NamedTuple):
     bins: Bins
-    cells: Any  # rows of 16: the cell's start and end, two blanks, and three B-splines as cubics
+    cells: Any  # rows of 16: the cell's start, end and width, a blank, and three B-splines as cubics
 
     def knots_around(self, x: Scalar) -> tuple[Scalar, Scalar]:
         row = self.bins.row(self.cells, 16, x)[1]
@@ -104,6 +126,14 @@ class Surface(NamedTuple):
 
         return combine(in_y, reduce_runs(self.coefficients, i * self.x_stride + j, across, in_x))
 
+    def piece(self, x: Scalar, y: Scalar) -> tuple[tuple[Scalar, Scalar], Any]:
+        """On even axes: a point as shares of its cell, and a cubic in y for each B-spline in x."""
+        assert isinstance(self.x, EvenAxis) and isinstance(self.y, EvenAxis)
+        (i, x), (j, y) = self.x.cell(x), self.y.cell(y)
+        corner = i * self.x_stride + j
+        runs = [take_run(self.coefficients, corner, 4, a * self.x_stride) for a in range(4)]
+        return (x, y), tuple(map(_even_cubic, runs))
+
 
 class Volume(NamedTuple):
     """A tensor product of cubic B-splines, with z the fastest axis of the coefficients."""
@@ -115,8 +145,9 @@ class Volume(NamedTuple):
     y_stride: int
     coefficients: Any
 
-    def at(self, x: Scalar, y: Scalar, z: Scalar) -> Scalar:
-        (i, in_x), (j, in_y), (k, in_z) = self.x.basis(x), self.y.basis(y), self.z.basis(z)
+    def _weights(self, x: Scalar, y: Scalar, k: Scalar) -> list[Scalar]:
+        """Those of four B-splines in z from number k on, in the column at x and y."""
+        (i, in_x), (j, in_y) = self.x.basis(x), self.y.basis(y)
         corner = i * self.x_stride + j * self.y_stride + k
 
         def across(run_at: Callable[[int], Scalar], in_x: Any, in_y: Any) -> Scalar:
@@ -125,4 +156,33 @@ class Volume(NamedTuple):
             )
             return combine(in_x, (combine(in_y, row) for row in rows))
 
-        return combine(in_z, reduce_runs(self.coefficients, corner, across, in_x, in_y))
+        return reduce_runs(self.coefficients, corner, across, in_x, in_y)
+
+    def at(self, x: Scalar, y: Scalar, z: Scalar) -> Scalar:
+        k, in_z = self.z.basis(z)
+        return combine(in_z, self._weights(x, y, k))
+
+    def _level(self, z: Scalar) -> tuple[Scalar, tuple[Scalar, ...]]:
+        assert isinstance(self.z, UnevenAxis)
+        return self.z.bins.row(self.z.cells, 16, z)
+
+    def column(self, x: Scalar, y: Scalar, z: Scalar) -> tuple[Scalar, ...]:
+        """The cubic in the distance from the floor of a point's cell, straight through it."""
+        k, row = self._level(z)
+        return _uneven_cubic(row, self._weights(x, y, k))
+
+    def piece(self, x: Scalar, y: Scalar, z: Scalar) -> tuple[Scalar, Scalar, Iterator[Any]]:
+        """The floor and the depth of a point's cell, and a polynomial for each B-spline in x.
+
+        Those are over the powers of the distance from the floor, and then of y as in a `Surface`.
+        """
+        assert isinstance(self.x, EvenAxis) and isinstance(self.y, EvenAxis)
+        k, row = self._level(z)
+        corner = self.x.cell(x)[0] * self.x_stride + self.y.cell(y)[0] * self.y_stride + k
+
+        def cubic(a: int, b: int) -> tuple[Scalar, ...]:
+            shift = a * self.x_stride + b * self.y_stride
+            return _uneven_cubic(row, take_run(self.coefficients, corner, 4, shift))
+
+        lines = (zip(*(cubic(a, b) for b in range(4)), strict=True) for a in range(4))
+        return row[0], row[2], (tuple(map(_even_cubic, line)) for line in lines)

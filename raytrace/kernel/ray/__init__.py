@@ -1,1 +1,4 @@
-"""Where a ray goes: steppers, step control, edges and vacuum. It owns `Ray` and `Step`."""
+"""Where a ray goes: steppers, step control, edges and vacuum.
+
+It owns `Ray`, `Step` and `Ladder`.
+"""

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from ...lanes import Mask, Scalar, clip, combine, horner, maximum, minimum, sign, sqrt, where
 from ..quadrature import POINTS, derivative, integral, legendre, running_integrals
-from .nystrom import ENDS, ERRORS, NODES, ROWS
+from .pairs import SIXTH
 from .planning import time_to
 from .steps import LEVER
 
 _WIDEST_CHANGE = 0.3  # of the speed in a stride by quadrature, as a share of the two ends' sum
-_SLOWEST = 0.01  # below this speed, a small error in it would matter to the integral
+SLOWEST = 0.01  # below this speed, a small error in it would matter to the integral
 _SHORT_OF = 0.97  # a stride aims at this share of its time, so as not to overrun it
 
 
@@ -96,7 +96,7 @@ def by_quadrature(stratum: Stratum, now: Climb, h: Scalar) -> tuple[Climb, Scala
     # The first term that the rule gets wrong is made of products of the last that it sees.
     second, third, fourth = (abs(legendre(excess, degree)) for degree in (2, 3, 4))
     error = length * (fourth + 0.3 * third) * (fourth + third + 0.3 * second + abs(skew) ** 3)
-    suits = (abs(skew) < _WIDEST_CHANGE) & (minimum(first, last) > _SLOWEST) & (error < 1e30)
+    suits = (abs(skew) < _WIDEST_CHANGE) & (minimum(first, last) > SLOWEST) & (error < 1e30)
     return end, error, suits & (end.time - now.time <= h / _SHORT_OF)
 
 
@@ -111,27 +111,31 @@ def _time_across(stratum: Stratum, now: Climb) -> Scalar:
 
 
 def by_motion(stratum: Stratum, now: Climb, h: Scalar) -> tuple[Climb, Scalar]:
-    """The same by one step of the pair in `nystrom.py`."""
+    """The same by one step of a Runge–Kutta–Nyström pair."""
     h = minimum(_time_across(stratum, now), h)
     rises, lifts = [0.0], [stratum.lift(now.rise)]
-    for node, row in zip(NODES[1:], (*ROWS, ENDS[0]), strict=True):
+    for node, row in zip(SIXTH.nodes[1:], (*SIXTH.rows, SIXTH.for_r), strict=True):
         rises.append((now.speed * node + combine(row, lifts) * h) * h)
         lifts.append(stratum.lift(now.rise + rises[-1]))
 
     def total(values: list[Scalar]) -> Scalar:
-        return combine(ENDS[1], values) * h
+        return combine(SIXTH.for_p, values) * h
 
     speed, area = now.speed + total(lifts), now.rise * h + total(rises)
-    moment = (0.5 * now.rise * h + total([x * t for x, t in zip(rises, NODES, strict=True)])) * h
+    moment = (0.5 * now.rise * h + total([x * t for x, t in zip(rises, SIXTH.nodes, strict=True)])) * h
     virial = total([x * lift for x, lift in zip(rises, lifts, strict=True)])
+    # A ray that grazes a peak magnifies any drift in p² + X, so that is undone by the least change.
+    rise, lift = now.rise + rises[-1], lifts[-1]
+    repair = 0.5 * (speed * speed - stratum.speed2(rise)) / (speed**2 + (LEVER * lift) ** 2 + 1e-9)
     end = Climb(
         now.time + h,
-        now.rise + rises[-1],
-        speed,
-        lifts[-1],
+        rise + repair * LEVER**2 * lift,
+        speed - repair * speed,
+        lift,
         now.sweep + total([stratum.inverse2(now.rise + rise) for rise in rises]),
         now.action + rises[-1] * speed - virial,
         now.area + area,
         now.moment + now.time * area + moment,
     )
-    return end, (abs(combine(ERRORS[0], lifts)) * h + LEVER * abs(combine(ERRORS[1], lifts))) * h
+    of_rise, of_speed = (abs(combine(weights, lifts)) for weights in SIXTH.errors)
+    return end, (of_rise * h + LEVER * of_speed) * h

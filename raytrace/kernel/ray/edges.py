@@ -27,7 +27,7 @@ from ..status import Status
 from .magnetoionic import ModeNode
 from .state import Node, Ray, Step, magnetized, plasma_node
 
-_FIRST_STEP = 0.4  # of the longest
+_FIRST_STEP = 0.22  # of the longest
 _MOST_ROUNDS = 100
 
 

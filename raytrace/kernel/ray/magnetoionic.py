@@ -63,7 +63,6 @@ def _dense(rates: list[Vec]) -> tuple[Vec, ...]:
         bulge - early * 2.0 - late,
         early + late - bulge * 2.0,
         bulge,
-        Vec(0.0, 0.0, 0.0),
     )
 
 
@@ -98,6 +97,6 @@ def attempt(step: Writes[Step], run: Run, ray: Ray, node_at: ModeNode, share: Sc
         forces.append(node.force)
         torques.append(_torque(node))
     step.end, step.end_momentum = node, ray.momentum + combine(_A[-1], torques) * h
-    step.path, step.wave_path = _dense(velocities), _dense(forces)
+    step.path, step.wave_path = (*_dense(velocities), VECTOR, VECTOR, VECTOR), _dense(forces)
     judge(step, run, ray, in_km(combine(_ERROR, velocities), combine(_ERROR, forces)) * h, share)
     _settle(step, ray, node_at)

@@ -165,13 +165,13 @@ def arrival(run: Run, ray: Ray, rising: Mask) -> tuple[Mask, Scalar]:
 
 
 def advance(
-    ray: Writes[Ray], run: Run, step: Step, earth: Earth, solver: str, tilted: bool
+    ray: Writes[Ray], run: Run, step: Step, earth: Earth, stepper: str, tilted: bool
 ) -> None:
     """Move the rays to the ends of their accepted steps, and stop those that end there."""
     lanes, end = step.good, step.end
-    if tilted and solver != "rk4":
+    if tilted and stepper != "rk4":
         ray.update(lanes, momentum=where(step.cut, cross(end.r, end.p), step.end_momentum))
-    if solver == "adaptive":
+    if stepper == "nystrom":
         end = project(end, ray.momentum, where(step.cut, 0.0, 1.0))
     ray.update(lanes, apex=maximum(step.apex, ray.apex), hop_apex=maximum(step.apex, ray.hop_apex))
     on_surface = lanes & step.cut & ~step.outside
@@ -190,6 +190,6 @@ def advance(
 
     going = lanes & ray.inside
     ray.stop(going & (ray.height > run.ceiling) & (dot(end.velocity, ray.up) > 0), Status.ESCAPED)
-    if solver == "modes":
+    if stepper == "modes":
         ray.stop(going & (dot(end.p, end.p) > _RESONANT * (1 + end.X)), Status.RESONANCE)
     ray.stop(going & ray.inside & (ray.tau > ray.path_limit - 1e-9), Status.PATH_LIMIT)

@@ -1,30 +1,13 @@
-"""The isotropic ray, d²r/dτ² = −½∇X, by the Runge–Kutta–Nyström pair RKN6(4)6FM.
-
-The coefficients are those of Dormand, El-Mikkawy and Prince (1987).
-"""
+"""The isotropic ray, d²r/dτ² = −½∇X, by one of the Runge–Kutta–Nyström pairs in `pairs.py`."""
 
 from __future__ import annotations
 
 from ...lanes import KEEP, Scalar, Vec, Writes, combine, cross, dot, maximum, norm
 from ..medium.readings import Medium
 from ..run import Run
+from .pairs import PAIRS
 from .state import Node, Ray, Step, plasma_node
-from .steps import LEVER, hermite_path, in_km, judge, restored
-
-NODES = (0, 1 / 10, 3 / 10, 7 / 10, 17 / 25, 1)
-ROWS = (
-    (1 / 200,),
-    (-1 / 2200, 1 / 22),
-    (637 / 6600, -7 / 110, 7 / 33),
-    (225437 / 1968750, -30073 / 281250, 65569 / 281250, -9367 / 984375),
-)
-_B_R = (151 / 2142, 5 / 116, 385 / 1368, 55 / 168, -6250 / 28101, 0)
-_B_P = (151 / 2142, 25 / 522, 275 / 684, 275 / 252, -78125 / 112404, 1 / 12)
-_LOW_R = (1349 / 157500, 7873 / 50000, 192199 / 900000, 521683 / 2100000, -16 / 125, 0)
-_LOW_P = (1349 / 157500, 7873 / 45000, 27457 / 90000, 521683 / 630000, -2 / 5, 1 / 12)
-#: The weights for the position and for p at the step's end, and those for their errors.
-ENDS = _B_R[:-1], _B_P
-ERRORS = [[a - b for a, b in zip(*pair, strict=True)] for pair in ((_B_R, _LOW_R), (_B_P, _LOW_P))]
+from .steps import LEVER, in_km, judge, restored, smooth_path
 
 _DRIFT_WEIGHT = 5.0  # the drift is a true error, where the pair's is an overestimate
 _ROUNDING = 2e-14  # of p² + X, and of a position as a share of its radius
@@ -43,26 +26,29 @@ def _drift(start: Node, end: Node) -> Scalar:
 
 
 def attempt(
-    step: Writes[Step], run: Run, ray: Ray, medium: Medium, share: Scalar, tilted: bool
+    step: Writes[Step], run: Run, ray: Ray, medium: Medium, order: int, share: Scalar, tilted: bool
 ) -> None:
-    h, start = step.h, ray.here
+    pair, h, start = PAIRS[order], step.h, ray.here
     forces, torques = [start.force], [cross(start.r, start.force)]
-    for c, row in zip(NODES[1:], ROWS, strict=False):
+    for c, row in zip(pair.nodes[1:], pair.rows, strict=False):
         r = start.r + (start.p * c + combine(row, forces) * h) * h
         forces.append(medium.plasma(r).force)
         torques.append(cross(r, forces[-1]))
-    bend = combine(_B_R, forces) * h
+    bend = combine(pair.for_r, forces) * h
     end = plasma_node(medium, start.r + (start.p + bend) * h, start.p)
     forces.append(end.force)
     torques.append(cross(end.r, end.force))
-    p = start.p + combine(_B_P, forces) * h
+    p = start.p + combine(pair.for_p, forces) * h
     step.end = end = end._replace(p=p, velocity=p, Y=KEEP, Z=KEEP)
-    step.path = hermite_path(start, end, bend, h)
+    # The lower pair's stages say too little of the path between them to improve on a quintic.
+    wrinkles = [combine(weights, forces) * h for weights in pair.wrinkles if order > 6]
+    step.path = smooth_path(start, end, bend, h, *wrinkles)
     if tilted:
-        step.end_momentum = ray.momentum + combine(_B_P, torques) * h
+        step.end_momentum = ray.momentum + combine(pair.for_p, torques) * h
 
-    r_error, p_error = combine(ERRORS[0], forces) * (h * h), combine(ERRORS[1], forces) * h
-    judge(step, run, ray, maximum(_drift(start, end), in_km(r_error, p_error)), share)
+    r_error, p_error = (combine(weights, forces) * h for weights in pair.errors)
+    error = maximum(_drift(start, end), in_km(r_error * h, p_error))
+    judge(step, run, ray, error, share, order - 1)
 
 
 def project(node: Node, momentum: Vec, movable: Scalar) -> Node:

@@ -6,7 +6,10 @@ the step back to the exact crossing.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from ...lanes import (
+    KEEP,
     Locals,
     Mask,
     Scalar,
@@ -22,10 +25,13 @@ from ...lanes import (
     while_any,
 )
 from ..medium.ionospheres import POLAR_CORE_KM
+from ..medium.readings import Medium
 from ..medium.shape import Breaks, Lattice
 from ..run import FAR, Run
 from ..status import Status
+from .magnetoionic import ModeNode
 from .moving import plasma_bounds
+from .nystrom import project
 from .state import Ray, Step
 
 _MOST_STEPS = 200_000  # a ray that needs more has failed
@@ -34,6 +40,7 @@ _NEAR_GYRO = 0.15  # an O or X ray that sticks with Y² this near to 1 is at the
 _PASSED_KM = 1e-4  # a break or a meridian that is nearer than this is passed over
 _LEEWAY = 0.2  # no break is passed over from further than this share of its reach
 _OVERSHOOT, _OVERSHOOT_KM = 1.05, 0.1  # a step aims beyond a boundary, to be sure of reaching it
+_STRETCH = 1.1  # a step may be this much longer than was proposed, if it then ends on a surface
 _ON_SEAM_KM = 1e-9  # a ray that is this near to a seam has reached it
 
 
@@ -116,13 +123,34 @@ def plan(
         time_to(maximum(upper - height, 0.0), climb, lift),
         time_to(maximum(height - lower, 0.0), -climb, -lift),
     )
-    h = minimum(step.next_h, _OVERSHOOT * to_boundary + _OVERSHOOT_KM, ray.path_limit - ray.tau)
+    h = minimum(_OVERSHOOT * to_boundary + _OVERSHOOT_KM, ray.path_limit - ray.tau)
+    h = minimum(h, 2 * step.next_h)
     passed = slack * minimum(step.h, step.next_h)
-    if lattice is not None:
-        h = minimum(h, lattice.time_to_next(ray.up, here.velocity / radius, passed + _PASSED_KM))
     if seams:
         h = _to_seams(ray, seams, h)
     if breaks is not None:
         h = _to_break(ray, step, breaks, climb, lift, passed, h)
-    step.update(ray.inside, h=h)
+    if lattice is not None:
+        h = lattice.limited(h, ray.up, here.velocity / radius, passed + _PASSED_KM)
+    # A surface that is just too far for one step is reached by two like ones.
+    step.update(ray.inside, h=where(h > _STRETCH * step.next_h, 0.5 * h, h))
     return ray.inside
+
+
+def take_cell(
+    ray: Writes[Ray],
+    step: Step,
+    load: Callable[[Mask, Vec], Scalar],
+    medium: Medium,
+    node_at: ModeNode | None,
+) -> None:
+    """Take up the cell in which the step's middle lies, and read the start afresh from that."""
+    here, half = ray.here, 0.5 * step.h
+    load(ray.inside, here.r + (here.velocity + here.force * (0.5 * half)) * half)
+    # Where the last cell's polynomials were a little out, so is the ray's p.
+    if node_at is None:
+        X, force, shift = medium.timed_plasma(here.r)
+        here = project(here._replace(X=X, force=force, shift=shift), ray.momentum, 0.0)
+        ray.update(ray.inside, here=here._replace(Y=KEEP, Z=KEEP, plain_force=KEEP, excess=KEEP))
+    else:
+        ray.update(ray.inside, here=node_at(here.r, here.p)._replace(Z=KEEP))

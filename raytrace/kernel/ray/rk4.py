@@ -9,7 +9,7 @@ from ...lanes import Mask, Scalar, Writes, combine, minimum
 from ..medium.readings import Medium
 from ..run import Run
 from .state import Ray, Step, plasma_node
-from .steps import hermite_path
+from .steps import smooth_path
 
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 
@@ -32,5 +32,5 @@ def attempt(step: Writes[Step], ray: Ray, medium: Medium) -> None:
     start, h = ray.here, step.h
     velocity, force = mean_slope(lambda y: (y[1], medium.plasma(y[0]).force), (start.r, start.p), h)
     step.end = end = plasma_node(medium, start.r + velocity * h, start.p + force * h)
-    step.path = hermite_path(start, end, velocity - start.p, h)
+    step.path = smooth_path(start, end, velocity - start.p, h)
     step.good = ray.inside

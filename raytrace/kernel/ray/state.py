@@ -65,6 +65,7 @@ class Ray(Record):
     break_index = slot()  # which of the medium's breaks lies just below it
     leeway = slot()  # km: how far short of a break counts as being on it
     stride = slot(FAR)  # the group path of its next stride through strata
+    rungs = slot()  # how many of its `Ladder` are in use
 
     status = slot()
     alive = slot(NO)
@@ -99,14 +100,6 @@ def rate_polynomial(path: Sequence[Vec]) -> list[Vec]:
     return [c * (k + 1.0) for k, c in enumerate(path)]
 
 
-class Wrinkles(NamedTuple):
-    """What a step's quintic misses of a ray that has crossed several strata."""
-
-    even: Scalar  # the mean of the ray's height above it
-    odd: Scalar  # the mean of that times 2t − 1
-    p2: Scalar  # the ray's true mean of p²
-
-
 class Step(Record):
     """The step that is being tried. It runs over t from 0 to 1."""
 
@@ -119,11 +112,11 @@ class Step(Record):
     surface = slot()  # that surface's height
     rising = slot(NO)  # it meets that surface from below
     outside = slot(NO)  # it ends on the side of a regional grid
-    path = slot((VECTOR,) * 5)  # r(t) − r(0) = h t Σ cₖ tᵏ
-    wave_path = slot((VECTOR,) * 5)  # the same for p, which only an O or X ray needs
+    path = slot((VECTOR,) * 7)  # r(t) − r(0) = h t Σ cₖ tᵏ
+    wave_path = slot((VECTOR,) * 4)  # the same for p, which only an O or X ray needs
     inner = slot((NODE,) * 3)  # an isotropic ray leaves out their r and velocity
     end = slot(NODE)
-    wrinkles = slot(Wrinkles(0.0, 0.0, 0.0))
+    mean_p2 = slot()  # of the true ray, in a step through strata; 0 if it is not known
     end_momentum = slot(VECTOR)
     apex = slot()
 

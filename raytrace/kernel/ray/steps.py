@@ -9,6 +9,7 @@ from ...lanes import (
     Scalar,
     Vec,
     Writes,
+    combine,
     cross,
     dot,
     maximum,
@@ -17,7 +18,7 @@ from ...lanes import (
     rough_power,
     where,
 )
-from ..run import Run
+from ..run import VECTOR, Run
 from ..status import Status
 from .state import Node, Ray, Step
 
@@ -31,21 +32,31 @@ _NO_LENGTH = 1e-3  # in tolerances: a step so short always passes, as a vertical
 _MOST_REPAIR = 0.1  # a repair that would change p by more than this share is not made
 
 
-def hermite_path(start: Node, end: Node, bend: Vec, h: Scalar) -> tuple[Vec, ...]:
-    """The quintic that meets r, p and the force at both ends; r₁ = r₀ + h (p₀ + bend)."""
+def smooth_path(
+    start: Node, end: Node, bend: Vec, h: Scalar, even: Vec = VECTOR, odd: Vec = VECTOR
+) -> tuple[Vec, ...]:
+    """The curve that meets r, p and the force at both ends; r₁ = r₀ + h (p₀ + bend).
+
+    It is a quintic with two wrinkles on it. `even` is the mean of the ray's distance from that
+    quintic over h, and `odd` the mean of the same times 2t − 1.
+    """
     a0, a1, turn = start.force * h, end.force * h, end.p - start.p
+    even, odd = even * 140.0, odd * 1260.0  # the factors on (t − t²)³, and on that times 2t − 1
+    parts = bend, turn, a0, a1, even, odd
     return (
         start.p,
         a0 * 0.5,
-        bend * 10.0 - turn * 4.0 - a0 * 1.5 + a1 * 0.5,
-        bend * -15.0 + turn * 7.0 + a0 * 1.5 - a1,
-        bend * 6.0 - turn * 3.0 - a0 * 0.5 + a1 * 0.5,
+        combine((10, -4, -1.5, 0.5, 1, -1), parts),
+        combine((-15, 7, 1.5, -1, -3, 5), parts),
+        combine((6, -3, -0.5, 0.5, 3, -9), parts),
+        odd * 7.0 - even,
+        odd * -2.0,
     )
 
 
-def growth(error: Scalar) -> Scalar:
-    """The factor on h that brings a fifth-order error within bounds; small for NaN."""
-    factor = maximum(_SAFETY * rough_power(error, -0.2), _MOST_SHRINKING)
+def growth(error: Scalar, power: int = 5) -> Scalar:
+    """The factor on h that brings an error of this power of h within bounds; small for NaN."""
+    factor = maximum(_SAFETY * rough_power(error, -1 / power), _MOST_SHRINKING)
     return where(error < 1e30, minimum(factor, 1e3), _MOST_SHRINKING)
 
 
@@ -53,12 +64,12 @@ def in_km(r_error: Vec, p_error: Vec) -> Scalar:
     return norm(r_error) + LEVER * norm(p_error)
 
 
-def judge(step: Step, run: Run, ray: Ray, error_km: Scalar, share: Scalar) -> None:
+def judge(step: Step, run: Run, ray: Ray, error_km: Scalar, share: Scalar, power: int = 5) -> None:
     """Accept the step if its error is within a share of the tolerance, and propose the next."""
     # A ducted ray takes many more steps than its hops allow for, so its later ones get less.
     error = error_km * ray.overdue**2 / (share * ray.step_tolerance)
     good, wanted = error <= 1, step.next_h
-    proposal = minimum(step.h * growth(error), _MOST_GROWTH * wanted, run.longest_step)
+    proposal = minimum(step.h * growth(error, power), _MOST_GROWTH * wanted, run.longest_step)
     proposal = where(good & (step.h < _SHORTENED * wanted), maximum(proposal, wanted), proposal)
     step.good = ray.inside & good
     step.update(ray.inside, next_h=proposal)

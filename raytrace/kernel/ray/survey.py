@@ -17,7 +17,6 @@ from .magnetoionic import ModeNode
 from .state import UNCHANGED, Node, Ray, Step, plasma_node, rate_polynomial
 
 _QUARTERS = POINTS[1], POINTS[3]
-_LEAST_WRINKLED_KM = 0.01  # over a shorter step, rounding outweighs the wrinkles
 
 
 def _parabola(start: Any, middle: Any, end: Any, t: float) -> Any:
@@ -25,12 +24,12 @@ def _parabola(start: Any, middle: Any, end: Any, t: float) -> Any:
 
 
 def _gyro(run: Run, ray: Ray, step: Step, medium: Medium) -> list[Vec]:
-    """Y at the inner points. Over a short step it is a parabola."""
-    middle = medium.gyro(step.position(ray, 0.5))
-    quarters = Locals(Y=tuple(_parabola(ray.here.Y, middle, step.end.Y, t) for t in _QUARTERS))
+    """Y at the inner points and at the end. Over a short step it is a parabola."""
+    middle, end = medium.gyros(step.position(ray, 0.5), step.end.r)
+    quarters = Locals(Y=tuple(_parabola(ray.here.Y, middle, end, t) for t in _QUARTERS))
     with if_any(long := step.good & (step.h > run.short_step)):
-        quarters.update(long, Y=tuple(medium.gyro(step.position(ray, t)) for t in _QUARTERS))
-    return [quarters.Y[0], middle, quarters.Y[1]]
+        quarters.update(long, Y=medium.gyros(*(step.position(ray, t) for t in _QUARTERS)))
+    return [quarters.Y[0], middle, quarters.Y[1], end]
 
 
 def _shift(ray: Ray, step: Step, medium: Medium, motion: Motion, t: float, X: Scalar) -> Scalar:
@@ -43,18 +42,11 @@ def _shift(ray: Ray, step: Step, medium: Medium, motion: Motion, t: float, X: Sc
     return shift * X / (density + 1e-100)
 
 
-def _unwrinkled(ray: Ray, step: Step, inner: list[Vec]) -> tuple[list[Vec], Scalar]:
-    """p at the inner points with the wrinkles put back; and what X lacks there for a true ∫X dτ."""
-    even, odd, p2 = step.wrinkles
-    whole = step.h > _LEAST_WRINKLED_KM
-    scale, found = where(whole, 1 / step.h, 0.0), []
-    for t, p in zip(POINTS[1:-1], inner, strict=True):
-        # These are the slopes of u³ and u³ (2t − 1), each scaled to a mean of 1.
-        u, x = t * (1 - t), 2 * t - 1
-        slopes = -420 * u * u * x, 1260 * u * u * (2 * u - 3 * x * x)
-        found.append(p + ray.up * (combine(slopes, (even, odd)) * scale))
-    sampled = integral([square(p) for p in (ray.here.p, *found, step.end.p)])
-    return found, where(whole & ~step.cut, (sampled - p2) / integral((0, 1, 1, 1, 0)), 0.0)
+def _lacking(ray: Ray, step: Step, inner: list[Vec]) -> Scalar:
+    """What X lacks at the inner points of a step through strata, for a true ∫X dτ."""
+    sampled = integral([square(p) for p in (ray.here.p, *inner, step.end.p)])
+    lacking = (sampled - step.mean_p2) / integral((0, 1, 1, 1, 0))
+    return where((step.mean_p2 > 0) & ~step.cut, lacking, 0.0)
 
 
 def survey_end(step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode | None) -> None:
@@ -72,18 +64,18 @@ def survey(
     tilted: bool,
     motion: Motion,
     lossy: bool,
-    wrinkled: bool,
+    in_strata: bool,
 ) -> None:
     def damping(r: Vec, X: Scalar) -> Scalar:
         return medium.damping(r, X) if lossy else KEEP
 
     survey_end(step, ray, medium, None)
-    step.end = UNCHANGED._replace(Y=medium.gyro(step.end.r), Z=damping(step.end.r, step.end.X))
-    gyros = _gyro(run, ray, step, medium)
+    *gyros, last = _gyro(run, ray, step, medium)
+    step.end = UNCHANGED._replace(Y=last, Z=damping(step.end.r, step.end.X))
 
     start, rates, nodes = ray.here, rate_polynomial(step.path), []
     inner = [horner(rates, t) for t in POINTS[1:-1]]
-    inner, excess = _unwrinkled(ray, step, inner) if wrinkled else (inner, 0.0)
+    excess = _lacking(ray, step, inner) if in_strata else 0.0
     for t, p, Y in zip(POINTS[1:-1], inner, gyros, strict=True):
         X = start.X - dot(p - start.p, p + start.p) + excess
         force = horner(derivative(rates), t) / (step.h + 1e-100) if tilted else KEEP

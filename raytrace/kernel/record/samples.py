@@ -1,4 +1,4 @@
-"""Samples along a ray. They are always counted, and are written if the run has a `Sink`.
+"""Which samples a ray has, and where they go. They are always counted, even if none is written.
 
 Writing them never touches the ray or its wave, so a summary is the same without them.
 """
@@ -7,40 +7,9 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ...lanes import (
-    NO,
-    Locals,
-    Mask,
-    Record,
-    Scalar,
-    Vec,
-    Writes,
-    atan2,
-    clip,
-    cross,
-    dot,
-    floor,
-    horner,
-    maximum,
-    norm,
-    prefetch,
-    put,
-    slot,
-    sqrt,
-    take,
-    where,
-    while_any,
-)
-from ..medium.earth import DEGREES, Earth
-from ..medium.readings import Medium
-from ..quadrature import quartic
-from ..ray.moving import coordinates
+from ...lanes import NO, Mask, Record, Scalar, Writes, clip, floor, prefetch, put, slot, where
 from ..ray.state import Ray, Step
 from ..run import FAR, Run
-from ..wave.frenet import angle_within_step, ellipse
-from ..wave.spinors import Wave
-from ..wave.state import Polarization, Progress, Turn
-from ..wave.turning import Onward
 
 _SAME_KM = 1e-7  # of two samples this close, the later replaces the earlier
 
@@ -66,6 +35,10 @@ class Sampling(Record):
     entry = slot()  # τ at the last entry
     ticks = slot()  # the evenly spaced samples since then
     marked = slot(NO)  # a sample is due where the ray now is
+    # Which parts of the step's samples have been written from curves
+    placed = slot(NO)
+    has_plasma = slot(NO)
+    has_wave = slot(NO)
 
 
 class Sink(NamedTuple):
@@ -75,6 +48,16 @@ class Sink(NamedTuple):
 
     def place(self, lanes: Mask, index: Scalar) -> Scalar:
         return where(lanes & (index < self.length), index, self.length - 1)
+
+    def starts(self, values: dict[str, Scalar]) -> list[tuple[Scalar, Scalar]]:
+        """Those of some named values that the table takes, each with the start of its column."""
+        numbers = {name: SAMPLE_COLUMNS.index(name) for name in values}
+        return [(values[name], n * self.length) for name, n in numbers.items() if n < self.columns]
+
+    def write(self, index: Scalar, values: dict[str, Scalar]) -> None:
+        for value, start in self.starts(values):
+            put(self.table, index, value, start)
+            prefetch(self.table, index, start + 8)  # the processor cannot foresee so many streams
 
 
 def _mark(sampling: Sampling, ray: Ray, lanes: Mask) -> None:
@@ -120,98 +103,26 @@ def count_step(sampling: Writes[Sampling], run: Run, ray: Ray, step: Step) -> No
     )
 
 
-class _Sample(NamedTuple):
-    time: Scalar
-    height: Scalar
-    up: Vec
-    p: Vec
-    X: Scalar
-    Y: Vec
-    wave: Wave
-    normal_angle: Scalar
-    torsion: Scalar
+class Ticks(NamedTuple):
+    """The evenly spaced samples within a step, which are numbered from 0."""
+
+    count: Scalar
+    index: Scalar  # of the first in the table
+    tick: Scalar  # how many spacings that one lies from the entry
+    spacing: Scalar
+    entry_time: Scalar
+    entry_t: Scalar  # the entry as a share of the step
+    per_h: Scalar
+
+    def time(self, number: Scalar) -> Scalar:
+        return self.entry_time + (self.tick + number) * self.spacing
+
+    def t(self, number: Scalar) -> Scalar:
+        return clip(self.entry_t + (self.tick + number) * self.spacing * self.per_h, 0.0, 1.0)
 
 
-def _write(run: Run, ray: Ray, earth: Earth, sink: Sink, index: Scalar, sample: _Sample) -> None:
-    theta, ellipticity = ellipse(sample.wave, sample.normal_angle)
-    values = (
-        sample.time,
-        *coordinates(ray, earth, sample.up),
-        sample.height,
-        theta,
-        ellipticity,
-        abs(ellipticity),
-        sqrt(maximum(sample.X, 0.0)) * run.launch.frequency,
-        atan2(norm(cross(sample.p, sample.Y)), dot(sample.p, sample.Y)) * DEGREES,
-        sample.torsion,
-    )
-    for column, value in enumerate(values[: sink.columns]):
-        put(sink.table, index, value, column * sink.length)
-        # The processor cannot foresee so many streams of writes.
-        prefetch(sink.table, index, column * sink.length + 8)
-
-
-def write_marked(
-    run: Run,
-    ray: Ray,
-    own: Polarization,
-    sampling: Sampling,
-    earth: Earth,
-    medium: Medium,
-    sink: Sink,
-    incident: bool,
-) -> None:
-    """A sample at a reflection is of the `incident` ray."""
-    here, time = ray.here, ray.tau - sampling.first_entry
-    p, Y = ray.incident if incident else here.p, medium.gyro(here.r)
-    sample = _Sample(
-        time, ray.height, ray.up, p, here.X, Y, own.wave, own.normal.angle, own.torsion
-    )
-    index = sink.place(sampling.marked, run.launch.first_sample + sampling.count - 1)
-    _write(run, ray, earth, sink, index, sample)
-
-
-def date_earlier(run: Run, ray: Ray, own: Polarization, sampling: Sampling, sink: Sink) -> None:
-    """At the first entry, count the earlier samples' times from it, and give the launch its θ′."""
-    first, earlier = run.launch.first_sample, Locals(count=0.0)
-    lanes = ray.entered & (ray.passages < 1.5)
-    with while_any(lambda: lanes & (earlier.count < sampling.count)) as dating:
-        index = sink.place(dating, first + earlier.count)
-        put(sink.table, index, take(sink.table, index) - ray.tau)
-        earlier.count = earlier.count + 1
-    index, theta = (
-        sink.place(lanes & (ray.landings < 0.5), first),
-        ellipse(own.wave, own.normal.angle)[0],
-    )
-    put(sink.table, index, theta, SAMPLE_COLUMNS.index("theta") * sink.length)
-
-
-def write_step(
-    run: Run, ray: Ray, step: Step, own: Polarization, turn: Turn, sampling: Sampling,
-    earth: Earth, medium: Medium, onward: Onward, sink: Sink, magnetoionic: bool, tilted: bool,
-) -> None:  # fmt: skip
-    last = _ticks(run, sampling, ray.tau + step.h)
-    gyro = tuple(quartic([node.Y for node in step.nodes(ray)]))
-    loop = Locals(tick=sampling.ticks, Y=gyro, now=Progress(own.wave, 0.0, FAR))
-    with while_any(lambda: step.good & (loop.tick < last)) as lanes:
-        loop.tick = tick = loop.tick + 1
-        t = clip((sampling.entry - ray.tau + tick * run.spacing) / step.h, 0.0, 1.0)
-        loop.now = onward(lanes, loop.now, t)
-
-        r, angle = step.position(ray, t), own.normal.angle
-        (X, force, _), (height, up) = medium.plasma(r), earth.locate(r)
-        if tilted:
-            angle = angle_within_step(ray, step, own, turn, medium, magnetoionic, lanes, t, force)
-        sample = _Sample(
-            time=sampling.entry - sampling.first_entry + tick * run.spacing,
-            height=height,
-            up=up,
-            p=step.wave_vector(ray, t, magnetoionic),
-            X=X,
-            Y=horner(loop.Y, t),
-            wave=loop.now.wave,
-            normal_angle=angle,
-            torsion=own.torsion,
-        )
-        index = run.launch.first_sample + sampling.count + (tick - sampling.ticks) - 1
-        _write(run, ray, earth, sink, sink.place(lanes, index), sample)
+def ticks_of(run: Run, ray: Ray, step: Step, sampling: Sampling) -> Ticks:
+    count = where(step.good, _ticks(run, sampling, ray.tau + step.h) - sampling.ticks, 0.0)
+    index, per_h = run.launch.first_sample + sampling.count, 1 / step.h
+    entry = sampling.entry - sampling.first_entry, (sampling.entry - ray.tau) * per_h
+    return Ticks(count, index, sampling.ticks + 1, run.spacing, *entry, per_h)

@@ -30,6 +30,7 @@ from ...lanes import (
     minimum,
     real,
     rough_atan2,
+    rough_power,
     sign,
     sqrt,
     square,
@@ -41,6 +42,7 @@ from .spinors import I, Spinor, Wave, counted, power, rescaled, stokes
 _TURN = 2 * math.pi
 _NEXT_ORDER2, _LEAST_DECAY2 = 16.0, 0.25
 _BLUR = 0.15  # n₃ may stray between the points by this share of its range at them
+_HOPELESS2 = 1e6  # the square of an error over what is allowed, where Ω all but vanishes
 _LOWEST_POLE = -0.5  # of n₃; the modes' phases are singular at −1
 _WIDEST_SWING2 = 0.1  # the square of the change of n between two points
 _QUADRATURE_SHARE2 = 0.1  # of the square of the allowed error, for the integral of the phase
@@ -191,7 +193,7 @@ def _cross_modes(wave: Wave, axes: list[_Axis], width: Scalar, lossy: bool) -> t
 def leap(loop: Locals, spin: list[Vec], goal: Scalar, allowed: Scalar, lossy: bool) -> None:
     """Try to take `loop.now` to `loop.aim`, in the lanes `loop.leaping`.
 
-    A leap that fails halves the aim, and one that succeeds puts it back at the goal. A ray whose
+    A leap that fails draws the aim in, and one that succeeds puts it back at the goal. A ray whose
     modes are not distinct enough to start is taken out of `loop.leaping`.
     """
     sense = sign(real(horner(spin, loop.now.t).z))
@@ -213,7 +215,10 @@ def _leap_from(
     now, lanes = loop.now, loop.leaping
     t, width = now.t, loop.aim - now.t
     last = _axis(spin, t + width, sense)
-    loop.update(lanes, aim=t + 0.5 * width)
+    # Most often the far end fails because Ω falls to zero there. The error grows as its cube.
+    room = 1 - 1.5 * rough_power(start.error2 / allowed**2, 1 / 6)
+    room = where(last.error2 < _HOPELESS2 * allowed**2, 0.5, clip(room, 0.5, 0.85))
+    loop.update(lanes, aim=t + room * width)
     with if_any(sound := lanes & (last.error2 < allowed**2)):
         axes = [start, *(_axis(spin, t + width * point, sense) for point in POINTS[1:-1]), last]
         for before, axis in pairwise(axes):

@@ -38,6 +38,9 @@ _FIT_SHARE = 7.0  # of the tolerance, for the fit's last term, which is far more
 # Ω's swing, and its most in a step through strata, whose points may miss some of their roughness.
 _ALONG2, _SWING2, _ROUGH2 = 0.01, 200.0, 9.0
 _DENSE = 4.0  # it also grows with X², since Ω may swing out and back where a ray turns sharply
+# While Ω swings little its series falls off fast, so the whole term counts for less. The square
+# of that factor is this times the other.
+_DECAY2 = 6.0
 _EXACT_CONTENT = 100.0  # how much less of the error in ∫Ω dτ is left when ∫X dτ has none
 _FIT_ORDER = 0.9  # the true error falls a little faster than that term does
 
@@ -73,7 +76,7 @@ def absorption_rate(k0: Scalar, X: Scalar, Y: Vec, Z: Scalar, effects: Effects) 
 
 def in_frame(node: Node, axes: tuple[Vec, Vec, Vec]) -> tuple[Scalar, Vec, Scalar]:
     """X, Y and Z, as `spin` and `absorption_rate` take them."""
-    return node.X, parts(node.Y, axes), node.Z
+    return node.X + 1e-40, parts(node.Y, axes), node.Z  # so that Ω has a direction at an edge too
 
 
 def twist(across: Vec, node: Node, axes: tuple[Vec, Vec, Vec]) -> Scalar:
@@ -108,11 +111,11 @@ def fit(
         spins.append((spin(carrier.k0, *in_frame(node, axes), effects) - turning) * step.h)
         if effects.lossy:
             rates.append(absorption_rate(carrier.k0, *in_frame(node, axes), effects) * step.h)
-    return maximum(swing_error(frames), keep_fit(turn, ray, spins, rates, exact_content))
+    return maximum(swing_error(frames), keep_fit(turn, ray, step, spins, rates, exact_content))
 
 
 def keep_fit(
-    turn: Turn, ray: Ray, spins: list[Vec], rates: list[Scalar], exact_content: bool = False
+    turn: Turn, ray: Ray, step: Step, spins: list[Vec], rates: list[Scalar], exact_content: bool = False
 ) -> Scalar:
     """Keep the quartic through h Ω at the step's points, and any absorption. Returns the error.
 
@@ -120,22 +123,30 @@ def keep_fit(
     """
     turn.spin = tuple(c if rates else c.map(lambda w: Complex(w, KEEP)) for c in quartic(spins))
     last, whole = legendre(spins, 4), integral(spins)
-    unresolved, size2 = norm(last), square(whole) + 1e-40
-    # If the series falls off evenly, the integral is out by the last term squared over the first.
-    share = QUADRATURE_SHARE * (_EXACT_CONTENT if exact_content else 1.0)
-    error = unresolved * rough_power(size2 * (share * ray.step_tolerance) ** 2, -0.25)
+    size2, tolerance = square(whole) + 1e-40, ray.step_tolerance / ray.strictness
+
+    def integral_error(share: Scalar) -> Scalar:
+        """If the series falls off evenly, that is the last term squared over the first."""
+        return norm(last) * rough_power(size2 * (share * ray.step_tolerance) ** 2, -0.25)
+
     if rates:
         turn.absorption = integral(rates)
-        unresolved = unresolved + abs(legendre(rates, 4))
-        error = maximum(error, norm(whole.map(lambda w: w.im)) / _MOST_NEPERS)
-    else:
-        # A misfit along Ω shifts the phase within the step, which matters only as far as Ω swings.
-        along2 = dot(last, whole) ** 2 / size2
-        swing2 = square(cross(spins[-1] - spins[0], whole)) / size2**2
-        weight2 = _ALONG2 + _SWING2 * swing2 + (_DENSE * ray.here.X**2) ** 2
-        weight2 = minimum(weight2, _ROUGH2 if exact_content else 1.0)
-        unresolved = sqrt(maximum(square(last) + (weight2 - 1) * along2, 0.0))
-    return maximum(error, fit_error(unresolved, ray.step_tolerance / ray.strictness))
+        return maximum(
+            integral_error(QUADRATURE_SHARE),
+            norm(whole.map(lambda w: w.im)) / _MOST_NEPERS,
+            fit_error(norm(last) + abs(legendre(rates, 4)), tolerance),
+        )
+
+    turn.spins = tuple(spins)
+    # A misfit along Ω shifts the phase within the step, which matters only as far as Ω swings.
+    along2 = dot(last, whole) ** 2 / size2
+    swing2 = square(cross(spins[-1] - spins[0], whole)) / size2**2
+    weight2 = _ALONG2 + _SWING2 * swing2 + (_DENSE * maximum(ray.here.X, step.end.X) ** 2) ** 2
+    weight2 = minimum(weight2, _ROUGH2 if exact_content else 1.0)
+    decay2 = 1.0 if exact_content else minimum(_DECAY2 * weight2, 1.0)
+    unresolved = sqrt(maximum(square(last) + (weight2 - 1) * along2, 0.0) * decay2)
+    share = QUADRATURE_SHARE * (_EXACT_CONTENT if exact_content else 1 / decay2)
+    return maximum(integral_error(share), fit_error(unresolved, tolerance))
 
 
 def fit_error(last_term: Scalar, tolerance: Scalar) -> Scalar:

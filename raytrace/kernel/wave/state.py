@@ -44,6 +44,8 @@ class Turn(Record):
     """What the step does to the polarization."""
 
     spin = slot((FIELD,) * 5)  # h Ω(t) = Σ cₖ tᵏ
+    spins = slot((VECTOR,) * 5)  # the same at the five points, if it is real
+    glided = slot(NO)  # the wave went by `gliding.py`
     wave = slot(WAVE)  # at the step's end
     whole_field = slot(FIELD)
     normal = slot(NORMAL)

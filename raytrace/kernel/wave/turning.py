@@ -1,7 +1,7 @@
 """Carries the wave through a step, on the fitted Ω.
 
-Where Ω is fast and steady the wave leaps over many turns at once (`adiabatic.py`). Elsewhere it
-takes Magnus steps (`magnus.py`).
+Most steps are one glide (`gliding.py`). In the others, the wave leaps over many turns at once where
+Ω is fast and steady (`adiabatic.py`), and takes Magnus steps elsewhere (`magnus.py`).
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from ...lanes import (
     clip,
     cross,
     dot,
+    floor,
     horner,
     if_any,
     maximum,
@@ -33,9 +34,10 @@ from ...lanes import (
     where,
     while_any,
 )
+from ..quadrature import integral
 from ..ray.state import Ray, Step
 from ..run import FAR, Run
-from . import adiabatic, magnus
+from . import adiabatic, gliding, magnus
 from .spinors import counted, rescaled, stokes
 from .state import PROGRESS, Polarization, Progress, Turn
 
@@ -44,9 +46,10 @@ Onward: TypeAlias = Callable[[Mask, Progress, Scalar], Progress]
 onward = subroutine(takes=(NO, PROGRESS, 0.0), gives=PROGRESS)
 
 # Radians on the Poincaré sphere in one Magnus step. Under half a turn holds one crest at most.
-_WIDEST, _WIDEST_WITH_CREST = 4.5, 3.0
-_SHORTEST_LEAP = 5.5  # radians; for fewer, Magnus steps are cheaper
-_SHARE = 0.3  # of the tolerance, for the error of one Magnus step or one leap
+_WIDEST, _WIDEST_WITH_CREST = 4.5, 3.1
+_SHORTEST_LEAP = 8.5  # radians; for fewer, Magnus steps are cheaper
+_SHARE = 0.3  # of the tolerance, for the error of one glide or leap
+_MAGNUS_SHARE = 1.0  # the same for a Magnus step, whose estimate is of a lower order than it is
 _SAFETY = 0.85  # a stride is this share of the longest that should pass
 _MOST_ROUNDS = 2000  # of Magnus steps and leaps; a step of the ray that needs more is refused
 
@@ -78,7 +81,7 @@ def _stride(
     clearance2 = 0.5 * (before.x**2 + before.y**2) + tolerance**2
     widest = _WIDEST_WITH_CREST if crests else _WIDEST
     reach2 = maximum(square(w) * widest**-2, (square(w.x) + square(w.y)) / clearance2)
-    error2 = error2 / (_SHARE * tolerance) ** 2
+    error2 = error2 / (_MAGNUS_SHARE * tolerance) ** 2
     growth = minimum(_SAFETY * rough_power(reach2, -0.5), _SAFETY * rough_power(error2, -0.1))
     passed, finished = ((reach2 <= 1) & (error2 <= 1)) | ~(width > 1e-12), width >= remaining
     stride = where(passed & finished, now.stride, width * h * clip(growth, 0.1, 4.0))
@@ -127,16 +130,19 @@ def through_step(
     turn: Writes[Turn], run: Run, ray: Ray, step: Step, own: Polarization, lossy: bool
 ) -> Scalar:
     """Find the wave at the step's end. Returns a great error where that is too much work."""
-    end = _carried(
-        run.tolerance / ray.strictness,
-        step,
-        turn,
-        step.good,
-        Progress(own.wave, 0.0, FAR),
-        1.0,
-        lossy,
-        True,
-    )
+    tolerance, turn.glided = run.tolerance / ray.strictness, NO
+    found = Locals(end=Progress(own.wave, 0.0, FAR))
+    if not lossy:
+        phase = abs(integral(turn.spins).z)
+        strides = floor(phase * (1 / (_SAFETY * _WIDEST_WITH_CREST))) + 1
+        found.end = Progress(KEEP, KEEP, step.h * 1.000001 / minimum(strides, 10.0))
+        with if_any(fast := step.good & (phase > gliding.SHORTEST)):
+            modes = gliding.modes_of(turn.spins)
+            wave, turn.glided = gliding.glide(own.wave, modes, fast, _SHARE * tolerance)
+            found.update(turn.glided, end=Progress(wave, 1.0, KEEP))
+    with if_any(lanes := step.good & ~turn.glided):
+        found.end = _carried(tolerance, step, turn, lanes, found.end, 1.0, lossy, True)
+    end = found.end
     turn.wave = end.wave if lossy else end.wave._replace(partner=KEEP, loss=KEEP)
     return where(end.t < 1, 1e3, 0.0)
 

@@ -1,0 +1,118 @@
+"""Writes samples one at a time, each from the ray itself."""
+
+from __future__ import annotations
+
+from ...lanes import (
+    Locals,
+    Scalar,
+    Vec,
+    atan2,
+    cross,
+    dot,
+    horner,
+    if_any,
+    maximum,
+    norm,
+    put,
+    sqrt,
+    take,
+    while_any,
+)
+from ..medium.earth import DEGREES, Earth
+from ..medium.readings import Medium
+from ..quadrature import quartic
+from ..ray.moving import coordinates
+from ..ray.state import Ray, Step
+from ..run import FAR, Run
+from ..wave.frenet import angle_within_step, ellipse
+from ..wave.state import Polarization, Progress, Turn
+from ..wave.turning import Onward
+from .samples import SAMPLE_COLUMNS, Sampling, Sink, ticks_of
+
+Values = dict[str, Scalar]
+
+
+def place_values(ray: Ray, earth: Earth, height: Scalar, up: Vec, p: Vec, Y: Vec) -> Values:
+    latitude, longitude, ground_range = coordinates(ray, earth, up)
+    return {
+        "latitude": latitude,
+        "longitude": longitude,
+        "ground_range": ground_range,
+        "height": height,
+        "field_angle": atan2(norm(cross(p, Y)), dot(p, Y)) * DEGREES,
+    }
+
+
+def plasma_values(frequency: Scalar, X: Scalar) -> Values:
+    return {"plasma_frequency": sqrt(maximum(X, 0.0)) * frequency}
+
+
+def wave_values(theta: Scalar, ellipticity: Scalar) -> Values:
+    return {"theta": theta, "ellipticity": ellipticity, "depolarization": abs(ellipticity)}
+
+
+def write_marked(
+    run: Run,
+    ray: Ray,
+    own: Polarization,
+    sampling: Sampling,
+    earth: Earth,
+    medium: Medium,
+    sink: Sink,
+    incident: bool,
+) -> None:
+    """A sample at a reflection is of the `incident` ray."""
+    with if_any(sampling.marked):
+        here = ray.here
+        p, Y = ray.incident if incident else here.p, medium.gyro(here.r)
+        sink.write(
+            sink.place(sampling.marked, run.launch.first_sample + sampling.count - 1),
+            {"time": ray.tau - sampling.first_entry, "torsion": own.torsion}
+            | place_values(ray, earth, ray.height, ray.up, p, Y)
+            | plasma_values(run.launch.frequency, here.X)
+            | wave_values(*ellipse(own.wave, own.normal.angle)),
+        )
+
+
+def date_earlier(run: Run, ray: Ray, own: Polarization, sampling: Sampling, sink: Sink) -> None:
+    """At the first entry, count the earlier samples' times from it, and give the launch its θ′."""
+    first, earlier = run.launch.first_sample, Locals(count=0.0)
+    lanes = ray.entered & (ray.passages < 1.5)
+    with while_any(lambda: lanes & (earlier.count < sampling.count)) as dating:
+        index = sink.place(dating, first + earlier.count)
+        put(sink.table, index, take(sink.table, index) - ray.tau)
+        earlier.count = earlier.count + 1
+    index = sink.place(lanes & (ray.landings < 0.5), first)
+    theta = ellipse(own.wave, own.normal.angle)[0]
+    put(sink.table, index, theta, SAMPLE_COLUMNS.index("theta") * sink.length)
+
+
+def write_step(
+    run: Run, ray: Ray, step: Step, own: Polarization, turn: Turn, sampling: Sampling,
+    earth: Earth, medium: Medium, onward: Onward, sink: Sink, magnetoionic: bool, tilted: bool,
+) -> None:  # fmt: skip
+    """Write the parts of the step's samples that `curves.py` has left."""
+    ticks, gyro = ticks_of(run, ray, step, sampling), quartic([n.Y for n in step.nodes(ray)])
+    loop = Locals(number=0.0, Y=tuple(gyro), now=Progress(own.wave, 0.0, FAR), force=ray.here.force)
+    undone = ~(sampling.placed & sampling.has_plasma & sampling.has_wave)
+    with while_any(lambda: undone & (loop.number < ticks.count)) as lanes:
+        t, index = ticks.t(loop.number), ticks.index + loop.number
+        with if_any(left := lanes & ~sampling.placed):
+            p, Y = step.wave_vector(ray, t, magnetoionic), horner(loop.Y, t)
+            values = place_values(ray, earth, *earth.locate(step.position(ray, t)), p, Y)
+            values |= {"time": ticks.time(loop.number), "torsion": own.torsion}
+            sink.write(sink.place(left, index), values)
+
+        left, waves = lanes & ~sampling.has_plasma, lanes & ~sampling.has_wave
+        with if_any(left | waves if tilted else left):
+            X, loop.force, _ = medium.plasma(step.position(ray, t))
+            sink.write(sink.place(left, index), plasma_values(run.launch.frequency, X))
+
+        with if_any(waves):
+            loop.now, angle = onward(waves, loop.now, t), own.normal.angle
+            if tilted:
+                angle = angle_within_step(
+                    ray, step, own, turn, medium, magnetoionic, waves, t, loop.force
+                )
+            sink.write(sink.place(waves, index), wave_values(*ellipse(loop.now.wave, angle)))
+        loop.number = loop.number + 1
