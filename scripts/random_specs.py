@@ -204,7 +204,7 @@ def check(spec, seed, findings):
     """Trace a spec, and again at a far tighter tolerance and at nudged angles."""
     tolerance = spec["solver"]["tolerance"]
     found, exact = _rays(spec), _rays(spec, 1e-4 * tolerance)
-    nudges = (_rays(spec, 1e-4 * tolerance, key) for key in ("elevation_deg", "azimuth_deg"))
+    nudges = (_rays(spec, 1e-6, key) for key in ("elevation_deg", "azimuth_deg"))
     tame = np.max([_apart(exact, other) for other in nudges], axis=0) < STEEPEST * _NUDGE_DEG
     status = np.array(STATUSES)[found["status"]]
     tame &= ~np.isin(np.array(STATUSES)[exact["status"]], ("failed", "resonance", "collisional"))

@@ -32,7 +32,7 @@ from .wave import rk4 as rk4_wave
 
 # The shares of the tolerance that one step's error estimate may use. The estimates are of lower
 # order than the steps, so these are calibrated: see scripts/campaign.py.
-_RAY_SHARE, _CELL_SHARE, _MODE_SHARE = 0.1, 0.35, 0.012
+_RAY_SHARE, _SMOOTH_SHARE, _CELL_SHARE, _MODE_SHARE = 0.1, 0.5, 0.35, 0.012
 # A step may start this share of its length short of a break. The O and X rays' error estimate
 # hardly sees what that costs, so they get less.
 _RAY_SLACK, _MODE_SLACK = 0.03, 0.005
@@ -135,8 +135,10 @@ class Stages:
             return stage(strata.attempt, self.strata, _RAY_SHARE)
         if self.by_mode:
             return stage(magnetoionic.attempt, node_at, _MODE_SHARE)
-        share = _CELL_SHARE if self.grid else _RAY_SHARE
-        return stage(nystrom.attempt, medium, s.order, share, s.tilted)
+        order, share = s.order, _CELL_SHARE if self.grid else _RAY_SHARE
+        if not (s.plasma.breaks or s.tilted):  # so smooth a layer leaves the steps to the wave
+            order, share = 6, _SMOOTH_SHARE
+        return stage(nystrom.attempt, medium, order, share, s.tilted)
 
     def _path(self, anywhere: readings.Medium, paths_only: bool, tables: Tables) -> dict[str, Any]:
         """The stages that move the ray, by name."""

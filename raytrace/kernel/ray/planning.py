@@ -20,6 +20,7 @@ from ...lanes import (
     maximum,
     minimum,
     sqrt,
+    square,
     take_run,
     where,
     while_any,
@@ -36,7 +37,8 @@ from .state import Ray, Step
 
 _MOST_STEPS = 200_000  # a ray that needs more has failed
 _SHORTEST_KM = 1e-13  # so has one whose steps shrink to this
-_NEAR_GYRO = 0.15  # an O or X ray that sticks with Y² this near to 1 is at the gyroresonance
+# An O or X ray that sticks is at a resonance if its Y² is this near to 1, or its index is over 1.
+_NEAR_GYRO = 0.15
 _PASSED_KM = 1e-4  # a break or a meridian that is nearer than this is passed over
 _LEEWAY = 0.2  # no break is passed over from further than this share of its reach
 _OVERSHOOT, _OVERSHOOT_KM = 1.05, 0.1  # a step aims beyond a boundary, to be sure of reaching it
@@ -112,7 +114,8 @@ def plan(
     """A break is passed over if it lies within a share `slack` of the last step."""
     ray.update(ray.inside, steps=ray.steps + 1)
     stuck = (ray.steps > _MOST_STEPS) | ~(step.next_h > _SHORTEST_KM)
-    resonant = (abs(ray.mode) > 0) & (abs(dot(ray.here.Y, ray.here.Y) - 1) < _NEAR_GYRO)
+    resonant = (abs(square(ray.here.Y) - 1) < _NEAR_GYRO) | (square(ray.here.p) > 1)
+    resonant = resonant & (abs(ray.mode) > 0)
     ray.stop(ray.inside & stuck, where(resonant, Status.RESONANCE, Status.FAILED))
 
     here, height = ray.here, ray.height

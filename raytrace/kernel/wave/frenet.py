@@ -45,6 +45,7 @@ _STEEP = 0.1  # radians from the vertical, within which the vertical plane is no
 _THIN_MHZ = 0.01  # below this plasma frequency, a table's gradient is its spline's ringing
 _SHARP = 0.5  # the cosine of the largest turn of ν that is taken in one stride
 _STRIDE = 0.25  # of a step
+_UNEVEN = 3.0  # the greatest change of the bending's size in a long stride, as a factor
 _FINEST_KM = 1e-4  # a swing of ν within less than this is in doubt, unless it is a flip
 _FLIP_KM = 1e-8  # ν flips where the bending comes this near to zero
 _NEAR_RIGHT_ANGLE = 0.02  # radians
@@ -113,12 +114,14 @@ def _walk(
         miss = abs(turn.im) * weakest * (1 - weakest) * chord
         sharp = (turn.re < _SHARP) & (square(turn) > 0.5)
         spent = walk.rounds > _MOST_ROUNDS
-        moved = walking & (~sharp | (chord < _FINEST_KM) | spent)
+        # A bending that falls or rises steeply may hide two swings, which go once round zero.
+        hides = (maximum(*sizes) > _UNEVEN * minimum(*sizes)) & (to - t > _STRIDE / 4)
+        moved = walking & (~(sharp | (hides & (square(turn) > 0.5))) | (chord < _FINEST_KM) | spent)
         flips = (turn.re < 0) & (miss < _FLIP_KM)
         normal = _followed(walk.normal, after, where(flips, 0.0, _swing(turn)))
         doubtful = (sharp & ~flips) | ((square(before) <= 0) & at_right_angles(walk.normal, normal))
         # Go to just short of the weakest point, and from there stride out again.
-        share = clip(weakest, 0.1, 0.9)
+        share = where(sharp, clip(weakest, 0.1, 0.9), 0.5)
         walk.update(walking, to=t + (to - t) * share, rounds=walk.rounds + 1)
         onward = minimum(to + minimum(3 * (to - t), _STRIDE), end)
         walk.update(moved, t=to, to=onward, normal=normal, open=to < end)
@@ -159,11 +162,16 @@ def follow_step(
     low, high = minimum(*(z.im for z in parts)), maximum(*(z.im for z in parts))
     steep = square(cross(ray.here.p, ray.up)) < _STEEP**2 * square(ray.here.p)
     aside = low * high > 0.1 * (high - low) ** 2 + _ROUNDING**2 * square(parts[0]) + _NO_FORCE**2
+    # Nor may it swing so fast that a walk would doubt it, or take it for a flip.
+    aside = aside & (low * high * step.h**2 > _FINEST_KM**2 * (parts[-1].re - parts[0].re) ** 2)
     aside = aside & ~steep & (square(start.bending) > 0)
     swing = rough_atan2(parts[-1].im, parts[-1].re) - rough_atan2(parts[0].im, parts[0].re)
     last = _bending(own.across, step.end.p, forces[-1])
     swing = where(aside, swing, _swing(_turn(start.bending, last)))
-    turn.normal, turn.winding, turn.miscounted = _followed(start, last, swing), NO, NO
+    turn.normal, turn.winding = _followed(start, last, swing), NO
+    thin = minimum(ray.here.X, step.end.X) < _THIN_MHZ**2 * carrier.X_scale
+    thin = thin & (maximum(*(z.im**2 - _ROUNDING**2 * square(z) for z in parts[::4])) > 0)
+    turn.miscounted = thin & (parts[0].re * parts[-1].re < 0)
 
     # A sample within a wide swing needs a walk too, even where the step's end does not.
     with if_any(unsure := step.good & (~aside | (abs(swing) > 2))):
@@ -173,11 +181,8 @@ def follow_step(
         turn.winding = unsure & winding
         with if_any(walking := turn.winding & ~aside):
             normal, doubtful = _walk(ray, step, own, medium, magnetoionic, walking, 1.0)
-            thin = minimum(ray.here.X, step.end.X) < _THIN_MHZ**2 * carrier.X_scale
-            lateral = (high - low) ** 2 > _ROUNDING**2 * maximum(*map(square, parts))
-            turn.update(
-                walking, normal=normal, miscounted=doubtful | (swings & thin & lasts & lateral)
-            )
+            doubtful = turn.miscounted | doubtful | (swings & thin & lasts)
+            turn.update(walking, normal=normal, miscounted=doubtful)
 
 
 def angle_within_step(
