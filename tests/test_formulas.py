@@ -13,7 +13,6 @@ from scipy.integrate import solve_ivp
 from raytrace.kernel.medium import dispersion, fields, ionospheres
 from raytrace.kernel.medium.earth import Sphere
 from raytrace.kernel.medium.place import Place
-from raytrace.kernel.medium.readings import density_at
 from raytrace.kernel.wave import magnus, qia, spinors
 from raytrace.kernel.wave.ground import Ground
 from raytrace.lanes import Vec, plain
@@ -42,8 +41,8 @@ def test_compiled_code_computes_what_plain_numbers_do():
     points = np.random.default_rng(1).uniform(3750, 4100, (3, 100))
 
     def formula(model, *r):
-        density, gradient, _ = density_at(EARTH, model, Vec(*r))
-        return density, *gradient
+        density = model.density(place := Place(EARTH, Vec(*r)))
+        return plain(density), *place.gradient(density)
 
     for model in (CHAPMAN, profile):
         found = run_compiled(formula, model, *points)

@@ -7,7 +7,7 @@ import json
 import logging
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
@@ -43,7 +43,8 @@ class Stretch(NamedTuple):
 
 def runs_of(*columns: np.ndarray) -> list[slice]:
     """The runs of rows over which no column changes."""
-    starts = [0, *(np.flatnonzero(np.diff(columns).any(axis=0)) + 1).tolist(), len(columns[0])]
+    changes = reduce(np.logical_or, (column[1:] != column[:-1] for column in columns))
+    starts = [0, *(np.flatnonzero(changes) + 1).tolist(), len(columns[0])]
     return [slice(start, stop) for start, stop in pairwise(starts)]
 
 

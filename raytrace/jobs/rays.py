@@ -18,19 +18,6 @@ from ..results.columns import Rows
 from ..spec import Spec
 
 
-def qia_valid(summary: Summary) -> np.ndarray:
-    """docs/physics.md explains these limits."""
-    totals = summary.totals
-    X, Y = totals.max_x, np.sqrt(totals.max_y2)
-    along = np.minimum(
-        totals.gross_rotation / (abs(totals.content) * Y + 1e-300), 1
-    )  # mean |cos α|
-    across = Y * (1 - along * along) / 2
-    cotton_mouton_share = across * across / (across * across + along * along + 1e-300)
-    weak = 0.05 * np.maximum(1 - X, 0) >= X * Y
-    return weak & (cotton_mouton_share * X < 0.1) & ((Y < 0.5) | (X <= 0))
-
-
 def _landings(spec: Spec | geography.Pairs, landings: np.ndarray, hops: int) -> Rows:
     padded = np.full((len(landings), hops, landings.shape[2]), np.nan)
     padded[:, : landings.shape[1]] = landings
@@ -84,7 +71,7 @@ def ray_columns(
         "jones_imag": jones[1].reshape(-1, 2, 2),
         "mode_share": s.share,
         "max_y": np.sqrt(s.totals.max_y2),
-        "qia_valid": qia_valid(s),
+        "qia_valid": s.qia_valid > 0,
         "qia_phase_error_deg": np.degrees(trust.qia_phase_error) if trust else np.nan,
         "coupled_valid": trust.valid if trust else False,
         "tec_tecu": s.totals.content * per_x * 1e-13,

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..lanes import cross, dot, unit
-from ..lanes.trees import leaves, map_leaves
+from ..lanes.trees import filled, leaves, map_leaves
 from .medium.earth import compass
 from .medium.readings import LIGHT_KM_PER_US
 from .phases import Tables
@@ -170,8 +170,7 @@ class CoupledTracer:
     def leg(self, tracer: Tracer, launch: Launch, site: Site | None) -> Leg:
         table = np.empty((len(leaves(End())), len(launch.frequency) + 1))
         tables = Tables(sites(site), Ends(table, float(table.shape[1])))
-        summary, rows = tracer.trace(launch, tables=tables)[0], iter(table[:, :-1])
-        return Leg(summary, map_leaves(lambda _: next(rows), End()))
+        return Leg(tracer.trace(launch, tables=tables)[0], filled(End(), iter(table[:, :-1])))
 
     def hops_of(self, launch: Launch) -> list[Hop]:
         """Traces the guides, each hop from where the last one landed."""

@@ -36,9 +36,7 @@ _RAY_SHARE, _SMOOTH_SHARE, _CELL_SHARE, _MODE_SHARE = 0.1, 0.5, 0.35, 0.012
 # A step may start this share of its length short of a break. The O and X rays' error estimate
 # hardly sees what that costs, so they get less.
 _RAY_SLACK, _MODE_SLACK = 0.03, 0.005
-# At a tolerance of 1, a cell's polynomials hold this share of it beyond its sides. Their error
-# grows as the fourth power of that. Steps are planned to use these parts of it, upward and sideways.
-_RAY_MARGIN, _MODE_MARGIN, _PLANNED, _LATTICE_PLANNED = 0.4, 0.1, 0.8, 0.45
+_MODE_MARGIN_SHARE = 0.01  # of the tolerance, for a cell's margin; an isotropic ray makes that good
 _ROUGH_FIELD = 5e-4  # above this tolerance, eight digits of the field are enough
 
 stage: Callable[..., Any] = partial(Stage, PACKET)
@@ -73,8 +71,6 @@ class Stages:
         if self.strata:
             self.strata = self.strata._replace(radius=setup.earth.radius)
         self.grid = None if setup.solver == "rk4" else setup.plasma.by_cells
-        margin = _MODE_MARGIN if self.by_mode else _RAY_MARGIN
-        self.margin = margin * min(setup.tolerance, 0.01) ** 0.25
 
     def _medium(self, paths_only: bool) -> readings.Medium:
         s = self.setup
@@ -105,7 +101,7 @@ class Stages:
 
         def plasma(timed: bool, by_spline: Any) -> Any:
             waves = getattr(s.plasma.model, "disturbances", ())
-            return stage(cells.plasma, s.earth, self.grid, waves, self.margin, timed, by_spline)
+            return stage(cells.plasma, s.earth, self.grid, waves, timed, by_spline)
 
         return medium._replace(
             plasma=plasma(False, medium.plasma),
@@ -115,17 +111,15 @@ class Stages:
     def _mode_node(self, medium: readings.Medium) -> Any:
         return stage(magnetoionic.mode_node, medium) if self.by_mode else None
 
-    def _plan(self) -> Stage:
-        plasma = self.setup.plasma
-        if self.setup.solver == "rk4":
+    def _plan(self, paths_only: bool) -> Stage:
+        s, plasma = self.setup, self.setup.plasma
+        if s.solver == "rk4":
             return stage(rk4_ray.plan)
-        if self.strata:
-            return stage(planning.plan, None, (), None, 0.0)
-        slack, lattice = _MODE_SLACK if self.by_mode else _RAY_SLACK, plasma.lattice
-        if self.grid and lattice:
-            slack = _PLANNED * self.margin
-            lattice = lattice._replace(leeway=_LATTICE_PLANNED * self.margin / self.grid.plasma.x.per_cell)
-        return stage(planning.plan, plasma.break_table(), plasma.seams, lattice, slack)
+        breaks = None if self.strata else plasma.break_table()
+        share = _MODE_MARGIN_SHARE if self.by_mode else 1.0
+        take = self.grid and stage(cells.take, s.earth, self.grid, share, not paths_only)
+        slack = _MODE_SLACK if self.by_mode else _RAY_SLACK
+        return stage(planning.plan, breaks, plasma.seams, plasma.lattice, take, slack)
 
     def _attempt(self, medium: readings.Medium, node_at: Any) -> Stage:
         s = self.setup
@@ -142,7 +136,7 @@ class Stages:
 
     def _path(self, anywhere: readings.Medium, paths_only: bool, tables: Tables) -> dict[str, Any]:
         """The stages that move the ray, by name."""
-        s, plasma, plans = self.setup, self.setup.plasma, [self._plan()]
+        s, plasma, plans = self.setup, self.setup.plasma, [self._plan(paths_only)]
         node_at = self._mode_node(medium := self._in_cell(anywhere, paths_only))
         enter = stage(edges.enter, anywhere, self._mode_node(anywhere), plasma.region)
         if tables.corrections:
@@ -150,10 +144,11 @@ class Stages:
         if s.solver == "guide":
             plans.append(stage(steps.shorten_to, stage(guide.room)))
         if self.grid:
-            load = stage(cells.load, s.earth, self.grid, not paths_only)
-            plans.append(stage(planning.take_cell, load, medium, node_at))
+            plans.append(stage(planning.start_in_cell, medium, node_at))
         attempt = self._attempt(medium, node_at)
-        stepper = s.solver if s.solver in ("rk4", "modes") else "strata" if self.strata else "nystrom"
+        stepper = (
+            s.solver if s.solver in ("rk4", "modes") else "strata" if self.strata else "nystrom"
+        )
         return {
             "launch": [stage(readings.tune), stage(moving.launch, tables.sites or s.site)],
             "coast": stage(vacuum.coast, s.earth),
@@ -238,7 +233,10 @@ class Stages:
             return [stage(mark), *written(writing.write_marked, s.earth, anywhere, sink, incident)]
 
         onward = solver.to_sample() if sink else None
-        smooth, glides = not s.plasma.breaks, s.solver == "adaptive" and not self.lossy
+        smooth, glides = (
+            not (s.plasma.breaks or s.plasma.by_cells),
+            s.solver == "adaptive" and not self.lossy,
+        )
         return {
             Phase.LAUNCH: [
                 *path["launch"],

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import RunError
 from ..lanes import Vec, loader, plain
-from ..lanes.trees import map_leaves
+from ..lanes.trees import filled
 from ..stopping import stop_if_asked
 from .medium.place import Place
 from .medium.readings import Gaps
@@ -116,10 +116,8 @@ class Tracer(Setup):
         if sample_table is not None:
             sink = Sink(sample_table, float(sample_table.shape[1]), len(sample_table))
         table = Landings(landings, float(hops), float(count * hops))
-        rows = iter(
-            self._fly(self.stages.phases(table, sink, paths_only, tables or Tables()), launches)
-        )
-        summary = map_leaves(lambda _: next(rows), Summary())
+        phases = self.stages.phases(table, sink, paths_only, tables or Tables())
+        summary = filled(Summary(), iter(self._fly(phases, launches)))
         return summary, landings[:-1].reshape(count, hops, landings.shape[1])
 
     def probe(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -36,9 +36,10 @@ from .stage import subroutine
 from .trees import KEEP
 
 __all__ = [
-    "KEEP", "LANE", "LANES", "NO", "YES", "Complex", "Jet", "Locals", "Mask", "Real", "Record", "Scalar",
-    "Vec", "Writes", "atan2", "clip", "combine", "conj", "cross", "dot", "each_lane", "exp", "floor", "horner",
-    "if_any", "log", "maximum", "minimum", "nearest", "norm", "plain", "prefetch", "put", "put_run", "real",
-    "reduce_runs", "repeat", "rough_atan2", "rough_power", "sign", "sincos", "slope", "slot",
-    "sqrt", "square", "subroutine", "table", "take", "take_run", "unit", "where", "while_any",
+    "KEEP", "LANE", "LANES", "NO", "YES", "Complex", "Jet", "Locals", "Mask", "Real", "Record",
+    "Scalar", "Vec", "Writes", "atan2", "clip", "combine", "conj", "cross", "dot", "each_lane",
+    "exp", "floor", "horner", "if_any", "log", "maximum", "minimum", "nearest", "norm", "plain",
+    "prefetch", "put", "put_run", "real", "reduce_runs", "repeat", "rough_atan2", "rough_power",
+    "sign", "sincos", "slope", "slot", "sqrt", "square", "subroutine", "table", "take", "take_run",
+    "unit", "where", "while_any",
 ]  # fmt: skip

@@ -83,7 +83,7 @@ def take_run(table: Any, index: Scalar, length: int, shift: int = 0) -> tuple[Sc
 
 @contextmanager
 def _lane_by_lane() -> Iterator[ir.Value]:
-    """A loop over the lanes' numbers, which is far shorter code than a copy of its body for each."""
+    """A loop over the lanes' numbers. It is far shorter code than a copy of its body for each."""
     builder = code()
     before, inside, after = builder.block, *(builder.append_basic_block() for _ in range(2))
     builder.branch(inside)

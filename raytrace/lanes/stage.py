@@ -101,17 +101,19 @@ def _call_shape(formula: Callable[..., Any]) -> str:
     return f"call{_shape(_SIGNATURES[formula])}"
 
 
-def _words(leaf: Any) -> tuple[int, ...]:
-    """What a leaf of a model adds to the parameters that are read at run time."""
-    if isinstance(leaf, Callee):
-        return leaf.words
-    if isinstance(leaf, float):
-        return (int(np.float64(leaf).view(np.int64)),)
-    if not isinstance(leaf, np.ndarray):
+def _words(model: Any) -> tuple[int, ...]:
+    """What a model adds to the parameters that are read at run time."""
+    if isinstance(model, BRANCHES):
+        return tuple(word for part in model for word in _words(part))
+    if isinstance(model, Callee):
+        return model.words
+    if isinstance(model, float):
+        return (int(np.float64(model).view(np.int64)),)
+    if not isinstance(model, np.ndarray):
         return ()
-    if leaf.dtype != np.float64 or not leaf.flags.c_contiguous:
+    if model.dtype != np.float64 or not model.flags.c_contiguous:
         raise TypeError("a model's arrays must be contiguous doubles")
-    return (leaf.ctypes.data,)
+    return (model.ctypes.data,)
 
 
 class Callee:
@@ -149,11 +151,11 @@ class Stage(Callee):
     def __init__(self, layout: Layout, formula: Callable[..., Any], *models: Any) -> None:
         self.layout, self.formula = layout, formula
         name = f"{formula.__module__}.{formula.__qualname__}{_shape(models)}"
-        self.models = models
+        self.models, self._each_words = models, list(map(_words, models))
         self._bind(loader.address(name, layout.source, self.machine_code))
 
     def _bind(self, address: int) -> None:
-        words = [word for leaf in leaves(self.models) for word in _words(leaf)]
+        words = [word for model in self._each_words for word in model]
         self._parameters = np.array(words, dtype=np.int64)
         self.words = (address, self._parameters.ctypes.data)
 
@@ -173,6 +175,10 @@ class Stage(Callee):
             model.swapping(new) if isinstance(model, Stage) else new.get(id(model), model)
             for model in self.models
         )
+        other._each_words = [
+            words if model is old else _words(model)
+            for model, old, words in zip(other.models, self.models, self._each_words, strict=True)
+        ]
         other._bind(self.words[0])
         return other
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from .algebra import Complex, Vec
@@ -25,6 +25,12 @@ def map_leaves(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
     if isinstance(tree, Complex):
         others = tuple(x if isinstance(x, Complex) else Complex(x, 0.0) for x in others)
     parts = [map_leaves(function, *branch) for branch in zip(tree, *others, strict=True)]
+    return tuple(parts) if type(tree) is tuple else type(tree)(*parts)
+
+
+def filled(tree: Any, values: Iterator[Any]) -> Any:
+    """A tree shaped like this one, of the next values."""
+    parts = [filled(part, values) if isinstance(part, BRANCHES) else next(values) for part in tree]
     return tuple(parts) if type(tree) is tuple else type(tree)(*parts)
 
 

@@ -153,16 +153,13 @@ def _grid(model: models.Grid, spec: Spec, sources: Sources) -> Plasma:
 
 @lru_cache(maxsize=4)
 def _fitted_iri(model: models.Iri, time: datetime, scale: iri.Scaling) -> Plasma:
-    atlas, levels = iri_grid.Atlas(model, time, scale), iri_grid.levels(model.top_km).x
+    atlas = iri_grid.Atlas(model, time, scale)
     return Plasma(
         atlas.model,
         _IRI_BASE_KM,
         model.top_km,
         tilted=True,
         motion=Motion.DRIFT,
-        breaks=curves.breaks_at(levels, levels.tolist()),
-        stretch=atlas.model.stretch,
-        lattice=iri_grid.LATTICE,
         by_cells=atlas.model,
         longest_step=2 * math.radians(iri_grid.SPACING_DEG) * RADIUS_KM,
         supply=atlas.supply,

@@ -18,8 +18,7 @@ import numpy as np
 
 from ..cache import cached
 from ..errors import InputError
-from ..kernel.medium.grids import Stretch, StretchedGrid
-from ..kernel.medium.shape import Lattice
+from ..kernel.medium.grids import StretchedGrid
 from ..kernel.medium.splines import EvenAxis, Surface, Volume
 from ..spec.ionospheres import Iri
 from ..stopping import stop_if_asked
@@ -38,7 +37,6 @@ _LEVELS = (
 )
 _LON = EvenAxis(-math.pi, 180 / math.pi / SPACING_DEG, _COLUMNS - 4.0)
 _LAT = EvenAxis(-math.pi / 2, 180 / math.pi / SPACING_DEG, _ROWS - 4.0)
-LATTICE = Lattice(_LON, _LAT, 0.0)
 
 
 @cache
@@ -97,8 +95,7 @@ class Atlas:
         plasmas = [
             Volume(_LON, _LAT, axis.for_kernel, _ROWS * count, count, part) for part in self._plasma
         ]
-        stretch = Stretch(iri.E_PEAK_KM, scales[0])
-        self.model = StretchedGrid(stretch, plasmas[0], scales[1], plasmas[1])
+        self.model = StretchedGrid(iri.E_PEAK_KM, scales[0], plasmas[0], scales[1], plasmas[1])
 
     def _values(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """Over place × (value, rate) × (the scale, and then the coefficients up the column)."""
@@ -150,8 +147,8 @@ class Atlas:
         """Build what is needed around Earth-centred points. Returns whether anything was."""
         x, y, z = points.T
         lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-        # The margin allows for the difference between geocentric and geodetic latitude.
-        reaches = np.array([-0.15, 4 - 0.85])[:, None]
+        # The margin allows for geodetic latitudes, and for a step that takes up the cell ahead.
+        reaches = np.array([-0.2, 4 - 0.8])[:, None]
         columns = np.clip((lon + 180) / SPACING_DEG + reaches, 0, _COLUMNS - 1) // _TILE[0]
         rows = np.clip((lat + 90) / SPACING_DEG + reaches, 0, _ROWS - 1) // _TILE[1]
         pairs = np.stack(np.broadcast_arrays(columns[:, None], rows), axis=-1).reshape(-1, 2)

@@ -97,9 +97,10 @@ def for_homing(spec: Spec, tracer: Tracer) -> Tracer:
 
 def roughened(spec: Spec, tracer: Tracer) -> Tracer:
     """A quicker tracer for the first look at a sky. It lands some hundreds of metres out."""
+    # IRI has no layer so thin that a step across its cells could miss it.
     plasma = replace(tracer.plasma, lattice=None, by_cells=None)
-    if spec.ionosphere.model == "iri":  # it has no layer so thin that a step could miss it
-        plasma = replace(plasma, breaks=())
     field = _truncated(spec, tracer, _ROUGH_DEGREE)
     solver: Any = "modes" if tracer.solver == "modes" else "adaptive"
-    return replace(tracer, plasma=plasma, field=field, tolerance=_ROUGH_TOLERANCE, solver=solver, order=6)
+    return replace(
+        tracer, plasma=plasma, field=field, tolerance=_ROUGH_TOLERANCE, solver=solver, order=6
+    )

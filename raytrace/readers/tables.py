@@ -28,6 +28,8 @@ _MOST_LINES = 250_000
 def _split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         cells = line.split()
+    elif '"' not in line:
+        cells = line.split(delimiter) if line else []
     else:
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])

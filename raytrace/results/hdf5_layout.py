@@ -18,6 +18,8 @@ from .columns import LABELS, ROW_DIMENSIONS, Column, Layout
 
 # The netCDF-4 convention for a dimension with no coordinate values.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10d}"
+_TEXT, _SCALAR = h5py.string_dtype(), h5py.h5s.create(h5py.h5s.SCALAR)
+_TEXT_TYPE, _TEXT_IN_MEMORY = (h5py.h5t.py_create(_TEXT, logical) for logical in (True, False))
 
 
 class _Recorder(io.RawIOBase):
@@ -62,50 +64,55 @@ class Hdf5Layout:
     size: int
 
 
+def _label(dataset: h5py.Dataset, **texts: str) -> None:
+    """Give it attributes of text. `dataset.attrs` would take four times as long."""
+    for name, text in texts.items():
+        attribute = h5py.h5a.create(dataset.id, name.encode(), _TEXT_TYPE, _SCALAR)
+        attribute.write(np.array(text, _TEXT), _TEXT_IN_MEMORY)
+
+
 def _dataset(group: h5py.Group, column: Column, shape: tuple[int, ...]) -> h5py.Dataset:
     dtype = np.dtype(column.dtype)
+    stored = h5py.string_dtype("utf-8", dtype.itemsize) if column.unicode else dtype
     options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     options.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-    dataset = group.create_dataset(
-        column.name,
-        shape,
-        h5py.string_dtype("utf-8", dtype.itemsize) if column.unicode else dtype,
-        dcpl=options,
-        fill_time="never",
-    )
-    dataset.attrs["units"], dataset.attrs["long_name"] = column.units, column.meaning
+    options.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    options.set_obj_track_times(False)
+    kind, space = h5py.h5t.py_create(stored, logical=True), h5py.h5s.create_simple(shape)
+    dataset = h5py.Dataset(h5py.h5d.create(group.id, column.name.encode(), kind, space, options))
+    _label(dataset, units=column.units, long_name=column.meaning)
     if column.flags:
         dataset.attrs["flag_values"] = np.arange(len(column.flags), dtype=dtype)
-        dataset.attrs["flag_meanings"] = " ".join(column.flags)
+        _label(dataset, flag_meanings=" ".join(column.flags))
     if column.gaps:
         dataset.attrs["_FillValue"] = np.array([np.nan])
     return dataset
 
 
-def _name_dimensions(group: h5py.Group, layout: Layout, name: str) -> None:
+def _name_dimensions(group: h5py.Group, datasets: dict[Column, h5py.Dataset], rows: str) -> None:
     scales: dict[str, h5py.Dataset] = {}
-    for column in layout.groups[name]:
-        dataset = group[column.name]
-        for axis, dimension in enumerate((ROW_DIMENSIONS[name], *column.dimensions)):
+    for column, dataset in datasets.items():
+        for axis, dimension in enumerate((rows, *column.dimensions)):
             if dimension not in scales:
                 length = dataset.shape[axis]
                 scale = scales[dimension] = group.create_dataset(dimension, (length,), "i1")
                 scale.make_scale(_BARE_DIMENSION.format(length))
-                scale.attrs["units"] = "1"
                 labels = ", ".join(LABELS.get(dimension, ()))
-                scale.attrs["long_name"] = f"dimension {dimension} {labels}".strip()
-            dataset.dims[axis].attach_scale(scales[dimension])
+                _label(scale, units="1", long_name=f"dimension {dimension} {labels}".strip())
+            h5py.h5ds.attach_scale(dataset.id, scales[dimension].id, axis)
 
 
 def lay_out_hdf5(layout: Layout, counts: dict[str, int], attributes: dict[str, Any]) -> Hdf5Layout:
     """A group's offsets depend only on the groups before it, and never on the attributes."""
-    recorder, offsets = _Recorder(), {}
+    recorder, offsets = _Recorder(), dict[tuple[str, str], int]()
     with h5py.File(recorder, "w") as file:
         for name, columns in layout.groups.items():
             group = file.create_group(name, track_order=True)
-            for column in columns:
-                dataset = _dataset(group, column, (counts[name], *layout.row_shape(column)))
-                offsets[name, column.name] = dataset.id.get_offset() or 0
-            _name_dimensions(group, layout, name)
+            datasets = {
+                column: _dataset(group, column, (counts[name], *layout.row_shape(column)))
+                for column in columns
+            }
+            offsets |= {(name, c.name): d.id.get_offset() or 0 for c, d in datasets.items()}
+            _name_dimensions(group, datasets, ROW_DIMENSIONS[name])
         file.attrs.update(attributes)
     return Hdf5Layout(recorder.pieces, offsets, recorder.size)

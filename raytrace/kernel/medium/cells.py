@@ -18,65 +18,99 @@ from ...lanes import (
     Scalar,
     Vec,
     Writes,
+    clip,
     combine,
+    dot,
     horner,
-    slope,
     if_any,
+    minimum,
     plain,
+    rough_power,
+    slope,
     slot,
     subroutine,
+    where,
 )
 from ..run import COMPLEX, VECTOR
-from .earth import Earth
+from .earth import Earth, drift
 from .grids import StretchedGrid
 from .ionospheres import Disturbance, disturbed
+from .parabolas import PASSED_KM, look_ahead, time_out
 from .place import Place
 from .readings import READING, Carrier, Gaps, Reading, note_gaps, reading_of
 from .splines import even_basis
 
 _CUBIC = (0.0,) * 4
+#: The margin at a tolerance of 1. Its error grows as a little more than its cube.
+_MARGIN, _LOOSEST = 0.56, 0.005
+#: A step may start these parts of the margin short of its cell, but no more than this of itself.
+_UPWARD, _SIDEWAYS, _FIRST_PART = 0.65, 0.45, 0.25
+_BRISK, _LEAST_SHARE = 0.1, 0.1  # the climb that has the whole margin, and the least share of it
 
 
 class Cell(Record):
     """x and y run from 0 to 1 across it, and z is the level above its floor."""
 
     wanted = slot(NO)  # the lanes that are taking a step
-    meridian = slot(COMPLEX)  # the longitude and the latitude of one point within it
+    meridian = slot(COMPLEX)  # the longitude and the latitude at the step's start
     parallel = slot(COMPLEX)
     point = slot((0.0, 0.0))  # its x and y
     floor = slot()
     depth = slot()
+    margins = slot((0.0,) * 3)  # the shares of it by which its polynomials reach beyond it
     scale = slot((_CUBIC,) * 4)  # over the B-splines in x, and then the powers of y
     plasma = slot(((_CUBIC,) * 4,) * 4)  # the same, with the powers of z between
-    # The rates of change are those in the point's own column.
+    # The rates of change are those in the column at the step's middle.
     scale_rate = slot()
     plasma_rate = slot(_CUBIC)
 
 
-@subroutine(takes=(NO, VECTOR), gives=0.0)
-def load(
-    cell: Writes[Cell],
-    gaps: Writes[Gaps],
-    earth: Earth,
-    grid: StretchedGrid,
-    timed: bool,
-    lanes: Mask,
-    r: Vec,
-) -> Scalar:
-    """Take up the cell that holds a point."""
-    place, cell.wanted = Place(earth, r), lanes
+@subroutine(takes=(NO, NO, VECTOR, VECTOR, 0.0, 0.0, 0.0), gives=0.0)
+def take(
+    cell: Writes[Cell], gaps: Writes[Gaps], earth: Earth, grid: StretchedGrid, share: Scalar,
+    timed: bool, lanes: Mask, had_one: Mask, r: Vec, velocity: Vec, lift: Scalar, h: Scalar,
+    tolerance: Scalar,
+) -> Scalar:  # fmt: skip
+    """Take up the cell that a step sets out through. Returns the step, cut to end on its side."""
+    place, per_cell, cell.wanted = Place(earth, r), grid.per_cell, lanes
     cell.meridian, cell.parallel = place.meridian, place.parallel
-    point = plain(place.longitude), plain(place.latitude)
-    cell.point, cell.scale = grid.stretch.scale.piece(*point)
-    note_gaps(gaps, lanes, r, scale := _scale(cell, *cell.point))
-    level = grid.stretch.level(plain(place.height), scale)
-    cell.floor, cell.depth, parts = grid.plasma.piece(*point, level)
+    height, up = earth.locate(r)
+    speeds = [rate * per_cell for rate in drift(up, velocity / dot(r, up))]
+    margin = _MARGIN * rough_power(minimum(share * tolerance, _LOOSEST), 0.3)
+    leeway = _SIDEWAYS * margin
+    shifts = [clip(speed * (_FIRST_PART * h), -leeway, leeway) for speed in speeds]
+    ahead = (
+        plain(place.longitude) + shifts[0] / per_cell,
+        plain(place.latitude) + shifts[1] / per_cell,
+    )
+    within, cell.scale = grid.scale.piece(*ahead)
+    cell.point = start = tuple(x - shift for x, shift in zip(within, shifts, strict=True))
+
+    scale = _scale(cell, *(Jet(x, {"τ": speed}) for x, speed in zip(start, speeds, strict=True)))
+    note_gaps(gaps, lanes, r, plain(scale))
+    level = grid.level(Jet(height, {"τ": dot(velocity, up)}), scale)
+    lift, depth = lift / plain(scale), where(had_one, cell.depth, 0.0)
+    # A ray that crosses a level slowly stays long in the margin, so it gets less of one.
+    climb = slope(level, "τ")
+    upward = margin * clip(abs(climb) * (1 / _BRISK), _LEAST_SHARE, 1.0)
+    cell.margins, leeway_up = (margin, margin, upward), _UPWARD * upward * depth
+    passed, level, climb = look_ahead(level.value, climb, lift, leeway_up, _FIRST_PART * h)
+    cell.floor, cell.depth, parts = floor, depth, _ = grid.plasma.piece(*ahead, level)
     for number, part in enumerate(parts):  # each is stored as it comes, which spares registers
         cell.plasma = tuple(part if n == number else KEEP for n in range(4))
+
+    h = minimum(h, passed + time_out(level - floor, floor + depth - level, climb, lift))
+    for x, speed in zip(start, speeds, strict=True):
+        room = abs(where(speed > 0, 1 - x, x))
+        h = where(room + leeway < h * abs(speed), room / abs(speed) + PASSED_KM, h)
     if timed:
-        cell.scale_rate = grid.scale_rate.at(*point)
-        cell.plasma_rate = grid.plasma_rate.column(*point, level)
-    return 0.0
+        middle = [
+            angle + (clip(x + 0.5 * h * speed, 1e-6, 1 - 1e-6) - known) / per_cell
+            for angle, known, x, speed in zip(ahead, within, start, speeds, strict=True)
+        ]
+        cell.scale_rate = grid.scale_rate.at(*middle)
+        cell.plasma_rate = grid.plasma_rate.column(middle[0], middle[1], level)
+    return h
 
 
 def _scale(cell: Cell, x: Scalar, y: Scalar) -> Scalar:
@@ -98,22 +132,21 @@ def plasma(
     earth: Earth,
     grid: StretchedGrid,
     disturbances: tuple[Disturbance, ...],
-    margin: Scalar,
     timed: bool,
     by_spline: Callable[[Vec], Reading],
     r: Vec,
 ) -> Reading:
-    """As `readings.plasma`. The polynomials reach a share `margin` of the cell past its sides."""
+    """As `readings.plasma`."""
     place = Place(earth, r, timed)
-    east, north, near = place.offsets(cell.meridian, cell.parallel, grid.plasma.x.per_cell)
+    east, north, near = place.offsets(cell.meridian, cell.parallel, grid.per_cell)
     x, y = east + cell.point[0], north + cell.point[1]
     scale = _scale(cell, x, y) + place.time * cell.scale_rate
-    z = grid.stretch.level(place.height, scale) - cell.floor
+    z = grid.level(place.height, scale) - cell.floor
     frequency = _frequency(cell, x, y, z) + place.time * horner(cell.plasma_rate, plain(z))
     density = disturbed(frequency * frequency, disturbances, place)
 
-    for coordinate, width in ((x, 1.0), (y, 1.0), (z, cell.depth)):
-        near = near & (abs(plain(coordinate) - 0.5 * width) < (0.5 + margin) * width)
+    for share, reach in zip((x, y, plain(z) / cell.depth), cell.margins, strict=True):
+        near = near & (abs(plain(share) - 0.5) < 0.5 + reach)
     found = Locals(reading=reading_of(carrier, place, density))
     with if_any(far := cell.wanted & ~near):
         found.update(far, reading=by_spline(r))

@@ -66,6 +66,7 @@ Earth = Sphere | Ellipsoid
 
 
 DEGREES = 180 / math.pi
+_POLAR_CIRCLE = 0.01  # radians: nearer than this to a pole, meridians are not told apart
 
 
 def unwrapped(angle: Scalar, near: Scalar, period: float = 2 * math.pi) -> Scalar:
@@ -85,6 +86,14 @@ def compass(up: Vec) -> tuple[Vec, Vec]:
     """North and east. At a pole, their limits along longitude 0."""
     east = unit(Vec(-up.y, up.x + 1e-100, 0.0))
     return Vec(-up.z * east.y, up.z * east.x, up.x * east.y - up.y * east.x), east
+
+
+def drift(up: Vec, velocity: Vec) -> tuple[Scalar, Scalar]:
+    """Roughly, the rates of longitude and latitude, for a velocity in radians about the centre."""
+    level2 = up.x * up.x + up.y * up.y + 1e-100
+    outward = velocity.x * up.x + velocity.y * up.y
+    northward = (velocity.z * level2 - outward * up.z) / sqrt(level2)
+    return (velocity.y * up.x - velocity.x * up.y) / (level2 + _POLAR_CIRCLE**2), northward
 
 
 def position(earth: Earth, up: Vec, height: Scalar) -> Vec:

@@ -8,10 +8,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ...lanes import Jet, Scalar, Vec, atan2, dot, floor, plain, slope, sqrt, where
-from . import earth as figure
+from ...lanes import Jet, Scalar, Vec, atan2, floor, plain
 from .place import Place
-from .splines import Surface, Volume
+from .splines import EvenAxis, Surface, Volume
 
 
 class Grid(NamedTuple):
@@ -41,42 +40,30 @@ class Slice(NamedTuple):
         return self.plasma.at(angle * self.radius, place.height) ** 2
 
 
-class Stretch(NamedTuple):
-    """A scale on the height above a pivot, which makes a medium's layers level."""
-
-    pivot: Scalar
-    scale: Surface
-
-    def level(self, height: Scalar, scale: Scalar) -> Scalar:
-        return self.pivot + (height - self.pivot) / scale
-
-    def height(self, level: Scalar, scale: Scalar) -> Scalar:
-        return self.pivot + (level - self.pivot) * scale
-
-    def along(self, up: Vec, velocity: Vec) -> tuple[Scalar, Scalar]:
-        """The scale at a place, and its change for a velocity in radians about the centre."""
-        north, east = figure.compass(up)
-        eastward = dot(velocity, east) / sqrt(up.x * up.x + up.y * up.y + 1e-12)
-        longitude = Jet(figure.longitude(up), {"s": eastward})
-        scale = self.scale.at(longitude, Jet(figure.latitude(up), {"s": dot(velocity, north)}))
-        # Where the medium is not built yet, the step is thrown away whatever its length.
-        return where(scale.value > 0, (scale.value, slope(scale, "s")), (1.0, 0.0))
-
-
 class StretchedGrid(NamedTuple):
     """One over the whole globe, whose levels rise and fall with the layers."""
 
-    stretch: Stretch
+    pivot: Scalar
+    scale: Surface  # on the height above the pivot, which makes the layers level
     plasma: Volume
     scale_rate: Surface  # ∂/∂t of the scale, and of f_p on a level
     plasma_rate: Volume
 
+    @property
+    def per_cell(self) -> Scalar:
+        """The cells in a radian, of longitude and of latitude alike."""
+        assert isinstance(self.plasma.x, EvenAxis)
+        return self.plasma.x.per_cell
+
+    def level(self, height: Scalar, scale: Scalar) -> Scalar:
+        return self.pivot + (height - self.pivot) / scale
+
     def density(self, place: Place) -> Scalar:
         point = place.longitude, place.latitude
-        scale, timed = self.stretch.scale.at(*point), isinstance(place.time, Jet)
+        scale, timed = self.scale.at(*point), isinstance(place.time, Jet)
         if timed:
             scale = scale + place.time * self.scale_rate.at(*map(plain, point))
-        level = self.stretch.level(place.height, scale)
+        level = self.level(place.height, scale)
         plasma = self.plasma.at(*point, level)
         if timed:
             plasma = plasma + place.time * self.plasma_rate.at(*map(plain, (*point, level)))

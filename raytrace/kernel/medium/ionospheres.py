@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple, Protocol
 
-from ...lanes import Scalar, Vec, atan2, clip, exp, floor, maximum, plain, sincos, where
+from ...lanes import Scalar, Vec, atan2, clip, exp, floor, maximum, minimum, plain, sincos, where
 from .place import Place
 from .splines import Curve
 
@@ -84,7 +84,8 @@ class NightAndDay(NamedTuple):
         weight = where(half - 2 * floor(0.5 * half) > 0.5, 1 - weight, weight)
         # Every longitude meets on the axis, so there the weight is their mean.
         across2 = place.along(Vec(1.0, 0.0, 0.0)) ** 2 + place.along(Vec(0.0, 1.0, 0.0)) ** 2
-        weight = 0.5 + (weight - 0.5) * _faded(across2 * POLAR_CORE_KM**-2)
+        core = 1 / (1 + 100 * minimum(across2 * POLAR_CORE_KM**-2, 1.0) ** 2)
+        weight = weight + (0.5 - weight) * core**8  # that is lost in rounding by the core's edge
         night = self.night.density(place)
         return night + weight * (self.day.density(place) - night)
 

@@ -12,6 +12,7 @@ from ...lanes import Complex, Jet, Mask, Scalar, Vec, conj, dot, horner, sincos,
 from . import earth as figure
 from .earth import Earth
 
+_AXIS_KM = 1e-3  # nearer than this to the Earth's axis, a change of longitude is mostly rounding
 _ARCSINE = (1, 1 / 6, 3 / 40, 15 / 336)  # over its argument, in the square of that
 
 
@@ -57,7 +58,7 @@ class Place:
     @cached_property
     def _per_axial(self) -> Scalar:
         """One over the distance from the Earth's axis."""
-        return 1 / sqrt(self._r.x**2 + self._r.y**2 + 1e-12)
+        return 1 / sqrt(self._r.x**2 + self._r.y**2 + 1e-100)
 
     @cached_property
     def meridian(self) -> Complex:
@@ -82,7 +83,7 @@ class Place:
         return (
             self._coordinate(east, Vec(-y, x, 0.0) * (self._per_axial * scale)),
             self._coordinate(north, Vec(-z * x, -z * y, level) * (scale / radius)),
-            turns[0].re > 0,
+            (turns[0].re > 0.5) & (self._per_axial < 1 / _AXIS_KM),
         )
 
     def along(self, axis: Vec) -> Jet:

@@ -10,15 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...lanes import Scalar, Vec, atan2, dot, minimum, sign, sqrt, where
+from ...lanes import Scalar, Vec, atan2, dot, minimum, where
 from ..run import FAR
 from . import earth as figure
 from .earth import unwrapped
-from .grids import Stretch, StretchedGrid
+from .grids import StretchedGrid
 from .ionospheres import Ionosphere
 from .splines import Bins, EvenAxis, UnevenAxis
-
-_POLAR_CIRCLE = 0.01  # radians: nearer than this to a pole, meridians are not told apart
 
 
 class Motion(IntEnum):
@@ -69,33 +67,22 @@ class Lattice(NamedTuple):
     longitudes: EvenAxis | UnevenAxis
     latitudes: EvenAxis | UnevenAxis
     middle: Scalar  # longitudes are taken within half a turn of this one
-    leeway: Scalar = 0.0  # radians: how far from one of them a step may start or end
 
-    def limited(self, h: Scalar, up: Vec, velocity: Vec, passed: Scalar) -> Scalar:
-        """A step, cut to end on the next one that lies beyond the group path `passed`.
+    def time_to_next(self, up: Vec, velocity: Vec, passed: Scalar) -> Scalar:
+        """Roughly, the group path to the next one that lies beyond the group path `passed`.
 
         `velocity` is in radians about the Earth's centre for each km.
         """
-        north, east = figure.compass(up)
-        eastward = dot(velocity, east) / sqrt(1 + _POLAR_CIRCLE**2 - up.z * up.z)
+        eastward, northward = figure.drift(up, velocity)
         longitude = unwrapped(figure.longitude(up) + passed * eastward, self.middle)
-        northward = dot(velocity, north)
-        latitude = figure.latitude(up) + passed * northward
+        latitude, times = figure.latitude(up) + passed * northward, []
         for axis, x, speed in (
             (self.longitudes, longitude, eastward),
             (self.latitudes, latitude, northward),
         ):
-            low, high = axis.knots_around(x + sign(speed) * self.leeway)
-            ahead, speed = abs(where(speed > 0, high - x, x - low)), abs(speed) + 1e-30
-            h = where(ahead + self.leeway < (h - passed) * speed, passed + ahead / speed, h)
-        return h
-
-
-class Breaks(NamedTuple):
-    """Heights on which steps end, so that none runs across a knot or over a thin layer."""
-
-    table: Any  # each one's height, and how far a step may reach past it; the ends are far off
-    stretch: Stretch | None  # this is given if they rise and fall with the layers
+            low, high = axis.knots_around(x)
+            times.append(abs(where(speed > 0, high - x, x - low)) / (abs(speed) + 1e-30))
+        return passed + minimum(*times)
 
 
 class Strata(NamedTuple):
@@ -119,19 +106,20 @@ class Plasma:
     motion: Motion = Motion.STILL
     #: Heights on which steps end, each with the distance that a step may reach past it.
     breaks: tuple[tuple[float, float], ...] = ()
-    stretch: Stretch | None = None  # this is given if the breaks rise and fall with the layers
     strata: Strata | None = None  # with these, a ray that keeps to its plane needs no breaks
     seams: tuple[Vec, ...] = ()  # the normals of planes through the Earth's axis that end steps
     lattice: Lattice | None = None
-    by_cells: StretchedGrid | None = None  # the undisturbed model, if steps may read it by cells
+    #: The undisturbed model, if each step is to keep to one of its cells.
+    by_cells: StretchedGrid | None = None
     longest_step: float = math.inf
     region: Region | None = None
     #: For a model that is built as rays need it, this builds it around some Earth-centred
     #: points, and returns whether there was anything to build.
     supply: Callable[[np.ndarray], bool] | None = None
 
-    def break_table(self) -> Breaks | None:
-        rows = sorted(row for row in self.breaks if self.stretch or self.base < row[0] < self.top)
+    def break_table(self) -> np.ndarray | None:
+        """The breaks in order, between two that are far off."""
+        rows = sorted(row for row in self.breaks if self.base < row[0] < self.top)
         if not rows:
             return None
         table = np.array([(-FAR, FAR), *rows, (FAR, FAR)])
@@ -140,4 +128,4 @@ class Plasma:
             for row in order:
                 other = table[row - order.step]
                 table[row, 1] = min(table[row, 1], abs(other[0] - table[row, 0]) + other[1])
-        return Breaks(table, self.stretch)
+        return table

@@ -78,8 +78,10 @@ class EvenAxis(NamedTuple):
 
 def even_basis(t: Scalar) -> list[Scalar]:
     """The four evenly spaced B-splines of a cell, at a share t of it."""
-    rows = ((1, -3, 3, -1), (4, 0, -6, 3), (1, 3, 3, -3), (0, 0, 0, 1))
-    return [combine([c / 6 for c in row], (1.0, t, t * t, t * t * t)) for row in rows]
+    sides = [(x * x, x) for x in (1 - t, t)]
+    outer = [square * x * (1 / 6) for square, x in sides]
+    inner = [cube * 3.0 - square + 2 / 3 for cube, (square, _) in zip(outer, sides, strict=True)]
+    return [outer[0], inner[1], inner[0], outer[1]]
 
 
 def _even_cubic(weights: Sequence[Scalar]) -> tuple[Scalar, ...]:
@@ -98,7 +100,9 @@ def _uneven_cubic(row: Sequence[Scalar], weights: Sequence[Scalar]) -> tuple[Sca
 
 class UnevenAxis(NamedTuple):
     bins: Bins
-    cells: Any  # rows of 16: the cell's start, end and width, a blank, and three B-splines as cubics
+    cells: (
+        Any  # rows of 16: the cell's start, end and width, a blank, and three B-splines as cubics
+    )
 
     def knots_around(self, x: Scalar) -> tuple[Scalar, Scalar]:
         row = self.bins.row(self.cells, 16, x)[1]

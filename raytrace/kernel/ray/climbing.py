@@ -9,9 +9,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ...lanes import Mask, Scalar, clip, combine, horner, maximum, minimum, sign, sqrt, where
+from ..medium.parabolas import time_to
 from ..quadrature import POINTS, derivative, integral, legendre, running_integrals
 from .pairs import SIXTH
-from .planning import time_to
 from .steps import LEVER
 
 _WIDEST_CHANGE = 0.3  # of the speed in a stride by quadrature, as a share of the two ends' sum
@@ -122,7 +122,9 @@ def by_motion(stratum: Stratum, now: Climb, h: Scalar) -> tuple[Climb, Scalar]:
         return combine(SIXTH.for_p, values) * h
 
     speed, area = now.speed + total(lifts), now.rise * h + total(rises)
-    moment = (0.5 * now.rise * h + total([x * t for x, t in zip(rises, SIXTH.nodes, strict=True)])) * h
+    moment = (
+        0.5 * now.rise * h + total([x * t for x, t in zip(rises, SIXTH.nodes, strict=True)])
+    ) * h
     virial = total([x * lift for x, lift in zip(rises, lifts, strict=True)])
     # A ray that grazes a peak magnifies any drift in p² + X, so that is undone by the least change.
     rise, lift = now.rise + rises[-1], lifts[-1]

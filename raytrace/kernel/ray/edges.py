@@ -28,7 +28,7 @@ from .magnetoionic import ModeNode
 from .state import Node, Ray, Step, magnetized, plasma_node
 
 _FIRST_STEP = 0.22  # of the longest
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 5000  # the iteration is slow where a mode's ray would run almost level
 
 
 def _refracted(ray: Ray, n2: Scalar) -> tuple[Vec, Mask]:

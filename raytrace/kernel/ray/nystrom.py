@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...lanes import KEEP, Scalar, Vec, Writes, combine, cross, dot, maximum, norm
+from ...lanes import KEEP, Scalar, Vec, Writes, clip, combine, cross, dot, maximum, norm
 from ..medium.readings import Medium
 from ..run import Run
 from .pairs import PAIRS
@@ -10,6 +10,7 @@ from .state import Node, Ray, Step, plasma_node
 from .steps import LEVER, in_km, judge, restored, smooth_path
 
 _DRIFT_WEIGHT = 5.0  # the drift is a true error, where the pair's is an overestimate
+_GRAZING, _LEAST_STEADINESS = 0.06, 0.1
 _ROUNDING = 2e-14  # of p² + X, and of a position as a share of its radius
 
 
@@ -23,6 +24,12 @@ def _drift(start: Node, end: Node) -> Scalar:
     change = abs(dot(end.p - start.p, end.p + start.p) + (end.X - start.X))
     rounding = _ROUNDING * (1 + force * norm(end.r))
     return _DRIFT_WEIGHT * LEVER * (change - rounding) / (norm(end.p) + LEVER * force + 1e-9)
+
+
+def _steadiness(ray: Ray) -> Scalar:
+    """A ray that neither climbs nor turns is grazing a peak, and magnifies any error."""
+    climb, lift = ray.rise()
+    return clip((climb**2 + (LEVER * lift) ** 2) * _GRAZING**-2, _LEAST_STEADINESS, 1.0)
 
 
 def attempt(
@@ -48,7 +55,7 @@ def attempt(
 
     r_error, p_error = (combine(weights, forces) * h for weights in pair.errors)
     error = maximum(_drift(start, end), in_km(r_error * h, p_error))
-    judge(step, run, ray, error, share, order - 1)
+    judge(step, run, ray, error, share * _steadiness(ray), order - 1)
 
 
 def project(node: Node, momentum: Vec, movable: Scalar) -> Node:

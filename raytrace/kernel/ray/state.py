@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...lanes import KEEP, NO, Mask, Record, Scalar, Vec, dot, horner, minimum, slot
+from ...lanes import KEEP, NO, Mask, Record, Scalar, Vec, dot, horner, minimum, slot, square
 from ..medium.readings import Medium
 from ..quadrature import POINTS
 from ..run import FAR, VECTOR
@@ -88,6 +88,12 @@ class Ray(Record):
     def strictness(self) -> Scalar:
         """What the wave's tolerance is divided by. Below the gyrofrequency, Ω swings widely."""
         return self.overdue * minimum(1 + dot(self.here.Y, self.here.Y) ** 2, _STRICTEST)
+
+    def rise(self) -> tuple[Scalar, Scalar]:
+        """The rate at which it gains height, and the rate of that."""
+        velocity, radius = self.here.velocity, dot(self.here.r, self.up)
+        climb = dot(velocity, self.up)
+        return climb, dot(self.here.force, self.up) + (square(velocity) - climb * climb) / radius
 
     def stop(self, lanes: Mask, status: Scalar) -> None:
         """End these rays where they are."""

@@ -61,7 +61,14 @@ def _gaps(start: Climb, end: Climb) -> tuple[Scalar, Scalar]:
 
 
 def _strides(
-    ray: Ray, step: Step, run: Run, carrier: Carrier, strata: Strata, share: Scalar, lanes: Mask, floor: Scalar
+    ray: Ray,
+    step: Step,
+    run: Run,
+    carrier: Carrier,
+    strata: Strata,
+    share: Scalar,
+    lanes: Mask,
+    floor: Scalar,
 ) -> tuple[Climb, Climb]:
     """The climb at the start and at the end of the step. It ends on coming down to a `floor`."""
     radius, momentum2 = strata.radius + ray.height, square(ray.momentum)
@@ -102,7 +109,9 @@ def _strides(
         height = ray.height + end.rise
         above_floor = height - floor
         over = (left < 1.3 * h) | (gap > _ENOUGH * widest_gap)
-        over = over & ~((end.speed < 0) & (above_floor < _NEARLY * abs(end.rise - now.rise)) & smooth)
+        over = over & ~(
+            (end.speed < 0) & (above_floor < _NEARLY * abs(end.rise - now.rise)) & smooth
+        )
         over = over | (height > upper) | (height < lower) | (above_floor < _ROUNDING * radius)
         loop.update(lanes & sound & smooth, now=end)
         ray.update(lanes, stride=stride)
@@ -172,7 +181,9 @@ def attempt(
         ends = ray.height + last.rise, ray.height
         made = Rung(*ends, last.time, *last[2:6], *_gaps(first, last))
         found.update(lanes, rung=made, rise=last.rise)
-        with if_any(rising := lanes & (minimum(first.speed, last.speed) > SLOWEST) & (last.time > 0)):
+        with if_any(
+            rising := lanes & (minimum(first.speed, last.speed) > SLOWEST) & (last.time > 0)
+        ):
             ladder.add(rungs, ray, rising, made._replace(speed=first.speed, lift=first.lift))
 
     _take(step, ray, radius, found.rise, found.rung)

@@ -8,8 +8,21 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...lanes import KEEP, Locals, Scalar, Vec, Writes, combine, dot, horner, if_any, square, where
-from ..medium.readings import Medium
+from ...lanes import (
+    KEEP,
+    Locals,
+    Scalar,
+    Vec,
+    Writes,
+    combine,
+    dot,
+    horner,
+    if_any,
+    maximum,
+    square,
+    where,
+)
+from ..medium.readings import Carrier, Medium
 from ..medium.shape import Motion
 from ..quadrature import POINTS, derivative, integral
 from ..run import Run
@@ -17,17 +30,23 @@ from .magnetoionic import ModeNode
 from .state import UNCHANGED, Node, Ray, Step, plasma_node, rate_polynomial
 
 _QUARTERS = POINTS[1], POINTS[3]
+#: In radians a km. `Run.short_step` is for the first, and the second allows the longest steps.
+_FAST_RATE, _SLOWEST_RATE = 7.0, 0.4
 
 
 def _parabola(start: Any, middle: Any, end: Any, t: float) -> Any:
     return combine(((1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)), (start, middle, end))
 
 
-def _gyro(run: Run, ray: Ray, step: Step, medium: Medium) -> list[Vec]:
+def _gyro(run: Run, carrier: Carrier, ray: Ray, step: Step, medium: Medium) -> list[Vec]:
     """Y at the inner points and at the end. Over a short step it is a parabola."""
     middle, end = medium.gyros(step.position(ray, 0.5), step.end.r)
     quarters = Locals(Y=tuple(_parabola(ray.here.Y, middle, end, t) for t in _QUARTERS))
-    with if_any(long := step.good & (step.h > run.short_step)):
+    # The error grows as the cube of the step, times the phase between the modes over it.
+    X = maximum(ray.here.X, step.end.X, 1 - square(step.velocity(0.5)))
+    rate2 = (carrier.k0 * X) ** 2 * square(end) + _SLOWEST_RATE**2
+    long = (step.h / run.short_step) ** 8 * rate2 > _FAST_RATE**2
+    with if_any(long := step.good & long):
         quarters.update(long, Y=medium.gyros(*(step.position(ray, t) for t in _QUARTERS)))
     return [quarters.Y[0], middle, quarters.Y[1], end]
 
@@ -59,6 +78,7 @@ def survey_end(step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode |
 def survey(
     step: Writes[Step],
     run: Run,
+    carrier: Carrier,
     ray: Ray,
     medium: Medium,
     tilted: bool,
@@ -70,7 +90,7 @@ def survey(
         return medium.damping(r, X) if lossy else KEEP
 
     survey_end(step, ray, medium, None)
-    *gyros, last = _gyro(run, ray, step, medium)
+    *gyros, last = _gyro(run, carrier, ray, step, medium)
     step.end = UNCHANGED._replace(Y=last, Z=damping(step.end.r, step.end.X))
 
     start, rates, nodes = ray.here, rate_polynomial(step.path), []

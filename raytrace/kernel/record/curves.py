@@ -68,7 +68,11 @@ def _worthwhile(ticks: Ticks, sink: Sink) -> Mask:
 
 
 def _write(
-    sink: Sink, lanes: Mask, ticks: Ticks, curves: Any, values: Callable[[Any, Ticks, Scalar], Values]
+    sink: Sink,
+    lanes: Mask,
+    ticks: Ticks,
+    curves: Any,
+    values: Callable[[Any, Ticks, Scalar], Values],
 ) -> None:
     """`values` is given one ray's curves and ticks, and the numbers of some of its samples."""
     with each_lane(lanes, (ticks, curves)) as (own, own_curves):
@@ -124,7 +128,10 @@ def write_glides(
 ) -> None:  # fmt: skip
     ticks = ticks_of(run, ray, step, sampling)
     with if_any(lanes := _worthwhile(ticks, sink) & turn.glided & ~turn.winding):
-        course, offset = gliding.course_of(own.wave, gliding.modes_of(turn.spins)), [own.normal.angle]
+        course, offset = (
+            gliding.course_of(own.wave, gliding.modes_of(turn.spins)),
+            [own.normal.angle],
+        )
         if tilted:
             for t, node in zip(POINTS[1:-1], step.inner, strict=True):
                 force = medium.plasma(step.position(ray, t)).force

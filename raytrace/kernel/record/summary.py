@@ -10,6 +10,7 @@ import numpy as np
 
 from ...lanes import (
     Complex,
+    Mask,
     Record,
     Scalar,
     Vec,
@@ -60,6 +61,7 @@ class Summary(NamedTuple):
     landings: Scalar = 0.0
     theta: Scalar = 0.0
     theta_valid: Scalar = 0.0  # 1 or 0
+    qia_valid: Scalar = 0.0
     depolarization: Scalar = 0.0
     max_depolarization: Scalar = 0.0
     absorption: Scalar = 0.0
@@ -98,6 +100,16 @@ def _of_path(run: Run, ray: Ray, earth: Earth) -> Summary:
     return Summary(ray.status, ground_range, ray.tau, ray.apex, *place, ray.landings)
 
 
+def _qia_holds(totals: Totals) -> Mask:
+    """docs/physics.md explains these limits."""
+    X, Y = totals.max_x, sqrt(totals.max_y2)
+    along = minimum(totals.gross_rotation / (abs(totals.content) * Y + 1e-300), 1.0)  # mean |cos α|
+    across = Y * (1 - along * along) / 2
+    cotton_mouton_share = across * across / (across * across + along * along + 1e-300)
+    weak = 0.05 * maximum(1 - X, 0.0) >= X * Y
+    return weak & (cotton_mouton_share * X < 0.1) & ((Y < 0.5) | (X <= 0))
+
+
 def finish_path(outcome: Writes[Outcome], run: Run, ray: Ray, earth: Earth) -> None:
     """For a run of paths alone."""
     outcome.summary = _of_path(run, ray, earth)
@@ -124,6 +136,7 @@ def finish(
         status=where(abs(ray.status - Status.FAILED) < 0.5, Status.FAILED, status),
         theta=theta,
         theta_valid=where(own.miscounted | circular | own.coarse, 0.0, 1.0),
+        qia_valid=where(_qia_holds(totals), 1.0, 0.0),
         depolarization=abs(signed),
         max_depolarization=minimum(maximum(ellipticity(peak, linear2), abs(signed)), 1.0),
         absorption=maximum(own.absorption, 0.0) * _DECIBELS,

@@ -201,7 +201,9 @@ def fit(
             spin = Vec(*map(Complex, spin, unequal))
             rates.append(common * step.h)
         spins.append(spin * step.h)
-    return maximum(where(held, 0.0, qia.swing_error(frames)), qia.keep_fit(turn, ray, step, spins, rates))
+    return maximum(
+        where(held, 0.0, qia.swing_error(frames)), qia.keep_fit(turn, ray, step, spins, rates)
+    )
 
 
 def hold_modes(

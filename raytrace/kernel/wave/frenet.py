@@ -43,6 +43,7 @@ _NO_FORCE = 1e-100
 _ROUNDING = 1e-8  # a lateral force of less than this share of the whole is taken for none
 _STEEP = 0.1  # radians from the vertical, within which the vertical plane is no guide
 _THIN_MHZ = 0.01  # below this plasma frequency, a table's gradient is its spline's ringing
+_THIN_TURN = 0.2  # radians: there, so wide a turn of ν in one step may be that ringing's doing
 _SHARP = 0.5  # the cosine of the largest turn of ν that is taken in one stride
 _STRIDE = 0.25  # of a step
 _UNEVEN = 3.0  # the greatest change of the bending's size in a long stride, as a factor
@@ -167,11 +168,12 @@ def follow_step(
     aside = aside & ~steep & (square(start.bending) > 0)
     swing = rough_atan2(parts[-1].im, parts[-1].re) - rough_atan2(parts[0].im, parts[0].re)
     last = _bending(own.across, step.end.p, forces[-1])
-    swing = where(aside, swing, _swing(_turn(start.bending, last)))
-    turn.normal, turn.winding = _followed(start, last, swing), NO
+    found = Locals(swing=swing)
+    with if_any(others := step.good & ~aside):
+        found.update(others, swing=_swing(_turn(start.bending, last)))
+    swing = found.swing
+    turn.normal, turn.winding, turn.miscounted = _followed(start, last, swing), NO, NO
     thin = minimum(ray.here.X, step.end.X) < _THIN_MHZ**2 * carrier.X_scale
-    thin = thin & (maximum(*(z.im**2 - _ROUNDING**2 * square(z) for z in parts[::4])) > 0)
-    turn.miscounted = thin & (parts[0].re * parts[-1].re < 0)
 
     # A sample within a wide swing needs a walk too, even where the step's end does not.
     with if_any(unsure := step.good & (~aside | (abs(swing) > 2))):
@@ -181,8 +183,11 @@ def follow_step(
         turn.winding = unsure & winding
         with if_any(walking := turn.winding & ~aside):
             normal, doubtful = _walk(ray, step, own, medium, magnetoionic, walking, 1.0)
-            doubtful = turn.miscounted | doubtful | (swings & thin & lasts)
+            lateral = maximum(*(z.im**2 - _ROUNDING**2 * square(z) for z in parts)) > 0
+            doubtful = doubtful | (swings & thin & lasts & lateral)
             turn.update(walking, normal=normal, miscounted=doubtful)
+    turns = (abs(turn.normal.angle - start.angle) > _THIN_TURN) & (square(start.bending) > 0)
+    turn.miscounted = turn.miscounted | (thin & turns & ~steep)
 
 
 def angle_within_step(

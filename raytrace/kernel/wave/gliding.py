@@ -59,7 +59,9 @@ class Modes(NamedTuple):
         return integral(self.rates) + self.offsets[-1] - self.offsets[0]
 
 
-def _lag(c: Complex, change: Complex, rate: Scalar, growth: Scalar, sense: Scalar) -> tuple[Complex, Scalar]:
+def _lag(
+    c: Complex, change: Complex, rate: Scalar, growth: Scalar, sense: Scalar
+) -> tuple[Complex, Scalar]:
     """z, while c and ρ change evenly; and the square of z over c.
 
     These are Fresnel integrals, here good to 9%.
@@ -85,7 +87,9 @@ def modes_of(spins: Sequence[Vec]) -> Modes:
 
     # Each of the errors is the first term that is left out, at the point where it is greatest.
     sense, growths, errors = sign(sizes[2]), slopes(sizes), []
-    bend2 = square(4 * (growths[-1] + growths[0] - 2 * growths[2])) + square(growths[-1] - growths[0])
+    bend2 = square(4 * (growths[-1] + growths[0] - 2 * growths[2])) + square(
+        growths[-1] - growths[0]
+    )
     changes = slopes(swings)
     for end in (0, -1):
         lags[end], reach2 = _lag(swings[end], changes[end], sizes[end], growths[end], sense)

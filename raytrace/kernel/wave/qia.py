@@ -115,7 +115,12 @@ def fit(
 
 
 def keep_fit(
-    turn: Turn, ray: Ray, step: Step, spins: list[Vec], rates: list[Scalar], exact_content: bool = False
+    turn: Turn,
+    ray: Ray,
+    step: Step,
+    spins: list[Vec],
+    rates: list[Scalar],
+    exact_content: bool = False,
 ) -> Scalar:
     """Keep the quartic through h Ω at the step's points, and any absorption. Returns the error.
 
