@@ -208,7 +208,7 @@ def check(spec, seed, findings):
     tame = np.max([_apart(exact, other) for other in nudges], axis=0) < STEEPEST * _NUDGE_DEG
     status = np.array(STATUSES)[found["status"]]
     tame &= ~np.isin(np.array(STATUSES)[exact["status"]], ("failed", "resonance", "collisional"))
-    tame &= (status != "collisional") & exact.get("coupled_valid", True)
+    tame &= ~np.isin(status, ("resonance", "collisional")) & exact.get("coupled_valid", True)
     tame &= found.get("coupled_valid", True)
     tame &= (status != "landed") | (abs(np.radians(exact["end_elevation_deg"])) > 1 / STEEPEST)
     weight = min(tolerance / _COUPLED_ERROR, 1) if spec["mode"] == "coupled" else 1.0

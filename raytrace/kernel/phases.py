@@ -223,6 +223,8 @@ class Stages:
                     bool(self.strata),
                 )
             ]
+        if self.lossy and s.solver != "rk4":
+            surveys.append(stage(steps.hold_to, stage(survey.collision_error)))
         if s.tilted and not tables.ends:
             surveys.append(stage(frenet.follow_step, medium, by_mode))
 

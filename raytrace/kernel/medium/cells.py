@@ -23,6 +23,7 @@ from ...lanes import (
     dot,
     horner,
     if_any,
+    maximum,
     minimum,
     plain,
     rough_power,
@@ -42,7 +43,7 @@ from .splines import even_basis
 
 _CUBIC = (0.0,) * 4
 #: The margin at a tolerance of 1. Its error grows as a little more than its cube.
-_MARGIN, _LOOSEST = 0.56, 0.005
+_MARGIN, _LOOSEST = 0.46, 0.005
 #: A step may start these parts of the margin short of its cell, but no more than this of itself.
 _UPWARD, _SIDEWAYS, _FIRST_PART = 0.65, 0.45, 0.25
 _BRISK, _LEAST_SHARE = 0.1, 0.1  # the climb that has the whole margin, and the least share of it
@@ -52,12 +53,15 @@ class Cell(Record):
     """x and y run from 0 to 1 across it, and z is the level above its floor."""
 
     wanted = slot(NO)  # the lanes that are taking a step
+    strayed = slot(NO)  # the step has reached beyond the margin, and so has met a knot
     meridian = slot(COMPLEX)  # the longitude and the latitude at the step's start
     parallel = slot(COMPLEX)
     point = slot((0.0, 0.0))  # its x and y
     floor = slot()
     depth = slot()
-    margins = slot((0.0,) * 3)  # the shares of it by which its polynomials reach beyond it
+    margin = slot()  # how far its polynomials reach beyond it in x and y
+    lowest = slot()  # the range of z over which they hold
+    highest = slot()
     scale = slot((_CUBIC,) * 4)  # over the B-splines in x, and then the powers of y
     plasma = slot(((_CUBIC,) * 4,) * 4)  # the same, with the powers of z between
     # The rates of change are those in the column at the step's middle.
@@ -73,12 +77,13 @@ def take(
 ) -> Scalar:  # fmt: skip
     """Take up the cell that a step sets out through. Returns the step, cut to end on its side."""
     place, per_cell, cell.wanted = Place(earth, r), grid.per_cell, lanes
-    cell.meridian, cell.parallel = place.meridian, place.parallel
+    cell.meridian, cell.parallel, cell.strayed = place.meridian, place.parallel, NO
     height, up = earth.locate(r)
     speeds = [rate * per_cell for rate in drift(up, velocity / dot(r, up))]
     margin = _MARGIN * rough_power(minimum(share * tolerance, _LOOSEST), 0.3)
-    leeway = _SIDEWAYS * margin
-    shifts = [clip(speed * (_FIRST_PART * h), -leeway, leeway) for speed in speeds]
+    # Sideways, a ray may stay outside for as long as the briskest would.
+    outside = _SIDEWAYS * margin / maximum(*map(abs, speeds), per_cell / dot(r, up))
+    shifts = [speed * minimum(_FIRST_PART * h, outside) for speed in speeds]
     ahead = (
         plain(place.longitude) + shifts[0] / per_cell,
         plain(place.latitude) + shifts[1] / per_cell,
@@ -90,19 +95,20 @@ def take(
     note_gaps(gaps, lanes, r, plain(scale))
     level = grid.level(Jet(height, {"τ": dot(velocity, up)}), scale)
     lift, depth = lift / plain(scale), where(had_one, cell.depth, 0.0)
-    # A ray that crosses a level slowly stays long in the margin, so it gets less of one.
     climb = slope(level, "τ")
-    upward = margin * clip(abs(climb) * (1 / _BRISK), _LEAST_SHARE, 1.0)
-    cell.margins, leeway_up = (margin, margin, upward), _UPWARD * upward * depth
+    leeway_up = _UPWARD * _at_level(margin, climb**2) * depth
     passed, level, climb = look_ahead(level.value, climb, lift, leeway_up, _FIRST_PART * h)
     cell.floor, cell.depth, parts = floor, depth, _ = grid.plasma.piece(*ahead, level)
     for number, part in enumerate(parts):  # each is stored as it comes, which spares registers
         cell.plasma = tuple(part if n == number else KEEP for n in range(4))
 
-    h = minimum(h, passed + time_out(level - floor, floor + depth - level, climb, lift))
+    below, above = level - floor, floor + depth - level
+    reaches = (_at_level(margin, climb**2 + 2 * lift * rise) * depth for rise in (-below, above))
+    cell.margin, cell.lowest, cell.highest = margin, -next(reaches), depth + next(reaches)
+    h = minimum(h, passed + time_out(below, above, climb, lift))
     for x, speed in zip(start, speeds, strict=True):
-        room = abs(where(speed > 0, 1 - x, x))
-        h = where(room + leeway < h * abs(speed), room / abs(speed) + PASSED_KM, h)
+        time = abs(where(speed > 0, 1 - x, x)) / (abs(speed) + 1e-30)
+        h = where(time + outside < h, time + PASSED_KM, h)
     if timed:
         middle = [
             angle + (clip(x + 0.5 * h * speed, 1e-6, 1 - 1e-6) - known) / per_cell
@@ -111,6 +117,11 @@ def take(
         cell.scale_rate = grid.scale_rate.at(*middle)
         cell.plasma_rate = grid.plasma_rate.column(middle[0], middle[1], level)
     return h
+
+
+def _at_level(margin: Scalar, climb2: Scalar) -> Scalar:
+    """A ray that crosses a level slowly stays long in the margin, so it gets less of one."""
+    return margin * clip(rough_power(climb2, 0.5) * (1 / _BRISK), _LEAST_SHARE, 1.0)
 
 
 def _scale(cell: Cell, x: Scalar, y: Scalar) -> Scalar:
@@ -127,7 +138,7 @@ def _frequency(cell: Cell, x: Scalar, y: Scalar, z: Jet) -> Scalar:
 
 @subroutine(takes=(VECTOR,), gives=READING)
 def plasma(
-    cell: Cell,
+    cell: Writes[Cell],
     carrier: Carrier,
     earth: Earth,
     grid: StretchedGrid,
@@ -145,9 +156,10 @@ def plasma(
     frequency = _frequency(cell, x, y, z) + place.time * horner(cell.plasma_rate, plain(z))
     density = disturbed(frequency * frequency, disturbances, place)
 
-    for share, reach in zip((x, y, plain(z) / cell.depth), cell.margins, strict=True):
-        near = near & (abs(plain(share) - 0.5) < 0.5 + reach)
+    near = near & (maximum(*(abs(plain(share) - 0.5) for share in (x, y))) < 0.5 + cell.margin)
+    near = near & (plain(z) > cell.lowest) & (plain(z) < cell.highest)
     found = Locals(reading=reading_of(carrier, place, density))
     with if_any(far := cell.wanted & ~near):
         found.update(far, reading=by_spline(r))
+        cell.strayed = cell.strayed | far
     return found.reading

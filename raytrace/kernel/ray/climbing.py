@@ -16,6 +16,7 @@ from .steps import LEVER
 
 _WIDEST_CHANGE = 0.3  # of the speed in a stride by quadrature, as a share of the two ends' sum
 SLOWEST = 0.01  # below this speed, a small error in it would matter to the integral
+LEAST_SURE_KM = 0.01  # in a shorter time, rounding outweighs any drift or wrinkle
 _SHORT_OF = 0.97  # a stride aims at this share of its time, so as not to overrun it
 
 
@@ -129,6 +130,7 @@ def by_motion(stratum: Stratum, now: Climb, h: Scalar) -> tuple[Climb, Scalar]:
     # A ray that grazes a peak magnifies any drift in p² + X, so that is undone by the least change.
     rise, lift = now.rise + rises[-1], lifts[-1]
     repair = 0.5 * (speed * speed - stratum.speed2(rise)) / (speed**2 + (LEVER * lift) ** 2 + 1e-9)
+    repair = where(h > LEAST_SURE_KM, repair, 0.0)
     end = Climb(
         now.time + h,
         rise + repair * LEVER**2 * lift,

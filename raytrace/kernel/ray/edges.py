@@ -28,6 +28,7 @@ from .magnetoionic import ModeNode
 from .state import Node, Ray, Step, magnetized, plasma_node
 
 _FIRST_STEP = 0.22  # of the longest
+_TRAPPED = 1 + 1e-6
 _MOST_ROUNDS = 5000  # the iteration is slow where a mode's ray would run almost level
 
 
@@ -109,6 +110,8 @@ def leave(ray: Writes[Ray], run: Run, earth: Earth) -> None:
     # A plane ray's r × p is exact.
     exact = cross(ray.momentum, up) / (earth.radius + ray.height)
     level = where(run.tilted, here.p - up * dot(here.p, up), exact)
+    # Near the gyrofrequency an index may be so far over 1 that the wave has no way out.
+    ray.stop(ray.at_edge & (dot(level, level) > _TRAPPED), Status.RESONANCE)
     climb = sqrt(maximum(1 - dot(level, level), 0.0))
     p = unit(level + up * where(ray.height >= run.top, climb, -climb))
     ray.update(ray.at_edge, here=here._replace(p=p, velocity=p, X=0.0))

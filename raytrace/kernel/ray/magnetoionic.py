@@ -9,7 +9,20 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeAlias
 
-from ...lanes import NO, Scalar, Vec, Writes, combine, cross, dot, if_any, norm, subroutine
+from ...lanes import (
+    NO,
+    Scalar,
+    Vec,
+    Writes,
+    combine,
+    cross,
+    dot,
+    if_any,
+    maximum,
+    norm,
+    square,
+    subroutine,
+)
 from ..medium.dispersion import derivatives
 from ..medium.readings import Medium
 from ..run import VECTOR, Run
@@ -20,6 +33,7 @@ from .steps import in_km, judge, restored
 ModeNode: TypeAlias = Callable[[Vec, Vec], Node]
 
 _DENSE_X = 0.3  # above this X the slopes are so sensitive that a repaired end needs them afresh
+_UNFELT_X = 1e-12  # below this X, the gyroresonance is narrower than the rounding of a position
 _ROUNDING = 2e-15  # of a position, as a share of its radius
 _A = (
     (1 / 5,),
@@ -66,13 +80,23 @@ def _dense(rates: list[Vec]) -> tuple[Vec, ...]:
     )
 
 
+def _from_resonance(node: Node) -> Scalar:
+    """This is zero where the X mode's index is infinite."""
+    return 1 - square(node.Y) - node.X * (1 - dot(node.Y, node.p) ** 2 / (square(node.p) + 1e-100))
+
+
 def _settle(step: Step, ray: Ray, node_at: ModeNode) -> None:
     """Put the step's end back on D = 0, with its own r × p.
 
     Where the wave vector nears the field at X = 1, the O surface all but touches the Z mode's.
-    Any drift would carry a ray over, and a step that ends there is taken again.
+    Any drift would carry a ray over, and a step that ends there is taken again. So is one that
+    has jumped the X mode's resonance, which in thin plasma is too narrow for it to have felt.
     """
     end = step.end
+    jumps = _from_resonance(ray.here) * _from_resonance(end) < 0
+    jumps = jumps & (ray.mode < 0) & (maximum(ray.here.X, end.X) > _UNFELT_X)
+    jumps = jumps & (end.X < _DENSE_X)
+    step.update(step.good & jumps, next_h=0.5 * step.h, good=NO)
     r, p, _ = restored(end, step.end_momentum, end.excess, 1.0)
     step.end = end._replace(r=r, p=p, excess=0.0)
     with if_any(dense := step.good & (end.X > _DENSE_X)):

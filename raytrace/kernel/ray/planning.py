@@ -39,11 +39,12 @@ from .state import Ray, Step
 
 _MOST_STEPS = 200_000  # a ray that needs more has failed
 _SHORTEST_KM = 1e-13  # so has one whose steps shrink to this
-# An O or X ray that sticks is at a resonance if its Y² is this near to 1, or its index is over 1.
-_NEAR_GYRO = 0.15
+# An O or X ray that sticks is at a resonance if its index is over 1, or its Y² or X this near to 1.
+_NEAR_GYRO, _NEAR_WINDOW = 0.15, 1e-3
 _LEEWAY = 0.2  # no break is passed over from further than this share of its reach
 _OVERSHOOT, _OVERSHOOT_KM = 1.05, 0.1  # a step aims beyond a boundary, to be sure of reaching it
 _STRETCH = 1.1  # a step may be this much longer than was proposed, if it then ends on a surface
+_SURE_AIM_KM, _SHORT_OF_SEAM = 0.5, 0.93  # from further off, a step aims short of a seam
 _ON_SEAM_KM = 1e-9  # a ray that is this near to a seam has reached it
 
 
@@ -75,6 +76,7 @@ def _to_seams(ray: Ray, seams: tuple[Vec, ...], h: Scalar) -> Scalar:
         toward = normal * where(dot(r, normal) > 0, -1.0, 1.0)
         gap = -dot(r, toward)
         time = time_to(gap, dot(velocity, toward), dot(ray.here.force, toward))
+        time = where(time > _SURE_AIM_KM, _SHORT_OF_SEAM * time, time)
         h = where((time > 1e-6) & (gap > _ON_SEAM_KM), minimum(h, time), h)
     return h
 
@@ -96,7 +98,7 @@ def plan(
     ray.update(ray.inside, steps=ray.steps + 1)
     stuck = (ray.steps > _MOST_STEPS) | ~(step.next_h > _SHORTEST_KM)
     resonant = (abs(square(ray.here.Y) - 1) < _NEAR_GYRO) | (square(ray.here.p) > 1)
-    resonant = resonant & (abs(ray.mode) > 0)
+    resonant = (resonant | (abs(ray.here.X - 1) < _NEAR_WINDOW)) & (abs(ray.mode) > 0)
     ray.stop(ray.inside & stuck, where(resonant, Status.RESONANCE, Status.FAILED))
 
     here, height = ray.here, ray.height
@@ -117,6 +119,7 @@ def plan(
         h = take_cell(ray.inside, step.h > 0, here.r, here.velocity, lift, h, tolerance)
     # A surface that is just too far for one step is reached by two like ones.
     step.update(ray.inside, h=where(h > _STRETCH * step.next_h, 0.5 * h, h))
+    step.room = ray.path_limit - ray.tau
     return ray.inside
 
 

@@ -5,12 +5,27 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...lanes import KEEP, NO, Mask, Record, Scalar, Vec, dot, horner, minimum, slot, square
+from ...lanes import (
+    KEEP,
+    NO,
+    Mask,
+    Record,
+    Scalar,
+    Vec,
+    clip,
+    dot,
+    horner,
+    maximum,
+    minimum,
+    slot,
+    sqrt,
+    square,
+)
 from ..medium.readings import Medium
 from ..quadrature import POINTS
 from ..run import FAR, VECTOR
 
-_STRICTEST = 10.0
+_STRICTEST, _FEW_STEPS = 10.0, 35.0
 
 
 class Node(NamedTuple):
@@ -86,8 +101,12 @@ class Ray(Record):
 
     @property
     def strictness(self) -> Scalar:
-        """What the wave's tolerance is divided by. Below the gyrofrequency, Ω swings widely."""
-        return self.overdue * minimum(1 + dot(self.here.Y, self.here.Y) ** 2, _STRICTEST)
+        """What the wave's tolerance is divided by.
+
+        The errors of many steps add up; and below the gyrofrequency, Ω swings widely.
+        """
+        many = sqrt(clip(self.steps * (1 / _FEW_STEPS), 1.0, _STRICTEST**2))
+        return maximum(self.overdue, many) * minimum(1 + square(self.here.Y) ** 2, _STRICTEST)
 
     def rise(self) -> tuple[Scalar, Scalar]:
         """The rate at which it gains height, and the rate of that."""
@@ -111,6 +130,7 @@ class Step(Record):
 
     h = slot()  # its group path
     next_h = slot()
+    room = slot(FAR)  # the most that it may be for other reasons than its accuracy
     lowest = slot(-FAR)  # it may not go below this height
     highest = slot(FAR)
     good = slot(NO)  # nothing has refused it so far

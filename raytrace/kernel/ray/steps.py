@@ -85,7 +85,8 @@ def hold_to(step: Writes[Step], run: Run, measure: Callable[[], Scalar]) -> Mask
 
 def shorten_to(step: Writes[Step], ray: Ray, room: Callable[[], Scalar]) -> None:
     """Keep the step within a group path that another part of the kernel asks for."""
-    step.update(ray.inside, h=minimum(step.h, room()))
+    step.room = minimum(step.room, room())
+    step.update(ray.inside, h=minimum(step.h, step.room))
 
 
 def fail_where(ray: Writes[Ray], step: Writes[Step], failing: Callable[[], Mask]) -> None:

@@ -29,7 +29,7 @@ from ..medium.readings import Carrier
 from ..medium.shape import Strata
 from ..run import FAR, Run
 from . import ladder
-from .climbing import SLOWEST, Climb, Stratum, by_motion, by_quadrature
+from .climbing import LEAST_SURE_KM, SLOWEST, Climb, Stratum, by_motion, by_quadrature
 from .ladder import Ladder, Rung
 from .moving import plasma_bounds
 from .state import UNCHANGED, Ray, Step
@@ -44,7 +44,6 @@ _BEYOND_KM = 1e-3  # a stride aims this far past a boundary, to be sure of reach
 _MOST_STRIDES = 200
 _NEARLY = 0.1  # of a stride: a step that is this near to a rung goes on to it
 _ROUNDING = 4e-15  # of a height, as a share of the radius
-_LEAST_WRINKLED_KM = 0.01  # over a shorter step, rounding outweighs the wrinkles
 
 
 def _gaps(start: Climb, end: Climb) -> tuple[Scalar, Scalar]:
@@ -134,7 +133,7 @@ def _mirrored(rung: Rung, run: Run, ray: Ray, radius: Scalar) -> tuple[Rung, Mas
         action=rung.action + more * rung.speed**2,
         odd=-rung.odd,
     )
-    return down, (down.bottom > lower - _BEYOND_KM) & (ray.tau + down.time < ray.path_limit)
+    return down, (down.bottom > lower - _BEYOND_KM)
 
 
 def _take(step: Step, ray: Ray, radius: Scalar, rise: Scalar, rung: Rung) -> None:
@@ -152,7 +151,7 @@ def _take(step: Step, ray: Ray, radius: Scalar, rise: Scalar, rung: Rung) -> Non
     X = maximum(1 - rung.speed**2 - level * level, 0.0)
     step.end = end = UNCHANGED._replace(r=start.r + change, p=p, velocity=p, X=X, force=force)
     per_h = 1 / (h + 1e-100)
-    known = where(h > _LEAST_WRINKLED_KM, per_h, 0.0)
+    known = where(h > LEAST_SURE_KM, per_h, 0.0)
     wrinkles = ray.up * (rung.even * known), ray.up * (rung.odd * known)
     step.path = smooth_path(start, end, change * per_h - start.p, h, *wrinkles)
     step.mean_p2 = (rung.action + momentum2 * rung.sweep) * known
@@ -172,7 +171,8 @@ def attempt(
     rung = ladder.highest_below(rungs, ray, ray.height + _ROUNDING * radius)
     on_rung = falling & (rung.top > ray.height - _ROUNDING * radius)
     down, allowed = _mirrored(rung, run, ray, radius)
-    mirrors = ray.inside & on_rung & allowed & step.good  # that is, unless it was just refused
+    mirrors = ray.inside & on_rung & allowed & (down.time < step.room)
+    mirrors = mirrors & step.good  # that is, unless it was just refused
 
     found = Locals(rung=down, rise=down.bottom - ray.height)
     with if_any(lanes := ray.inside & ~mirrors):

@@ -6,6 +6,7 @@ accurate in ∫X dτ as asking the model, and costs nothing.
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 from ...lanes import (
@@ -19,7 +20,9 @@ from ...lanes import (
     horner,
     if_any,
     maximum,
+    minimum,
     square,
+    subroutine,
     where,
 )
 from ..medium.readings import Carrier, Medium
@@ -32,6 +35,7 @@ from .state import UNCHANGED, Node, Ray, Step, plasma_node, rate_polynomial
 _QUARTERS = POINTS[1], POINTS[3]
 #: In radians a km. `Run.short_step` is for the first, and the second allows the longest steps.
 _FAST_RATE, _SLOWEST_RATE = 7.0, 0.4
+_STEEPEST_Z = 10.0  # the greatest change of Z between two points of a step, as a factor
 
 
 def _parabola(start: Any, middle: Any, end: Any, t: float) -> Any:
@@ -115,3 +119,14 @@ def survey_mode(step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode)
     step.inner = tuple(
         damped(node_at(step.position(ray, t), step.wave_vector(ray, t, True))) for t in POINTS[1:-1]
     )
+
+
+@subroutine(takes=(), gives=0.0)
+def collision_error(run: Run, carrier: Carrier, ray: Ray, step: Step) -> Scalar:
+    """Absorption peaks where Z is 1, so a step may not pass over a steep change of Z unseen."""
+    nodes, errors = step.nodes(ray), []
+    for a, b in pairwise(nodes):
+        low, high = minimum(a.Z, b.Z), maximum(a.Z, b.Z)
+        most_nepers = carrier.k0 * maximum(a.X, b.X) * minimum(high, 1.0) * step.h
+        errors.append(minimum(high / (_STEEPEST_Z * low + 1e-300), most_nepers / run.tolerance))
+    return maximum(*errors)

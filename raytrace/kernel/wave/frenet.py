@@ -42,8 +42,10 @@ _ALONG = 1e-6  # a force within this angle of the ray has no direction across it
 _NO_FORCE = 1e-100
 _ROUNDING = 1e-8  # a lateral force of less than this share of the whole is taken for none
 _STEEP = 0.1  # radians from the vertical, within which the vertical plane is no guide
+_VEER = 0.5  # nor is it where it turns by this many radians in a step
 _THIN_MHZ = 0.01  # below this plasma frequency, a table's gradient is its spline's ringing
 _THIN_TURN = 0.2  # radians: there, so wide a turn of ν in one step may be that ringing's doing
+_TOUCHING = 0.2  # a density that dips to this share of itself may be zero between two points
 _SHARP = 0.5  # the cosine of the largest turn of ν that is taken in one stride
 _STRIDE = 0.25  # of a step
 _UNEVEN = 3.0  # the greatest change of the bending's size in a long stride, as a factor
@@ -161,10 +163,14 @@ def follow_step(
     parts = [_upright(node, force, ray.up) for node, force in zip(nodes, forces, strict=True)]
     # While ν keeps well to one side of the vertical plane, it cannot go the longer way round.
     low, high = minimum(*(z.im for z in parts)), maximum(*(z.im for z in parts))
-    steep = square(cross(ray.here.p, ray.up)) < _STEEP**2 * square(ray.here.p)
+    first, side = (cross(node.p, ray.up) for node in nodes[::4])
+    steep = square(first) < maximum(_STEEP**2 * square(ray.here.p), square(side - first) / _VEER**2)
     aside = low * high > 0.1 * (high - low) ** 2 + _ROUNDING**2 * square(parts[0]) + _NO_FORCE**2
     # Nor may it swing so fast that a walk would doubt it, or take it for a flip.
     aside = aside & (low * high * step.h**2 > _FINEST_KM**2 * (parts[-1].re - parts[0].re) ** 2)
+    # Where the density touches zero, so does the whole force, and ν flips.
+    touches = minimum(*(node.X for node in nodes)) < _TOUCHING * maximum(ray.here.X, step.end.X)
+    aside = aside & ~(touches & (parts[0].re * parts[-1].re < 0))
     aside = aside & ~steep & (square(start.bending) > 0)
     swing = rough_atan2(parts[-1].im, parts[-1].re) - rough_atan2(parts[0].im, parts[0].re)
     last = _bending(own.across, step.end.p, forces[-1])

@@ -33,16 +33,15 @@ from .state import Polarization, Turn
 _WIDEST_SWING2 = 0.6  # the square of the change of l in a step, 45°; more could fold the frame over
 QUADRATURE_SHARE = 0.02  # of the tolerance, for the error in ∫Ω dτ over a step
 _MOST_NEPERS = 50.0  # between the modes in a step, so that no amplitude overflows
-_FIT_SHARE = 7.0  # of the tolerance, for the fit's last term, which is far more than its error
+_FIT_SHARE = 14.0  # of the tolerance, for the fit's last term, which is far more than its error
 # The square of the weight on that term's part along Ω: its least, its growth with the square of
 # Ω's swing, and its most in a step through strata, whose points may miss some of their roughness.
 _ALONG2, _SWING2, _ROUGH2 = 0.01, 200.0, 9.0
 _DENSE = 4.0  # it also grows with X², since Ω may swing out and back where a ray turns sharply
 # While Ω swings little its series falls off fast, so the whole term counts for less. The square
-# of that factor is this times the other.
-_DECAY2 = 6.0
+# of that factor is this times the other, over the tolerance's root: many steps add their errors.
+_DECAY2 = 0.19
 _EXACT_CONTENT = 100.0  # how much less of the error in ∫Ω dτ is left when ∫X dτ has none
-_FIT_ORDER = 0.9  # the true error falls a little faster than that term does
 
 
 class Effects(NamedTuple):
@@ -148,7 +147,9 @@ def keep_fit(
     swing2 = square(cross(spins[-1] - spins[0], whole)) / size2**2
     weight2 = _ALONG2 + _SWING2 * swing2 + (_DENSE * maximum(ray.here.X, step.end.X) ** 2) ** 2
     weight2 = minimum(weight2, _ROUGH2 if exact_content else 1.0)
-    decay2 = 1.0 if exact_content else minimum(_DECAY2 * weight2, 1.0)
+    decay2 = (
+        1.0 if exact_content else minimum(_DECAY2 * weight2 * rough_power(tolerance, -0.5), 1.0)
+    )
     unresolved = sqrt(maximum(square(last) + (weight2 - 1) * along2, 0.0) * decay2)
     share = QUADRATURE_SHARE * (_EXACT_CONTENT if exact_content else 1 / decay2)
     return maximum(integral_error(share), fit_error(unresolved, tolerance))
@@ -156,4 +157,4 @@ def keep_fit(
 
 def fit_error(last_term: Scalar, tolerance: Scalar) -> Scalar:
     """The error of a quartic with this last Legendre term, as a multiple of what is allowed."""
-    return last_term / (_FIT_SHARE * rough_power(tolerance, _FIT_ORDER))
+    return last_term / (_FIT_SHARE * tolerance)

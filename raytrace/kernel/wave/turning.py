@@ -49,7 +49,9 @@ onward = subroutine(takes=(NO, PROGRESS, 0.0), gives=PROGRESS)
 _WIDEST, _WIDEST_WITH_CREST = 4.5, 3.1
 _SHORTEST_LEAP = 8.5  # radians; for fewer, Magnus steps are cheaper
 _SHARE = 0.3  # of the tolerance, for the error of one glide or leap
-_MAGNUS_SHARE = 1.0  # the same for a Magnus step, whose estimate is of a lower order than it is
+# A Magnus step's estimate is of a lower order than it is, so it may have more while such steps are
+# few: this much at a tolerance of 1.
+_MAGNUS_SHARE = 3.0
 _SAFETY = 0.85  # a stride is this share of the longest that should pass
 _MOST_ROUNDS = 2000  # of Magnus steps and leaps; a step of the ray that needs more is refused
 
@@ -81,7 +83,8 @@ def _stride(
     clearance2 = 0.5 * (before.x**2 + before.y**2) + tolerance**2
     widest = _WIDEST_WITH_CREST if crests else _WIDEST
     reach2 = maximum(square(w) * widest**-2, (square(w.x) + square(w.y)) / clearance2)
-    error2 = error2 / (_MAGNUS_SHARE * tolerance) ** 2
+    share = maximum(_MAGNUS_SHARE * rough_power(tolerance, 0.2), _SHARE)
+    error2 = error2 / (share * tolerance) ** 2
     growth = minimum(_SAFETY * rough_power(reach2, -0.5), _SAFETY * rough_power(error2, -0.1))
     passed, finished = ((reach2 <= 1) & (error2 <= 1)) | ~(width > 1e-12), width >= remaining
     stride = where(passed & finished, now.stride, width * h * clip(growth, 0.1, 4.0))
