@@ -27,13 +27,13 @@ def _bands(circuit: Circuit) -> np.ndarray:
     return np.concatenate([-edges[:0:-1], edges]) if circuit.lowest < 0 else edges
 
 
-def _few(shots: np.ndarray, seen: Sightings) -> np.ndarray:
+def _few(shots: np.ndarray, seen: Sightings, budget: float) -> np.ndarray:
     """As many of each case's guesses as it can afford, the least sensitive first."""
     shots = shots[np.lexsort([-shots["steps"].prod(axis=1), shots["case"]])]
     spent = np.cumsum(shots["hops"])
     spent -= (spent - shots["hops"])[np.searchsorted(shots["case"], shots["case"])]
-    seen.given_up[shots["case"][spent > _STEERED_HOPS]] = True
-    return shots[spent <= _STEERED_HOPS]
+    seen.given_up[shots["case"][spent > budget]] = True
+    return shots[spent <= budget]
 
 
 def _in_tilted_medium(
@@ -44,7 +44,10 @@ def _in_tilted_medium(
     guesses = [
         Sky(circuit, lines[g], seen).search(_bands(circuit), windows[g], fewest[g]) for g in groups
     ]
-    inner, edge = (_few(np.concatenate(part), seen) for part in zip(*guesses, strict=True))
+    inner, edge = (
+        _few(np.concatenate(part), seen, _STEERED_HOPS * circuit.cheapness)
+        for part in zip(*guesses, strict=True)
+    )
     shots, arrived = steering.steer(circuit, inner)
     found = shots[arrived]
     # A focused ray is no measure, since geometric optics overstates it.

@@ -49,6 +49,7 @@ SHOT = np.dtype(
 
 _STEEP_HOP_KM = 400.0
 _PLAIN_PATH_KM = 5600.0  # up to this length, a path through IRI needs no finer search
+_FORMULA_GAIN = 4.0  # how much quicker a hop is through a formula than through a grid
 _ANTIPODE_KM = 100.0  # so near to it, the short and the long path are alike
 
 
@@ -123,6 +124,11 @@ class Circuit:
         if plasma.motion == Motion.WAVES or plasma.seams:
             return float(np.clip(reach.hops(self.spec) - 0.5, 1, 2.5))
         return float(np.clip(self.distance / _PLAIN_PATH_KM, 1, 2.5))
+
+    @property
+    def cheapness(self) -> float:
+        """How many times more hops a search may trace than it could through a grid."""
+        return 1.0 if self.spec.ionosphere.model in ("iri", "grid", "profile") else _FORMULA_GAIN
 
     @property
     def midpoint(self) -> np.ndarray:

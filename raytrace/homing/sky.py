@@ -20,7 +20,7 @@ CELL = np.dtype(
         ("hops", int),
         ("centre", float, 2),  # elevation and angle aside
         ("half", float, 2),  # half of its width in each
-        ("values", float, (3, 3, 3)),  # elevation × aside × (along, across, sum of apexes)
+        ("values", float, (3, 3, 4)),  # elevation × aside × (along, across, sum of apexes, trail)
     ]
 )
 
@@ -34,6 +34,8 @@ _LINEAR = 0.6  # the most that a linear cell's slopes change, as a share of them
 #: The least half widths of a cell on an edge, where its rays land around the receiver and where
 #: only a weaker ray could reach it. `steering` goes nearer to the edge.
 _FINEST_EDGE_DEG, _FINEST_SPIKE_DEG = np.array([0.03, 0.1]), np.array([0.12, 0.6])
+_FINEST_LOST_DEG = np.array([0.06, 0.2])
+_UNSEEN = 0.25  # of the medium's longest step: rays this far apart may have another fate between
 _MOST_ROUNDS = 40
 _SPREAD = 2.0  # the sky is searched this many times as far aside as any ray is seen to turn
 _LEAST_STEEP_DEG, _WIDEST_ASIDE_DEG = 10.0, 90.0
@@ -86,11 +88,12 @@ class Sky:
         order = np.argsort(-shots["hops"], kind="stable")  # the longest of them serves for all
         unique, first = np.unique(keys[order], return_index=True)
         found = self.circuit.landings(shots[order[first]], self.seen, rough)
-        return found[np.searchsorted(unique, keys), shots["hops"] - 1].reshape(len(cells), -1, 3)
+        found = np.concatenate([found, _trails(found[..., :1], self.circuit.steep)], axis=-1)
+        return found[np.searchsorted(unique, keys), shots["hops"] - 1].reshape(len(cells), -1, 4)
 
     def _fill(self, cells: np.ndarray, rough: bool) -> np.ndarray:
         if len(cells):
-            cells["values"] = self._look(cells, _NINE, rough).reshape(-1, 3, 3, 3)
+            cells["values"] = self._look(cells, _NINE, rough).reshape(-1, 3, 3, 4)
         return cells
 
     def _bands(self, edges: np.ndarray, windows: np.ndarray, fewest: np.ndarray) -> np.ndarray:
@@ -109,6 +112,8 @@ class Sky:
         back = np.zeros((len(self.lines), len(edges) + 1), bool)
         landed = np.isfinite(cells["values"]).any(axis=(1, 2, 3))
         back[line[landed], band[landed] + 1] = True
+        if self.circuit.care > 1:  # and a lower ray, which skims the ground here, may land there
+            back = np.maximum.accumulate(back[:, ::-1], axis=1)[:, ::-1]
         steep = self.circuit.steep & (abs(abs(cells["centre"][:, 0]) - 90) < 15)
         return cells[back[line, band] | back[line, band + 1] | back[line, band + 2] | steep]
 
@@ -119,7 +124,7 @@ class Sky:
         lever = radius * np.sin(distance / radius)[:, None, None]
         lever = length if self.circuit.steep else lever + np.copysign(1e-3, lever)
         aside = (cells["centre"][:, 1:] + cells["half"][:, 1:] * _THIRDS)[:, None]
-        along, across, _ = np.moveaxis(cells["values"], -1, 0)
+        along, across, *_ = np.moveaxis(cells["values"], -1, 0)
         turned = abs(np.degrees(across / lever) - np.degrees(np.sin(np.radians(aside))))
         most = np.zeros(len(self.lines))
         np.maximum.at(
@@ -142,12 +147,12 @@ class Sky:
         half = np.maximum(np.minimum(reach, widest), reach / _MOST_STRIPS)
         bands["half"][:, 1] = half[line]
         sides = self._look(bands, _NINE[_NINE[:, 1] != 0], True)
-        bands["values"][:, :, ::2] = sides.reshape(-1, 3, 2, 3)
+        bands["values"][:, :, ::2] = sides.reshape(-1, 3, 2, 4)
         strips = [bands]
         for strip in range(1, _MOST_STRIPS):
             reach = np.maximum(reach, self._reach(strips[-1]))
             wanted = np.isin(np.arange(len(reach)), line) & (reach > 1.3 * (2 * strip - 1) * half)
-            spent = wanted & (budget < ROUGH.budget / 2)
+            spent = wanted & (budget < ROUGH.budget * self.circuit.cheapness / 2)
             self.seen.given_up[self.lines["case"][spent]] = True
             if not (cells := np.tile(bands[(wanted & ~spent)[line]], 2)).size:
                 break
@@ -162,10 +167,10 @@ class Sky:
         """Each cell in two across its axis."""
         offsets = np.stack(np.meshgrid([-0.5, 0.5], _THIRDS, indexing="ij"), -1).reshape(6, 2)
         turned = (axis == 1)[:, None, None]
-        rows = np.empty((len(cells), 5, 3, 3))
+        rows = np.empty((len(cells), 5, 3, 4))
         rows[:, 1::2] = self._look(
             cells, np.where(turned, offsets[:, ::-1], offsets), rough
-        ).reshape(-1, 2, 3, 3)
+        ).reshape(-1, 2, 3, 4)
         rows[:, ::2] = np.where(turned[..., None], cells["values"].swapaxes(1, 2), cells["values"])
         halves, shift = [], cells["half"] * np.eye(2)[axis] / 2
         for side, part in ((-1, rows[:, :3]), (1, rows[:, 2:])):
@@ -177,7 +182,7 @@ class Sky:
 
     def _judge_edges(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of cells with a change of layer or a lost ray: those to split, and across which axis."""
-        flat = cells["values"].reshape(-1, 9, 3)
+        flat = cells["values"].reshape(-1, 9, 4)
         low, high = np.fmin.reduce(flat, axis=1), np.fmax.reduce(flat, axis=1)
         length = self.lines["distance"][cells["line"]] + 600 * cells["hops"]
         # Toward an edge the range may fall as a mirror's would, or rise far more steeply.
@@ -191,7 +196,7 @@ class Sky:
         kept = (
             (low[:, 0] < fall) & (high[:, 0] > -rise) & (low[:, 1] < aside) & (high[:, 1] > -aside)
         )
-        cells = cells[kept]
+        hidden, cells = self._judge_lost(cells[lost & ~kept]), cells[kept]
 
         apex = np.nan_to_num(cells["values"][..., 2], nan=1e4)
         change = np.stack([abs(np.diff(apex, axis=n)).sum(axis=(1, 2)) for n in (1, 2)], axis=1)
@@ -199,7 +204,19 @@ class Sky:
         finest = finest / self.circuit.care**2
         wanted = (cells["half"] > finest) & (change > 0.25 * change.max(axis=1, keepdims=True))
         self._edge.append(cells[~wanted.any(axis=1)])
-        return cells[wanted.any(axis=1)], np.argmax(change * wanted, axis=1)[wanted.any(axis=1)]
+        split = _chosen(cells, change, wanted)
+        return np.concatenate([split[0], hidden[0]]), np.concatenate([split[1], hidden[1]])
+
+    def _judge_lost(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same, of cells that show no sign of a ray since some of theirs are lost.
+
+        Where those were lost far apart, one between them may have met other plasma, and gone on.
+        """
+        circuit, trail = self.circuit, cells["values"][..., 3]
+        change = np.stack([abs(np.diff(trail, axis=n)).reshape(-1, 6) for n in (1, 2)], axis=1)
+        change = np.nan_to_num(change).max(axis=2)
+        wanted = (change > _UNSEEN * circuit.tracer.plasma.longest_step) & (circuit.care > 1)
+        return _chosen(cells, change, wanted & (cells["half"] > _FINEST_LOST_DEG))
 
     def _guess_at_edges(self, cells: np.ndarray) -> np.ndarray:
         """A shot for each branch of rays in these cells: the one that misses least to the side.
@@ -208,7 +225,7 @@ class Sky:
         whose rays land all around the receiver has branches of its own.
         """
         shots = self._shots(cells, _NINE)
-        along, across, apex = cells["values"].reshape(-1, 3).T
+        along, across, apex, _ = cells["values"].reshape(-1, 4).T
         shots["steps"] = 0.05 * np.repeat(cells["half"].min(axis=1, keepdims=True), 9, axis=0)
         line = np.repeat(cells["line"], 9)
         own = np.repeat(np.where(_surrounded(cells), np.arange(len(cells)), -1), 9)
@@ -252,7 +269,9 @@ class Sky:
         sizes = np.hypot(slopes[:, 0], slopes[:, 1])
         change += twist[:, None] * sizes / (sizes.sum(axis=1, keepdims=True) + 1e-300)
         clear = np.maximum(abs(bends).max(axis=(2, 3)), abs(twists).max(axis=(1, 2))[:, None])
-        wanted = (cells["half"] > effort.finest_deg) & (clear > noise[:, None])
+        wanted = (cells["half"] > effort.finest_deg / self.circuit.care**2) & (
+            clear > noise[:, None]
+        )
         wanted &= change > 0.3 * change.max(axis=1, keepdims=True)
         split = ~linear & wanted.any(axis=1)
         # A cell that is still much curved at the finest width lies by an edge.
@@ -311,7 +330,7 @@ class Sky:
             apex = cells["values"][..., 2]
             jumps = [abs(np.diff(apex, 2, axis=n)).max(axis=(1, 2), initial=0) for n in (1, 2)]
             smooth = np.maximum(*jumps) < _APEX_JUMP_KM
-            smooth &= np.isfinite(cells["values"]).all(axis=(1, 2, 3))
+            smooth &= np.isfinite(cells["values"][..., :3]).all(axis=(1, 2, 3))
             *inner, fine = self._judge_smooth(cells[smooth], effort)
             cells, axis = map(
                 np.concatenate, zip(inner, self._judge_edges(cells[~smooth]), strict=True)
@@ -330,10 +349,10 @@ class Sky:
 
         Each line is searched within its window of elevation, from its `fewest` hops to its own.
         """
-        budget = np.full(len(self.lines), float(ROUGH.budget))
+        budget = np.full(len(self.lines), ROUGH.budget * self.circuit.cheapness)
         cells = self._first_cells(self._bands(edges, windows, fewest), budget)
         cells = self._refine(cells, ROUGH, budget)
-        budget[:] = EXACT.budget
+        budget[:] = EXACT.budget * self.circuit.cheapness
         cells = self._refine(
             self._fill(cells[self._affordable(cells, budget, 9)], False), EXACT, budget
         )
@@ -346,9 +365,28 @@ class Sky:
         )
 
 
+def _chosen(
+    cells: np.ndarray, change: np.ndarray, wanted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cells that have a wanted axis, and of those the one along which they change most."""
+    return cells[wanted.any(axis=1)], np.argmax(change * wanted, axis=1)[wanted.any(axis=1)]
+
+
+def _trails(along: np.ndarray, steep: bool) -> np.ndarray:
+    """Over shot × hop: where each ray last landed, much further back for each hop that it lacks.
+
+    It is NaN for a ray that has not landed, or that was lost beyond the receiver.
+    """
+    trails = along.copy()
+    for hop in range(1, along.shape[1]):
+        before = np.where(steep | (trails[:, hop - 1] < 0), trails[:, hop - 1] - _LOST_KM, np.nan)
+        trails[:, hop] = np.where(np.isnan(along[:, hop]), before, along[:, hop])
+    return trails
+
+
 def _surrounded(cells: np.ndarray) -> np.ndarray:
     """Whether rays with much the same apexes land on every side of the receiver."""
-    along, across, apex = np.moveaxis(cells["values"].reshape(-1, 9, 3), -1, 0)
+    along, across, apex, _ = np.moveaxis(cells["values"].reshape(-1, 9, 4), -1, 0)
     nearest = np.argmin(np.nan_to_num(abs(along) + abs(across), nan=np.inf), axis=1)
     alike = abs(apex - apex[np.arange(len(cells)), nearest, None]) < _BRANCH_KM
     sides = [(alike & side).any(axis=1) for x in (along, across) for side in (x > 0, x < 0)]

@@ -110,7 +110,8 @@ class Disturbance(NamedTuple):
     def factor(self, place: Place) -> Scalar:
         x, y = place.along(self.origin), place.along(self.ahead)
         # The fronts meet on the half circle that lies opposite the origin.
-        strength = self.amplitude * _faded((y * y + maximum(x, 0.0) ** 2) * _CALM_KM**-2)
+        apart2 = (y * (1 / _CALM_KM)) ** 2 + (maximum(x, 0.0) * (1 / _CALM_KM)) ** 4
+        strength = self.amplitude * _faded(apart2)
         travelled = atan2(y, x)
         phase = self.wavenumber * travelled - self.angular_frequency * place.time + self.phase
         return 1 + strength * sincos(phase)[1]

@@ -19,7 +19,7 @@ from ...lanes import (
 from ..medium.earth import Earth
 from ..medium.shape import Region
 from ..run import Run
-from .moving import plasma_bounds
+from .moving import LEVEL, plasma_bounds
 from .state import Ray, Step
 
 _TURN_ROUNDS = 4  # of regula falsi; the height is flat about a turn, so few are enough
@@ -93,7 +93,7 @@ def confine(step: Writes[Step], run: Run, ray: Ray, earth: Earth, region: Region
     end, end_up = earth.locate(step.end.r)
     last = dot(step.end.velocity, end_up) * step.h
     turn = Locals(t=0.0, height=start)
-    with if_any(turns := step.good & (first * last < 0)):
+    with if_any(turns := step.good & (first * last < 0) & (abs(first) > LEVEL * step.h)):
         t, height = _turning_point(ray, step, earth, first, last)
         turn.update(turns, t=t, height=height)
 

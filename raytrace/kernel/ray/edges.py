@@ -28,6 +28,7 @@ from .magnetoionic import ModeNode
 from .state import Node, Ray, Step, magnetized, plasma_node
 
 _FIRST_STEP = 0.22  # of the longest
+_ROUNDING = 1e-15  # of p². A ray that grazes the ground within the plasma must get back into it
 _TRAPPED = 1 + 1e-6
 _MOST_ROUNDS = 5000  # the iteration is slow where a mode's ray would run almost level
 
@@ -39,7 +40,7 @@ def _refracted(ray: Ray, n2: Scalar) -> tuple[Vec, Mask]:
     radial2 = climb * climb + (n2 - 1)
     bent = l + up * (sign(climb) * sqrt(maximum(radial2, 0.0)) - climb)
     straight = l * sqrt(maximum(n2, 0.0))
-    return where(ray.starting, (straight, n2 > 0), (bent, radial2 > 0))
+    return where(ray.starting, (straight, n2 > 0), (bent, radial2 > -_ROUNDING))
 
 
 def _mode_refracted(ray: Ray, node: Node, mode: Scalar) -> tuple[Vec, Mask]:

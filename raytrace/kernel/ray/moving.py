@@ -35,6 +35,7 @@ from ..status import Status
 from .nystrom import project
 from .state import NODE, Node, Ray, Step
 
+LEVEL = 1e-12  # a ray that climbs or falls more slowly than this is level
 _TOP_OF_HF = 30.0  # MHz
 _GRAZING = 0.1  # radians of elevation, below which a launch gets less of the tolerance
 _LEAST_GRAZING_SHARE = 0.02

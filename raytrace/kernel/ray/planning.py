@@ -35,7 +35,7 @@ from ..status import Status
 from .magnetoionic import ModeNode
 from .moving import plasma_bounds
 from .nystrom import project
-from .state import Ray, Step
+from .state import UNCHANGED, Ray, Step
 
 _MOST_STEPS = 200_000  # a ray that needs more has failed
 _SHORTEST_KM = 1e-13  # so has one whose steps shrink to this
@@ -45,6 +45,7 @@ _LEEWAY = 0.2  # no break is passed over from further than this share of its rea
 _OVERSHOOT, _OVERSHOOT_KM = 1.05, 0.1  # a step aims beyond a boundary, to be sure of reaching it
 _STRETCH = 1.1  # a step may be this much longer than was proposed, if it then ends on a surface
 _SURE_AIM_KM, _SHORT_OF_SEAM = 0.5, 0.93  # from further off, a step aims short of a seam
+_TURNING = 1e-3  # a climb so slow that a repair of it could keep the ray from turning back
 _ON_SEAM_KM = 1e-9  # a ray that is this near to a seam has reached it
 
 
@@ -66,12 +67,15 @@ def _to_break(
     return minimum(h, ahead + time_out(level - low, high - level, climb, lift))
 
 
+def _toward_axis(ray: Ray) -> Scalar:
+    """Seams and meridians meet on the Earth's axis, so steps close in on it by halves."""
+    r, velocity = ray.here.r, ray.here.velocity
+    distance, speed = sqrt(r.x**2 + r.y**2), sqrt(velocity.x**2 + velocity.y**2)
+    return 0.5 * maximum(distance - POLAR_CORE_KM, 0.1 * POLAR_CORE_KM) / (speed + 1e-30)
+
+
 def _to_seams(ray: Ray, seams: tuple[Vec, ...], h: Scalar) -> Scalar:
     r, velocity = ray.here.r, ray.here.velocity
-    # Seams meet on the Earth's axis, where the density changes ever faster with longitude.
-    distance, speed = sqrt(r.x**2 + r.y**2), sqrt(velocity.x**2 + velocity.y**2)
-    room = 0.5 * maximum(distance - POLAR_CORE_KM, 0.1 * POLAR_CORE_KM)
-    h = minimum(h, room / (speed + 1e-30))
     for normal in seams:
         toward = normal * where(dot(r, normal) > 0, -1.0, 1.0)
         gap = -dot(r, toward)
@@ -108,6 +112,8 @@ def plan(
     h = minimum(_OVERSHOOT * to_boundary + _OVERSHOOT_KM, ray.path_limit - ray.tau)
     h = minimum(h, 2 * step.next_h)
     passed = slack * minimum(step.h, step.next_h)
+    if seams or lattice is not None:
+        h = minimum(h, _toward_axis(ray))
     if seams:
         h = _to_seams(ray, seams, h)
     if breaks is not None:
@@ -129,7 +135,10 @@ def start_in_cell(ray: Writes[Ray], medium: Medium, node_at: ModeNode | None) ->
     # Where the last cell's polynomials were a little out, so is the ray's p.
     if node_at is None:
         X, force, shift = medium.timed_plasma(here.r)
-        here = project(here._replace(X=X, force=force, shift=shift), ray.momentum, 0.0)
-        ray.update(ray.inside, here=here._replace(Y=KEEP, Z=KEEP, plain_force=KEEP, excess=KEEP))
+        p = project(here._replace(X=X, force=force), ray.momentum, 0.0).p
+        p = where(abs(dot(here.p, ray.up)) > _TURNING, p, here.p)
+        ray.update(
+            ray.inside, here=UNCHANGED._replace(p=p, velocity=p, X=X, force=force, shift=shift)
+        )
     else:
         ray.update(ray.inside, here=node_at(here.r, here.p)._replace(Z=KEEP))

@@ -6,13 +6,12 @@ from ...lanes import NO, Mask, Scalar, Writes, dot, floor, maximum, minimum, sqr
 from ..medium.earth import Earth
 from ..run import Run
 from ..status import Status
-from .moving import arrival, bounds, coordinates, move
+from .moving import LEVEL, arrival, bounds, coordinates, move
 from .state import Ray
 
 _TANGENT_KM = 3e-11  # a line that dips no further below a surface touches it
 _MISS_KM = 1e-6  # a line that passes further above a surface misses it
 _ROUNDING = 4e-15  # of a position, as a share of the radius
-_LEVEL = 1e-12  # a ray that falls more slowly than this is level, and so is about to rise
 _HIGHEST_KM = 1e9
 _MOST_LEGS = 300_000  # a ray that needs more has failed
 
@@ -35,7 +34,7 @@ def _distance(ray: Ray, earth: Earth, target: Scalar, rising: Mask) -> Scalar:
 def coast(ray: Writes[Ray], run: Run, earth: Earth) -> Mask:
     """Fly to the next surface. Returns the rays that are then on the ground."""
     lanes, height, l = ray.alive & ~ray.entering & ~ray.inside, ray.height, ray.here.p
-    rising, below = dot(l, ray.up) > -_LEVEL, height < 0.5 * (run.base + run.top)
+    rising, below = dot(l, ray.up) > -LEVEL, height < 0.5 * (run.base + run.top)
     lower, upper = bounds(run, ray, height)
     upper = minimum(where(below, minimum(upper, run.base), upper), _HIGHEST_KM)
     target = where(rising, upper, where(below, lower, maximum(lower, run.top)))

@@ -193,7 +193,9 @@ def follow_step(
             doubtful = doubtful | (swings & thin & lasts & lateral)
             turn.update(walking, normal=normal, miscounted=doubtful)
     turns = (abs(turn.normal.angle - start.angle) > _THIN_TURN) & (square(start.bending) > 0)
-    turn.miscounted = turn.miscounted | (thin & turns & ~steep)
+    # Where the force comes to lie along the ray, ν may turn unseen.
+    hidden = (square(last) <= 0) & (square(start.bending) > 0) & (square(forces[-1]) > _NO_FORCE)
+    turn.miscounted = turn.miscounted | (thin & turns & ~steep) | hidden
 
 
 def angle_within_step(
