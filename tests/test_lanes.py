@@ -40,6 +40,21 @@ def test_functions(run, ours, numpys, arrays, relative, absolute):
     assert_allclose(run(ours, *arrays), numpys(*arrays), rtol=relative, atol=absolute)
 
 
+def test_each_lane_in_turn_fills_a_run_of_a_table():
+    table, starts = np.zeros(80), np.array([0.0, 9, 20, 30, 40, 50, 60, 70])
+
+    def formula(runs, start, value):
+        with lanes.each_lane(value > 0, (start, value)) as (first, own):
+            lanes.put_run(runs, first, own + lanes.LANE)
+        return (start,)
+
+    run_compiled(formula, table, starts, np.array([100.0, 200, -1, -1, -1, -1, -1, 300]))
+    expected = np.zeros(80)
+    for start, value in ((0, 100), (9, 200), (70, 300)):
+        expected[start : start + 8] = value + np.arange(8)
+    assert_array_equal(table, expected)
+
+
 def test_the_exponential_neither_overflows_nor_goes_subnormal():
     assert_allclose(
         compiled(lanes.exp, np.array([-1e9, -601, 601, 1e9])), np.exp([-np.inf] * 2 + [600] * 2)

@@ -45,6 +45,11 @@ def test_the_ray_that_placed_the_receiver_is_found(first):
     assert [round_trips.is_found(*path)[0] for path in paths] == [True] * len(paths)
 
 
+@pytest.mark.parametrize("seed", [577, 4240], ids=["escaping", "skimming the ground"])
+def test_a_ray_is_found_among_others_that_are_lost(seed):
+    assert round_trips.is_found(*round_trips.random_path(seed))[0]
+
+
 @pytest.mark.parametrize("name", ["hole_iri", "hole_disturbed", "low_muf"])
 def test_a_muf_has_no_hole_below_no_ray_above_and_ignores_the_list(name):
     (muf,) = linked(name).mufs["muf_mhz"]

@@ -22,7 +22,7 @@ PACKAGE = ROOT / "raytrace"
 LAYERS = "__main__ cli __init__ api plots jobs forecasting homing batch results antennas"
 LAYERS += " media readers spec kernel lanes"
 LAYERS += " text cache stopping errors version"
-KERNEL_LAYERS = "__init__ coupling tracer flight phases packet setup"
+KERNEL_LAYERS = "__init__ coupling tracer flight phases paths packet setup"
 KERNEL_LAYERS += " record wave ray medium quadrature run status"
 
 

@@ -7,6 +7,7 @@ import json
 import logging
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, reduce
 from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
@@ -134,12 +135,16 @@ class Job:
     def build(self, spec: Spec, by_mode: bool) -> Tracer:
         return build_tracer(spec, self.sources, by_mode)
 
+    def solving(self, spec: Spec, solver: int, **changes: Any) -> Any:
+        """A spec's `Tracer` or `CoupledTracer`, with any changes to its set-up."""
+        tracer = replace(self.build(spec, solver == MAGNETOIONIC), **changes)
+        return CoupledTracer(tracer) if solver == COUPLED else tracer
+
     def tracer(self, point: int, solver: int) -> tuple[Spec, Any]:
-        """A point of the sweep, and its `Tracer` or `CoupledTracer`."""
+        """A point of the sweep, and what traces its rays."""
         if (found := self._tracers.get((point, solver))) is None:
             spec = self.sweep[point]
-            tracer = self.build(spec, solver == MAGNETOIONIC)
-            found = spec, CoupledTracer(tracer) if solver == COUPLED else tracer
+            found = spec, self.solving(spec, solver)
             kept = {key: value for key, value in self._tracers.items() if key[0] == point}
             self._tracers = kept | {(point, solver): found}
         return found

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import edges
 from .shooting import Circuit, Sightings
 from .steering import inverse
 
@@ -26,21 +27,14 @@ CELL = np.dtype(
 
 _THIRDS = np.array([-1.0, 0.0, 1.0])
 _NINE = np.stack(np.meshgrid(_THIRDS, _THIRDS, indexing="ij"), -1).reshape(9, 2)
-_BRANCH_DEG, _BRANCH_KM = 0.5, 25.0
 _APEX_JUMP_KM = 12.0  # a second difference of the apexes that shows a change of layer
-_SPIKE_KM = 900.0  # how much further a ray may go, near such a change, before it is too weak
 _CURVED = 0.7  # the margin for a cell's curvature, in second differences; a parabola needs 1/8
 _LINEAR = 0.6  # the most that a linear cell's slopes change, as a share of themselves
-#: The least half widths of a cell on an edge, where its rays land around the receiver and where
-#: only a weaker ray could reach it. `steering` goes nearer to the edge.
-_FINEST_EDGE_DEG, _FINEST_SPIKE_DEG = np.array([0.03, 0.1]), np.array([0.12, 0.6])
-_FINEST_LOST_DEG = np.array([0.06, 0.2])
-_UNSEEN = 0.25  # of the medium's longest step: rays this far apart may have another fate between
 _MOST_ROUNDS = 40
 _SPREAD = 2.0  # the sky is searched this many times as far aside as any ray is seen to turn
 _LEAST_STEEP_DEG, _WIDEST_ASIDE_DEG = 10.0, 90.0
 _ANTIPODAL_KM = 400.0  # how far a ray that has gone halfway round may have drifted, unseen
-_NEAR_KM, _LOST_KM = 100.0, 1e4  # a miss that is near, and the spread of a cell that loses a ray
+_NEAR_KM = 100.0  # a miss that is near
 _MOST_STRIPS = 30  # on each side of the plane
 
 
@@ -88,7 +82,7 @@ class Sky:
         order = np.argsort(-shots["hops"], kind="stable")  # the longest of them serves for all
         unique, first = np.unique(keys[order], return_index=True)
         found = self.circuit.landings(shots[order[first]], self.seen, rough)
-        found = np.concatenate([found, _trails(found[..., :1], self.circuit.steep)], axis=-1)
+        found = np.concatenate([found, edges.trails(found[..., :1], self.circuit.steep)], axis=-1)
         return found[np.searchsorted(unique, keys), shots["hops"] - 1].reshape(len(cells), -1, 4)
 
     def _fill(self, cells: np.ndarray, rough: bool) -> np.ndarray:
@@ -96,20 +90,20 @@ class Sky:
             cells["values"] = self._look(cells, _NINE, rough).reshape(-1, 3, 3, 4)
         return cells
 
-    def _bands(self, edges: np.ndarray, windows: np.ndarray, fewest: np.ndarray) -> np.ndarray:
+    def _bands(self, limits: np.ndarray, windows: np.ndarray, fewest: np.ndarray) -> np.ndarray:
         """A cell of no width for each line, hop and band, with its shots in the plane."""
         hops = np.arange(1, self.lines["hops"].max() + 1)
         counted = (hops >= fewest[:, None]) & (hops <= self.lines["hops"][:, None])
-        within = (edges[1:] > windows[:, :1]) & (edges[:-1] < windows[:, 1:])
+        within = (limits[1:] > windows[:, :1]) & (limits[:-1] < windows[:, 1:])
         line, band, hop = np.nonzero(within[:, :, None] & counted[:, None])
         cells = np.zeros(len(line), CELL)
         cells["line"], cells["hops"] = line, hop + 1
-        cells["centre"][:, 0] = (edges[:-1] + edges[1:])[band] / 2
-        cells["half"][:, 0] = np.diff(edges)[band] / 2
+        cells["centre"][:, 0] = (limits[:-1] + limits[1:])[band] / 2
+        cells["half"][:, 0] = np.diff(limits)[band] / 2
         cells["values"] = self._look(cells, _NINE[1::3], True)[:, :, None]
 
         # Aside from the plane, rays come back in much the same bands.
-        back = np.zeros((len(self.lines), len(edges) + 1), bool)
+        back = np.zeros((len(self.lines), len(limits) + 1), bool)
         landed = np.isfinite(cells["values"]).any(axis=(1, 2, 3))
         back[line[landed], band[landed] + 1] = True
         if self.circuit.care > 1:  # and a lower ray, which skims the ground here, may land there
@@ -179,61 +173,6 @@ class Sky:
             half["half"] -= shift
             half["values"] = np.where(turned[..., None], part.swapaxes(1, 2), part)
         return np.concatenate(halves)
-
-    def _judge_edges(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of cells with a change of layer or a lost ray: those to split, and across which axis."""
-        flat = cells["values"].reshape(-1, 9, 4)
-        low, high = np.fmin.reduce(flat, axis=1), np.fmax.reduce(flat, axis=1)
-        length = self.lines["distance"][cells["line"]] + 600 * cells["hops"]
-        # Toward an edge the range may fall as a mirror's would, or rise far more steeply.
-        slant = np.sin(2 * np.radians(np.clip(abs(cells["centre"][:, 0]), 5, 45)))
-        lost = np.isnan(flat[..., 0]).any(axis=1)
-        fall = np.where(lost, 9, 3) * length / slant * np.radians(cells["half"][:, 0])
-        rise = np.where(lost, 3, 1) * _SPIKE_KM * np.sqrt(cells["hops"])
-        nearest = np.fmin.reduce(abs(flat[..., 0]), axis=1)
-        aside = high[:, 1] - low[:, 1] + 0.05 * nearest
-        aside += np.where(lost, 4, 1) * length * np.radians(cells["half"].max(axis=1))
-        kept = (
-            (low[:, 0] < fall) & (high[:, 0] > -rise) & (low[:, 1] < aside) & (high[:, 1] > -aside)
-        )
-        hidden, cells = self._judge_lost(cells[lost & ~kept]), cells[kept]
-
-        apex = np.nan_to_num(cells["values"][..., 2], nan=1e4)
-        change = np.stack([abs(np.diff(apex, axis=n)).sum(axis=(1, 2)) for n in (1, 2)], axis=1)
-        finest = np.where(_surrounded(cells)[:, None], _FINEST_EDGE_DEG, _FINEST_SPIKE_DEG)
-        finest = finest / self.circuit.care**2
-        wanted = (cells["half"] > finest) & (change > 0.25 * change.max(axis=1, keepdims=True))
-        self._edge.append(cells[~wanted.any(axis=1)])
-        split = _chosen(cells, change, wanted)
-        return np.concatenate([split[0], hidden[0]]), np.concatenate([split[1], hidden[1]])
-
-    def _judge_lost(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The same, of cells that show no sign of a ray since some of theirs are lost.
-
-        Where those were lost far apart, one between them may have met other plasma, and gone on.
-        """
-        circuit, trail = self.circuit, cells["values"][..., 3]
-        change = np.stack([abs(np.diff(trail, axis=n)).reshape(-1, 6) for n in (1, 2)], axis=1)
-        change = np.nan_to_num(change).max(axis=2)
-        wanted = (change > _UNSEEN * circuit.tracer.plasma.longest_step) & (circuit.care > 1)
-        return _chosen(cells, change, wanted & (cells["half"] > _FINEST_LOST_DEG))
-
-    def _guess_at_edges(self, cells: np.ndarray) -> np.ndarray:
-        """A shot for each branch of rays in these cells: the one that misses least to the side.
-
-        A branch is a narrow band of elevation whose rays have much the same apexes. A cell
-        whose rays land all around the receiver has branches of its own.
-        """
-        shots = self._shots(cells, _NINE)
-        along, across, apex, _ = cells["values"].reshape(-1, 4).T
-        shots["steps"] = 0.05 * np.repeat(cells["half"].min(axis=1, keepdims=True), 9, axis=0)
-        line = np.repeat(cells["line"], 9)
-        own = np.repeat(np.where(_surrounded(cells), np.arange(len(cells)), -1), 9)
-        rows = np.flatnonzero(along < 0.02 * shots["distance"] + 10 + 1e9 * (own >= 0))
-        rows = rows[np.argsort(abs(across[rows]) + 0.1 * abs(along[rows]), kind="stable")]
-        bands = shots["elevation"][rows] // _BRANCH_DEG, apex[rows] // _BRANCH_KM
-        branches = np.column_stack([line[rows], own[rows], shots["hops"][rows], *bands])
-        return shots[rows[np.unique(branches, axis=0, return_index=True)[1]]]
 
     def _judge_smooth(self, cells: np.ndarray, effort: Effort) -> tuple[np.ndarray, ...]:
         """Those to split, across which axis, and those too fine for this effort's tracer."""
@@ -310,11 +249,13 @@ class Sky:
         if (np.bincount(cells["line"], cost, len(budget)) > allowed).any():
             along = cells["values"][..., 0]
             slope = np.fmin.reduce(abs(np.diff(along, axis=1)).reshape(-1, 6), axis=1)
-            weakness = np.nan_to_num(slope, nan=_SPIKE_KM) / cells["half"][:, 0]
+            weakness = np.nan_to_num(slope, nan=edges.SPIKE_KM) / cells["half"][:, 0]
             # Among chaotic rays a slope means little, so a cell must also be orderly and come near.
             misses = np.hypot(along, cells["values"][..., 1]).reshape(-1, 9)
             weakness *= 1 + np.fmin.reduce(misses, axis=1) / _NEAR_KM
-            weakness *= 1 + np.nan_to_num(np.ptp(along, axis=(1, 2)), nan=_LOST_KM) / _SPIKE_KM
+            weakness *= (
+                1 + np.nan_to_num(np.ptp(along, axis=(1, 2)), nan=edges.LOST_KM) / edges.SPIKE_KM
+            )
             order = np.lexsort([weakness, cells["line"]])
             spent, line = np.cumsum(cost[order]), cells["line"][order]
             spent -= (spent - cost[order])[np.searchsorted(line, line)]
@@ -332,9 +273,9 @@ class Sky:
             smooth = np.maximum(*jumps) < _APEX_JUMP_KM
             smooth &= np.isfinite(cells["values"][..., :3]).all(axis=(1, 2, 3))
             *inner, fine = self._judge_smooth(cells[smooth], effort)
-            cells, axis = map(
-                np.concatenate, zip(inner, self._judge_edges(cells[~smooth]), strict=True)
-            )
+            *outer, edge = edges.judge(self.circuit, self.lines, cells[~smooth])
+            cells, axis = map(np.concatenate, zip(inner, outer, strict=True))
+            self._edge.append(edge)
             too_fine.append(fine)
             kept = self._affordable(cells, budget, 6)
             if not kept.any():
@@ -344,13 +285,13 @@ class Sky:
             self.seen.given_up[self.lines["case"][cells["line"]]] = True
         return np.concatenate(too_fine)
 
-    def search(self, edges: np.ndarray, windows: np.ndarray, fewest: np.ndarray) -> Guesses:
-        """`edges` part the elevations into bands.
+    def search(self, limits: np.ndarray, windows: np.ndarray, fewest: np.ndarray) -> Guesses:
+        """`limits` part the elevations into bands.
 
         Each line is searched within its window of elevation, from its `fewest` hops to its own.
         """
         budget = np.full(len(self.lines), ROUGH.budget * self.circuit.cheapness)
-        cells = self._first_cells(self._bands(edges, windows, fewest), budget)
+        cells = self._first_cells(self._bands(limits, windows, fewest), budget)
         cells = self._refine(cells, ROUGH, budget)
         budget[:] = EXACT.budget * self.circuit.cheapness
         cells = self._refine(
@@ -360,37 +301,8 @@ class Sky:
         for side in (-0.5, 0.5):
             self._inner.append(shots := self._shots(cells, np.array([[side, 0.0]])))
             shots["steps"] = np.minimum(cells["half"], 0.01)
-        return Guesses(
-            np.concatenate(self._inner), self._guess_at_edges(np.concatenate(self._edge))
-        )
-
-
-def _chosen(
-    cells: np.ndarray, change: np.ndarray, wanted: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The cells that have a wanted axis, and of those the one along which they change most."""
-    return cells[wanted.any(axis=1)], np.argmax(change * wanted, axis=1)[wanted.any(axis=1)]
-
-
-def _trails(along: np.ndarray, steep: bool) -> np.ndarray:
-    """Over shot × hop: where each ray last landed, much further back for each hop that it lacks.
-
-    It is NaN for a ray that has not landed, or that was lost beyond the receiver.
-    """
-    trails = along.copy()
-    for hop in range(1, along.shape[1]):
-        before = np.where(steep | (trails[:, hop - 1] < 0), trails[:, hop - 1] - _LOST_KM, np.nan)
-        trails[:, hop] = np.where(np.isnan(along[:, hop]), before, along[:, hop])
-    return trails
-
-
-def _surrounded(cells: np.ndarray) -> np.ndarray:
-    """Whether rays with much the same apexes land on every side of the receiver."""
-    along, across, apex, _ = np.moveaxis(cells["values"].reshape(-1, 9, 4), -1, 0)
-    nearest = np.argmin(np.nan_to_num(abs(along) + abs(across), nan=np.inf), axis=1)
-    alike = abs(apex - apex[np.arange(len(cells)), nearest, None]) < _BRANCH_KM
-    sides = [(alike & side).any(axis=1) for x in (along, across) for side in (x > 0, x < 0)]
-    return np.all(sides, axis=0)
+        edge = np.concatenate(self._edge)
+        return Guesses(np.concatenate(self._inner), edges.guesses(edge, self._shots(edge, _NINE)))
 
 
 def _times(vectors: np.ndarray, matrices: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,14 +11,13 @@ import numpy as np
 from ..antennas import Antennas
 from ..batch.job import Job, Stretch, runs_of
 from ..homing.tubes import spreading_of
-from ..kernel.coupling import CoupledTracer
 from ..kernel.ray.moving import tabulated
 from ..kernel.run import FAR, Launch
 from ..media import reach
 from ..media.geography import Pairs, Spots, aim, wrapped
 from ..media.tracers import follows_the_ends, site_of
 from ..results.columns import Rows, joined
-from ..results.modes import COUPLED, MAGNETOIONIC, mode_signs, solvers_of
+from ..results.modes import mode_signs, solvers_of
 from ..spec import Spec, Sweep, origin_of
 from ..spec.axes import all_values, values_at
 from ..spec.path import OWN_AXES
@@ -138,9 +136,7 @@ class TraceJob(Job):
             else:
                 asked = np.arange(min(len(spec.azimuth_deg), 360))
                 azimuths = self._launched("azimuth_deg", own[:, None], asked)
-            tracer = self.build(spec, solver == MAGNETOIONIC)
-            tracer = replace(tracer, site=tabulated(site_of(ends)), path_limit=FAR)
-            solving = CoupledTracer(tracer) if solver == COUPLED else tracer
+            solving = self.solving(spec, solver, site=tabulated(site_of(ends)), path_limit=FAR)
             yield Stretch(part, spec, solving, ends, reach.path_limits(spec, ends, azimuths))
 
     def rays(self, index: np.ndarray) -> Rows:

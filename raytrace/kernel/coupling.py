@@ -38,6 +38,7 @@ _MOST_ECHO = 0.03
 _MOST_GRAZING = 25.0
 _WINDOW = 0.2  # k₀ √Y times the square of the O ray's distance from the radio window, per km
 _SURE_TURN = 3.1  # radians: nearer to half a turn, a geometric phase may have either sign
+_NEAR_CIRCULAR = 0.99  # within the method's error, a rounder wave may have passed on either side
 _LEANING = 0.01
 _SOUND = (Status.LANDED, Status.ESCAPED, Status.ARRIVED)
 
@@ -259,5 +260,6 @@ class CoupledTracer:
             counted[hop.rows] &= trust.counted
         tables = Tables(corrections=corrections(table))
         summary, landings = self.isotropic.trace(launch, sample_table, tables=tables)
+        counted &= summary.max_depolarization < _NEAR_CIRCULAR
         summary = summary._replace(theta_valid=summary.theta_valid * counted)
         return summary, landings, Trust(abs(error), valid)

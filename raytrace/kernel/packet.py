@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from enum import IntEnum
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from ..lanes.stage import Layout
+from ..lanes.stage import Layout, Stage
 from .medium.cells import Cell
 from .medium.readings import Carrier, Gaps
 from .ray.ladder import Ladder
@@ -22,6 +25,9 @@ PACKET = Layout(
      Ladder),
     source=Path(__file__).parent,
 )  # fmt: skip
+
+#: Compiles a formula over these records, with the models that follow it.
+stage: Callable[..., Any] = partial(Stage, PACKET)
 
 
 class Phase(IntEnum):

@@ -17,6 +17,11 @@ _LONG_HOP_KM = 5000.0
 _USUAL_LIMIT_KM = 20_000.0
 
 
+def _ahead(azimuths: np.ndarray, aim: Any) -> np.ndarray:
+    """Whether each azimuth points more nearly along the short path than along the long one."""
+    return np.cos(np.radians(azimuths - aim)) > -1e-9
+
+
 def ways(spec: Spec) -> list[tuple[float, float]]:
     """The azimuth and the ground distance of each way to the receiver that the spec asks for.
 
@@ -30,7 +35,7 @@ def ways(spec: Spec) -> list[tuple[float, float]]:
     azimuths = values_at(spec.azimuth_deg, np.arange(min(len(spec.azimuth_deg), 360)))
     if min(short, math.pi * radius - short) < 1e-6:  # every azimuth leads there
         return [(float(azimuths[0]) % 360, short)]
-    ahead = np.cos(np.radians(azimuths - aim)) > -1e-9
+    ahead = _ahead(azimuths, aim)
     both = (
         (ahead.any(), aim, short),
         (not ahead.all(), (aim + 180) % 360, 2 * math.pi * radius - short),
@@ -91,5 +96,5 @@ def path_limits(spec: Spec, ends: geography.Pairs, azimuths: np.ndarray) -> Any:
     if ends.receiver is None:
         return _limit(spec, ends, 0.0)
     short, half = geography.short_way(ends), math.pi * geography.figure_of(spec.earth).radius
-    behind = (np.cos(np.radians(azimuths - geography.aim(ends)[:, None])) <= -1e-9).any(axis=1)
+    behind = ~_ahead(azimuths, geography.aim(ends)[:, None]).all(axis=1)
     return _limit(spec, ends, np.where(behind & (short >= 1e-6), 2 * half - short, short))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..results.columns import spread
 from ..results.gridding import as_times
 from ..results.reading import ResultFile
 from ..spec.document import plain_name
@@ -92,7 +93,3 @@ class Slice:
         parts = np.array_split(unique, math.ceil(len(unique) / 400))
         values = np.concatenate([self.table.read(column, part) for part in parts])
         return values[places.reshape(rows.shape)]
-
-
-def spread(size: int, most: int) -> np.ndarray:
-    return np.unique(np.linspace(0, size - 1, min(size, most)).round().astype(int))

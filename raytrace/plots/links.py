@@ -11,12 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..media import geography
-from ..results.columns import Rows, taken
+from ..results.columns import Rows, spread, taken
 from ..results.gridding import as_times
 from ..results.link_summary import LinkSummary, mode_name
 from ..results.reading import ResultFile
 from .charts import draw_forecast, draw_searches
-from .choosing import Slice, spread
+from .choosing import Slice
 from .maps import ground_tracks
 from .paths import side_view, spec_of
 from .polarization import sphere
@@ -206,21 +206,24 @@ def _along_one_axis(figure: Figure, chosen: Slice, names: list[str], rows: np.nd
     return True
 
 
-def draw_link(figure: Figure, chosen: Slice) -> None:
-    """Over the two longest axes, at the first place on the others where any ray arrives."""
-    result, counts = chosen.result, chosen.table["ray_count"]
+def _shown(chosen: Slice) -> tuple[list[str], np.ndarray]:
+    """The two longest axes, and the rows at the first place on the others where any ray arrives."""
+    counts = chosen.table["ray_count"]
     longest = sorted(chosen.free, key=lambda name: -chosen.sizes[name])[:2]
-    names = sorted(longest, key=lambda name: (name == "frequency_mhz", name != "time"))
     if chosen.whole:
+        names = sorted(longest, key=lambda name: (name == "frequency_mhz", name != "time"))
         every = chosen.rows(chosen.free, len(counts)).ravel()
-        rows = chosen.rows(
-            names, _MOST_CELLS * 10 ** (len(names) < 2), every[np.argmax(counts[every] > 0)]
-        )
-    else:  # a shard has no regular grid
-        names, rows = longest[:1], np.arange(len(counts))
-        for name in set(chosen.free) - set(names):
-            values = chosen.table[name]
-            rows = rows[values[rows] == values[np.argmax(counts > 0)]] if len(rows) else rows
+        most = _MOST_CELLS * 10 ** (len(names) < 2)
+        return names, chosen.rows(names, most, every[np.argmax(counts[every] > 0)])
+    rows = np.arange(len(counts))  # a shard has no regular grid, so it gets one axis
+    for name in set(chosen.free) - set(longest[:1]):
+        values = chosen.table[name]
+        rows = rows[values[rows] == values[np.argmax(counts > 0)]] if len(rows) else rows
+    return longest[:1], rows
+
+
+def draw_link(figure: Figure, chosen: Slice) -> None:
+    result, counts, (names, rows) = chosen.result, chosen.table["ray_count"], _shown(chosen)
     if result.attributes["command"] == "forecast" and names and chosen.whole:
         names += [n for n in ("frequency_mhz", "time") if n not in names and n in chosen.sizes][
             : 2 - len(names)

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 
 from ..errors import InputError
 from ..media import Sources, build_tracer, geography
-from ..results.columns import Rows, taken
+from ..results.columns import Rows, spread, taken
 from ..results.reading import ResultFile
 from ..spec import Spec, Sweep, load_spec
 from ..spec.document import marked_if_large
@@ -40,9 +40,7 @@ def spec_of(result: ResultFile, row: int) -> Spec:
 def samples_of(result: ResultFile, row: int) -> Rows:
     samples = result.ray_samples(result.rays.read("index", row))
     count = len(samples["time_km"])
-    return taken(
-        samples, np.unique(np.linspace(0, count - 1, min(count, _MOST_POINTS)).astype(int))
-    )
+    return taken(samples, spread(count, _MOST_POINTS))
 
 
 def densified(samples: Rows, ground: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 from ..errors import InputError
 from ..kernel.medium.readings import LIGHT_KM_PER_US
 from ..media import geography
-from ..results.columns import Rows, taken
+from ..results.columns import Rows, spread, taken
 from ..results.reading import ResultFile
-from .choosing import spread
 from .maps import background, mark_ends, near
 from .paths import plasma_frequencies, spec_of
 from .style import COLOURS, label, places

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..kernel.status import Status
-from ..results.columns import Rows
+from ..results.columns import Rows, spread
 from ..results.reading import ResultFile
-from .choosing import Slice, spread
+from .choosing import Slice
 from .maps import background, ground_tracks, mark_ends, near
 from .paths import side_view, spec_of
 from .ray import draw_ray

@@ -246,3 +246,12 @@ def taken(rows: Rows, which: np.ndarray | slice) -> Rows:
 
 def row_count(rows: Rows) -> int:
     return len(next(iter(rows.values())))
+
+
+def as_text(values: np.ndarray) -> np.ndarray:
+    return np.char.decode(values) if values.dtype.kind == "S" else values
+
+
+def spread(size: int, most: int) -> np.ndarray:
+    """At most so many of some rows, evenly spaced from the first to the last."""
+    return np.unique(np.linspace(0, size - 1, min(size, most)).round().astype(int))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice, product
 from typing import Any, TextIO
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..text import printable
-from .columns import LABELS, Column, Layout, Rows, joined, row_count, taken
+from .columns import LABELS, Column, Layout, Rows, as_text, joined, row_count, taken
 
 _AT_ONCE = 2048  # rows, as Python objects
 _HEAD, _TAIL = 30, 5
@@ -78,26 +78,26 @@ def _flat_names(layout: Layout, column: Column) -> list[str]:
     return [f"{column.name}_{''.join(parts)}" for parts in product(*labels)]
 
 
-def _flattened(layout: Layout, columns: Sequence[Column], rows: Rows) -> dict[str, list[Any]]:
-    flat: dict[str, list[Any]] = {}
+def _flat_columns(
+    layout: Layout, columns: Sequence[Column], rows: Rows
+) -> Iterator[tuple[str, Column, np.ndarray]]:
+    """Each entry of each column as a column of its own, with its name."""
     for column in columns:
         names = _flat_names(layout, column)
         parts = rows[column.name].reshape(row_count(rows), len(names)).T
-        flat |= {name: _values(column, part) for name, part in zip(names, parts, strict=True)}
-    return flat
+        yield from ((name, column, part) for name, part in zip(names, parts, strict=True))
+
+
+def _flattened(layout: Layout, columns: Sequence[Column], rows: Rows) -> dict[str, list[Any]]:
+    return {name: _values(c, part) for name, c, part in _flat_columns(layout, columns, rows)}
 
 
 def flat_arrays(layout: Layout, group: str, rows: Rows) -> Rows:
     """The columns of the CSV, each with its own type."""
-    flat: Rows = {}
-    for column in layout.groups[group]:
-        names, values = _flat_names(layout, column), rows[column.name]
-        if column.flags:
-            values = np.array(column.flags)[values]
-        elif values.dtype.kind == "S":
-            values = np.char.decode(values)
-        flat |= zip(names, values.reshape(len(values), len(names)).T, strict=True)
-    return flat
+    return {
+        name: np.array(column.flags)[part] if column.flags else as_text(part)
+        for name, column, part in _flat_columns(layout, layout.groups[group], rows)
+    }
 
 
 class Printer:

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..text import unreadable
-from .columns import FORMAT_VERSION, GROUPS, Column, Layout, Rows, sweep_column
+from .columns import FORMAT_VERSION, GROUPS, Column, Layout, Rows, as_text, sweep_column
 
 #: How an unfinished result begins.
 UNFINISHED = b"qiray: unfinished\n"
@@ -29,10 +29,6 @@ _DAMAGE = (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError
 
 def _damaged(name: object) -> InputError:
     return InputError(f"{name}: this result is cut short or damaged. Copy it, or run it, again.")
-
-
-def _as_text(values: np.ndarray) -> np.ndarray:
-    return np.char.decode(values) if values.dtype.kind == "S" else values
 
 
 class Group(Mapping[str, np.ndarray]):
@@ -57,7 +53,7 @@ class Group(Mapping[str, np.ndarray]):
         return {column: self.read(column, slice(start, stop)) for column in self}
 
     def __getitem__(self, column: str) -> np.ndarray:
-        return _as_text(self.read(column, ()))
+        return as_text(self.read(column, ()))
 
     def __contains__(self, column: object) -> bool:
         return column in self.datasets

@@ -7,7 +7,7 @@ from typing import TextIO
 import numpy as np
 
 from ..spec.numbers import BANDS
-from .columns import Layout, Rows, joined, row_count, taken
+from .columns import Layout, Rows, joined, row_count, spread, taken
 from .printing import PRINTERS, Printer, cell_text, point_label
 
 _MOST_POINTS, _MOST_BANDS = 48, 10
@@ -67,7 +67,7 @@ class ForecastTable(Printer):
             return self.note(["No searches."])
         bands = np.unique(np.concatenate([rows["frequency_mhz"] for rows in self.points.values()]))
         self.more |= len(bands) > _MOST_BANDS
-        bands = bands[np.unique(np.linspace(0, len(bands) - 1, _MOST_BANDS).round().astype(int))]
+        bands = bands[spread(len(bands), _MOST_BANDS)]
         names = list(self.points)
         if len({name[:11] for name in names}) == 1 and all(name.endswith(":00Z") for name in names):
             names = [name[11:16] + " UT" for name in names]

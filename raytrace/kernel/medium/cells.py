@@ -7,6 +7,7 @@ meets no knot. A point that lies further out is given to the spline itself.
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from ...lanes import (
     KEEP,
@@ -69,6 +70,42 @@ class Cell(Record):
     plasma_rate = slot(_CUBIC)
 
 
+class _Track(NamedTuple):
+    """Where a step sets out over the ground, in cells."""
+
+    ahead: list[Scalar]  # the longitude and latitude of a point in its cell, in radians
+    within: Any  # that point's x and y
+    speeds: list[Scalar]
+    outside: Scalar  # the group path for which it may be beyond a side
+
+
+def _take_column(
+    cell: Cell, earth: Earth, grid: StretchedGrid, r: Vec, velocity: Vec, h: Scalar
+) -> _Track:
+    """Take up the column of cells, with its scale."""
+    place, up = Place(earth, r), earth.locate(r)[1]
+    cell.meridian, cell.parallel = place.meridian, place.parallel
+    per_km = grid.per_cell / dot(r, up)
+    speeds = list(drift(up, velocity * per_km))
+    # A ray that crosses a side slowly may stay beyond it no longer than the briskest would.
+    outside = _SIDEWAYS * cell.margin / maximum(*map(abs, speeds), per_km)
+    shifts = [speed * minimum(_FIRST_PART * h, outside) for speed in speeds]
+    angles = plain(place.longitude), plain(place.latitude)
+    ahead = [angle + shift / grid.per_cell for angle, shift in zip(angles, shifts, strict=True)]
+    within, cell.scale = grid.scale.piece(*ahead)
+    cell.point = tuple(x - shift for x, shift in zip(within, shifts, strict=True))
+    return _Track(ahead, within, speeds, outside)
+
+
+def _take_rates(cell: Cell, grid: StretchedGrid, track: _Track, level: Scalar, h: Scalar) -> None:
+    longitude, latitude = (
+        angle + (clip(x + 0.5 * h * speed, 1e-6, 1 - 1e-6) - known) / grid.per_cell
+        for angle, known, speed, x in zip(*track[:3], cell.point, strict=True)
+    )
+    cell.scale_rate = grid.scale_rate.at(longitude, latitude)
+    cell.plasma_rate = grid.plasma_rate.column(longitude, latitude, level)
+
+
 @subroutine(takes=(NO, NO, VECTOR, VECTOR, 0.0, 0.0, 0.0), gives=0.0)
 def take(
     cell: Writes[Cell], gaps: Writes[Gaps], earth: Earth, grid: StretchedGrid, share: Scalar,
@@ -76,46 +113,32 @@ def take(
     tolerance: Scalar,
 ) -> Scalar:  # fmt: skip
     """Take up the cell that a step sets out through. Returns the step, cut to end on its side."""
-    place, per_cell, cell.wanted = Place(earth, r), grid.per_cell, lanes
-    cell.meridian, cell.parallel, cell.strayed = place.meridian, place.parallel, NO
-    height, up = earth.locate(r)
-    speeds = [rate * per_cell for rate in drift(up, velocity / dot(r, up))]
-    margin = _MARGIN * rough_power(minimum(share * tolerance, _LOOSEST), 0.3)
-    # Sideways, a ray may stay outside for as long as the briskest would.
-    outside = _SIDEWAYS * margin / maximum(*map(abs, speeds), per_cell / dot(r, up))
-    shifts = [speed * minimum(_FIRST_PART * h, outside) for speed in speeds]
-    ahead = (
-        plain(place.longitude) + shifts[0] / per_cell,
-        plain(place.latitude) + shifts[1] / per_cell,
-    )
-    within, cell.scale = grid.scale.piece(*ahead)
-    cell.point = start = tuple(x - shift for x, shift in zip(within, shifts, strict=True))
-
-    scale = _scale(cell, *(Jet(x, {"τ": speed}) for x, speed in zip(start, speeds, strict=True)))
+    cell.wanted, cell.strayed = lanes, NO
+    cell.margin = margin = _MARGIN * rough_power(minimum(share * tolerance, _LOOSEST), 0.3)
+    track, (height, up) = _take_column(cell, earth, grid, r, velocity, h), earth.locate(r)
+    motions = list(zip(cell.point, track.speeds, strict=True))
+    scale = _scale(cell, *(Jet(x, {"τ": speed}) for x, speed in motions))
     note_gaps(gaps, lanes, r, plain(scale))
-    level = grid.level(Jet(height, {"τ": dot(velocity, up)}), scale)
-    lift, depth = lift / plain(scale), where(had_one, cell.depth, 0.0)
-    climb = slope(level, "τ")
-    leeway_up = _UPWARD * _at_level(margin, climb**2) * depth
-    passed, level, climb = look_ahead(level.value, climb, lift, leeway_up, _FIRST_PART * h)
-    cell.floor, cell.depth, parts = floor, depth, _ = grid.plasma.piece(*ahead, level)
+
+    start = grid.level(Jet(height, {"τ": dot(velocity, up)}), scale)
+    climb, lift = slope(start, "τ"), lift / plain(scale)
+    leeway = _UPWARD * _at_level(margin, climb**2) * where(had_one, cell.depth, 0.0)
+    passed, level, climb = look_ahead(plain(start), climb, lift, leeway, _FIRST_PART * h)
+    cell.floor, cell.depth, parts = floor, depth, _ = grid.plasma.piece(
+        track.ahead[0], track.ahead[1], level
+    )
     for number, part in enumerate(parts):  # each is stored as it comes, which spares registers
         cell.plasma = tuple(part if n == number else KEEP for n in range(4))
-
     below, above = level - floor, floor + depth - level
-    reaches = (_at_level(margin, climb**2 + 2 * lift * rise) * depth for rise in (-below, above))
-    cell.margin, cell.lowest, cell.highest = margin, -next(reaches), depth + next(reaches)
+    cell.lowest = -depth * _at_level(margin, climb**2 - 2 * lift * below)
+    cell.highest = depth * (1 + _at_level(margin, climb**2 + 2 * lift * above))
+
     h = minimum(h, passed + time_out(below, above, climb, lift))
-    for x, speed in zip(start, speeds, strict=True):
+    for x, speed in motions:
         time = abs(where(speed > 0, 1 - x, x)) / (abs(speed) + 1e-30)
-        h = where(time + outside < h, time + PASSED_KM, h)
+        h = where(time + track.outside < h, time + PASSED_KM, h)
     if timed:
-        middle = [
-            angle + (clip(x + 0.5 * h * speed, 1e-6, 1 - 1e-6) - known) / per_cell
-            for angle, known, x, speed in zip(ahead, within, start, speeds, strict=True)
-        ]
-        cell.scale_rate = grid.scale_rate.at(*middle)
-        cell.plasma_rate = grid.plasma_rate.column(middle[0], middle[1], level)
+        _take_rates(cell, grid, track, level, h)
     return h
 
 

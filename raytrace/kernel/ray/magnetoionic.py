@@ -19,6 +19,7 @@ from ...lanes import (
     dot,
     if_any,
     maximum,
+    minimum,
     norm,
     square,
     subroutine,
@@ -122,5 +123,7 @@ def attempt(step: Writes[Step], run: Run, ray: Ray, node_at: ModeNode, share: Sc
         torques.append(_torque(node))
     step.end, step.end_momentum = node, ray.momentum + combine(_A[-1], torques) * h
     step.path, step.wave_path = (*_dense(velocities), VECTOR, VECTOR, VECTOR), _dense(forces)
+    # Near the gyrofrequency a ray may crawl, so that a small error of place is a large one of time.
+    share = share / minimum(1 + 3 * square(start.Y) ** 2, 4.0)
     judge(step, run, ray, in_km(combine(_ERROR, velocities), combine(_ERROR, forces)) * h, share)
     _settle(step, ray, node_at)
