@@ -166,9 +166,10 @@ class Job:
         found = {}
         for column in self.layout.groups[group]:
             values, shape = rows[column.name], (len(keys), *self.layout.row_shape(column))
-            if np.shape(values) != shape:
-                values = np.broadcast_to(values, shape)
-            found[column.name] = np.ascontiguousarray(values, column.dtype)
+            if np.shape(values) == shape:
+                found[column.name] = np.ascontiguousarray(values, column.dtype)
+            else:
+                found[column.name] = np.full(shape, values, column.dtype)
         return found
 
     def relaunch(self, spec: Spec, rays: Rows) -> Launch:

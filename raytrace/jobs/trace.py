@@ -37,6 +37,16 @@ def axis_table(sweep: Sweep, key: str) -> np.ndarray:
     return np.array(rows, bytes if key == "mode" else float).reshape(len(rows), -1)
 
 
+def _unravelled(index: np.ndarray, shape: tuple[int, ...]) -> list[np.ndarray]:
+    """As `np.unravel_index`, but quick over axes of one value."""
+    parts, zeros = [], np.zeros_like(index)
+    for size in reversed(shape):
+        rest = index // size if size > 1 else index
+        parts.append(index - rest * size if size > 1 else zeros)
+        index = rest
+    return parts[::-1]
+
+
 class TraceJob(Job):
     command = "trace"
     key = "index"
@@ -141,7 +151,7 @@ class TraceJob(Job):
 
     def rays(self, index: np.ndarray) -> Rows:
         shape = (len(self.sweep), *list(self.axes.values())[-4:])
-        point, mode, frequency, azimuth, elevation = np.unravel_index(index, shape)
+        point, mode, frequency, azimuth, elevation = _unravelled(index, shape)
         modes = self._tables.get("mode", np.array([self.spec.mode], bytes))
         mode = (point // self._each_case if len(modes) > 1 else 0) * modes.shape[1] + mode
         names, parts = modes.ravel(), []

@@ -69,6 +69,11 @@ class Cell(Record):
     scale_rate = slot()
     plasma_rate = slot(_CUBIC)
 
+    @property
+    def trust(self) -> Scalar:
+        """The share of a step's error that its estimate sees, which is small across a knot."""
+        return where(self.strayed, 0.05, 1.0)
+
 
 class _Track(NamedTuple):
     """Where a step sets out over the ground, in cells."""

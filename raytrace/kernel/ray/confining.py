@@ -23,7 +23,7 @@ from .moving import LEVEL, plasma_bounds
 from .state import Ray, Step
 
 _TURN_ROUNDS = 4  # of regula falsi; the height is flat about a turn, so few are enough
-_SETTLED = 1e-7  # of the step: one more round of Newton's method then reaches rounding
+_SETTLED2 = 1e-7  # of the tolerance, for the square of a correction of t; one more round is made
 _RETREAT = 0.6  # a step that went too far past a break is tried again at this share
 
 
@@ -59,7 +59,7 @@ def _crossing(ray: Ray, step: Step, earth: Earth, lanes: Mask, low: Scalar, high
         low, high = where(past, (search.low, t), (t, search.high))
         newton = t - gap / climb
         within = (newton > low) & (newton < high)
-        settled = abs(gap) <= _SETTLED * abs(climb)
+        settled = gap * gap <= (_SETTLED2 * ray.step_tolerance) * climb * climb
         t = where(within, newton, where(settled, t, 0.5 * (low + high)))
         search.update(open_, t=t, low=low, high=high, open=~settled & (high - low > 1e-14))
     return search.t

@@ -24,6 +24,7 @@ from ...lanes import (
     square,
     subroutine,
 )
+from ..medium.cells import Cell
 from ..medium.dispersion import derivatives
 from ..medium.readings import Medium
 from ..run import VECTOR, Run
@@ -112,7 +113,9 @@ def _torque(node: Node) -> Vec:
     return cross(node.r, node.force) + cross(node.velocity, node.p)
 
 
-def attempt(step: Writes[Step], run: Run, ray: Ray, node_at: ModeNode, share: Scalar) -> None:
+def attempt(
+    step: Writes[Step], run: Run, ray: Ray, cell: Cell, node_at: ModeNode, share: Scalar
+) -> None:
     start, h = ray.here, step.h
     velocities, forces, torques = [start.velocity], [start.force], [_torque(start)]
     for row in _A:
@@ -124,6 +127,6 @@ def attempt(step: Writes[Step], run: Run, ray: Ray, node_at: ModeNode, share: Sc
     step.end, step.end_momentum = node, ray.momentum + combine(_A[-1], torques) * h
     step.path, step.wave_path = (*_dense(velocities), VECTOR, VECTOR, VECTOR), _dense(forces)
     # Near the gyrofrequency a ray may crawl, so that a small error of place is a large one of time.
-    share = share / minimum(1 + 3 * square(start.Y) ** 2, 4.0)
+    share = share * cell.trust / minimum(1 + 3 * square(start.Y) ** 2, 4.0)
     judge(step, run, ray, in_km(combine(_ERROR, velocities), combine(_ERROR, forces)) * h, share)
     _settle(step, ray, node_at)

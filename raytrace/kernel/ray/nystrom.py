@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...lanes import KEEP, Scalar, Vec, Writes, clip, combine, cross, dot, maximum, norm, where
+from ...lanes import KEEP, Scalar, Vec, Writes, clip, combine, cross, dot, maximum, norm
 from ..medium.cells import Cell
 from ..medium.readings import Medium
 from ..run import Run
@@ -12,7 +12,6 @@ from .steps import LEVER, in_km, judge, restored, smooth_path
 
 _DRIFT_WEIGHT = 5.0  # the drift is a true error, where the pair's is an overestimate
 _GRAZING, _LEAST_STEADINESS = 0.06, 0.1
-_KNOTTED = 0.05  # the estimate sees only this share of the error that a knot causes
 _ROUNDING = 2e-14  # of p² + X, and of a position as a share of its radius
 
 
@@ -64,8 +63,7 @@ def attempt(
 
     r_error, p_error = (combine(weights, forces) * h for weights in pair.errors)
     error = maximum(_drift(start, end), in_km(r_error * h, p_error))
-    share = share * _steadiness(ray) * where(cell.strayed, _KNOTTED, 1.0)
-    judge(step, run, ray, error, share, order - 1)
+    judge(step, run, ray, error, share * _steadiness(ray) * cell.trust, order - 1)
 
 
 def project(node: Node, momentum: Vec, movable: Scalar) -> Node:

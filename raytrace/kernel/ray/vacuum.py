@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...lanes import NO, Mask, Scalar, Writes, dot, floor, maximum, minimum, sqrt, where
+from ...lanes import NO, Mask, Scalar, Writes, dot, floor, if_any, maximum, minimum, sqrt, where
 from ..medium.earth import Earth
 from ..run import Run
 from ..status import Status
@@ -63,8 +63,9 @@ def land(ray: Writes[Ray], run: Run, earth: Earth) -> Mask:
     """Count the landings. Returns the rays that have more hops to make, which it reflects."""
     lanes, ray.grounded = ray.grounded, NO
     ray.update(lanes, landings=ray.landings + 1, hop_apex=0.0)
-    beyond = coordinates(ray, earth, ray.up)[2] > run.launch.farthest
-    ray.stop(lanes & ((ray.landings > run.launch.hops - 0.5) | beyond), Status.LANDED)
+    ray.stop(lanes & (ray.landings > run.launch.hops - 0.5), Status.LANDED)
+    with if_any(more := lanes & ray.alive):
+        ray.stop(more & (coordinates(ray, earth, ray.up)[2] > run.launch.farthest), Status.LANDED)
     ray.reflected = lanes = lanes & ray.alive
     ray.incident = l = ray.here.p
     p = l + ray.up * (abs(dot(l, ray.up)) - dot(l, ray.up))

@@ -40,7 +40,7 @@ _ALONG2, _SWING2, _ROUGH2 = 0.01, 200.0, 9.0
 _DENSE = 4.0  # it also grows with X², since Ω may swing out and back where a ray turns sharply
 # While Ω swings little its series falls off fast, so the whole term counts for less. The square
 # of that factor is this times the other, over the tolerance's root: many steps add their errors.
-_DECAY2 = 0.19
+_DECAY2 = 0.1
 _EXACT_CONTENT = 100.0  # how much less of the error in ∫Ω dτ is left when ∫X dτ has none
 
 

@@ -47,12 +47,12 @@ onward = subroutine(takes=(NO, PROGRESS, 0.0), gives=PROGRESS)
 
 # Radians on the Poincaré sphere in one Magnus step. Under half a turn holds one crest at most.
 _WIDEST, _WIDEST_WITH_CREST = 4.5, 3.1
-_SHORTEST_LEAP = 8.5  # radians; for fewer, Magnus steps are cheaper
+_SHORTEST_LEAP = 16.0  # radians; for fewer, Magnus steps are cheaper
 _SHARE = 0.3  # of the tolerance, for the error of one glide or leap
 # A Magnus step's estimate is of a lower order than it is, so it may have more while such steps are
 # few: this much at a tolerance of 1.
-_MAGNUS_SHARE = 3.0
-_SAFETY = 0.85  # a stride is this share of the longest that should pass
+_MAGNUS_SHARE = 4.0
+_SAFETY = 0.92  # a stride is this share of the longest that should pass
 _MOST_ROUNDS = 2000  # of Magnus steps and leaps; a step of the ray that needs more is refused
 
 
@@ -137,8 +137,9 @@ def through_step(
     found = Locals(end=Progress(own.wave, 0.0, FAR))
     if not lossy:
         phase = abs(integral(turn.spins).z)
-        strides = floor(phase * (1 / (_SAFETY * _WIDEST_WITH_CREST))) + 1
-        found.end = Progress(KEEP, KEEP, step.h * 1.000001 / minimum(strides, 10.0))
+        # Magnus steps start as one of a whole number that would be short enough.
+        strides = floor(maximum(phase, abs(turn.spins[0].z)) * (1.05 / _WIDEST_WITH_CREST)) + 1
+        found.end = Progress(KEEP, KEEP, step.h * 1.000001 / minimum(strides, 30.0))
         with if_any(fast := step.good & (phase > gliding.SHORTEST)):
             modes = gliding.modes_of(turn.spins)
             wave, turn.glided = gliding.glide(own.wave, modes, fast, _SHARE * tolerance)
