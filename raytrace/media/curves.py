@@ -179,10 +179,19 @@ def rough_heights(heights: np.ndarray, values: np.ndarray, error: float) -> list
     ]
 
 
+def _sure_reach(curve: Curve) -> np.ndarray:
+    """At each inner knot, the distance at which its two pieces differ by about its own value."""
+    before, after = curve.pieces[:-1], curve.pieces[1:]
+    width = after[:, 0] - before[:, 0]
+    cubic = before[:, 5] + width * (4 * before[:, 6] + 10 * width * before[:, 7])
+    return np.cbrt((after[:, 2] + _THIN) / (abs(after[:, 5] - cubic) + 1e-300))
+
+
 def strata_of(curve: Curve, knots: np.ndarray, share: float, reach: float) -> Strata:
     """Rays see the polynomials in place of the curve, so each fits to a share of its own values.
 
-    A stride may go past a stratum by a share `reach` of its width, or of its neighbour's.
+    A stride may go past a stratum by a share `reach` of its width, or of its neighbour's; or by
+    less, where the two differ sharply.
     """
     stretches = list(
         _stretches(*quartered(curve, knots[-1]), lambda y: share * (y.min() + _THIN), 7)
@@ -197,7 +206,12 @@ def strata_of(curve: Curve, knots: np.ndarray, share: float, reach: float) -> St
             row[4 : 4 + len(fitted)] = fitted / (width / 2) ** np.arange(len(fitted))
     table[:, 0], table[:, 1] = np.append(-np.inf, ends[1:-1]), interval_ends(ends)
     around = np.lib.stride_tricks.sliding_window_view(np.pad(widths, 1, "edge"), 3)
-    table[:, 3] = np.maximum(reach * around.min(axis=1), 1e-9)
+    room = np.pad(
+        _sure_reach(curve)[[high - 1 for _, high, _ in stretches[:-1]]], 1, constant_values=np.inf
+    )
+    table[:, 3] = np.maximum(
+        reach * np.min([around.min(axis=1), room[:-1], room[1:]], axis=0), 1e-9
+    )
     return Strata(bins_of(ends), table)
 
 

@@ -129,8 +129,8 @@ def by_motion(stratum: Stratum, now: Climb, h: Scalar) -> tuple[Climb, Scalar]:
     virial = total([x * lift for x, lift in zip(rises, lifts, strict=True)])
     # A ray that grazes a peak magnifies any drift in p² + X, so that is undone by the least change.
     rise, lift = now.rise + rises[-1], lifts[-1]
-    repair = 0.5 * (speed * speed - stratum.speed2(rise)) / (speed**2 + (LEVER * lift) ** 2 + 1e-9)
-    repair = where(h > LEAST_SURE_KM, repair, 0.0)
+    drift = where(h > LEAST_SURE_KM, 0.5 * (speed * speed - stratum.speed2(rise)), 0.0)
+    repair = drift / (speed**2 + (LEVER * lift) ** 2 + 1e-9)
     end = Climb(
         now.time + h,
         rise + repair * LEVER**2 * lift,
@@ -142,4 +142,6 @@ def by_motion(stratum: Stratum, now: Climb, h: Scalar) -> tuple[Climb, Scalar]:
         now.moment + now.time * area + moment,
     )
     of_rise, of_speed = (abs(combine(weights, lifts)) for weights in SIXTH.errors)
-    return end, (of_rise * h + LEVER * of_speed) * h
+    # The pair's own estimate gives the stride's end no weight, so the drift counts too.
+    unseen = LEVER * abs(repair) * (abs(speed) + LEVER * abs(lift))
+    return end, maximum((of_rise * h + LEVER * of_speed) * h, unseen)

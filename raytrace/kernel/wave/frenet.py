@@ -104,7 +104,10 @@ def _walk(
     At a layer's peak ν swings through half a turn, to the side of the lateral gradient. With no
     lateral gradient the bending passes through zero: ν flips, and keeps its old sign.
     """
-    first = minimum(end, _STRIDE)
+    # The first stride does not pass over a place where the density would touch zero.
+    falling = 2 * dot(ray.here.plain_force if magnetoionic else ray.here.force, ray.here.velocity)
+    first = ray.here.X / (maximum(falling, 0.0) * step.h + 1e-300)
+    first = minimum(end, clip(first, _STRIDE / 64, _STRIDE))
     walk = Locals(t=0.0, to=first, normal=own.normal, rounds=0.0, open=lanes, doubtful=NO)
     with while_any(lambda: walk.open) as walking:
         t, to, before = walk.t, walk.to, walk.normal.bending
