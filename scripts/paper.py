@@ -15,7 +15,7 @@ from raytrace.plots import save
 from raytrace.plots.style import STYLE, label
 
 CONFIGS = Path(__file__).parent.parent / "configs"
-FINE = {"step_km": 0.1}
+FINE = {"step_km": 0.1, "solver": {"tolerance": 1e-6}}
 FARADAY = {"effects.cotton_mouton": False}
 # The paper gives the launch of its third ray alone. The others are ours.
 FOUR_RAYS = {

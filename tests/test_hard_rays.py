@@ -211,6 +211,8 @@ HARD_SEEDS = {
     "a density that touches zero": 1729,
     "a steep ray whose vertical plane veers": 1862,
     "a seam near the pole": 1839,
+    "an apex just past a sharp knot": 1674,
+    "a zero of the density just inside the base": 1885,
     "an apex on one of IRI's levels": 1980,
 }
 

@@ -40,7 +40,11 @@ def _refracted(ray: Ray, n2: Scalar) -> tuple[Vec, Mask]:
     radial2 = climb * climb + (n2 - 1)
     bent = l + up * (sign(climb) * sqrt(maximum(radial2, 0.0)) - climb)
     straight = l * sqrt(maximum(n2, 0.0))
-    return where(ray.starting, (straight, n2 > 0), (bent, radial2 > -_ROUNDING))
+    return where(
+        ray.starting,
+        (straight, n2 > 0),
+        (bent, radial2 > where(climb**2 < _ROUNDING, -_ROUNDING, 0.0)),
+    )
 
 
 def _mode_refracted(ray: Ray, node: Node, mode: Scalar) -> tuple[Vec, Mask]:
