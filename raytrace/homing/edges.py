@@ -12,11 +12,12 @@ from .shooting import Circuit
 #: The least half widths of a cell on an edge, where its rays land around the receiver and where
 #: only a weaker ray could reach it. `steering` goes nearer to the edge.
 _FINEST_EDGE_DEG, _FINEST_SPIKE_DEG = np.array([0.03, 0.1]), np.array([0.12, 0.6])
-_FINEST_LOST_DEG = np.array([0.06, 0.2])
+_FINEST_LOST_DEG = np.array([0.06, 0.2])  # the same where no ray of the cell comes near
 _UNSEEN = 0.25  # of the medium's longest step: rays this far apart may have another fate between
-_WIDEST_FEATURE_KM, _SKIMS_DEG = 500.0, 5.0
+_WIDEST_FEATURE_KM = 500.0  # this stands for that step where the medium sets none
+_SKIMS_DEG = 5.0  # a lower ray may miss the ground
 _BRANCH_DEG, _BRANCH_KM = 0.5, 25.0
-SPIKE_KM = 900.0  # how much further a ray may go, near such a change, before it is too weak
+SPIKE_KM = 900.0  # how much further a ray may go, near a change of layer, before it is too weak
 LOST_KM = 1e4  # how far apart a ray that lands and one that is lost are taken to be
 
 

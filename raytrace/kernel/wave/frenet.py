@@ -151,6 +151,17 @@ def _wanders(start: Complex, later: list[Complex]) -> tuple[Mask, Mask, Mask]:
     return swings, (swings | dips) & (maximum(*sizes) > 0), minimum(*sizes) > 0
 
 
+def _keeps_aside(nodes: tuple[Node, ...], parts: list[Complex], h: Scalar) -> Mask:
+    """Whether ν keeps so well to one side of the vertical plane that it has only one way round."""
+    low, high = minimum(*(z.im for z in parts)), maximum(*(z.im for z in parts))
+    aside = low * high > 0.1 * (high - low) ** 2 + _ROUNDING**2 * square(parts[0]) + _NO_FORCE**2
+    # It may not swing so fast that a walk would doubt it, or take it for a flip.
+    aside = aside & (low * high * h**2 > _FINEST_KM**2 * (parts[-1].re - parts[0].re) ** 2)
+    # Where the density touches zero, so does the whole force, and ν flips.
+    touches = minimum(*(node.X for node in nodes)) < _TOUCHING * maximum(nodes[0].X, nodes[-1].X)
+    return aside & ~(touches & (parts[0].re * parts[-1].re < 0))
+
+
 def follow_step(
     turn: Writes[Turn],
     carrier: Carrier,
@@ -164,17 +175,9 @@ def follow_step(
     start, nodes = own.normal, step.nodes(ray)
     forces = [node.plain_force if magnetoionic else node.force for node in nodes]
     parts = [_upright(node, force, ray.up) for node, force in zip(nodes, forces, strict=True)]
-    # While ν keeps well to one side of the vertical plane, it cannot go the longer way round.
-    low, high = minimum(*(z.im for z in parts)), maximum(*(z.im for z in parts))
     first, side = (cross(node.p, ray.up) for node in nodes[::4])
     steep = square(first) < maximum(_STEEP**2 * square(ray.here.p), square(side - first) / _VEER**2)
-    aside = low * high > 0.1 * (high - low) ** 2 + _ROUNDING**2 * square(parts[0]) + _NO_FORCE**2
-    # Nor may it swing so fast that a walk would doubt it, or take it for a flip.
-    aside = aside & (low * high * step.h**2 > _FINEST_KM**2 * (parts[-1].re - parts[0].re) ** 2)
-    # Where the density touches zero, so does the whole force, and ν flips.
-    touches = minimum(*(node.X for node in nodes)) < _TOUCHING * maximum(ray.here.X, step.end.X)
-    aside = aside & ~(touches & (parts[0].re * parts[-1].re < 0))
-    aside = aside & ~steep & (square(start.bending) > 0)
+    aside = _keeps_aside(nodes, parts, step.h) & ~steep & (square(start.bending) > 0)
     swing = rough_atan2(parts[-1].im, parts[-1].re) - rough_atan2(parts[0].im, parts[0].re)
     last = _bending(own.across, step.end.p, forces[-1])
     found = Locals(swing=swing)
