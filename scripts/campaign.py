@@ -36,7 +36,7 @@ def main(specs, first, model):
     print(f"Well-conditioned rays within the tolerance: {within:.3%}")
     print(f"The worst of them: {findings.worst:.2g} tolerances")
     print(f"The slowest spec, with its checks: {slowest[0]:.1f} s, seed {slowest[1]}")
-    sys.exit(bool(findings.faults) or within < 0.999)
+    sys.exit(bool(findings.faults or within < 0.999))
 
 
 if __name__ == "__main__":
