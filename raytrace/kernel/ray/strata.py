@@ -113,8 +113,9 @@ def _strides(
         )
         over = over | (height > upper) | (height < lower) | (above_floor < _ROUNDING * radius)
         loop.update(lanes & sound & smooth, now=end)
-        ray.update(lanes, stride=stride)
-        ray.update(lanes & sound & smooth, leeway=reach)
+        # A stratum that the ray starts too far short of is not tried again from there.
+        leeway = where(sound & smooth, reach, minimum(ray.leeway, reach))
+        ray.update(lanes, stride=where(h > 0, stride, ray.stride), leeway=leeway)
         loop.rounds = loop.rounds + 1
         loop.open = lanes & ~(sound & over) & (loop.rounds < _MOST_STRIDES)
     return start, loop.now
