@@ -40,6 +40,19 @@ def test_functions(run, ours, numpys, arrays, relative, absolute):
     assert_allclose(run(ours, *arrays), numpys(*arrays), rtol=relative, atol=absolute)
 
 
+def test_rough_numbers_keep_seven_digits_until_they_meet_a_double():
+    def formula(_, angle, y, x):
+        third = lanes.rough(angle) * (1 / 3)
+        return *lanes.rough_sincos(angle), lanes.atan2(*lanes.rough((y, x))), third, third + y
+
+    angles, (y, x) = ANGLES[:4000], SIGNED
+    *found, third, mixed = run_compiled(formula, None, angles, y, x, roughly=True)
+    assert_allclose(found, [np.sin(angles), np.cos(angles), np.arctan2(y, x)], rtol=0, atol=6e-7)
+    assert_array_equal(third, np.float32(angles) * np.float32(1 / 3))
+    assert_array_equal(mixed, third + y)
+    assert_array_equal(run_compiled(formula, None, angles, y, x)[3], angles * (1 / 3))
+
+
 def test_each_lane_in_turn_fills_a_run_of_a_table():
     table, starts = np.zeros(80), np.array([0.0, 9, 20, 30, 40, 50, 60, 70])
 

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 from helpers import CHAPMAN, PATHS, ROOT, R, spec
+from numpy.random import default_rng
 from pytest import approx
 from scipy.integrate import quad, solve_ivp
 
@@ -13,6 +14,8 @@ import raytrace
 from raytrace.kernel.quadrature import POINTS
 from raytrace.kernel.ray.pairs import PAIRS
 from raytrace.kernel.run import Launch
+from raytrace.kernel.setup import Setup
+from raytrace.kernel.status import Status
 from raytrace.kernel.wave import gliding
 from raytrace.kernel.wave.spinors import Spinor, Wave, stokes
 from raytrace.lanes import YES, Complex, Vec, combine, where
@@ -65,7 +68,7 @@ def test_the_wrinkles_are_the_rays_mean_distance_from_a_quintic():
 
 
 def test_a_glide_is_within_its_bound_wherever_it_is_taken():
-    random, count, allowed = np.random.default_rng(0), 96, 3e-4
+    random, count, allowed = default_rng(0), 96, 3e-4
     ends = 10 ** random.uniform(0.5, 2, (2, count)) * random.choice([-1, 1], count)
     ends[0, ::3] = ends[1, 1::3] = 0  # as at the edge of a layer
     ends += 1e-20 * ends.sum(axis=0)
@@ -100,7 +103,7 @@ def test_a_glide_is_within_its_bound_wherever_it_is_taken():
 
 def test_igrf_at_single_precision_keeps_eight_digits():
     field = igrf.harmonics(datetime(2024, 1, 1, tzinfo=UTC))
-    points = np.random.default_rng(0).normal(size=(2, 3, 400))
+    points = default_rng(0).normal(size=(2, 3, 400))
     points *= (R + 100) / np.linalg.norm(points, axis=1, keepdims=True)
 
     def formula(model, *x):
@@ -138,6 +141,37 @@ def test_the_way_down_mirrors_what_ordinary_steps_find(keys):
     launch = Launch(np.full(5, 9.0), np.array([10.0, 36, 42, 48, 70]), 150.0, 1, 0.0)
     assert tracer.plasma.strata is not None
     assert_alike(tracer, plain, launch._replace(**keys))
+
+
+def test_no_ray_sticks_beside_a_row_of_a_table():
+    """A step may end just short of a row, where the next stratum has less leeway than its own."""
+    tracer, random = build_tracer(raytrace.load_spec(spec(**PROFILE)), Sources()), default_rng(0)
+    launch = Launch(*random.uniform((1.5, 1), (12, 90), (200_000, 2)).T, 70.0, 1, 0.0)
+    assert set(tracer.trace(launch)[0].status) == {Status.LANDED, Status.ESCAPED}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"field": "igrf", "time": IRI["time"], "collisions": "standard"}, PROFILE],
+    ids=["dipole", "IGRF and collisions", "profile"],
+)
+def test_a_plane_ray_is_the_same_in_its_own_axes_as_in_the_earths(keys):
+    tracer = build_tracer(raytrace.load_spec(spec(ground="wet", **keys)), Sources())
+    plain = replace(tracer, plasma=replace(tracer.plasma, tilted=True))
+    launch = Launch(np.full(4, 11.0), np.array([9.0, 22, 35, 80]), np.arange(4) * 85.0, 2, 0.0)
+    assert_alike(tracer, plain, launch)
+    (a, _), (b, _) = tracer.trace(launch), plain.trace(launch)
+    for name in ("latitude", "longitude", "azimuth", "absorption", "ground_loss"):
+        assert getattr(a, name) == approx(getattr(b, name), rel=1e-3, abs=1e-4), name
+
+
+@pytest.mark.parametrize("keys", [{}, PROFILE], ids=["layer", "profile"])
+def test_single_precision_costs_the_wave_a_small_part_of_the_tolerance(keys, monkeypatch):
+    path = spec(frequency_mhz=[2, 5, 14], elevation_deg=[10, 50, 85], azimuth_deg=[0, 80], **keys)
+    found = raytrace.trace(path).rays["stokes"]
+    monkeypatch.setattr(Setup, "roughly", False)
+    assert 0 < abs(found - raytrace.trace(path).rays["stokes"]).max() < 1e-4
+    assert np.linalg.norm(found, axis=1) == approx(1, abs=1e-12)
 
 
 @pytest.mark.parametrize(

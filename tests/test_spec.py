@@ -219,6 +219,7 @@ def test_every_key_changes_the_result(name):
             "jones_real",
             "stokes",
             "end_lat_deg",
+            "end_lon_deg",
             "sample_count",
             "doppler_hz",
         )

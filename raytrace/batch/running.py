@@ -33,7 +33,7 @@ from .spool import Spool
 from .warning_counts import WarningCounts
 from .workers import Workers
 
-_SAMPLES_AT_ONCE = 1 << 18
+_SAMPLES_AT_ONCE = 1 << 17
 _MOST_SAMPLES_A_RAY = 4_000_000
 _log = logging.getLogger("raytrace")
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..antennas import Antennas
 from ..batch.job import Job, Stretch, runs_of
 from ..homing.tubes import spreading_of
-from ..kernel.ray.moving import tabulated
+from ..kernel.medium.plane import tabulated
 from ..kernel.run import FAR, Launch
 from ..media import reach
 from ..media.geography import Pairs, Spots, aim, wrapped

@@ -16,9 +16,9 @@ import numpy as np
 from ..lanes import cross, dot, unit
 from ..lanes.trees import filled, leaves, map_leaves
 from .medium.earth import compass
+from .medium.plane import Site, Sites, tabulated
 from .medium.readings import LIGHT_KM_PER_US
 from .phases import Tables
-from .ray.moving import Site, Sites, tabulated
 from .record.legs import End, Ends
 from .record.summary import Summary
 from .run import FAR, Launch

@@ -11,7 +11,7 @@ from typing import Any
 from numba import types
 
 from ..lanes import LANES, scalar
-from ..lanes.scalar import DOUBLES_AT, WORDS_AT, call_stage, prefetch
+from ..lanes.scalar import DOUBLES_AT, WORDS_AT, call_stage, copy_row, lanes_in, prefetch
 from .medium.readings import Gaps
 from .packet import PACKET, PHASE_WORDS, Phase
 from .ray.state import Ray
@@ -60,10 +60,41 @@ def _fly(
             word += 2
 
     def lanes_of(mask: int) -> int:
-        total = 0
+        return lanes_in(masks, mask)
+
+    def report() -> None:
+        """Write the summaries of the rays that have ended. Neighbours mostly end together."""
+        run_length, lowest = 0, int(packet[_NUMBER])
         for lane in range(LANES):
-            total += masks[mask + lane] < 0
-        return total
+            run_length += (masks[_ENDED + lane] < 0) & (packet[_NUMBER + lane] == lowest + lane)
+        if run_length == LANES:
+            for row in range(_OUT_COUNT):
+                copy_row(summaries, row * count + lowest, packet, _OUT + row * LANES)
+        else:
+            for lane in range(LANES):
+                if masks[_ENDED + lane] < 0:
+                    ray = int(packet[_NUMBER + lane])
+                    for row in range(_OUT_COUNT):
+                        summaries[row * count + ray] = packet[_OUT + row * LANES + lane]
+
+    def refill(start: int) -> int:
+        """Give the free lanes the launches from number `start` on. Returns the next number."""
+        ray, whole = start, lanes_of(_OCCUPIED) == 0 and start + LANES <= count
+        for row in range(_IN_COUNT * whole):
+            copy_row(packet, _IN + row * LANES, launches, row * count + start)
+        for lane in range(LANES):
+            masks[_FRESH + lane] = 0
+            if ray < count and masks[_OCCUPIED + lane] >= 0:
+                masks[_FRESH + lane] = masks[_OCCUPIED + lane] = -1
+                for row in range(0 if whole else _IN_COUNT):
+                    packet[_IN + row * LANES + lane] = launches[row * count + ray]
+                ray += 1
+        # The processor cannot foresee so many streams.
+        for row in range(_IN_COUNT):
+            prefetch(launches, row * count + ray + LANES)
+        for row in range(_OUT_COUNT):
+            prefetch(summaries, row * count + ray)
+        return ray
 
     while work > 0 and not lanes_of(_GAP):
         work -= 1
@@ -74,25 +105,10 @@ def _fly(
             masks[_OCCUPIED + lane] = flying
         if lanes_of(_ENDED):
             run(_FINISH)
-            for lane in range(LANES):
-                if masks[_ENDED + lane] < 0:
-                    ray = int(packet[_NUMBER + lane])
-                    for row in range(_OUT_COUNT):
-                        summaries[row * count + ray] = packet[_OUT + row * LANES + lane]
+            report()
 
         if first < count and lanes_of(_OCCUPIED) < LANES:
-            for lane in range(LANES):
-                masks[_FRESH + lane] = 0
-                if first < count and masks[_OCCUPIED + lane] >= 0:
-                    masks[_FRESH + lane] = masks[_OCCUPIED + lane] = -1
-                    for row in range(_IN_COUNT):
-                        packet[_IN + row * LANES + lane] = launches[row * count + first]
-                    first += 1
-            # The processor cannot foresee so many streams.
-            for row in range(_IN_COUNT):
-                prefetch(launches, row * count + first + LANES)
-            for row in range(_OUT_COUNT):
-                prefetch(summaries, row * count + first)
+            first = refill(first)
             run(_LAUNCH)
         elif not lanes_of(_OCCUPIED):
             break

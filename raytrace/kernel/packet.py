@@ -10,6 +10,7 @@ from typing import Any
 
 from ..lanes.stage import Layout, Stage
 from .medium.cells import Cell
+from .medium.plane import Plane
 from .medium.readings import Carrier, Gaps
 from .ray.ladder import Ladder
 from .ray.state import Ray, Step
@@ -21,8 +22,8 @@ from .wave.guide import Guide
 from .wave.state import Polarization, Turn
 
 PACKET = Layout(
-    (Run, Carrier, Gaps, Ray, Step, Polarization, Turn, Guide, Totals, Sampling, Outcome, Cell,
-     Ladder),
+    (Run, Plane, Carrier, Gaps, Ray, Step, Polarization, Turn, Guide, Totals, Sampling, Outcome,
+     Cell, Ladder),
     source=Path(__file__).parent,
 )  # fmt: skip
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ..lanes.stage import Callee, Stage
-from .medium import cells, readings
+from .medium import cells, plane, readings
 from .medium.fields import Harmonics
 from .packet import stage
 from .ray import confining, edges, magnetoionic, moving, nystrom, planning, rk4, strata, vacuum
@@ -18,7 +19,6 @@ _RAY_SHARE, _SMOOTH_SHARE, _CELL_SHARE, _MODE_SHARE = 0.1, 0.5, 0.35, 0.012
 # A step may start this share of its length short of a break. The O and X rays' error estimate
 # hardly sees what that costs, so they get less; and for a cell's margin, less of the tolerance.
 _RAY_SLACK, _MODE_SLACK, _MODE_MARGIN_SHARE = 0.03, 0.005, 0.01
-_ROUGH_FIELD = 5e-4  # above this tolerance, eight digits of the field are enough
 
 
 class Path:
@@ -26,6 +26,8 @@ class Path:
 
     def __init__(self, setup: Setup, alone: bool) -> None:
         self.setup, self.alone, self.by_mode = setup, alone, setup.solver == "modes"
+        #: Compiles a stage that runs at every step, and so is worth a form for plane rays.
+        self.stage = partial(stage, flat=not setup.tilted)
         self.grid = None if setup.solver == "rk4" else setup.plasma.by_cells
         self.strata = None
         if setup.solver == "adaptive" and not setup.tilted and setup.plasma.strata:
@@ -39,19 +41,21 @@ class Path:
         s, whole = self.setup, not self.alone
 
         def reading(wanted: object, formula: Callable[..., Any], *models: Any) -> Any:
-            return stage(formula, *models) if wanted else Callee(formula)
+            return self.stage(formula, *models) if wanted else Callee(formula)
 
         def plasma(timed: bool) -> Any:
-            return stage(readings.plasma, s.earth, s.plasma.model, timed, bool(s.plasma.supply))
+            return self.stage(
+                readings.plasma, s.earth, s.plasma.model, timed, bool(s.plasma.supply)
+            )
 
         bends = s.solver == "rk4" and s.tilted and whole
-        roughly = isinstance(s.field, Harmonics) and s.tolerance > _ROUGH_FIELD
+        roughly = isinstance(s.field, Harmonics) and s.roughly
         return readings.Medium(
             plasma(False),
             plasma(bool(s.plasma.motion) and whole),
             reading(bends, readings.force_slope, s.earth, s.plasma.model),
-            reading(self.by_mode or whole, readings.gyro, s.field),
-            reading(whole and not self.by_mode, readings.gyros, s.field, roughly),
+            reading(self.by_mode or whole, readings.gyro, s.field, s.tilted),
+            reading(whole and not self.by_mode, readings.gyros, s.field, s.tilted, roughly),
             reading(self.by_mode, readings.gyro_slope, s.field),
             reading(s.collisions is not None and whole, readings.damping, s.earth, s.collisions),
         )
@@ -71,26 +75,32 @@ class Path:
         s, plasma = self.setup, self.setup.plasma
         if s.solver == "rk4":
             return stage(rk4.plan)
-        breaks = None if self.strata else plasma.break_table()
+        if self.strata:
+            return stage(planning.plan_freely)
+        breaks = plasma.break_table()
         slack, share = (_MODE_SLACK, _MODE_MARGIN_SHARE) if self.by_mode else (_RAY_SLACK, 1.0)
         take = self.grid and stage(cells.take, s.earth, self.grid, share, not self.alone)
-        return stage(planning.plan, breaks, plasma.seams, plasma.lattice, take, slack)
+        return self.stage(planning.plan, breaks, plasma.seams, plasma.lattice, take, slack)
 
     def _attempt(self) -> Stage:
         s = self.setup
         if s.solver == "rk4":
             return stage(rk4.attempt, self.medium)
         if self.strata:
-            return stage(strata.attempt, self.strata, _RAY_SHARE)
+            return self.stage(strata.attempt, self.strata, _RAY_SHARE)
         if self.by_mode:
             return stage(magnetoionic.attempt, self.node_at, _MODE_SHARE)
         order, share = s.order, _CELL_SHARE if self.grid else _RAY_SHARE
         if not (s.plasma.breaks or s.tilted):  # in so smooth a layer the wave limits the steps
             order, share = 6, _SMOOTH_SHARE
-        return stage(nystrom.attempt, self.medium, order, share, s.tilted)
+        return self.stage(nystrom.attempt, self.medium, order, share, s.tilted)
 
-    def launch(self, sites: moving.Sites | None = None) -> list[Stage]:
-        return [stage(readings.tune), stage(moving.launch, sites or self.setup.site)]
+    def launch(self, sites: plane.Sites | None = None) -> list[Stage]:
+        return [
+            stage(readings.tune),
+            stage(plane.orient, sites or self.setup.site),
+            stage(moving.launch),
+        ]
 
     def coast(self) -> list[Stage]:
         return [stage(vacuum.coast, self.setup.earth), stage(vacuum.land, self.setup.earth)]
@@ -102,13 +112,13 @@ class Path:
     def try_step(self, *limits: Stage) -> list[Stage]:
         """`limits` may shorten the step once it is planned."""
         start = [stage(planning.start_in_cell, self.medium, self.node_at)] if self.grid else []
-        confine = stage(confining.confine, self.setup.earth, self.setup.plasma.region)
+        confine = self.stage(confining.confine, self.setup.earth, self.setup.plasma.region)
         return [self._plan(), *limits, *start, self._attempt(), confine]
 
     def advance(self) -> Stage:
         s = self.setup
         stepper = {"adaptive": "nystrom", "guide": "nystrom"}.get(s.solver, s.solver)
-        return stage(moving.advance, s.earth, "strata" if self.strata else stepper, s.tilted)
+        return self.stage(moving.advance, s.earth, "strata" if self.strata else stepper, s.tilted)
 
     def leave(self, *before: Stage) -> list[Stage]:
         return [stage(edges.leaving), *before, stage(edges.leave, self.setup.earth)]

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..lanes.stage import Stage
+from .medium.plane import Sites
 from .packet import Phase, stage
 from .paths import Path
-from .ray import moving, steps, survey
+from .ray import steps, survey
 from .record import curves, keeping, landings, legs, samples, summary, writing
 from .setup import Setup
 from .wave import coupled, frenet, ground, guide, modes, passages, qia, rk4, turning
@@ -22,7 +23,7 @@ Phases = dict[Phase, list[Stage]]
 class Tables(NamedTuple):
     """What the coupled method gives each ray, or takes from it."""
 
-    sites: moving.Sites | None = None  # in place of the transmitter
+    sites: Sites | None = None  # in place of the transmitter
     ends: legs.Ends | None = None
     corrections: coupled.Corrections | None = None
 
@@ -42,6 +43,8 @@ class Stages:
     def __init__(self, setup: Setup) -> None:
         self.setup, self.by_mode = setup, setup.solver == "modes"
         self.lossy = setup.collisions is not None
+        #: Compiles a stage of the wave. A loss is a change of length, which singles would blur.
+        self.wave_stage = partial(stage, roughly=setup.roughly and not self.lossy)
         self._made: dict[tuple[Any, ...], tuple[list[Any], Phases]] = {}
 
     def _solver(self, path: Path, tables: Tables) -> _Solver:
@@ -55,20 +58,23 @@ class Stages:
             held = [stage(steps.hold_to, stage(modes.through_step, lossy))]
             onward = partial(stage, modes.to_sample, path.node_at)
             return _Solver([stage(modes.begin)], held, onward)
-        onward = partial(stage, turning.to_sample, lossy)
+        onward = partial(self.wave_stage, turning.to_sample, lossy)
         if s.solver == "guide":
             measured = stage(steps.hold_to, stage(guide.through_step, lossy, s.tilted))
             limit = stage(steps.shorten_to, stage(guide.room))
             return _Solver(
                 [stage(guide.begin)], [measured, stage(guide.add_step)], onward, (limit,)
             )
-        turn = stage(steps.hold_to, stage(turning.through_step, lossy))
+        turn = stage(steps.hold_to, self.wave_stage(turning.through_step, lossy))
         if tables.corrections:
             fit = stage(steps.hold_to, stage(coupled.fit, tables.corrections, lossy, s.tilted))
             hold = stage(coupled.hold_modes, tables.corrections, s.tilted)
             limit = stage(steps.shorten_to, stage(coupled.room, tables.corrections))
             return _Solver([], [fit, turn, hold], onward, (limit,))
-        fit = stage(steps.hold_to, stage(qia.fit, effects, s.tilted, bool(path.strata)))
+        fit = stage(
+            steps.hold_to,
+            self.wave_stage(qia.fit, effects, s.tilted, bool(path.strata), flat=not s.tilted),
+        )
         return _Solver([], [fit, turn], onward)
 
     def _surveys(self, path: Path, tables: Tables) -> list[Stage]:
@@ -78,7 +84,7 @@ class Stages:
             found = [stage(survey.survey_mode, medium, path.node_at)]
         else:
             traits = s.tilted, s.plasma.motion, self.lossy, bool(path.strata)
-            found = [stage(survey.survey, medium, *traits)]
+            found = [path.stage(survey.survey, medium, *traits)]
         if self.lossy and s.solver != "rk4":
             found.append(stage(steps.hold_to, stage(survey.collision_error)))
         if s.tilted and not tables.ends:
@@ -90,15 +96,17 @@ class Stages:
         smooth = not (s.plasma.breaks or s.plasma.by_cells)
         glides = s.solver == "adaptive" and not self.lossy
         return [
-            stage(curves.write_places, s.earth, medium, sink, by_mode, smooth),
-            *([stage(curves.write_glides, medium, sink, s.tilted)] if glides else []),
-            stage(writing.write_step, s.earth, medium, solver.to_sample(), sink, by_mode, s.tilted),
+            path.stage(curves.write_places, s.earth, medium, sink, by_mode, smooth),
+            *([self.wave_stage(curves.write_glides, medium, sink, s.tilted)] if glides else []),
+            path.stage(
+                writing.write_step, s.earth, medium, solver.to_sample(), sink, by_mode, s.tilted
+            ),
         ]
 
     @cached_property
     def _paths_only(self) -> Phases:
         path = Path(self.setup, alone=True)
-        end = stage(survey.survey_end, path.medium, path.node_at)
+        end = path.stage(survey.survey_end, path.medium, path.node_at)
         return {
             Phase.LAUNCH: path.launch(),
             Phase.COAST: path.coast(),
@@ -150,7 +158,7 @@ class Stages:
                 *solver.through_step,
                 *(self._step_samples(path, solver, sink) if sink else []),
                 stage(samples.count_step),
-                stage(keeping.add_step, has, self.by_mode),
+                path.stage(keeping.add_step, has, self.by_mode),
                 path.advance(),
                 stage(passages.advance, s.tilted, unequal, one_mode),
             ],

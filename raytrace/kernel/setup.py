@@ -8,8 +8,8 @@ from typing import Literal
 from .medium.collisions import Collisions
 from .medium.earth import Earth
 from .medium.fields import Field
+from .medium.plane import Site, Sites
 from .medium.shape import Plasma
-from .ray.moving import Site, Sites
 from .wave.ground import Ground, GroundMap
 from .wave.passages import Launched
 
@@ -37,3 +37,8 @@ class Setup:
     def tilted(self) -> bool:
         """Whether a ray may leave its vertical plane."""
         return self.plasma.tilted or len(self.earth) > 1 or self.solver == "modes"
+
+    @property
+    def roughly(self) -> bool:
+        """Whether the tolerance leaves room for single precision, in the parts that can bear it."""
+        return self.tolerance > 5e-4

@@ -22,6 +22,7 @@ from .functions import (
     real,
     rough_atan2,
     rough_power,
+    rough_sincos,
     sign,
     sincos,
     sqrt,
@@ -30,16 +31,18 @@ from .functions import (
     where,
 )
 from .lookup import each_lane, prefetch, put, put_run, reduce_runs, take, take_run
+from .options import VANISHING
 from .real import LANE, LANES, NO, YES, Mask, Real
 from .records import Record, Writes, slot, table
+from .singles import rough
 from .stage import subroutine
 from .trees import KEEP
 
 __all__ = [
-    "KEEP", "LANE", "LANES", "NO", "YES", "Complex", "Jet", "Locals", "Mask", "Real", "Record",
-    "Scalar", "Vec", "Writes", "atan2", "clip", "combine", "conj", "cross", "dot", "each_lane",
-    "exp", "floor", "horner", "if_any", "log", "maximum", "minimum", "nearest", "norm", "plain",
-    "prefetch", "put", "put_run", "real", "reduce_runs", "repeat", "rough_atan2", "rough_power",
-    "sign", "sincos", "slope", "slot", "sqrt", "square", "subroutine", "table", "take", "take_run",
-    "unit", "where", "while_any",
+    "KEEP", "LANE", "LANES", "NO", "VANISHING", "YES", "Complex", "Jet", "Locals", "Mask", "Real",
+    "Record", "Scalar", "Vec", "Writes", "atan2", "clip", "combine", "conj", "cross", "dot",
+    "each_lane", "exp", "floor", "horner", "if_any", "log", "maximum", "minimum", "nearest", "norm",
+    "plain", "prefetch", "put", "put_run", "real", "reduce_runs", "repeat", "rough", "rough_atan2",
+    "rough_power", "rough_sincos", "sign", "sincos", "slope", "slot", "sqrt", "square",
+    "subroutine", "table", "take", "take_run", "unit", "where", "while_any",
 ]  # fmt: skip

@@ -13,11 +13,14 @@ from llvmlite import ir
 from . import compiler, loader
 from .lookup import Lookup
 from .memory import POINTER, load_rows, rows_at, store_rows
+from .options import Options, choosing
 from .real import LANES, YES, Mask, code
 from .trees import leaves, map_leaves
 
 
-def run_compiled(formula: Callable[..., Any], model: Any, *arrays: np.ndarray) -> Any:
+def run_compiled(
+    formula: Callable[..., Any], model: Any, *arrays: np.ndarray, **options: bool
+) -> Any:
     """`formula(model, *arrays)`. The model's floats become constants, and its arrays tables."""
     results = []
 
@@ -28,7 +31,8 @@ def run_compiled(formula: Callable[..., Any], model: Any, *arrays: np.ndarray) -
 
     def emit(inputs: ir.Value, _: ir.Value, outputs: ir.Value) -> Mask:
         like = (0.0,) * len(arrays)
-        found = formula(map_leaves(table, model), *load_rows(rows_at(inputs, like), like))
+        with choosing(Options(**options)):
+            found = formula(map_leaves(table, model), *load_rows(rows_at(inputs, like), like))
         store_rows(rows_at(outputs, found), found)
         results.append(found)
         return YES

@@ -4,13 +4,23 @@ from __future__ import annotations
 
 import math
 
-from llvmlite import ir
 from numpy.polynomial import chebyshev
 
 from .algebra import horner
-from .real import DOUBLES, INTS, LANES, LONGS, Real, code, intrinsic, select, splat, vector
+from .real import (
+    DOUBLES,
+    INTS,
+    LONGS,
+    SINGLES,
+    Real,
+    code,
+    intrinsic,
+    is_single,
+    select,
+    splat,
+    vector,
+)
 
-_FLOATS = ir.VectorType(ir.FloatType(), LANES)
 # Each constant is in two parts, so that a whole multiple of the first is exact.
 _LN2 = (0.6931471803691238, 1.9082149292705877e-10)
 _HALF_PI = (1.5707963267341256, 6.077100506506192e-11)
@@ -56,12 +66,21 @@ def sincos(x: Real) -> tuple[Real, Real]:
     return select(far, -sine, sine), select(far, -cosine, cosine)
 
 
-def _arctangent_series() -> list[float]:
+def single_sincos(x: Real) -> tuple[Real, Real]:
+    """At single precision, however many turns x holds. They come from those of half the angle."""
+    half = Real(vector(0.5 * x - _rint(x * (0.5 / math.pi)) * math.pi, SINGLES))
+    half2 = half * half
+    sine = half * horner([(-1) ** n / math.factorial(2 * n + 1) for n in range(6)], half2)
+    cosine = horner([(-1) ** n / math.factorial(2 * n) for n in range(7)], half2)
+    return (sine + sine) * cosine, (cosine - sine) * (cosine + sine)
+
+
+def _arctangent_series(terms: int) -> list[float]:
     """Coefficients of atan(t)/t in t², from its Chebyshev series on |t| ≤ tan(π/8)."""
     v = math.tan(math.pi / 16)
-    series = [2 * (-1) ** (n // 2) * v**n / n if n % 2 else 0.0 for n in range(22)]
+    series = [2 * (-1) ** (n // 2) * v**n / n if n % 2 else 0.0 for n in range(2 * terms)]
     powers = chebyshev.cheb2poly(series)
-    return [float(powers[n]) / _TAN_PI_8**n for n in range(1, 22, 2)]
+    return [float(powers[n]) / _TAN_PI_8**n for n in range(1, 2 * terms, 2)]
 
 
 def atan2(y: Real, x: Real) -> Real:
@@ -69,7 +88,8 @@ def atan2(y: Real, x: Real) -> Real:
     low, high = select(steep, abs(x), abs(y)), select(steep, abs(y), abs(x))
     far = low > _TAN_PI_8 * high
     t = select(far, low - high, low) / (select(far, low + high, high) + 1e-300)
-    angle = select(far, math.pi / 4, 0.0) + t * horner(_arctangent_series(), t * t)
+    angle = t * horner(_arctangent_series(5 if is_single(t) else 11), t * t)
+    angle = select(far, math.pi / 4 + angle, angle)
     angle = select(steep, math.pi / 2 - angle, angle)
     angle = select(x < 0, math.pi - angle, angle)
     return select(y < 0, -angle, angle)
@@ -77,11 +97,8 @@ def atan2(y: Real, x: Real) -> Real:
 
 def rough_power(x: Real, exponent: float) -> Real:
     """The bits of a float, read as an integer, are nearly its logarithm."""
-    builder = code()
-    logarithm = Real(
-        builder.sitofp(builder.bitcast(builder.fptrunc(x.value, _FLOATS), INTS), DOUBLES)
-    )
+    builder, kind = code(), x.value.type
+    logarithm = Real(builder.sitofp(builder.bitcast(vector(x, SINGLES), INTS), kind))
     # The exponent's bias is 127, and 0.045 centres the error of a straight line between powers.
     scaled = logarithm * exponent + (1 - exponent) * (127 - 0.045) * 2**23
-    bits = builder.fptosi(vector(scaled), INTS)
-    return Real(builder.fpext(builder.bitcast(bits, _FLOATS), DOUBLES))
+    return Real(vector(Real(builder.bitcast(builder.fptosi(scaled.value, INTS), SINGLES)), kind))

@@ -10,7 +10,8 @@ import numpy as np
 
 from . import elementary
 from .algebra import Complex, Jet, Scalar, Vec, dot, plain, slope
-from .real import Mask, Real, code, intrinsic, select, vector
+from .options import chosen
+from .real import Mask, Real, alike, code, intrinsic, select
 from .trees import map_leaves
 
 
@@ -26,6 +27,8 @@ def where(mask: Any, yes: Any, no: Any) -> Any:
             return Jet(choose(a.value, b.value), slopes)
         if not isinstance(mask, Mask):
             return np.where(mask, a, b)
+        if isinstance(a, float) and isinstance(b, float) and a == b == 0:
+            return 0.0
         if isinstance(a, Mask):
             return Mask(code().select(mask.value, a.value, b.value))
         return select(mask, a, b)
@@ -50,7 +53,7 @@ def clip(x: Scalar, low: Scalar, high: Scalar) -> Scalar:
 
 def sign(x: Scalar) -> Scalar:
     """−1 below zero and +1 from zero up."""
-    return where(x < 0, -1.0, 1.0)
+    return where(x < 0, -1.0, Real(alike(x, 1.0)[1]) if isinstance(x, Real) else 1.0)
 
 
 def floor(x: Scalar) -> Scalar:
@@ -122,6 +125,11 @@ def sincos(x: Scalar) -> tuple[Scalar, Scalar]:
     return elementary.sincos(x) if isinstance(x, Real) else (np.sin(x), np.cos(x))
 
 
+def rough_sincos(x: Scalar) -> tuple[Scalar, Scalar]:
+    """The `rough` sine and cosine of an angle that may be large."""
+    return elementary.single_sincos(x) if isinstance(x, Real) and chosen().roughly else sincos(x)
+
+
 def atan2(y: Scalar, x: Scalar) -> Scalar:
     """The angle of (x, y) in (−π, π]; 0 at the origin."""
     if isinstance(x, Jet):
@@ -129,7 +137,7 @@ def atan2(y: Scalar, x: Scalar) -> Scalar:
         angle = atan2(y.value, x.value)
         return y.chain(angle, x.value * scale) - x.chain(0.0, y.value * scale)
     if isinstance(x, Real) or isinstance(y, Real):
-        return elementary.atan2(Real(vector(y)), Real(vector(x)))
+        return elementary.atan2(*map(Real, alike(y, x)))
     return np.arctan2(y + 0.0, x + 0.0)  # adding zero clears the sign of a negative zero
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from llvmlite import ir
 
-from .real import DOUBLES, LONGS, Mask, Real, code, splat, vector
+from .options import VANISHING, chosen
+from .real import DOUBLES, LONGS, SINGLES, Mask, Real, code, is_single, splat, vector
 from .trees import leaves, map_leaves
 
 INT = ir.IntType(32)
@@ -45,19 +46,27 @@ def rows_at(start: ir.Value, like: Any, first: int = 0) -> Any:
     return map_leaves(lambda _: offset(start, DOUBLES, next(rows)), like)
 
 
-def _load_row(pointer: ir.Value, like: Any) -> Real | Mask:
-    value = load(pointer, DOUBLES)
+def _kind(like: Any) -> ir.VectorType:
+    return SINGLES if is_single(like) else DOUBLES
+
+
+def _load_row(pointer: ir.Value, like: Any) -> Real | Mask | float:
+    if like is VANISHING and chosen().flat:
+        return 0.0
+    value = load(pointer, _kind(like))
     if isinstance(like, Mask):
         return Mask(code().icmp_signed("<", code().bitcast(value, LONGS), splat(LONGS, 0)))
     return Real(value)
 
 
-def _store_row(pointer: ir.Value, x: Real | Mask | float) -> None:
+def _store_row(pointer: ir.Value, x: Real | Mask | float, like: Any = 0.0) -> None:
     """A mask is kept in the sign bits, where a blend instruction looks for it."""
+    if like is VANISHING and chosen().flat:
+        return
     if isinstance(x, Mask):
         value = code().bitcast(code().sext(x.value, LONGS), DOUBLES)
     else:
-        value = vector(x)
+        value = vector(x, _kind(like))
     code().store(value, pointer, align=8)
 
 
@@ -65,5 +74,6 @@ def load_rows(pointers: Any, like: Any) -> Any:
     return map_leaves(_load_row, pointers, like)
 
 
-def store_rows(pointers: Any, value: Any) -> None:
-    map_leaves(_store_row, pointers, value)
+def store_rows(pointers: Any, value: Any, *like: Any) -> None:
+    """They are stored as doubles, or at the precision of an example."""
+    map_leaves(_store_row, pointers, value, *like)

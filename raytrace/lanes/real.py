@@ -17,9 +17,12 @@ from llvmlite import ir
 LANES = 8
 
 DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+SINGLES = ir.VectorType(ir.FloatType(), LANES)
 BITS = ir.VectorType(ir.IntType(1), LANES)
 INTS = ir.VectorType(ir.IntType(32), LANES)
 LONGS = ir.VectorType(ir.IntType(64), LANES)
+
+_LEAST_SINGLE = 2e-38
 
 _BUILDER: ContextVar[ir.IRBuilder] = ContextVar("builder")
 
@@ -44,8 +47,25 @@ def splat(kind: ir.VectorType, value: float) -> ir.Constant:
     return ir.Constant(kind, [value] * kind.count)
 
 
+def is_single(x: Any) -> bool:
+    return isinstance(x, Real) and x.value.type is SINGLES
+
+
 def vector(x: Real | float, kind: ir.VectorType = DOUBLES) -> ir.Value:
-    return x.value if isinstance(x, Real) else splat(kind, float(x))
+    """x at this precision. A constant that guards against zero stays above zero."""
+    if not isinstance(x, Real):
+        small = kind is SINGLES and 0 < x < _LEAST_SINGLE
+        return splat(kind, _LEAST_SINGLE if small else float(x))
+    if kind is (DOUBLES if is_single(x) else SINGLES):
+        return (code().fpext if kind is DOUBLES else code().fptrunc)(x.value, kind)
+    return x.value
+
+
+def alike(*numbers: Real | float) -> list[ir.Value]:
+    """Numbers at the greatest precision that any of them has. A constant has none."""
+    kinds = [x.value.type for x in numbers if isinstance(x, Real)]
+    kind = next((kind for kind in kinds if kind is not SINGLES), kinds[0] if kinds else DOUBLES)
+    return [vector(x, kind) for x in numbers]
 
 
 def intrinsic(name: str, *arguments: ir.Value) -> Real:
@@ -92,7 +112,7 @@ NO, YES = Mask(False), Mask(True)
 
 
 def select(mask: Mask, yes: Real | float, no: Real | float) -> Real:
-    return Real(code().select(mask.value, vector(yes), vector(no)))
+    return Real(code().select(mask.value, *alike(yes, no)))
 
 
 class Arithmetic:
@@ -142,7 +162,7 @@ class Arithmetic:
 
 
 class Real(Arithmetic):
-    """A double in each lane. Python floats mix in as constants; 0 and 1 fold away."""
+    """A double in each lane, or a single. Python floats mix in as constants; 0 and 1 fold away."""
 
     def __init__(self, value: ir.Value, factors: tuple[ir.Value, ir.Value] | None = None) -> None:
         self.value = value
@@ -153,19 +173,20 @@ class Real(Arithmetic):
             return NotImplemented
         if not isinstance(other, Real) and other == 0:
             return self
-        if isinstance(other, Real) and other.factors:
-            return intrinsic("fmuladd", *other.factors, self.value)
-        if self.factors:
-            return intrinsic("fmuladd", *self.factors, vector(other, self.value.type))
-        return Real(code().fadd(self.value, vector(other, self.value.type)))
+        a, b = alike(self, other)
+        if isinstance(other, Real) and other.factors and b is other.value:
+            return intrinsic("fmuladd", *other.factors, a)
+        if self.factors and a is self.value:
+            return intrinsic("fmuladd", *self.factors, b)
+        return Real(code().fadd(a, b))
 
     def __mul__(self, other: Any) -> Any:
         if self.yields_to(other):
             return NotImplemented
         if not isinstance(other, Real) and other in (0, 1):
             return self if other else 0.0
-        factors = (self.value, vector(other, self.value.type))
-        return Real(code().fmul(*factors), factors)
+        a, b = alike(self, other)
+        return Real(code().fmul(a, b), (a, b))
 
     def __neg__(self) -> Real:
         factors = self.factors and (code().fneg(self.factors[0]), self.factors[1])
@@ -173,17 +194,19 @@ class Real(Arithmetic):
 
     def __truediv__(self, other: Any) -> Any:
         if isinstance(other, Real):
-            return Real(code().fdiv(self.value, other.value))
+            return Real(code().fdiv(*alike(self, other)))
         return self * (1.0 / other)
 
-    def __rtruediv__(self, other: Any) -> Real:
-        return Real(code().fdiv(vector(other), self.value))
+    def __rtruediv__(self, other: Any) -> Any:
+        if other == 0:
+            return 0.0
+        return Real(code().fdiv(*alike(other, self)))
 
     def __abs__(self) -> Real:
         return intrinsic("fabs", self.value)
 
     def _compare(self, relation: str, other: Real | float) -> Mask:
-        return Mask(code().fcmp_ordered(relation, self.value, vector(other)))
+        return Mask(code().fcmp_ordered(relation, *alike(self, other)))
 
     def __lt__(self, other: Real | float) -> Mask:
         return self._compare("<", other)

@@ -36,7 +36,7 @@ class _Slot:
     def __set__(self, record: Record, value: Any) -> None:
         if not record.writable:
             raise TypeError(f"{self.name} is read-only in a stage that does not declare Writes")
-        store_rows(rows_at(record.start, self.initial, self.first), value)
+        store_rows(rows_at(record.start, self.initial, self.first), value, self.initial)
 
 
 def slot(initial: Any = 0.0) -> Any:

@@ -25,6 +25,7 @@ from llvmlite import ir
 from . import compiler, loader
 from .lookup import Lookup
 from .memory import DOUBLE, POINTER, load, load_rows, offset, rows_at, scratch, store_rows
+from .options import Options, choosing
 from .real import DOUBLES, LANES, YES, Mask, code
 from .records import WRITTEN, Record
 from .trees import BRANCHES, leaves, map_leaves
@@ -148,9 +149,12 @@ def _caller(signature: _Signature, packet: ir.Value, start: ir.Value, parameters
 class Stage(Callee):
     """A formula with its models, compiled and ready to be called through `words`."""
 
-    def __init__(self, layout: Layout, formula: Callable[..., Any], *models: Any) -> None:
-        self.layout, self.formula = layout, formula
-        name = f"{formula.__module__}.{formula.__qualname__}{_shape(models)}"
+    def __init__(
+        self, layout: Layout, formula: Callable[..., Any], *models: Any, **options: bool
+    ) -> None:
+        """The keywords are those of `Options`."""
+        self.layout, self.formula, self._options = layout, formula, Options(**options)
+        name = f"{formula.__module__}.{formula.__qualname__}{_shape((*models, self._options))}"
         self.models, self._each_words = models, list(map(_words, models))
         self._bind(loader.address(name, layout.source, self.machine_code))
 
@@ -170,7 +174,7 @@ class Stage(Callee):
         if self._held.isdisjoint(new):
             return self
         other = Stage.__new__(Stage)
-        other.layout, other.formula = self.layout, self.formula
+        other.layout, other.formula, other._options = self.layout, self.formula, self._options
         other.models = tuple(
             model.swapping(new) if isinstance(model, Stage) else new.get(id(model), model)
             for model in self.models
@@ -182,7 +186,11 @@ class Stage(Callee):
         other._bind(self.words[0])
         return other
 
-    def _emit(self, packet: ir.Value, parameters: ir.Value, room: ir.Value) -> Mask:
+    def _emit(self, *pointers: ir.Value) -> Mask:
+        with choosing(self._options):
+            return self._apply(*pointers)
+
+    def _apply(self, packet: ir.Value, parameters: ir.Value, room: ir.Value) -> Mask:
         position = count()
 
         def pointer() -> ir.Value:

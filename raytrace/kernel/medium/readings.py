@@ -29,9 +29,10 @@ from ...lanes import (
 from ..run import VECTOR, Run
 from .collisions import Collisions
 from .earth import Earth
-from .fields import Field, Harmonics
+from .fields import Constant, Dipole, Field, Harmonics
 from .ionospheres import Ionosphere
 from .place import Place
+from .plane import IN_PLANE, Plane
 
 LIGHT_KM_PER_US = 0.299792458
 GYRO_MHZ_PER_NT = 27.99248983e-6
@@ -70,7 +71,7 @@ class Reading(NamedTuple):
     shift: Scalar  # ½ ∂X/∂t, a second
 
 
-READING = Reading(0.0, VECTOR, 0.0)
+READING = Reading(0.0, IN_PLANE, 0.0)
 
 
 def reading_of(carrier: Carrier, place: Place, density: Scalar) -> Reading:
@@ -85,7 +86,7 @@ def note_gaps(gaps: Gaps, lanes: Mask, r: Vec, value: Scalar) -> None:
         gaps.update(lanes, met=YES, point=r)
 
 
-@subroutine(takes=(VECTOR,), gives=READING)
+@subroutine(takes=(IN_PLANE,), gives=READING)
 def plasma(
     gaps: Writes[Gaps],
     carrier: Carrier,
@@ -114,16 +115,23 @@ def force_slope(carrier: Carrier, earth: Earth, model: Ionosphere, r: Vec, along
     return gradient.map(lambda component: slope(component, "s")) * (-0.5 * carrier.X_scale)
 
 
-@subroutine(takes=(VECTOR,), gives=VECTOR)
-def gyro(carrier: Carrier, model: Field, r: Vec) -> Vec:
-    return model.at(r) * carrier.Y_scale
+@subroutine(takes=(IN_PLANE,), gives=VECTOR)
+def gyro(carrier: Carrier, plane: Plane, model: Field, tilted: bool, r: Vec) -> Vec:
+    if tilted:
+        return model.at(r) * carrier.Y_scale
+    if isinstance(model, Constant | Dipole):  # each is one vector, which is quicker to turn
+        return type(model)(plane.from_earth(model[0]) * carrier.Y_scale).at(r)
+    return plane.from_earth(model.at(plane.to_earth(r))) * carrier.Y_scale
 
 
-@subroutine(takes=(VECTOR, VECTOR), gives=(VECTOR, VECTOR))
-def gyros(carrier: Carrier, model: Field, roughly: bool, a: Vec, b: Vec) -> tuple[Vec, ...]:
-    if roughly and isinstance(model, Harmonics):
-        return tuple(field * carrier.Y_scale for field in model.roughly_at((a, b)))
-    return gyro(carrier, model, a), gyro(carrier, model, b)
+@subroutine(takes=(IN_PLANE, IN_PLANE), gives=(VECTOR, VECTOR))
+def gyros(
+    carrier: Carrier, plane: Plane, model: Field, tilted: bool, roughly: bool, a: Vec, b: Vec
+) -> tuple[Vec, ...]:
+    if not (roughly and isinstance(model, Harmonics)):
+        return gyro(carrier, plane, model, tilted, a), gyro(carrier, plane, model, tilted, b)
+    fields = model.roughly_at((a, b) if tilted else (plane.to_earth(a), plane.to_earth(b)))
+    return tuple((B if tilted else plane.from_earth(B)) * carrier.Y_scale for B in fields)
 
 
 @subroutine(takes=(VECTOR, VECTOR), gives=VECTOR)
@@ -132,8 +140,10 @@ def gyro_slope(carrier: Carrier, model: Field, r: Vec, along: Vec) -> Vec:
 
 
 @subroutine(takes=(VECTOR, 0.0), gives=0.0)
-def damping(carrier: Carrier, earth: Earth, model: Collisions, r: Vec, X: Scalar) -> Scalar:
-    return model.at(Place(earth, r), X / carrier.X_scale) * carrier.Z_scale
+def damping(
+    carrier: Carrier, plane: Plane, earth: Earth, model: Collisions, r: Vec, X: Scalar
+) -> Scalar:
+    return model.at(Place(earth, plane.to_earth(r)), X / carrier.X_scale) * carrier.Z_scale
 
 
 class Medium(NamedTuple):

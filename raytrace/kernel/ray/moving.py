@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
-
-import numpy as np
 
 from ...lanes import (
     YES,
@@ -23,12 +20,11 @@ from ...lanes import (
     norm,
     rough_atan2,
     sincos,
-    take_run,
     where,
 )
-from ...lanes.trees import leaves
 from ..medium import earth as figure
 from ..medium.earth import DEGREES, Earth, unwrapped
+from ..medium.plane import Plane
 from ..medium.readings import Carrier
 from ..run import FAR, Run
 from ..status import Status
@@ -43,39 +39,9 @@ _LONG_HOP_KM = 2500.0  # a ray that goes further than this for each hop is taken
 _RESONANT = 100.0  # n² over 1 + X, past which cold-plasma rays mean little
 
 
-class Site(NamedTuple):
-    """Where the transmitter is."""
-
-    r: Vec
-    height: Scalar
-    up: Vec
-    north: Vec
-
-    def of(self, row: Scalar) -> Site:
-        return self
-
-
-class Sites(NamedTuple):
-    """A starting place for each ray."""
-
-    table: Any  # rows of 12: a `Site`, and two blanks
-
-    def of(self, row: Scalar) -> Site:
-        x = take_run(self.table, 12 * row, 12)
-        return Site(Vec(*x[:3]), x[3], Vec(*x[4:7]), Vec(*x[7:10]))
-
-
-def tabulated(site: Site) -> Sites:
-    """From a site whose parts are arrays."""
-    return Sites(np.column_stack([*leaves(site), site.height, site.height]))
-
-
-def launch(ray: Writes[Ray], run: Run, carrier: Carrier, sites: Site | Sites) -> None:
-    site = sites.of(run.launch.row)
-    eastward, northward = sincos(run.launch.azimuth / DEGREES)
+def launch(ray: Writes[Ray], run: Run, carrier: Carrier, plane: Plane) -> None:
+    r, height, up, heading = plane.outset
     rise, level = sincos(run.launch.elevation / DEGREES)
-    up, height = site.up, site.height
-    heading = site.north * northward + cross(site.north, up) * eastward
     l = up * rise + heading * level
     within = (height >= run.base) & (height < run.top)
     # Above HF the medium hardly acts, but its content and rotation measure still need resolving.
@@ -90,7 +56,7 @@ def launch(ray: Writes[Ray], run: Run, carrier: Carrier, sites: Site | Sites) ->
         heading=heading,
         mode=run.launch.mode,
         switches=run.launch.switches,
-        here=NODE._replace(r=site.r, p=l, velocity=l),
+        here=NODE._replace(r=r, p=l, velocity=l),
         up=up,
         height=height,
         apex=height,
@@ -128,15 +94,19 @@ def move(
     )
 
 
-def coordinates(ray: Ray, earth: Earth, up: Vec) -> tuple[Scalar, Scalar, Scalar]:
-    """Latitude and longitude in degrees, and the range over a sphere, on past the antipode."""
+def ground_range(ray: Ray, earth: Earth, up: Vec) -> Scalar:
+    """Over a sphere, and on past the antipode."""
     angle = atan2(norm(cross(up, ray.origin)), dot(up, ray.origin))
     halves = floor(abs(_arc(ray, up)) * (1 / math.pi))
     odd = halves - 2 * floor(0.5 * halves) > 0.5
-    angle = where(odd, (halves + 1) * math.pi - angle, halves * math.pi + angle)
-    longitude = figure.longitude(up) * DEGREES
+    return where(odd, (halves + 1) * math.pi - angle, halves * math.pi + angle) * earth.radius
+
+
+def coordinates(ray: Ray, plane: Plane, earth: Earth, up: Vec) -> tuple[Scalar, Scalar, Scalar]:
+    """Latitude and longitude in degrees, and the ground range."""
+    longitude = figure.longitude(vertical := plane.to_earth(up)) * DEGREES
     longitude = where(longitude < -180 + 1e-11, 180.0, longitude)
-    return figure.latitude(up) * DEGREES, longitude, angle * earth.radius
+    return figure.latitude(vertical) * DEGREES, longitude, ground_range(ray, earth, up)
 
 
 def _on_last_hop(run: Run, ray: Ray) -> Mask:

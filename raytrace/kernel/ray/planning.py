@@ -18,6 +18,7 @@ from ...lanes import (
     Writes,
     clip,
     dot,
+    if_any,
     maximum,
     minimum,
     sqrt,
@@ -85,6 +86,23 @@ def _to_seams(ray: Ray, seams: tuple[Vec, ...], h: Scalar) -> Scalar:
     return h
 
 
+def _count(ray: Ray, step: Step) -> None:
+    """Count the step, and stop the rays that are stuck."""
+    ray.update(ray.inside, steps=ray.steps + 1)
+    with if_any(stuck := ray.inside & ((ray.steps > _MOST_STEPS) | ~(step.next_h > _SHORTEST_KM))):
+        resonant = (abs(square(ray.here.Y) - 1) < _NEAR_GYRO) | (square(ray.here.p) > 1)
+        resonant = (resonant | (abs(ray.here.X - 1) < _NEAR_WINDOW)) & (abs(ray.mode) > 0)
+        ray.stop(stuck, where(resonant, Status.RESONANCE, Status.FAILED))
+
+
+def plan_freely(ray: Writes[Ray], step: Writes[Step]) -> Mask:
+    """For a stepper that finds the surfaces itself."""
+    _count(ray, step)
+    step.room = ray.path_limit - ray.tau
+    step.update(ray.inside, h=minimum(step.next_h, step.room))
+    return ray.inside
+
+
 def plan(
     ray: Writes[Ray],
     step: Writes[Step],
@@ -99,12 +117,7 @@ def plan(
 
     `breaks` is a `Plasma.break_table`, and `take_cell` is `cells.take`.
     """
-    ray.update(ray.inside, steps=ray.steps + 1)
-    stuck = (ray.steps > _MOST_STEPS) | ~(step.next_h > _SHORTEST_KM)
-    resonant = (abs(square(ray.here.Y) - 1) < _NEAR_GYRO) | (square(ray.here.p) > 1)
-    resonant = (resonant | (abs(ray.here.X - 1) < _NEAR_WINDOW)) & (abs(ray.mode) > 0)
-    ray.stop(ray.inside & stuck, where(resonant, Status.RESONANCE, Status.FAILED))
-
+    _count(ray, step)
     here, height = ray.here, ray.height
     (climb, lift), radius = ray.rise(), dot(here.r, ray.up)
     lower, upper = plasma_bounds(run, ray, height)

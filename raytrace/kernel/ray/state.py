@@ -21,6 +21,7 @@ from ...lanes import (
     sqrt,
     square,
 )
+from ..medium.plane import IN_PLANE, OFF_PLANE
 from ..medium.readings import Medium
 from ..quadrature import POINTS
 from ..run import FAR, VECTOR
@@ -43,7 +44,7 @@ class Node(NamedTuple):
     excess: Scalar  # an O or X ray's Hamiltonian, which is 0 on a true ray
 
 
-NODE = Node(VECTOR, VECTOR, VECTOR, 0.0, VECTOR, 0.0, VECTOR, 0.0, VECTOR, 0.0)
+NODE = Node(IN_PLANE, IN_PLANE, IN_PLANE, 0.0, IN_PLANE, 0.0, VECTOR, 0.0, VECTOR, 0.0)
 UNCHANGED = Node._make([KEEP] * len(Node._fields))
 
 
@@ -61,16 +62,16 @@ class Ray(Record):
     step_tolerance = slot()  # this ray's share of the run's tolerance
     overdue = slot(1.0)  # its group path over what its hops allow for, if that is more than 1
     path_limit = slot()
-    origin = slot(VECTOR)  # the upward unit vector at the launch
-    heading = slot(VECTOR)  # the horizontal direction of the launch
+    origin = slot(IN_PLANE)  # the upward unit vector at the launch
+    heading = slot(IN_PLANE)  # the horizontal direction of the launch
     mode = slot()  # +1 for O and −1 for X
     switches = slot()  # as in `Launch`, for the landings still to come
 
     here = slot(NODE)
-    momentum = slot(VECTOR)  # r × p
+    momentum = slot(OFF_PLANE)  # r × p
     tau = slot()
     height = slot()
-    up = slot(VECTOR)
+    up = slot(IN_PLANE)
     apex = slot()
     hop_apex = slot()  # the greatest height since the last landing
     arc = slot()  # roughly, the angle that it has travelled round the Earth
@@ -138,12 +139,12 @@ class Step(Record):
     surface = slot()  # that surface's height
     rising = slot(NO)  # it meets that surface from below
     outside = slot(NO)  # it ends on the side of a regional grid
-    path = slot((VECTOR,) * 7)  # r(t) − r(0) = h t Σ cₖ tᵏ
+    path = slot((IN_PLANE,) * 7)  # r(t) − r(0) = h t Σ cₖ tᵏ
     wave_path = slot((VECTOR,) * 4)  # the same for p, which only an O or X ray needs
     inner = slot((NODE,) * 3)  # an isotropic ray leaves out their r and velocity
     end = slot(NODE)
     mean_p2 = slot()  # of the true ray, in a step through strata; 0 if it is not known
-    end_momentum = slot(VECTOR)
+    end_momentum = slot(OFF_PLANE)
     apex = slot()
 
     def nodes(self, ray: Ray) -> tuple[Node, ...]:

@@ -12,6 +12,7 @@ from ...lanes import (
     combine,
     cross,
     dot,
+    if_any,
     maximum,
     minimum,
     norm,
@@ -78,8 +79,9 @@ def judge(step: Step, run: Run, ray: Ray, error_km: Scalar, share: Scalar, power
 def hold_to(step: Writes[Step], run: Run, measure: Callable[[], Scalar]) -> Mask:
     """Hold the step to one more error, which `measure` gives as a multiple of what is allowed."""
     error, lanes = measure(), step.good & (step.h > _NO_LENGTH * run.tolerance)
-    step.update(lanes & ~(error < _SLIGHT), next_h=minimum(step.next_h, step.h * growth(error)))
-    step.good = step.good & ~(lanes & ~(error <= 1))
+    with if_any(felt := lanes & ~(error < _SLIGHT)):
+        step.update(felt, next_h=minimum(step.next_h, step.h * growth(error)))
+        step.good = step.good & ~(lanes & ~(error <= 1))
     return step.good
 
 

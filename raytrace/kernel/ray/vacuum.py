@@ -6,7 +6,7 @@ from ...lanes import NO, Mask, Scalar, Writes, dot, floor, if_any, maximum, mini
 from ..medium.earth import Earth
 from ..run import Run
 from ..status import Status
-from .moving import LEVEL, arrival, bounds, coordinates, move
+from .moving import LEVEL, arrival, bounds, ground_range, move
 from .state import Ray
 
 _TANGENT_KM = 3e-11  # a line that dips no further below a surface touches it
@@ -65,7 +65,7 @@ def land(ray: Writes[Ray], run: Run, earth: Earth) -> Mask:
     ray.update(lanes, landings=ray.landings + 1, hop_apex=0.0)
     ray.stop(lanes & (ray.landings > run.launch.hops - 0.5), Status.LANDED)
     with if_any(more := lanes & ray.alive):
-        ray.stop(more & (coordinates(ray, earth, ray.up)[2] > run.launch.farthest), Status.LANDED)
+        ray.stop(more & (ground_range(ray, earth, ray.up) > run.launch.farthest), Status.LANDED)
     ray.reflected = lanes = lanes & ray.alive
     ray.incident = l = ray.here.p
     p = l + ray.up * (abs(dot(l, ray.up)) - dot(l, ray.up))

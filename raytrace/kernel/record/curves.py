@@ -28,6 +28,7 @@ from ...lanes import (
     while_any,
 )
 from ..medium.earth import DEGREES, Earth
+from ..medium.plane import Plane
 from ..medium.readings import Medium
 from ..quadrature import POINTS, legendre, quartic
 from ..ray.state import Ray, Step
@@ -94,7 +95,7 @@ def _on_place_curves(curves: Any, ticks: Ticks, numbers: Scalar) -> Values:
 
 
 def write_places(
-    sampling: Writes[Sampling], run: Run, ray: Ray, step: Step, own: Polarization,
+    sampling: Writes[Sampling], run: Run, ray: Ray, plane: Plane, step: Step, own: Polarization,
     earth: Earth, medium: Medium, sink: Sink, magnetoionic: bool, smooth: bool,
 ) -> None:  # fmt: skip
     """The plasma frequency is tried only in a `smooth` medium, and may be written again later."""
@@ -104,7 +105,7 @@ def write_places(
         gyro, points, X = quartic([node.Y for node in step.nodes(ray)]), [], []
         for t in (0.5 + 0.5 * _NODES).tolist():
             r, p = step.position(ray, t), step.wave_vector(ray, t, magnetoionic)
-            points.append(place_values(ray, earth, *earth.locate(r), p, horner(gyro, t)))
+            points.append(place_values(ray, plane, earth, *earth.locate(r), p, horner(gyro, t)))
             X.append(medium.plasma(r).X if smooth else 0.0)
         places, plasma = tuple(_curve([x[name] for x in points]) for name in _PLACES), _curve(X)
         for curve, (share, _, _) in zip(places, _PLACES.values(), strict=True):
@@ -129,7 +130,7 @@ def write_glides(
     ticks = ticks_of(run, ray, step, sampling)
     with if_any(lanes := _worthwhile(ticks, sink) & turn.glided & ~turn.winding):
         course, offset = (
-            gliding.course_of(own.wave, gliding.modes_of(turn.spins)),
+            gliding.course_of(own.wave, gliding.modes_of(turn.spin(lossy=False))),
             [own.normal.angle],
         )
         if tilted:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ...lanes import Scalar, put, where
 from ..medium.earth import Earth
+from ..medium.plane import Plane
 from ..ray.moving import coordinates
 from ..ray.state import Ray
 from ..run import Run
@@ -19,7 +20,9 @@ class Landings(NamedTuple):
     spare: Scalar
 
 
-def note(run: Run, ray: Ray, earth: Earth, landings: Landings) -> None:
+def note(run: Run, ray: Ray, plane: Plane, earth: Earth, landings: Landings) -> None:
     row = where(ray.grounded, run.launch.row * landings.hops + ray.landings, landings.spare)
-    for column, value in enumerate((*coordinates(ray, earth, ray.up), ray.tau, ray.hop_apex)):
+    for column, value in enumerate(
+        (*coordinates(ray, plane, earth, ray.up), ray.tau, ray.hop_apex)
+    ):
         put(landings.table, row * len(LANDING_COLUMNS), value, column)

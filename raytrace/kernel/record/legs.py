@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ...lanes import Scalar, Vec, put, unit, where
 from ...lanes.trees import leaves
+from ..medium.plane import Plane
 from ..ray.state import Ray
 from ..run import VECTOR, Run
 from ..wave.frames import horizontal
@@ -29,17 +30,11 @@ class Ends(NamedTuple):
     length: Scalar
 
 
-def note(run: Run, ray: Ray, guide: Guide, ends: Ends) -> None:
+def note(run: Run, ray: Ray, plane: Plane, guide: Guide, ends: Ends) -> None:
     held = guide.held_from, guide.held_to
-    end = End(
-        ray.here.r,
-        ray.here.p,
-        horizontal(unit(ray.here.p), ray.up, ray.heading),
-        guide.sums,
-        *held,
-        guide.densest[1],
-        guide.echo,
-    )
+    r, p = ray.here.r, ray.here.p
+    r, p, h = map(plane.to_earth, (r, p, horizontal(unit(p), ray.up, ray.heading)))
+    end = End(r, p, h, guide.sums, *held, guide.densest[1], guide.echo)
     column = where(run.ended, run.launch.row, ends.length - 1)
     for row, value in enumerate(leaves(end)):
         put(ends.table, column, value, row * ends.length)

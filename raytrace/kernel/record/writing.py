@@ -19,6 +19,7 @@ from ...lanes import (
     while_any,
 )
 from ..medium.earth import DEGREES, Earth
+from ..medium.plane import Plane
 from ..medium.readings import Medium
 from ..quadrature import quartic
 from ..ray.moving import coordinates
@@ -32,8 +33,10 @@ from .samples import SAMPLE_COLUMNS, Sampling, Sink, ticks_of
 Values = dict[str, Scalar]
 
 
-def place_values(ray: Ray, earth: Earth, height: Scalar, up: Vec, p: Vec, Y: Vec) -> Values:
-    latitude, longitude, ground_range = coordinates(ray, earth, up)
+def place_values(
+    ray: Ray, plane: Plane, earth: Earth, height: Scalar, up: Vec, p: Vec, Y: Vec
+) -> Values:
+    latitude, longitude, ground_range = coordinates(ray, plane, earth, up)
     return {
         "latitude": latitude,
         "longitude": longitude,
@@ -54,6 +57,7 @@ def wave_values(theta: Scalar, ellipticity: Scalar) -> Values:
 def write_marked(
     run: Run,
     ray: Ray,
+    plane: Plane,
     own: Polarization,
     sampling: Sampling,
     earth: Earth,
@@ -68,7 +72,7 @@ def write_marked(
         sink.write(
             sink.place(sampling.marked, run.launch.first_sample + sampling.count - 1),
             {"time": ray.tau - sampling.first_entry, "torsion": own.torsion}
-            | place_values(ray, earth, ray.height, ray.up, p, Y)
+            | place_values(ray, plane, earth, ray.height, ray.up, p, Y)
             | plasma_values(run.launch.frequency, here.X)
             | wave_values(*ellipse(own.wave, own.normal.angle)),
         )
@@ -88,7 +92,7 @@ def date_earlier(run: Run, ray: Ray, own: Polarization, sampling: Sampling, sink
 
 
 def write_step(
-    run: Run, ray: Ray, step: Step, own: Polarization, turn: Turn, sampling: Sampling,
+    run: Run, ray: Ray, plane: Plane, step: Step, own: Polarization, turn: Turn, sampling: Sampling,
     earth: Earth, medium: Medium, onward: Onward, sink: Sink, magnetoionic: bool, tilted: bool,
 ) -> None:  # fmt: skip
     """Write the parts of the step's samples that `curves.py` has left."""
@@ -99,7 +103,7 @@ def write_step(
         t, index = ticks.t(loop.number), ticks.index + loop.number
         with if_any(left := lanes & ~sampling.placed):
             p, Y = step.wave_vector(ray, t, magnetoionic), horner(loop.Y, t)
-            values = place_values(ray, earth, *earth.locate(step.position(ray, t)), p, Y)
+            values = place_values(ray, plane, earth, *earth.locate(step.position(ray, t)), p, Y)
             values |= {"time": ticks.time(loop.number), "torsion": own.torsion}
             sink.write(sink.place(left, index), values)
 

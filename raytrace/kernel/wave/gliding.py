@@ -28,15 +28,16 @@ from ...lanes import (
     maximum,
     minimum,
     norm,
+    rough,
     rough_atan2,
+    rough_sincos,
     sign,
-    sincos,
     sqrt,
     square,
     where,
 )
 from ..quadrature import POINTS, integral, legendre, quartic, slopes
-from .spinors import I, Spinor, Wave, counted, normalized, stokes
+from .spinors import I, Spinor, Wave, counted, stokes, trimmed
 
 _TURN = 2 * math.pi
 #: In radians on the Poincaré sphere. For fewer, Magnus steps are cheaper and see every crest.
@@ -74,15 +75,16 @@ def _lag(
 
 def modes_of(spins: Sequence[Vec]) -> Modes:
     """From h Ω at the step's points."""
+    faraday, spins = [w.z for w in spins], rough(spins)
     sizes = [sign(w.z) * norm(w) for w in spins]
     inverses = [1 / (size * (size + w.z)) for size, w in zip(sizes, spins, strict=True)]
     axes = [Complex(w.x, w.y) * (s * q) for w, s, q in zip(spins, sizes, inverses, strict=True)]
     changes = slopes(axes)
-    swings, rates, lags = [], [], []
+    swings, excess, lags = [], [], []
     for w, size, q, m, change in zip(spins, sizes, inverses, axes, changes, strict=True):
         per_size = (size + w.z) * q
         swings.append(c := change * (0.5 + 0.5 * w.z * per_size))
-        rates.append(size + 2 * (conj(m) * c).im)
+        excess.append(w.x * m.re + w.y * m.im + 2 * (conj(m) * c).im)  # of ρ over Ω₃
         lags.append(I * c * -per_size)
 
     # Each of the errors is the first term that is left out, at the point where it is greatest.
@@ -102,8 +104,8 @@ def modes_of(spins: Sequence[Vec]) -> Modes:
     errors.append(square(swings[2]) * bend2 * (1 / least) ** 8)
 
     drags = [2 * (c * conj(z)).im for c, z in zip(swings, lags, strict=True)]
-    rates = [rate + drag for rate, drag in zip(rates, drags, strict=True)]
-    excess = [rate - w.z for rate, w in zip(rates, spins, strict=True)]
+    excess = [rate + drag for rate, drag in zip(excess, drags, strict=True)]
+    rates = [rate + w for rate, w in zip(excess, faraday, strict=True)]
     fourth, second = square(legendre(excess, 4)), square(legendre(excess, 2))
     errors.append(fourth * minimum(1.0, 10 * fourth / (second + 1e-300)))
 
@@ -140,8 +142,9 @@ def _tilt_at_crests(modes: Modes, ratios: tuple[Complex, Complex]) -> Scalar:
     """
     turns = (ratio * conj(m) for ratio, m in zip(ratios, modes.m[::4], strict=True))
     early, late = (rough_atan2(z.im, z.re) for z in turns)
-    first = minimum(_wait(early, modes.rates), 1.0)
-    last = maximum(1 - _wait(-late, modes.rates[::-1]), first)
+    rates = rough(modes.rates)
+    first = minimum(_wait(early, rates), 1.0)
+    last = maximum(1 - _wait(-late, rates[::-1]), first)
     tilts = [square(m) for m in modes.m]
     inner = (where((first < t) & (last > t), x, 0.0) for t, x in zip(POINTS, tilts, strict=True))
     return maximum(*list(inner)[1:-1], *(horner(quartic(tilts), t) for t in (first, last)))
@@ -150,21 +153,22 @@ def _tilt_at_crests(modes: Modes, ratios: tuple[Complex, Complex]) -> Scalar:
 def glide(wave: Wave, modes: Modes, lanes: Mask, allowed: Scalar) -> tuple[Wave, Mask]:
     """The wave at the step's end, and the lanes in which that holds."""
     (a, b), phase = split(wave.field, modes.m[0]), modes.phase
-    a2, b2, tilt2 = square(a), square(b), maximum(*map(square, modes.m))
+    a2, b2, tilt2 = rough(square(a)), rough(square(b)), maximum(*map(square, modes.m))
     sound = lanes & (modes.error < allowed) & (abs(phase) > SHORTEST)
     sound = sound & (tilt2 * maximum(a2, b2) < _OFF_CENTRE2 * minimum(a2, b2))
 
-    sine, cosine = sincos(0.5 * phase)
-    later = a * Complex(cosine, -sine), b * Complex(cosine, sine)
-    field = normalized(Spinor(*split(Spinor(*later), -modes.m[-1])))
-    s = stokes(field)
+    sine, cosine = rough_sincos(0.5 * phase)
+    turn = Complex(cosine, sine) / sqrt((1 + square(modes.m[0])) * (1 + square(modes.m[-1])))
+    later = a * conj(turn), b * turn
+    field = Spinor(*split(Spinor(*later), -modes.m[-1]))
+    s = stokes(rough(field))
     found = Locals(peak=maximum(abs(s.z), wave.peak))
     with if_any(higher := sound & (_envelope(tilt2, a2, b2) > found.peak)):
-        ratios = (y * conj(x) * sign(b2 - a2) for x, y in ((a, b), later))
+        ratios = (y * conj(x) * sign(b2 - a2) for x, y in rough(((a, b), later)))
         crest = _envelope(maximum(_tilt_at_crests(modes, tuple(ratios)), 0.0), a2, b2)
         found.update(higher, peak=maximum(crest, found.peak))
     azimuth = counted(s, wave.azimuth + phase)
-    return wave._replace(field=field, azimuth=azimuth, peak=found.peak), sound
+    return wave._replace(field=trimmed(field), azimuth=azimuth, peak=found.peak), sound
 
 
 class Course(NamedTuple):
@@ -176,11 +180,12 @@ class Course(NamedTuple):
 
     def shape(self, t: Scalar) -> tuple[Scalar, Scalar]:
         """The ellipse's unwrapped angle, but for a constant; and its ellipticity."""
-        sine, cosine = sincos(phase := horner(self.phase, t))
-        tilt = horner(self.tilt, t) * Complex(cosine, -sine)
-        right, left = 1 - tilt, tilt + self.ratio2  # each less a factor
-        linear, right2, left2 = right * left, square(right) * self.ratio2, square(left)
-        ellipticity = (right2 - left2) / (right2 + left2 + 2 * sqrt(square(linear) * self.ratio2))
+        sine, cosine = rough_sincos(phase := horner(self.phase, t))
+        tilt = horner(rough(self.tilt), rough(t)) * Complex(cosine, -sine)
+        ratio2 = rough(self.ratio2)
+        right, left = 1 - tilt, tilt + ratio2  # each less a factor
+        linear, right2, left2 = right * left, square(right) * ratio2, square(left)
+        ellipticity = (right2 - left2) / (right2 + left2 + 2 * sqrt(square(linear) * ratio2))
         return 0.5 * (phase + atan2(linear.im, linear.re)), ellipticity
 
 

@@ -22,6 +22,7 @@ from ...lanes import (
     where,
 )
 from ..medium.earth import latitude, longitude, unwrapped
+from ..medium.plane import Plane
 from ..ray.state import Ray
 from ..run import Run
 from .frames import to_antenna_frame
@@ -63,9 +64,11 @@ class GroundMap(NamedTuple):
         return where(take(self.is_land, row * (2 * self.rows) + column) > 0, self.land, self.sea)
 
 
-def reflect(own: Writes[Polarization], run: Run, ray: Ray, ground: Ground | GroundMap) -> None:
+def reflect(
+    own: Writes[Polarization], run: Run, ray: Ray, plane: Plane, ground: Ground | GroundMap
+) -> None:
     wave, sine = own.wave, abs(dot(ray.incident, ray.up))
-    on_v, on_h = ground.at(ray.up).factors(run.launch.frequency, sine)
+    on_v, on_h = ground.at(plane.to_earth(ray.up)).factors(run.launch.frequency, sine)
     h, turn = to_antenna_frame(own.across, ray.incident, ray)
 
     def reflected(field: Spinor, scale: Scalar) -> Spinor:

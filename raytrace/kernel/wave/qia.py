@@ -19,13 +19,14 @@ from ...lanes import (
     maximum,
     minimum,
     norm,
+    rough,
     rough_power,
     sqrt,
     square,
     subroutine,
 )
 from ..medium.readings import Carrier
-from ..quadrature import integral, legendre, quartic
+from ..quadrature import integral, legendre
 from ..ray.state import Node, Ray, Step
 from .frames import frame, parts, plane_frame
 from .state import Polarization, Turn
@@ -75,7 +76,7 @@ def absorption_rate(k0: Scalar, X: Scalar, Y: Vec, Z: Scalar, effects: Effects) 
 
 def in_frame(node: Node, axes: tuple[Vec, Vec, Vec]) -> tuple[Scalar, Vec, Scalar]:
     """X, Y and Z, as `spin` and `absorption_rate` take them."""
-    return node.X + 1e-40, parts(node.Y, axes), node.Z  # so that Ω has a direction at an edge too
+    return node.X + 1e-14, parts(node.Y, axes), node.Z  # so that Ω has a direction at an edge too
 
 
 def twist(across: Vec, node: Node, axes: tuple[Vec, Vec, Vec]) -> Scalar:
@@ -121,17 +122,17 @@ def keep_fit(
     rates: list[Scalar],
     exact_content: bool = False,
 ) -> Scalar:
-    """Keep the quartic through h Ω at the step's points, and any absorption. Returns the error.
+    """Keep h Ω at the step's points, and any absorption. Returns the error of their quartic.
 
     With an `exact_content`, the points give a true ∫X dτ, and so most of a true ∫Ω dτ.
     """
-    turn.spin = tuple(c if rates else c.map(lambda w: Complex(w, KEEP)) for c in quartic(spins))
-    last, whole = legendre(spins, 4), integral(spins)
-    size2, tolerance = square(whole) + 1e-40, ray.step_tolerance / ray.strictness
+    turn.spins = tuple(w if rates else w.map(lambda x: Complex(x, KEEP)) for w in spins)
+    last, whole = legendre(rough(spins), 4), integral(rough(spins))
+    size2, tolerance = square(whole) + 1e-18, rough(ray.step_tolerance / ray.strictness)
 
     def integral_error(share: Scalar) -> Scalar:
         """If the series falls off evenly, that is the last term squared over the first."""
-        return norm(last) * rough_power(size2 * (share * ray.step_tolerance) ** 2, -0.25)
+        return norm(last) * rough_power(size2 * (share * rough(ray.step_tolerance)) ** 2, -0.25)
 
     if rates:
         turn.absorption = integral(rates)
@@ -141,11 +142,12 @@ def keep_fit(
             fit_error(norm(last) + abs(legendre(rates, 4)), tolerance),
         )
 
-    turn.spins = tuple(spins)
     # A misfit along Ω shifts the phase within the step, which matters only as far as Ω swings.
     along2 = dot(last, whole) ** 2 / size2
-    swing2 = square(cross(spins[-1] - spins[0], whole)) / size2**2
-    weight2 = _ALONG2 + _SWING2 * swing2 + (_DENSE * maximum(ray.here.X, step.end.X) ** 2) ** 2
+    swing2 = square(cross(rough(spins[-1]) - rough(spins[0]), whole)) / size2**2
+    weight2 = (
+        _ALONG2 + _SWING2 * swing2 + (_DENSE * rough(maximum(ray.here.X, step.end.X)) ** 2) ** 2
+    )
     weight2 = minimum(weight2, _ROUGH2 if exact_content else 1.0)
     decay2 = (
         1.0 if exact_content else minimum(_DECAY2 * weight2 * rough_power(tolerance, -0.5), 1.0)

@@ -53,6 +53,11 @@ def normalized(field: Spinor) -> Spinor:
     return scaled(field, 1 / sqrt(power(field) + 1e-300))
 
 
+def trimmed(field: Spinor) -> Spinor:
+    """`normalized`, for a field whose length is 1 but for rounding at single precision."""
+    return scaled(field, 1.5 - 0.5 * power(field))
+
+
 def overlap(a: Spinor, b: Spinor) -> Complex:
     return conj(a.right) * b.right + conj(a.left) * b.left
 
@@ -99,7 +104,7 @@ def shape(wave: Wave) -> tuple[Scalar, Scalar]:
 def rescaled(wave: Wave, field: Spinor, partner: Spinor, lossy: bool) -> Wave:
     """The wave with these fields, and any change in its length moved into its loss."""
     if not lossy:
-        return wave._replace(field=field, partner=KEEP, loss=KEEP)
+        return wave._replace(field=trimmed(field), partner=KEEP, loss=KEEP)
     length2 = power(field)
     factor = 1 / sqrt(length2)
     return wave._replace(

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ...lanes import NO, Complex, Record, Scalar, Vec, slot
-from ..run import COMPLEX, VECTOR
+from ...lanes import NO, Complex, Record, Scalar, Vec, real, slot
+from ..medium.plane import OFF_PLANE
+from ..run import COMPLEX
 from .spinors import Spinor, Wave
 
 
@@ -23,7 +24,7 @@ NORMAL = Normal(COMPLEX, 0.0)
 
 
 class Polarization(Record):
-    across = slot(VECTOR)  # the second axis of the carried frame, which is perpendicular to p
+    across = slot(OFF_PLANE)  # the second axis of the carried frame, which is perpendicular to p
     wave = slot(WAVE)
     normal = slot(NORMAL)
     entry_field = slot(SPINOR)  # the field at the last entry
@@ -43,8 +44,8 @@ class Polarization(Record):
 class Turn(Record):
     """What the step does to the polarization."""
 
-    spin = slot((FIELD,) * 5)  # h Ω(t) = Σ cₖ tᵏ
-    spins = slot((VECTOR,) * 5)  # the same at the five points, if it is real
+    spins = slot((FIELD,) * 5)  # h Ω at the five points
+    tolerance = slot()  # of the wave
     glided = slot(NO)  # the wave went by `gliding.py`
     wave = slot(WAVE)  # at the step's end
     whole_field = slot(FIELD)
@@ -52,6 +53,10 @@ class Turn(Record):
     absorption = slot()  # nepers, common to both modes
     winding = slot(NO)  # ν may go the longer way round
     miscounted = slot(NO)
+
+    def spin(self, lossy: bool) -> list[Vec]:
+        """`spins`, which are real without losses."""
+        return [w if lossy else w.map(real) for w in self.spins]
 
 
 class Progress(NamedTuple):

@@ -26,6 +26,7 @@ from ...lanes import (
     maximum,
     minimum,
     real,
+    rough,
     rough_power,
     sign,
     sqrt,
@@ -34,7 +35,7 @@ from ...lanes import (
     where,
     while_any,
 )
-from ..quadrature import integral
+from ..quadrature import integral, quartic
 from ..ray.state import Ray, Step
 from ..run import FAR, Run
 from . import adiabatic, gliding, magnus
@@ -76,8 +77,8 @@ def _stride(
     """Try one Magnus step toward a goal, and choose the length of the next."""
     wave, t, remaining = now.wave, now.t, goal - now.t
     width = minimum(now.stride * (1 / h), remaining)
-    w, error2 = magnus.rotation(spin, t, width)
-    before = stokes(wave.field)
+    w, error2 = magnus.rotation(spin, *rough((t, width)))
+    before, tolerance = stokes(rough(wave.field)), rough(tolerance)
 
     # Near a pole of the sphere, move less than the distance to it, so that no turn is lost.
     clearance2 = 0.5 * (before.x**2 + before.y**2) + tolerance**2
@@ -90,7 +91,7 @@ def _stride(
     stride = where(passed & finished, now.stride, width * h * clip(growth, 0.1, 4.0))
 
     wave = rescaled(wave, magnus.rotated(wave.field, w), magnus.rotated(wave.partner, w), lossy)
-    after, w = stokes(wave.field), w.map(real)
+    after, w = stokes(rough(wave.field)), w.map(real)
     wave = wave._replace(
         azimuth=counted(after, wave.azimuth + w.z),
         peak=maximum(_crest(before, after, w), wave.peak) if crests else KEEP,
@@ -100,7 +101,6 @@ def _stride(
 
 
 def _carried(
-    tolerance: Scalar,
     step: Step,
     turn: Turn,
     lanes: Mask,
@@ -110,22 +110,19 @@ def _carried(
     crests: bool,
 ) -> Progress:
     """The wave at the goal; or short of it, where that would be too much work."""
+    spin, tolerance = quartic(rough(turn.spin(lossy))), turn.tolerance
     loop = Locals(now=start, aim=goal, rounds=0.0, leaping=NO)
     with while_any(lambda: lanes & (loop.now.t < goal) & (loop.rounds < _MOST_ROUNDS)) as going:
         loop.rounds, t = loop.rounds + 1, loop.now.t
-        middle = horner([c.map(real) for c in turn.spin], 0.5 * (t + loop.aim))
+        middle = horner([c.map(real) for c in spin], rough(0.5 * (t + loop.aim)))
         loop.leaping = going & (square(middle) * (loop.aim - t) ** 2 > _SHORTEST_LEAP**2)
         with if_any(loop.leaping):
-            adiabatic.leap(loop, _fitted(turn, lossy), goal, _SHARE * tolerance, lossy)
+            adiabatic.leap(loop, quartic(turn.spin(lossy)), goal, _SHARE * tolerance, lossy)
         with if_any(direct := going & ~loop.leaping):
-            later = _stride(_fitted(turn, lossy), loop.now, goal, step.h, tolerance, lossy, crests)
+            later = _stride(spin, loop.now, goal, step.h, tolerance, lossy, crests)
             loop.update(direct, now=later)
             loop.update(direct & (later.t >= loop.aim), aim=goal)
     return loop.now
-
-
-def _fitted(turn: Turn, lossy: bool) -> list[Vec]:
-    return [c if lossy else c.map(real) for c in turn.spin]
 
 
 @subroutine(takes=(), gives=0.0)
@@ -133,19 +130,21 @@ def through_step(
     turn: Writes[Turn], run: Run, ray: Ray, step: Step, own: Polarization, lossy: bool
 ) -> Scalar:
     """Find the wave at the step's end. Returns a great error where that is too much work."""
-    tolerance, turn.glided = run.tolerance / ray.strictness, NO
+    turn.tolerance = tolerance = run.tolerance / ray.strictness
+    turn.glided = NO
     found = Locals(end=Progress(own.wave, 0.0, FAR))
     if not lossy:
-        phase = abs(integral(turn.spins).z)
+        spins = turn.spin(lossy)
+        phase = abs(integral(spins).z)
         # Magnus steps start as one of a whole number that would be short enough.
-        strides = floor(maximum(phase, abs(turn.spins[0].z)) * (1.05 / _WIDEST_WITH_CREST)) + 1
+        strides = floor(maximum(phase, abs(spins[0].z)) * (1.05 / _WIDEST_WITH_CREST)) + 1
         found.end = Progress(KEEP, KEEP, step.h * 1.000001 / minimum(strides, 30.0))
         with if_any(fast := step.good & (phase > gliding.SHORTEST)):
-            modes = gliding.modes_of(turn.spins)
+            modes = gliding.modes_of(spins)
             wave, turn.glided = gliding.glide(own.wave, modes, fast, _SHARE * tolerance)
             found.update(turn.glided, end=Progress(wave, 1.0, KEEP))
     with if_any(lanes := step.good & ~turn.glided):
-        found.end = _carried(tolerance, step, turn, lanes, found.end, 1.0, lossy, True)
+        found.end = _carried(step, turn, lanes, found.end, 1.0, lossy, True)
     end = found.end
     turn.wave = end.wave if lossy else end.wave._replace(partner=KEEP, loss=KEEP)
     return where(end.t < 1, 1e3, 0.0)
@@ -153,7 +152,7 @@ def through_step(
 
 @onward
 def to_sample(
-    run: Run, ray: Ray, step: Step, turn: Turn, lossy: bool, lanes: Mask, start: Progress, t: Scalar
+    step: Step, turn: Turn, lossy: bool, lanes: Mask, start: Progress, t: Scalar
 ) -> Progress:
     """A sample needs no crests of s₃."""
-    return _carried(run.tolerance / ray.strictness, step, turn, lanes, start, t, lossy, False)
+    return _carried(step, turn, lanes, start, t, lossy, False)

@@ -1,0 +1,37 @@
+"""The short cuts that a stage may be compiled with. Its formula is the same with or without."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+
+class Options(NamedTuple):
+    roughly: bool = False  # numbers that are marked `rough` are singles
+    flat: bool = False  # fields whose example is `VANISHING` are known to be zero
+
+
+class _Vanishing(float):
+    pass
+
+
+#: The example for a number that a `flat` stage need not load, nor do any arithmetic with.
+VANISHING: float = _Vanishing()
+_PLAIN = Options()
+_CHOSEN: ContextVar[Options] = ContextVar("options", default=_PLAIN)
+
+
+def chosen() -> Options:
+    """Those of the stage that is being compiled."""
+    return _CHOSEN.get()
+
+
+@contextmanager
+def choosing(options: Options) -> Iterator[None]:
+    token = _CHOSEN.set(options)
+    try:
+        yield
+    finally:
+        _CHOSEN.reset(token)
