@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..batch.job import Job, Stretch, runs_of
 from ..homing.tubes import spreading_of
 from ..kernel.medium.plane import tabulated
 from ..kernel.run import FAR, Launch
+from ..kernel.tracer import Tracer
 from ..media import reach
 from ..media.geography import Pairs, Spots, aim, wrapped
 from ..media.tracers import follows_the_ends, site_of
@@ -112,6 +114,9 @@ class TraceJob(Job):
     def chunk_size(self, chunk: int) -> int:
         return min(self._rays_a_chunk, self.ray_count - chunk * self._rays_a_chunk)
 
+    def build(self, spec: Spec, by_mode: bool) -> Tracer:
+        return replace(super().build(spec, by_mode), landings=self.layout.hops > 1)
+
     def compute(self, chunk: int) -> dict[str, Rows]:
         places = chunk * self._rays_a_chunk + np.arange(self.chunk_size(chunk))
         return {"rays": self.rays(self.shard.items(self._total, places))}
@@ -155,8 +160,8 @@ class TraceJob(Job):
         modes = self._tables.get("mode", np.array([self.spec.mode], bytes))
         mode = (point // self._each_case if len(modes) > 1 else 0) * modes.shape[1] + mode
         names, parts = modes.ravel(), []
-        signs = mode_signs(names)[mode]
-        for part, spec, tracer, ends, limit in self.stretches(index, solvers_of(names)[mode]):
+        signs, solvers = (x.take(mode) for x in (mode_signs(names), solvers_of(names)))
+        for part, spec, tracer, ends, limit in self.stretches(index, solvers):
             if spec.azimuth_deg is None:
                 azimuths = np.broadcast_to(aim(ends), point[part].shape)
             else:
@@ -177,7 +182,7 @@ class TraceJob(Job):
                 rows["spreading_loss_db"] = spreading_of(spec, paths, launch, traced[0])
             if self.features & {"power", "antenna"}:
                 rows |= level_columns(antennas, rows)
-            rows |= {"index": index[part], "mode": names[mode[part]]}
+            rows |= {"index": index[part], "mode": names.take(mode[part])}
             parts.append(self.completed("rays", rows))
         return joined(parts)
 

@@ -146,7 +146,7 @@ class Stages:
             ],
             Phase.ENTER: [
                 *path.enter(),
-                stage(passages.enter, s.launched),
+                stage(passages.enter, s.launched, s.tilted),
                 *solver.begin,
                 stage(keeping.add_edge, has),
                 *([stage(writing.date_earlier, sink)] if sink else []),
@@ -184,8 +184,14 @@ class Stages:
         return {phase: [x.swapping(new) for x in found[phase]] for phase in found} if new else found
 
     def phases(
-        self, table: landings.Landings, sink: samples.Sink | None, paths_only: bool, tables: Tables
+        self,
+        table: landings.Landings | None,
+        sink: samples.Sink | None,
+        paths_only: bool,
+        tables: Tables,
     ) -> Phases:
         found = self._paths_only if paths_only else self._reused(sink, tables)
+        if table is None:
+            return found
         coast, *rest = found[Phase.COAST]
         return found | {Phase.COAST: [coast, stage(landings.note, self.setup.earth, table), *rest]}

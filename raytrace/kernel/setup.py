@@ -31,6 +31,7 @@ class Setup:
     ceiling: float
     path_limit: float
     for_coupling: bool = False  # whether O and X rays keep the totals that tell where rays fail
+    landings: bool = True  # whether each is noted. They always are for paths alone
     order: int = 8  # of an isotropic ray's steps. 6 is quicker where they run across knots
 
     @property

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import RunError
-from ..lanes import Vec, loader, plain
+from ..lanes import LANES, Vec, loader, plain
+from ..lanes.stage import aligned
 from ..lanes.trees import filled
 from ..stopping import stop_if_asked
 from .medium.place import Place
@@ -68,12 +69,12 @@ class Tracer(Setup):
         words = np.zeros((len(Phase), PHASE_WORDS), np.int64)
         for phase, stages in phases.items():
             words[phase, : 2 * len(stages)] = [word for stage in stages for word in stage.words]
-        packet, count, first, supplied = PACKET.packet(), launches.shape[1], 0, None
+        packet, count, first, supplied = aligned(PACKET.size, LANES), launches.shape[1], 0, None
         packet[:] = self._first_packet
         occupied, met = (
             packet[PACKET.rows(*n)][0].view(np.int64) for n in ((Run, "occupied"), (Gaps, "met"))
         )
-        summaries = np.empty((Outcome.rows, count))
+        summaries = aligned(Outcome.rows, count)
         tables = [
             array.ctypes.data for array in (packet, packet, packet, words, launches, summaries)
         ]
@@ -109,13 +110,14 @@ class Tracer(Setup):
         `paths_only`, only where the rays go is found, and that to within the tolerance.
         """
         count, hops = np.broadcast(*launch).size, int(np.max(launch.hops, initial=1))
-        launches = np.empty((len(launch), count))
+        launches = aligned(len(launch), count)
         for row, values in zip(launches, launch._replace(row=np.arange(count)), strict=True):
             row[:] = values
+        hops *= self.landings or paths_only
         landings, sink = np.full((count * hops + 1, len(LANDING_COLUMNS)), np.nan), None
         if sample_table is not None:
             sink = Sink(sample_table, float(sample_table.shape[1]), len(sample_table))
-        table = Landings(landings, float(hops), float(count * hops))
+        table = Landings(landings, float(hops), float(count * hops)) if hops else None
         phases = self.stages.phases(table, sink, paths_only, tables or Tables())
         summary = filled(Summary(), iter(self._fly(phases, launches)))
         return summary, landings[:-1].reshape(count, hops, landings.shape[1])

@@ -81,10 +81,16 @@ class Layout:
         return slice(start + own.start, start + own.stop)
 
     def packet(self) -> np.ndarray:
-        """Zeros over row × lane, aligned as the vector registers like it."""
-        memory = np.zeros((self.size + 1) * LANES)
-        skipped = -memory.ctypes.data % (8 * LANES) // 8
-        return memory[skipped : skipped + self.size * LANES].reshape(-1, LANES)
+        """Zeros over row × lane."""
+        (packet := aligned(self.size, LANES))[:] = 0
+        return packet
+
+
+def aligned(rows: int, length: int) -> np.ndarray:
+    """An empty table that starts where the vector registers like it."""
+    memory = np.empty(rows * length + LANES)
+    skipped = -memory.ctypes.data % (8 * LANES) // 8
+    return memory[skipped : skipped + rows * length].reshape(rows, length)
 
 
 def _shape(model: Any) -> str:

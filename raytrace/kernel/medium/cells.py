@@ -40,7 +40,7 @@ from .ionospheres import Disturbance, disturbed
 from .parabolas import PASSED_KM, look_ahead, time_out
 from .place import Place
 from .readings import READING, Carrier, Gaps, Reading, note_gaps, reading_of
-from .splines import even_basis
+from .splines import Storey, even_basis
 
 _CUBIC = (0.0,) * 4
 #: The margin at a tolerance of 1. Its error grows as a little more than its cube.
@@ -84,14 +84,11 @@ class _Track(NamedTuple):
     outside: Scalar  # the group path for which it may be beyond a side
 
 
-def _take_column(
-    cell: Cell, earth: Earth, grid: StretchedGrid, r: Vec, velocity: Vec, h: Scalar
-) -> _Track:
+def _take_column(cell: Cell, grid: StretchedGrid, place: Place, velocity: Vec, h: Scalar) -> _Track:
     """Take up the column of cells, with its scale."""
-    place, up = Place(earth, r), earth.locate(r)[1]
     cell.meridian, cell.parallel = place.meridian, place.parallel
-    per_km = grid.per_cell / dot(r, up)
-    speeds = list(drift(up, velocity * per_km))
+    per_km = grid.per_cell / dot(place.r, place.up)
+    speeds = list(drift(place.up, velocity * per_km))
     # A ray that crosses a side slowly may stay beyond it no longer than the briskest would.
     outside = _SIDEWAYS * cell.margin / maximum(*map(abs, speeds), per_km)
     shifts = [speed * minimum(_FIRST_PART * h, outside) for speed in speeds]
@@ -102,13 +99,13 @@ def _take_column(
     return _Track(ahead, within, speeds, outside)
 
 
-def _take_rates(cell: Cell, grid: StretchedGrid, track: _Track, level: Scalar, h: Scalar) -> None:
+def _take_rates(cell: Cell, grid: StretchedGrid, track: _Track, storey: Storey, h: Scalar) -> None:
     longitude, latitude = (
         angle + (clip(x + 0.5 * h * speed, 1e-6, 1 - 1e-6) - known) / grid.per_cell
         for angle, known, speed, x in zip(*track[:3], cell.point, strict=True)
     )
     cell.scale_rate = grid.scale_rate.at(longitude, latitude)
-    cell.plasma_rate = grid.plasma_rate.column(longitude, latitude, level)
+    cell.plasma_rate = grid.plasma_rate.column(longitude, latitude, storey)
 
 
 @subroutine(takes=(NO, NO, VECTOR, VECTOR, 0.0, 0.0, 0.0), gives=0.0)
@@ -120,18 +117,18 @@ def take(
     """Take up the cell that a step sets out through. Returns the step, cut to end on its side."""
     cell.wanted, cell.strayed = lanes, NO
     cell.margin = margin = _MARGIN * rough_power(minimum(share * tolerance, _LOOSEST), 0.3)
-    track, (height, up) = _take_column(cell, earth, grid, r, velocity, h), earth.locate(r)
+    track = _take_column(cell, grid, place := Place(earth, r), velocity, h)
     motions = list(zip(cell.point, track.speeds, strict=True))
     scale = _scale(cell, *(Jet(x, {"τ": speed}) for x, speed in motions))
     note_gaps(gaps, lanes, r, plain(scale))
 
-    start = grid.level(Jet(height, {"τ": dot(velocity, up)}), scale)
+    start = grid.level(Jet(plain(place.height), {"τ": dot(velocity, place.up)}), scale)
     climb, lift = slope(start, "τ"), lift / plain(scale)
     leeway = _UPWARD * _at_level(margin, climb**2) * where(had_one, cell.depth, 0.0)
     passed, level, climb = look_ahead(plain(start), climb, lift, leeway, _FIRST_PART * h)
-    cell.floor, cell.depth, parts = floor, depth, _ = grid.plasma.piece(
-        track.ahead[0], track.ahead[1], level
-    )
+    storey = grid.plasma.storey(level)
+    cell.floor, cell.depth = floor, depth = storey.floor, storey.depth
+    parts = grid.plasma.piece(track.ahead[0], track.ahead[1], storey)
     for number, part in enumerate(parts):  # each is stored as it comes, which spares registers
         cell.plasma = tuple(part if n == number else KEEP for n in range(4))
     below, above = level - floor, floor + depth - level
@@ -143,7 +140,7 @@ def take(
         time = abs(where(speed > 0, 1 - x, x)) / (abs(speed) + 1e-30)
         h = where(time + track.outside < h, time + PASSED_KM, h)
     if timed:
-        _take_rates(cell, grid, track, level, h)
+        _take_rates(cell, grid, track, storey, h)
     return h
 
 

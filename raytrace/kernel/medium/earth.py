@@ -66,6 +66,8 @@ Earth = Sphere | Ellipsoid
 
 
 DEGREES = 180 / math.pi
+#: Of a position or a height, as a share of the radius.
+ROUNDING = 4e-15
 _POLAR_CIRCLE = 0.01  # radians: nearer than this to a pole, meridians are not told apart
 
 

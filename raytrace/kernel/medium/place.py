@@ -19,8 +19,8 @@ _ARCSINE = (1, 1 / 6, 3 / 40, 15 / 336)  # over its argument, in the square of t
 class Place:
     def __init__(self, earth: Earth, r: Vec, timed: bool = False) -> None:
         self._earth = earth
-        self._r = r
-        self._height, self._up = earth.locate(r)
+        self.r = r
+        self._height, self.up = earth.locate(r)
         self._gradients: dict[str, Vec] = {}
         #: Seconds from the spec's time: zero, with a derivative only if the caller wants one.
         self.time = Jet(0.0, {"time": 1.0}) if timed else 0.0
@@ -39,36 +39,36 @@ class Place:
     @cached_property
     def height(self) -> Jet:
         """In km."""
-        return self._coordinate(self._height, self._up)
+        return self._coordinate(self._height, self.up)
 
     @cached_property
     def latitude(self) -> Jet:
         """In radians."""
-        north, _ = figure.compass(self._up)
-        radius = self._earth.meridian_radius(self._up) + self._height
-        return self._coordinate(figure.latitude(self._up), north / radius)
+        north, _ = figure.compass(self.up)
+        radius = self._earth.meridian_radius(self.up) + self._height
+        return self._coordinate(figure.latitude(self.up), north / radius)
 
     @cached_property
     def longitude(self) -> Jet:
         """In radians, from −π to π."""
-        x, y, _ = self._r
+        x, y, _ = self.r
         eastward = Vec(-y, x, 0.0) / (x * x + y * y + 1e-12)
-        return self._coordinate(figure.longitude(self._up), eastward)
+        return self._coordinate(figure.longitude(self.up), eastward)
 
     @cached_property
     def _per_axial(self) -> Scalar:
         """One over the distance from the Earth's axis."""
-        return 1 / sqrt(self._r.x**2 + self._r.y**2 + 1e-100)
+        return 1 / sqrt(self.r.x**2 + self.r.y**2 + 1e-100)
 
     @cached_property
     def meridian(self) -> Complex:
         """The cosine and the sine of the longitude."""
-        return Complex(self._r.x, self._r.y) * self._per_axial
+        return Complex(self.r.x, self.r.y) * self._per_axial
 
     @cached_property
     def parallel(self) -> Complex:
         """The same of the latitude."""
-        up = self._up
+        up = self.up
         return Complex(up.x * self.meridian.re + up.y * self.meridian.im, up.z)
 
     def offsets(self, meridian: Complex, parallel: Complex, scale: Scalar) -> tuple[Jet, Jet, Mask]:
@@ -79,7 +79,7 @@ class Place:
         turns = self.meridian * conj(meridian), self.parallel * conj(parallel)
         east, north = (z.im * scale * horner(_ARCSINE, z.im * z.im) for z in turns)
         (x, y), (level, z) = self.meridian, self.parallel
-        radius = self._earth.meridian_radius(self._up) + self._height
+        radius = self._earth.meridian_radius(self.up) + self._height
         return (
             self._coordinate(east, Vec(-y, x, 0.0) * (self._per_axial * scale)),
             self._coordinate(north, Vec(-z * x, -z * y, level) * (scale / radius)),
@@ -88,7 +88,7 @@ class Place:
 
     def along(self, axis: Vec) -> Jet:
         """The Earth-centred coordinate on a unit axis, in km."""
-        return self._coordinate(dot(self._r, axis), axis)
+        return self._coordinate(dot(self.r, axis), axis)
 
     def gradient(self, quantity: Scalar) -> Vec:
         terms = (gradient * slope(quantity, name) for name, gradient in self._gradients.items())

@@ -114,6 +114,21 @@ class UnevenAxis(NamedTuple):
         return cell, [*values, 1 - sum(values)]
 
 
+class Storey(NamedTuple):
+    """One cell of an `UnevenAxis`."""
+
+    number: Scalar
+    row: tuple[Scalar, ...]
+
+    @property
+    def floor(self) -> Scalar:
+        return self.row[0]
+
+    @property
+    def depth(self) -> Scalar:
+        return self.row[2]
+
+
 class Surface(NamedTuple):
     """A tensor product of cubic B-splines, with y the faster axis of the coefficients."""
 
@@ -166,22 +181,21 @@ class Volume(NamedTuple):
         k, in_z = self.z.basis(z)
         return combine(in_z, self._weights(x, y, k))
 
-    def _level(self, z: Scalar) -> tuple[Scalar, tuple[Scalar, ...]]:
+    def storey(self, z: Scalar) -> Storey:
         assert isinstance(self.z, UnevenAxis)
-        return self.z.bins.row(self.z.cells, 16, z)
+        return Storey(*self.z.bins.row(self.z.cells, 16, z))
 
-    def column(self, x: Scalar, y: Scalar, z: Scalar) -> tuple[Scalar, ...]:
-        """The cubic in the distance from the floor of a point's cell, straight through it."""
-        k, row = self._level(z)
-        return _uneven_cubic(row, self._weights(x, y, k))
+    def column(self, x: Scalar, y: Scalar, storey: Storey) -> tuple[Scalar, ...]:
+        """The cubic in the distance from the storey's floor, straight up through a place."""
+        return _uneven_cubic(storey.row, self._weights(x, y, storey.number))
 
-    def piece(self, x: Scalar, y: Scalar, z: Scalar) -> tuple[Scalar, Scalar, Iterator[Any]]:
-        """The floor and the depth of a point's cell, and a polynomial for each B-spline in x.
+    def piece(self, x: Scalar, y: Scalar, storey: Storey) -> Iterator[Any]:
+        """The cell at a place, as a polynomial for each B-spline in x.
 
         Those are over the powers of the distance from the floor, and then of y as in a `Surface`.
         """
         assert isinstance(self.x, EvenAxis) and isinstance(self.y, EvenAxis)
-        k, row = self._level(z)
+        k, row = storey
         corner = self.x.cell(x)[0] * self.x_stride + self.y.cell(y)[0] * self.y_stride + k
 
         def cubic(a: int, b: int) -> tuple[Scalar, ...]:
@@ -189,4 +203,4 @@ class Volume(NamedTuple):
             return _uneven_cubic(row, take_run(self.coefficients, corner, 4, shift))
 
         lines = (zip(*(cubic(a, b) for b in range(4)), strict=True) for a in range(4))
-        return row[0], row[2], (tuple(map(_even_cubic, line)) for line in lines)
+        return (tuple(map(_even_cubic, line)) for line in lines)

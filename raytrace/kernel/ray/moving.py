@@ -72,15 +72,15 @@ def _arc(ray: Ray, up: Vec) -> Scalar:
 
 def move(
     ray: Ray,
-    earth: Earth,
     lanes: Mask,
     to: Node,
+    located: tuple[Scalar, Vec],
     length: Scalar,
     on: Mask,
     surface: Scalar,
 ) -> None:
     """Move rays along by a group path. Those `on` a surface take exactly its height."""
-    height, up = earth.locate(to.r)
+    height, up = located
     exact = where(on, surface, height)
     ray.update(
         lanes,
@@ -142,11 +142,13 @@ def advance(
     lanes, end = step.good, step.end
     if tilted and stepper != "rk4":
         ray.update(lanes, momentum=where(step.cut, cross(end.r, end.p), step.end_momentum))
+    height, up = earth.locate(end.r)
     if stepper == "nystrom":
         end = project(end, ray.momentum, where(step.cut, 0.0, 1.0))
+        height = height + dot(end.r - step.end.r, up)
     ray.update(lanes, apex=maximum(step.apex, ray.apex), hop_apex=maximum(step.apex, ray.hop_apex))
     on_surface = lanes & step.cut & ~step.outside
-    move(ray, earth, lanes, end, step.h, on_surface, step.surface)
+    move(ray, lanes, end, (height, up), step.h, on_surface, step.surface)
     ray.update(lanes, overdue=maximum(ray.tau / (_LONG_HOP_KM * run.launch.hops), 1.0))
 
     ends, status = arrival(run, ray, step.rising)

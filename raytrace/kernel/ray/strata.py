@@ -25,6 +25,7 @@ from ...lanes import (
     where,
     while_any,
 )
+from ..medium.earth import ROUNDING
 from ..medium.readings import Carrier
 from ..medium.shape import Strata
 from ..run import FAR, Run
@@ -43,7 +44,6 @@ _BEND_WEIGHT, _DENSE_WEIGHT = 20.0, 100.0
 _BEYOND_KM = 1e-3  # a stride aims this far past a boundary, to be sure of reaching it
 _MOST_STRIDES = 200
 _NEARLY = 0.1  # of a stride: a step that is this near to a rung goes on to it
-_ROUNDING = 4e-15  # of a height, as a share of the radius
 
 
 def _gaps(start: Climb, end: Climb) -> tuple[Scalar, Scalar]:
@@ -111,7 +111,7 @@ def _strides(
         over = over & ~(
             (end.speed < 0) & (above_floor < _NEARLY * abs(end.rise - now.rise)) & smooth
         )
-        over = over | (height > upper) | (height < lower) | (above_floor < _ROUNDING * radius)
+        over = over | (height > upper) | (height < lower) | (above_floor < ROUNDING * radius)
         loop.update(lanes & sound & smooth, now=end)
         # A stratum that the ray starts too far short of is not tried again from there.
         leeway = where(sound & smooth, reach, minimum(ray.leeway, reach))
@@ -124,8 +124,8 @@ def _strides(
 def _mirrored(rung: Rung, run: Run, ray: Ray, radius: Scalar) -> tuple[Rung, Mask]:
     """The step down a rung, and where it may be taken. At a boundary it goes on a little."""
     lower = plasma_bounds(run, ray, ray.height)[0]
-    last = rung.bottom < lower + _ROUNDING * radius
-    more = where(last, 10 * _ROUNDING * radius / rung.speed, 0.0)
+    last = rung.bottom < lower + ROUNDING * radius
+    more = where(last, 10 * ROUNDING * radius / rung.speed, 0.0)
     down = rung._replace(
         bottom=rung.bottom - rung.speed * more,
         time=rung.time + more,
@@ -169,8 +169,8 @@ def attempt(
 ) -> None:
     """Go at most as far as was planned, unless the step mirrors one that the ray took upward."""
     radius, falling = strata.radius + ray.height, dot(ray.here.p, ray.up) < 0
-    rung = ladder.highest_below(rungs, ray, ray.height + _ROUNDING * radius)
-    on_rung = falling & (rung.top > ray.height - _ROUNDING * radius)
+    rung = ladder.highest_below(rungs, ray, ray.height + ROUNDING * radius)
+    on_rung = falling & (rung.top > ray.height - ROUNDING * radius)
     down, allowed = _mirrored(rung, run, ray, radius)
     mirrors = ray.inside & on_rung & allowed & (down.time < step.room)
     mirrors = mirrors & step.good  # that is, unless it was just refused

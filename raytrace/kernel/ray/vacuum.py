@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...lanes import NO, Mask, Scalar, Writes, dot, floor, if_any, maximum, minimum, sqrt, where
-from ..medium.earth import Earth
+from ..medium.earth import ROUNDING, Earth
 from ..run import Run
 from ..status import Status
 from .moving import LEVEL, arrival, bounds, ground_range, move
@@ -11,7 +11,6 @@ from .state import Ray
 
 _TANGENT_KM = 3e-11  # a line that dips no further below a surface touches it
 _MISS_KM = 1e-6  # a line that passes further above a surface misses it
-_ROUNDING = 4e-15  # of a position, as a share of the radius
 _HIGHEST_KM = 1e9
 _MOST_LEGS = 300_000  # a ray that needs more has failed
 
@@ -46,9 +45,9 @@ def coast(ray: Writes[Ray], run: Run, earth: Earth) -> Mask:
     limited = length > allowed
     length = minimum(length, allowed)
     r = ray.here.r + l * length
-    miss = _MISS_KM + _ROUNDING * earth.radius
-    on = lanes & ~limited & (rising | (earth.locate(r)[0] < target + miss))
-    move(ray, earth, lanes, ray.here._replace(r=r), length, on, target)
+    located, miss = earth.locate(r), _MISS_KM + ROUNDING * earth.radius
+    on = lanes & ~limited & (rising | (located[0] < target + miss))
+    move(ray, lanes, ray.here._replace(r=r), located, length, on, target)
     ray.update(lanes, steps=ray.steps + 1)
 
     ends, status = arrival(run, ray, rising)

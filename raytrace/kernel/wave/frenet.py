@@ -25,9 +25,9 @@ from ...lanes import (
     minimum,
     norm,
     rough_atan2,
+    sign,
     sqrt,
     square,
-    unit,
     where,
     while_any,
 )
@@ -43,6 +43,8 @@ _NO_FORCE = 1e-100
 _ROUNDING = 1e-8  # a lateral force of less than this share of the whole is taken for none
 _STEEP = 0.1  # radians from the vertical, within which the vertical plane is no guide
 _VEER = 0.5  # nor is it where it turns by this many radians in a step
+_UPRIGHT = 0.15  # radians from that plane, within which ν is taken to have no room to turn
+_SURE_TILT = 0.05  # a lateral force of less than this share of what a tilt gives is in doubt
 _THIN_MHZ = 0.01  # below this plasma frequency, a table's gradient is its spline's ringing
 _THIN_TURN = 0.2  # radians: there, so wide a turn of ν in one step may be that ringing's doing
 _TOUCHING = 0.2  # a density that dips to this share of itself may be zero between two points
@@ -136,9 +138,16 @@ def _walk(
 
 
 def _upright(node: Node, force: Vec, up: Vec) -> Complex:
-    """The force across the ray, along v and along h."""
+    """The force across the ray, along v and along h, times a factor that both share."""
     side = cross(node.p, up)
-    return Complex(dot(force, cross(side, unit(node.p))), dot(force, side))
+    return Complex(dot(force, cross(side, node.p)), dot(force, side) * norm(node.p))
+
+
+def _levelled(parts: list[Complex]) -> list[Complex]:
+    """The same less the tilt of a layer whose peak the step crosses. A shear changes no turns."""
+    change = parts[-1] - parts[0]
+    tilt = where(parts[0].re * parts[-1].re < 0, clip(change.im / change.re, -0.3, 0.3), 0.0)
+    return [Complex(z.re, z.im - z.re * tilt) for z in parts]
 
 
 def _wanders(start: Complex, later: list[Complex]) -> tuple[Mask, Mask, Mask]:
@@ -162,6 +171,13 @@ def _keeps_aside(nodes: tuple[Node, ...], parts: list[Complex], h: Scalar) -> Ma
     return aside & ~(touches & (parts[0].re * parts[-1].re < 0))
 
 
+def _keeps_upright(parts: list[Complex]) -> Mask:
+    """Whether ν keeps near the vertical plane, on one side of the ray, and never fades."""
+    sizes = [z.re * sign(parts[0].re) for z in parts]
+    least, lateral = minimum(*sizes), maximum(*(abs(z.im) for z in parts))
+    return least > maximum(lateral * (1 / _UPRIGHT), 0.7 * minimum(sizes[0], sizes[-1]), _NO_FORCE)
+
+
 def follow_step(
     turn: Writes[Turn],
     carrier: Carrier,
@@ -177,8 +193,15 @@ def follow_step(
     parts = [_upright(node, force, ray.up) for node, force in zip(nodes, forces, strict=True)]
     first, side = (cross(node.p, ray.up) for node in nodes[::4])
     steep = square(first) < maximum(_STEEP**2 * square(ray.here.p), square(side - first) / _VEER**2)
-    aside = _keeps_aside(nodes, parts, step.h) & ~steep & (square(start.bending) > 0)
-    swing = rough_atan2(parts[-1].im, parts[-1].re) - rough_atan2(parts[0].im, parts[0].re)
+    plain = ~steep & (square(start.bending) > 0)
+    level = _levelled(parts)
+    aside = _keeps_aside(nodes, level, step.h)
+    aside = aside & (
+        abs(level[2].im) > _SURE_TILT * abs((parts[0] - level[0]).im - (parts[-1] - level[-1]).im)
+    )
+    swing = rough_atan2(level[-1].im, level[-1].re) - rough_atan2(level[0].im, level[0].re)
+    upright = _keeps_upright(parts)
+    aside, swing = plain & (aside | upright), where(upright, 0.0, swing)
     last = _bending(own.across, step.end.p, forces[-1])
     found = Locals(swing=swing)
     with if_any(others := step.good & ~aside):

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 from ...lanes import Scalar, Vec, cross, dot, horner, square
+from ...lanes.real import is_single
 from .spinors import I, Spinor
 
 _GAUSS = math.sqrt(0.15)
@@ -29,8 +30,9 @@ def rotation(spin: Sequence[Vec], t: Scalar, width: Scalar) -> tuple[Vec, Scalar
 def rotated(field: Spinor, w: Vec) -> Spinor:
     """exp(−(i/2) w·σ) applied to a field, by series in w·w."""
     quarter = dot(w, w) * -0.25
-    cosine = horner([1 / math.factorial(2 * n) for n in range(11)], quarter)
-    x, y, z = w * horner([0.5 / math.factorial(2 * n + 1) for n in range(10)], quarter)
+    terms = 8 if is_single(quarter) else 11
+    cosine = horner([1 / math.factorial(2 * n) for n in range(terms)], quarter)
+    x, y, z = w * horner([0.5 / math.factorial(2 * n + 1) for n in range(terms - 1)], quarter)
     return Spinor(
         field.right * (cosine - I * z) - field.left * (y + I * x),
         field.right * (y - I * x) + field.left * (cosine + I * z),

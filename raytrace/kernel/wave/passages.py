@@ -44,14 +44,13 @@ def cross_edge(own: Writes[Polarization], ray: Ray) -> None:
 
 
 def enter(
-    own: Writes[Polarization], turn: Writes[Turn], run: Run, ray: Ray, sent: Launched | None
+    own: Writes[Polarization], turn: Writes[Turn], ray: Ray, sent: Launched | None, tilted: bool
 ) -> None:
     cross_edge(own, ray)
-    lanes = ray.entered
-    own.update(lanes, normal=Normal(COMPLEX, own.normal.angle))
-    followed = follow(own.normal, own.across, ray.here.p, ray.edge.force)
-    own.miscounted = own.miscounted | (lanes & run.tilted & at_right_angles(own.normal, followed))
-    normal = where(run.tilted, followed, own.normal)
+    lanes, normal = ray.entered, Normal(COMPLEX, own.normal.angle)
+    if tilted:
+        before, normal = normal, follow(normal, own.across, ray.here.p, ray.edge.force)
+        own.miscounted = own.miscounted | (lanes & at_right_angles(before, normal))
 
     # A launch polarization that was given in the Frenet frame is only now known.
     angle = where(ray.passages > 1.5, 0.0, normal.angle * (sent.from_normal if sent else 0.0))
