@@ -174,6 +174,13 @@ def test_single_precision_costs_the_wave_a_small_part_of_the_tolerance(keys, mon
     assert np.linalg.norm(found, axis=1) == approx(1, abs=1e-12)
 
 
+def test_single_precision_leaves_a_wave_linear_that_is_only_rotated():
+    keys = {"frequency_mhz": [3, 14, 200], "elevation_deg": [10, 80], "azimuth_deg": [0, 90]}
+    found = raytrace.trace(spec(effects={"cotton_mouton": False}, **keys))
+    assert found.rays["max_depolarization"].max() < 1e-13
+    assert found.samples["depolarization"].max() < 1e-13
+
+
 @pytest.mark.parametrize(
     "keys",
     [

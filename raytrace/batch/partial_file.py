@@ -34,6 +34,9 @@ from ..results.reading import UNFINISHED, open_file
 _HEADER = 512  # bytes, all within HDF5's first block of metadata
 _SYNC_SECONDS = 30
 _SYNCED_AT_END = 32 << 20  # bytes
+# For a longer write Linux takes a huge page, which a virtual machine may first have to get back
+# from its host. That made writing three times as slow.
+_WRITTEN_AT_ONCE = 1 << 19  # bytes
 _log = logging.getLogger("raytrace")
 
 
@@ -165,7 +168,7 @@ class PartialFile:
     def put(self, content: Any, offset: int) -> None:
         view = memoryview(content).cast("B")
         while view:
-            done = os.pwrite(self.descriptor, view, offset)
+            done = os.pwrite(self.descriptor, view[:_WRITTEN_AT_ONCE], offset)
             view, offset = view[done:], offset + done
 
     def write(self, group: str, first_row: int, rows: Rows) -> None:

@@ -33,7 +33,7 @@ from .spool import Spool
 from .warning_counts import WarningCounts
 from .workers import Workers
 
-_SAMPLES_AT_ONCE = 1 << 17
+_SAMPLES_AT_ONCE = 1 << 18
 _MOST_SAMPLES_A_RAY = 4_000_000
 _log = logging.getLogger("raytrace")
 
@@ -198,6 +198,9 @@ class Run:
             for samples in results:
                 first, count = spans.popleft()
                 partial.write("samples", first, samples)
+                del (
+                    samples
+                )  # the next piece can then have the same memory, while it is in the cache
                 progress.sampled += count
                 partial.save()
                 advance(count)

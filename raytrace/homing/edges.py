@@ -9,6 +9,9 @@ import numpy as np
 
 from .shooting import Circuit
 
+#: The numbers kept of each ray: along, across, the sum of its apexes, and its trail.
+VALUES = 4
+
 #: The least half widths of a cell on an edge, where its rays land around the receiver and where
 #: only a weaker ray could reach it. `steering` goes nearer to the edge.
 _FINEST_EDGE_DEG, _FINEST_SPIKE_DEG = np.array([0.03, 0.1]), np.array([0.12, 0.6])
@@ -42,7 +45,7 @@ def trails(along: np.ndarray, steep: bool) -> np.ndarray:
 
 def _surrounded(cells: np.ndarray) -> np.ndarray:
     """Whether rays with much the same apexes land on every side of the receiver."""
-    along, across, apex, _ = np.moveaxis(cells["values"].reshape(-1, 9, 4), -1, 0)
+    along, across, apex, _ = np.moveaxis(cells["values"].reshape(-1, 9, VALUES), -1, 0)
     nearest = np.argmin(np.nan_to_num(abs(along) + abs(across), nan=np.inf), axis=1)
     alike = abs(apex - apex[np.arange(len(cells)), nearest, None]) < _BRANCH_KM
     sides = [(alike & side).any(axis=1) for x in (along, across) for side in (x > 0, x < 0)]
@@ -51,7 +54,7 @@ def _surrounded(cells: np.ndarray) -> np.ndarray:
 
 def judge(circuit: Circuit, lines: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, ...]:
     """The cells to split, across which axis, and those that are fine enough for a guess."""
-    flat = cells["values"].reshape(-1, 9, 4)
+    flat = cells["values"].reshape(-1, 9, VALUES)
     low, high = np.fmin.reduce(flat, axis=1), np.fmax.reduce(flat, axis=1)
     length = lines["distance"][cells["line"]] + 600 * cells["hops"]
     # Toward an edge the range may fall as a mirror's would, or rise far more steeply.
@@ -95,7 +98,7 @@ def guesses(cells: np.ndarray, shots: np.ndarray) -> np.ndarray:
     A branch is a narrow band of elevation whose rays have much the same apexes. A cell
     whose rays land all around the receiver has branches of its own. `shots` are the cells' nine.
     """
-    along, across, apex, _ = cells["values"].reshape(-1, 4).T
+    along, across, apex, _ = cells["values"].reshape(-1, VALUES).T
     shots["steps"] = 0.05 * np.repeat(cells["half"].min(axis=1, keepdims=True), 9, axis=0)
     line = np.repeat(cells["line"], 9)
     own = np.repeat(np.where(_surrounded(cells), np.arange(len(cells)), -1), 9)

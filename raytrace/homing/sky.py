@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import edges
+from .edges import VALUES
 from .shooting import Circuit, Sightings
 from .steering import inverse
 
@@ -21,7 +22,7 @@ CELL = np.dtype(
         ("hops", int),
         ("centre", float, 2),  # elevation and angle aside
         ("half", float, 2),  # half of its width in each
-        ("values", float, (3, 3, 4)),  # elevation × aside × (along, across, sum of apexes, trail)
+        ("values", float, (3, 3, VALUES)),  # over elevation × aside
     ]
 )
 
@@ -83,11 +84,13 @@ class Sky:
         unique, first = np.unique(keys[order], return_index=True)
         found = self.circuit.landings(shots[order[first]], self.seen, rough)
         found = np.concatenate([found, edges.trails(found[..., :1], self.circuit.steep)], axis=-1)
-        return found[np.searchsorted(unique, keys), shots["hops"] - 1].reshape(len(cells), -1, 4)
+        return found[np.searchsorted(unique, keys), shots["hops"] - 1].reshape(
+            len(cells), -1, VALUES
+        )
 
     def _fill(self, cells: np.ndarray, rough: bool) -> np.ndarray:
         if len(cells):
-            cells["values"] = self._look(cells, _NINE, rough).reshape(-1, 3, 3, 4)
+            cells["values"] = self._look(cells, _NINE, rough).reshape(-1, 3, 3, VALUES)
         return cells
 
     def _bands(self, limits: np.ndarray, windows: np.ndarray, fewest: np.ndarray) -> np.ndarray:
@@ -141,7 +144,7 @@ class Sky:
         half = np.maximum(np.minimum(reach, widest), reach / _MOST_STRIPS)
         bands["half"][:, 1] = half[line]
         sides = self._look(bands, _NINE[_NINE[:, 1] != 0], True)
-        bands["values"][:, :, ::2] = sides.reshape(-1, 3, 2, 4)
+        bands["values"][:, :, ::2] = sides.reshape(-1, 3, 2, VALUES)
         strips = [bands]
         for strip in range(1, _MOST_STRIPS):
             reach = np.maximum(reach, self._reach(strips[-1]))
@@ -161,10 +164,10 @@ class Sky:
         """Each cell in two across its axis."""
         offsets = np.stack(np.meshgrid([-0.5, 0.5], _THIRDS, indexing="ij"), -1).reshape(6, 2)
         turned = (axis == 1)[:, None, None]
-        rows = np.empty((len(cells), 5, 3, 4))
+        rows = np.empty((len(cells), 5, 3, VALUES))
         rows[:, 1::2] = self._look(
             cells, np.where(turned, offsets[:, ::-1], offsets), rough
-        ).reshape(-1, 2, 3, 4)
+        ).reshape(-1, 2, 3, VALUES)
         rows[:, ::2] = np.where(turned[..., None], cells["values"].swapaxes(1, 2), cells["values"])
         halves, shift = [], cells["half"] * np.eye(2)[axis] / 2
         for side, part in ((-1, rows[:, :3]), (1, rows[:, 2:])):

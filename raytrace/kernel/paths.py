@@ -91,7 +91,7 @@ class Path:
         if self.by_mode:
             return stage(magnetoionic.attempt, self.node_at, _MODE_SHARE)
         order, share = s.order, _CELL_SHARE if self.grid else _RAY_SHARE
-        if not (s.plasma.breaks or s.tilted):  # in so smooth a layer the wave limits the steps
+        if s.plasma.in_one_piece and not s.tilted:  # there the wave limits the steps
             order, share = 6, _SMOOTH_SHARE
         return self.stage(nystrom.attempt, self.medium, order, share, s.tilted)
 

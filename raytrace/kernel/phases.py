@@ -93,10 +93,9 @@ class Stages:
 
     def _step_samples(self, path: Path, solver: _Solver, sink: samples.Sink) -> list[Stage]:
         s, medium, by_mode = self.setup, path.medium, self.by_mode
-        smooth = not (s.plasma.breaks or s.plasma.by_cells)
         glides = s.solver == "adaptive" and not self.lossy
         return [
-            path.stage(curves.write_places, s.earth, medium, sink, by_mode, smooth),
+            path.stage(curves.write_places, s.earth, medium, sink, by_mode, s.plasma.in_one_piece),
             *([self.wave_stage(curves.write_glides, medium, sink, s.tilted)] if glides else []),
             path.stage(
                 writing.write_step, s.earth, medium, solver.to_sample(), sink, by_mode, s.tilted

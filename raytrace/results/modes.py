@@ -24,7 +24,7 @@ def switches_of(modes: np.ndarray) -> np.ndarray:
     """For a word such as OOX, a number whose binary digits mark the changes, lowest first."""
     letters = np.ascontiguousarray(modes)[:, None].view(np.uint8)
     changes = (letters[:, :-1] ^ letters[:, 1:]) == ord("O") ^ ord("X")
-    return (changes * 2.0 ** np.arange(changes.shape[1])).sum(axis=1)
+    return changes @ 2.0 ** np.arange(changes.shape[1]) if changes.any() else np.zeros(len(modes))
 
 
 def signs_by_hop(signs: np.ndarray, switches: np.ndarray, hops: int) -> np.ndarray:

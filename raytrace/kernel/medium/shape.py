@@ -117,6 +117,11 @@ class Plasma:
     #: points, and returns whether there was anything to build.
     supply: Callable[[np.ndarray], bool] | None = None
 
+    @property
+    def in_one_piece(self) -> bool:
+        """Whether it is smooth at every height, so that one curve can follow it along a step."""
+        return not (self.breaks or self.by_cells)
+
     def break_table(self) -> np.ndarray | None:
         """The breaks in order, between two that are far off."""
         rows = sorted(row for row in self.breaks if self.base < row[0] < self.top)

@@ -33,6 +33,11 @@ class Climb(NamedTuple):
     moment: Scalar  # ∫rise τ dτ
 
 
+def _quickly(coefficients: list[Scalar], x: Scalar) -> Scalar:
+    """A polynomial, in two halves that need not wait for each other."""
+    return horner(coefficients[::2], x * x) + horner(coefficients[1::2], x * x) * x
+
+
 class Stratum(NamedTuple):
     """Its heights count from the start of the step."""
 
@@ -47,11 +52,11 @@ class Stratum(NamedTuple):
         return (1 / (self.radius + rise)) ** 2
 
     def lift(self, rise: Scalar) -> Scalar:
-        force = horner([-0.5 * c for c in derivative(self.X)], rise - self.centre)
+        force = -0.5 * _quickly(derivative(self.X), rise - self.centre)
         return force + self.momentum2 / (self.radius + rise) ** 3
 
     def speed2(self, rise: Scalar) -> Scalar:
-        return 1 - horner(self.X, rise - self.centre) - self.momentum2 * self.inverse2(rise)
+        return 1 - _quickly(self.X, rise - self.centre) - self.momentum2 * self.inverse2(rise)
 
     def edges(self, now: Climb) -> tuple[Scalar, Scalar]:
         """The one ahead, and the one behind."""

@@ -76,6 +76,13 @@ def judge(step: Step, run: Run, ray: Ray, error_km: Scalar, share: Scalar, power
     step.update(ray.inside, next_h=proposal)
 
 
+def accept(step: Step, run: Run, ray: Ray, lanes: Mask) -> None:
+    """`judge`, for a step that has kept to its own error and succeeded in these lanes."""
+    longer = minimum(_MOST_GROWTH * step.next_h, run.longest_step)
+    step.good = ray.inside & lanes
+    step.update(ray.inside, next_h=where(lanes, longer, _MOST_SHRINKING * step.h))
+
+
 def hold_to(step: Writes[Step], run: Run, measure: Callable[[], Scalar]) -> Mask:
     """Hold the step to one more error, which `measure` gives as a multiple of what is allowed."""
     error, lanes = measure(), step.good & (step.h > _NO_LENGTH * run.tolerance)

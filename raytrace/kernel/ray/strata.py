@@ -28,13 +28,13 @@ from ...lanes import (
 from ..medium.earth import ROUNDING
 from ..medium.readings import Carrier
 from ..medium.shape import Strata
-from ..run import FAR, Run
+from ..run import Run
 from . import ladder
 from .climbing import LEAST_SURE_KM, SLOWEST, Climb, Stratum, by_motion, by_quadrature
 from .ladder import Ladder, Rung
 from .moving import plasma_bounds
 from .state import UNCHANGED, Ray, Step
-from .steps import growth, judge, smooth_path
+from .steps import accept, growth, smooth_path
 
 _WRINKLE_SHARE = 0.15  # of the tolerance, for the mean gap between the ray and the step's curve
 _ENOUGH = 0.3  # past this share of that gap, one more stride would most likely be too many
@@ -75,7 +75,7 @@ def _strides(
     start = Climb(0.0, 0.0, dot(ray.here.p, ray.up), lift, 0.0, 0.0, 0.0, 0.0)
     # In dense plasma, a small error in the ray's path is a large one in the wave's phase.
     dense = 1 + _DENSE_WEIGHT * ray.here.X**2
-    tolerance = ray.step_tolerance / (ray.overdue**2 * dense)
+    per_tolerance = ray.overdue**2 * dense / (share * ray.step_tolerance)
     widest_gap = _WRINKLE_SHARE * run.tolerance / (ray.overdue * dense)
     loop = Locals(now=start, rounds=0.0, open=lanes)
     with while_any(lambda: loop.open) as lanes:
@@ -95,7 +95,7 @@ def _strides(
         with if_any(turning := lanes & ~suits):
             found.update(turning, stride=by_motion(stratum, now, room))
         end, error = found.stride
-        h, error = end.time - now.time, error / (share * tolerance)
+        h, error = end.time - now.time, error * per_tolerance
         within = (end.rise < stratum.high + reach) & (end.rise > stratum.low - reach)
         sound = within & (error <= 1)
         stride = h * where(sound, growth(error), minimum(growth(error), 0.8))
@@ -190,4 +190,4 @@ def attempt(
     _take(step, ray, radius, found.rise, found.rung)
     h = found.rung.time
     step.update(ray.inside & (h > 0), h=h)
-    judge(step, run, ray, where(h > 0, 0.0, FAR), share)
+    accept(step, run, ray, h > 0)

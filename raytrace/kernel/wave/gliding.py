@@ -37,7 +37,7 @@ from ...lanes import (
     where,
 )
 from ..quadrature import POINTS, integral, legendre, quartic, slopes
-from .spinors import I, Spinor, Wave, counted, stokes, trimmed
+from .spinors import I, Spinor, Wave, counted, rough_stokes, trimmed
 
 _TURN = 2 * math.pi
 #: In radians on the Poincaré sphere. For fewer, Magnus steps are cheaper and see every crest.
@@ -132,7 +132,8 @@ def _wait(phase: Scalar, rates: Sequence[Scalar]) -> Scalar:
 
 def _envelope(tilt2: Scalar, a2: Scalar, b2: Scalar) -> Scalar:
     """The greatest |s₃| on a circle about the modes, from |m|² and their powers."""
-    return (abs(a2 - b2) * (1 - tilt2) + 4 * sqrt(a2 * b2 * tilt2)) / ((a2 + b2) * (1 + tilt2))
+    apart, a2, b2 = rough((abs(a2 - b2), a2, b2))
+    return (apart * (1 - tilt2) + 4 * sqrt(a2 * b2 * tilt2)) / ((a2 + b2) * (1 + tilt2))
 
 
 def _tilt_at_crests(modes: Modes, ratios: tuple[Complex, Complex]) -> Scalar:
@@ -153,7 +154,7 @@ def _tilt_at_crests(modes: Modes, ratios: tuple[Complex, Complex]) -> Scalar:
 def glide(wave: Wave, modes: Modes, lanes: Mask, allowed: Scalar) -> tuple[Wave, Mask]:
     """The wave at the step's end, and the lanes in which that holds."""
     (a, b), phase = split(wave.field, modes.m[0]), modes.phase
-    a2, b2, tilt2 = rough(square(a)), rough(square(b)), maximum(*map(square, modes.m))
+    a2, b2, tilt2 = square(a), square(b), maximum(*map(square, modes.m))
     sound = lanes & (modes.error < allowed) & (abs(phase) > SHORTEST)
     sound = sound & (tilt2 * maximum(a2, b2) < _OFF_CENTRE2 * minimum(a2, b2))
 
@@ -161,10 +162,10 @@ def glide(wave: Wave, modes: Modes, lanes: Mask, allowed: Scalar) -> tuple[Wave,
     turn = Complex(cosine, sine) / sqrt((1 + square(modes.m[0])) * (1 + square(modes.m[-1])))
     later = a * conj(turn), b * turn
     field = Spinor(*split(Spinor(*later), -modes.m[-1]))
-    s = stokes(rough(field))
+    s = rough_stokes(field)
     found = Locals(peak=maximum(abs(s.z), wave.peak))
     with if_any(higher := sound & (_envelope(tilt2, a2, b2) > found.peak)):
-        ratios = (y * conj(x) * sign(b2 - a2) for x, y in rough(((a, b), later)))
+        ratios = (y * conj(x) * sign(rough(b2 - a2)) for x, y in rough(((a, b), later)))
         crest = _envelope(maximum(_tilt_at_crests(modes, tuple(ratios)), 0.0), a2, b2)
         found.update(higher, peak=maximum(crest, found.peak))
     azimuth = counted(s, wave.azimuth + phase)

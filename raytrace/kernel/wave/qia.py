@@ -42,6 +42,7 @@ _DENSE = 4.0  # it also grows with X², since Ω may swing out and back where a 
 # While Ω swings little its series falls off fast, so the whole term counts for less. The square
 # of that factor is this times the other, over the tolerance's root: many steps add their errors.
 _DECAY2 = 0.1
+_LEAST_X = 1e-13  # at an edge, as a share of X within, so that singles can hold the direction of Ω
 _EXACT_CONTENT = 100.0  # how much less of the error in ∫Ω dτ is left when ∫X dτ has none
 
 
@@ -76,7 +77,7 @@ def absorption_rate(k0: Scalar, X: Scalar, Y: Vec, Z: Scalar, effects: Effects) 
 
 def in_frame(node: Node, axes: tuple[Vec, Vec, Vec]) -> tuple[Scalar, Vec, Scalar]:
     """X, Y and Z, as `spin` and `absorption_rate` take them."""
-    return node.X + 1e-14, parts(node.Y, axes), node.Z  # so that Ω has a direction at an edge too
+    return node.X + 1e-40, parts(node.Y, axes), node.Z  # so that Ω has a direction at an edge too
 
 
 def twist(across: Vec, node: Node, axes: tuple[Vec, Vec, Vec]) -> Scalar:
@@ -106,7 +107,9 @@ def fit(
 ) -> Scalar:
     """Fit Ω over the step. Returns the error, as a multiple of what is allowed."""
     frames, spins, rates = frames_of(ray, step, own, tilted), [], []
-    for node, axes in zip(step.nodes(ray), frames, strict=True):
+    start, *inner, end = step.nodes(ray)
+    start, end = (node._replace(X=node.X + _LEAST_X * inner[1].X) for node in (start, end))
+    for node, axes in zip((start, *inner, end), frames, strict=True):
         turning = Vec(0.0, 0.0, 2 * twist(own.across, node, axes)) if tilted else 0.0
         spins.append((spin(carrier.k0, *in_frame(node, axes), effects) - turning) * step.h)
         if effects.lossy:

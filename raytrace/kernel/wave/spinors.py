@@ -8,7 +8,20 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ...lanes import KEEP, Complex, Scalar, Vec, atan2, conj, log, rough_atan2, sqrt, square, where
+from ...lanes import (
+    KEEP,
+    Complex,
+    Scalar,
+    Vec,
+    atan2,
+    conj,
+    log,
+    rough,
+    rough_atan2,
+    sqrt,
+    square,
+    where,
+)
 from ..medium.earth import unwrapped
 
 I = Complex(0.0, 1.0)
@@ -81,6 +94,12 @@ def stokes(field: Spinor) -> Vec:
     """Of a field of unit length."""
     linear = conj(field.right) * field.left * 2.0
     return Vec(linear.re, linear.im, square(field.right) - square(field.left))
+
+
+def rough_stokes(field: Spinor) -> Vec:
+    """s₃ is rounded last, so that a linear wave shows no ellipticity."""
+    s = stokes(rough(field))
+    return Vec(s.x, s.y, rough(stokes(field).z))
 
 
 def ellipticity(s3: Scalar, linear2: Scalar) -> Scalar:

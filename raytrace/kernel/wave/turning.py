@@ -39,7 +39,7 @@ from ..quadrature import integral, quartic
 from ..ray.state import Ray, Step
 from ..run import FAR, Run
 from . import adiabatic, gliding, magnus
-from .spinors import counted, rescaled, stokes
+from .spinors import counted, rescaled, rough_stokes
 from .state import PROGRESS, Polarization, Progress, Turn
 
 #: Carries a wave in some lanes on to a later point of the step. Each solver has one.
@@ -60,7 +60,7 @@ _MOST_ROUNDS = 2000  # of Magnus steps and leaps; a step of the ray that needs m
 def _crest(before: Vec, after: Vec, w: Vec) -> Scalar:
     """The greatest |s₃| on the arc of a rotation w."""
     rise, w2, along = cross(w, before).z, dot(w, w), dot(w, before)
-    reach = sqrt(maximum((w2 - along * along) * (w2 - w.z * w.z), 0.0))
+    reach = sqrt(maximum((w2 - along * along) * (w.x * w.x + w.y * w.y), 0.0))
     extreme = abs(along * w.z + sign(rise) * reach) / w2
     return maximum(where(rise * cross(w, after).z < 0, extreme, 0.0), abs(after.z))
 
@@ -78,7 +78,7 @@ def _stride(
     wave, t, remaining = now.wave, now.t, goal - now.t
     width = minimum(now.stride * (1 / h), remaining)
     w, error2 = magnus.rotation(spin, *rough((t, width)))
-    before, tolerance = stokes(rough(wave.field)), rough(tolerance)
+    before, tolerance = rough_stokes(wave.field), rough(tolerance)
 
     # Near a pole of the sphere, move less than the distance to it, so that no turn is lost.
     clearance2 = 0.5 * (before.x**2 + before.y**2) + tolerance**2
@@ -91,7 +91,7 @@ def _stride(
     stride = where(passed & finished, now.stride, width * h * clip(growth, 0.1, 4.0))
 
     wave = rescaled(wave, magnus.rotated(wave.field, w), magnus.rotated(wave.partner, w), lossy)
-    after, w = stokes(rough(wave.field)), w.map(real)
+    after, w = rough_stokes(wave.field), w.map(real)
     wave = wave._replace(
         azimuth=counted(after, wave.azimuth + w.z),
         peak=maximum(_crest(before, after, w), wave.peak) if crests else KEEP,
