@@ -43,6 +43,7 @@ _ENOUGH = 0.3  # past this share of that gap, one more stride would most likely 
 _BEND_WEIGHT, _DENSE_WEIGHT = 20.0, 100.0
 _BEYOND_KM = 1e-3  # a stride aims this far past a boundary, to be sure of reaching it
 _MOST_STRIDES = 200
+_LOWEST_RUNG = 4 * ROUNDING  # the ends of a lower one could not be told apart on the way down
 _NEARLY = 0.1  # of a stride: a step that is this near to a rung goes on to it
 
 
@@ -96,8 +97,9 @@ def _strides(
             found.update(turning, stride=by_motion(stratum, now, room))
         end, error = found.stride
         h, error = end.time - now.time, error * per_tolerance
-        within = (end.rise < stratum.high + reach) & (end.rise > stratum.low - reach)
-        sound = within & (error <= 1)
+        lowest, highest = stratum.low - reach, stratum.high + reach
+        begun, within = ((x.rise > lowest) & (x.rise < highest) for x in (now, end))
+        sound = begun & within & (error <= 1)
         stride = h * where(sound, growth(error), minimum(growth(error), 0.8))
         stride = where(sound & (h < 0.3 * ray.stride), maximum(stride, ray.stride), stride)
 
@@ -115,7 +117,7 @@ def _strides(
         loop.update(lanes & sound & smooth, now=end)
         # A stratum that the ray starts too far short of is not tried again from there.
         leeway = where(sound & smooth, reach, minimum(ray.leeway, reach))
-        ray.update(lanes, stride=where(h > 0, stride, ray.stride), leeway=leeway)
+        ray.update(lanes, stride=where(begun & (h > 0), stride, ray.stride), leeway=leeway)
         loop.rounds = loop.rounds + 1
         loop.open = lanes & ~(sound & over) & (loop.rounds < _MOST_STRIDES)
     return start, loop.now
@@ -182,9 +184,8 @@ def attempt(
         ends = ray.height + last.rise, ray.height
         made = Rung(*ends, last.time, *last[2:6], *_gaps(first, last))
         found.update(lanes, rung=made, rise=last.rise)
-        with if_any(
-            rising := lanes & (minimum(first.speed, last.speed) > SLOWEST) & (last.time > 0)
-        ):
+        rising = lanes & (minimum(first.speed, last.speed) > SLOWEST)
+        with if_any(rising := rising & (last.rise > _LOWEST_RUNG * radius)):
             ladder.add(rungs, ray, rising, made._replace(speed=first.speed, lift=first.lift))
 
     _take(step, ray, radius, found.rise, found.rung)
