@@ -174,6 +174,17 @@ def test_single_precision_costs_the_wave_a_small_part_of_the_tolerance(keys, mon
     assert np.linalg.norm(found, axis=1) == approx(1, abs=1e-12)
 
 
+def test_the_greatest_depolarization_is_that_of_dense_samples():
+    """Where a steep ray turns back, the axis about which the wave turns swings within a stride."""
+    steep = {"frequency_mhz": [3, 4, 5], "elevation_deg": np.arange(60, 90), "azimuth_deg": 70}
+    found = raytrace.trace(spec(**steep, **PROFILE), store="summary").rays["max_depolarization"]
+    dense = raytrace.trace(spec(step_km=0.004, solver={"tolerance": 1e-6}, **steep, **PROFILE))
+    greatest = np.maximum.reduceat(dense.samples["depolarization"], dense.rays["sample_start"])
+    blunt = greatest < 0.9  # nearer to circular, a crest is too sharp for the samples
+    assert blunt.sum() > 50
+    assert found[blunt] == approx(greatest[blunt], abs=1e-3)
+
+
 def test_single_precision_leaves_a_wave_linear_that_is_only_rotated():
     keys = {"frequency_mhz": [3, 14, 200], "elevation_deg": [10, 80], "azimuth_deg": [0, 90]}
     found = raytrace.trace(spec(effects={"cotton_mouton": False}, **keys))

@@ -12,8 +12,8 @@ from .spinors import I, Spinor
 _GAUSS = math.sqrt(0.15)
 
 
-def rotation(spin: Sequence[Vec], t: Scalar, width: Scalar) -> tuple[Vec, Scalar]:
-    """The rotation vector over [t, t + width], and the square of its fourth-order error.
+def rotation(spin: Sequence[Vec], t: Scalar, width: Scalar) -> tuple[Vec, Scalar, Vec]:
+    """The rotation vector over [t, t + width], the square of its error, and its change across that.
 
     `spin` has the coefficients of Ω as a polynomial in t.
     """
@@ -24,7 +24,7 @@ def rotation(spin: Sequence[Vec], t: Scalar, width: Scalar) -> tuple[Vec, Scalar
     c1 = cross(a1, a2)
     c2 = cross(a1, a3 * 2.0 + c1) * (-1 / 60)
     nested = cross(c1 - a1 * 20.0 - a3, a2 + c2) * (1 / 240)
-    return a1 + a3 * (1 / 12) + nested, square(nested + c1 * (1 / 12))
+    return a1 + a3 * (1 / 12) + nested, square(nested + c1 * (1 / 12)), a2
 
 
 def rotated(field: Spinor, w: Vec) -> Spinor:

@@ -53,16 +53,27 @@ _SHARE = 0.3  # of the tolerance, for the error of one glide or leap
 # A Magnus step's estimate is of a lower order than it is, so it may have more while such steps are
 # few: this much at a tolerance of 1.
 _MAGNUS_SHARE = 4.0
+_FINEST_PEAK = 1e-5  # no stride is shortened to find the greatest |s₃| more closely than this
 _SAFETY = 0.92  # a stride is this share of the longest that should pass
 _MOST_ROUNDS = 2000  # of Magnus steps and leaps; a step of the ray that needs more is refused
 
 
-def _crest(before: Vec, after: Vec, w: Vec) -> Scalar:
-    """The greatest |s₃| on the arc of a rotation w."""
-    rise, w2, along = cross(w, before).z, dot(w, w), dot(w, before)
-    reach = sqrt(maximum((w2 - along * along) * (w.x * w.x + w.y * w.y), 0.0))
-    extreme = abs(along * w.z + sign(rise) * reach) / w2
-    return maximum(where(rise * cross(w, after).z < 0, extreme, 0.0), abs(after.z))
+def _peak(
+    peak: Scalar, before: Vec, after: Vec, w: Vec, change: Vec, tolerance: Scalar
+) -> tuple[Scalar, Scalar]:
+    """The greatest |s₃| once the wave has turned by w, and the square of its error in tolerances.
+
+    The wave is taken to follow an arc, from which it strays as the axis of w changes.
+    """
+    rise, along, across2 = cross(w, before).z, dot(w, before), w.x * w.x + w.y * w.y
+    turns, w2 = rise * cross(w, after).z < 0, across2 + w.z * w.z
+    reach = sqrt(maximum((w2 - along * along) * across2, 0.0))
+    crest = where(turns, abs(along * w.z + sign(rise) * reach) / w2, 0.0)
+    peak = maximum(crest, abs(after.z), peak)
+    # Straying matters only if it could take the middle of the arc above the peak.
+    middle = maximum(crest, 0.5 * abs(before.z + after.z) + 0.25 * abs(after.z - before.z))
+    room = rough(peak) - middle + maximum(tolerance, _FINEST_PEAK)
+    return peak, cross(change, w).z ** 2 / (64 * across2 * room**2 + 1e-300)
 
 
 def _stride(
@@ -77,7 +88,7 @@ def _stride(
     """Try one Magnus step toward a goal, and choose the length of the next."""
     wave, t, remaining = now.wave, now.t, goal - now.t
     width = minimum(now.stride * (1 / h), remaining)
-    w, error2 = magnus.rotation(spin, *rough((t, width)))
+    w, error2, change = magnus.rotation(spin, *rough((t, width)))
     before, tolerance = rough_stokes(wave.field), rough(tolerance)
 
     # Near a pole of the sphere, move less than the distance to it, so that no turn is lost.
@@ -86,16 +97,16 @@ def _stride(
     reach2 = maximum(square(w) * widest**-2, (square(w.x) + square(w.y)) / clearance2)
     share = maximum(_MAGNUS_SHARE * rough_power(tolerance, 0.2), _SHARE)
     error2 = error2 / (share * tolerance) ** 2
+    wave = rescaled(wave, magnus.rotated(wave.field, w), magnus.rotated(wave.partner, w), lossy)
+    after, w = rough_stokes(wave.field), w.map(real)
+    wave = wave._replace(azimuth=counted(after, wave.azimuth + w.z), peak=KEEP)
+    if crests:
+        peak, doubt2 = _peak(now.wave.peak, before, after, w, change.map(real), tolerance)
+        wave, error2 = wave._replace(peak=peak), maximum(doubt2, error2)
+
     growth = minimum(_SAFETY * rough_power(reach2, -0.5), _SAFETY * rough_power(error2, -0.1))
     passed, finished = ((reach2 <= 1) & (error2 <= 1)) | ~(width > 1e-12), width >= remaining
     stride = where(passed & finished, now.stride, width * h * clip(growth, 0.1, 4.0))
-
-    wave = rescaled(wave, magnus.rotated(wave.field, w), magnus.rotated(wave.partner, w), lossy)
-    after, w = rough_stokes(wave.field), w.map(real)
-    wave = wave._replace(
-        azimuth=counted(after, wave.azimuth + w.z),
-        peak=maximum(_crest(before, after, w), wave.peak) if crests else KEEP,
-    )
     wave, t = where(passed, (wave, where(finished, goal, t + width)), now[:2])
     return Progress(wave, t, stride)
 
