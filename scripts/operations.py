@@ -24,8 +24,8 @@ from raytrace.lanes import LANES, compiler, loader, stage
 
 COUNTS = np.zeros(4, np.int64)  # all operations, products, steps of a packet, and steps of a ray
 _OPERATION = re.compile(
-    r"= (?:tail call |)(fadd|fsub|fmul|fdiv|fcmp|select|shufflevector|<\d+ x double> @llvm)\b"
-    r"(?=.*<(\d+) x double>|)(\.fmuladd)?"
+    r"= (?:tail call |)(fadd|fsub|fmul|fdiv|fcmp|select|shufflevector|fpext|fptrunc|<[^>]*> @llvm)"
+    r"\b(?=.*<\d+ x (?:double|float)>)(\.fmuladd)?"
 )
 _CHAINS, _ROUNDS = 12, 20_000_000
 
@@ -36,11 +36,12 @@ def _adding(number, amount):
 
 
 def _with_counters(text, plans):
-    """Each block adds its operations as it ends. Each counts by the numbers that it works on."""
+    """Each block adds its operations as it ends. One on singles counts for half."""
     lines, block = [], Counter()
     for line in text.split("\n"):
         if match := _OPERATION.search(line):
-            width = int(next(iter(re.findall(r"<(\d+) x double>", line)), LANES))
+            count, kind = re.findall(r"<(\d+) x (double|float)>", line)[0]
+            width = int(count) // (2 if kind == "float" else 1)
             block.update({0: width, 1: width * bool(match[1] == "fmul" or match[3])})
         if re.match(r"  (br|ret|switch) ", line):
             lines += [_adding(*pair) for pair in block.items()]
@@ -61,7 +62,7 @@ def counted():
     def machine_code(self, symbol, machine):
         module = compiler.lane_module(self._emit, symbol, machine)
         compiler.object_code(module, machine)  # this optimizes it in place
-        text = _with_counters(str(module), self.formula.__name__ == "plan")
+        text = _with_counters(str(module), self.formula.__name__.startswith("plan"))
         return machine.emit_object(llvm.parse_assembly(text))
 
     stage.Stage.machine_code, found = machine_code, {}
@@ -73,7 +74,7 @@ def counted():
 
 
 def peak_rate():
-    """Multiply-adds a second, on single numbers."""
+    """Multiply-adds a second, on one double each."""
     kind, chains = f"<{LANES} x double>", range(_CHAINS)
     text = "\n".join(
         [

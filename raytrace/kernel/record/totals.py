@@ -18,7 +18,7 @@ class Point(NamedTuple):
     """What a total may depend on, at one point of the plasma."""
 
     frequency: Scalar  # MHz
-    r: Vec
+    r: Vec  # from the Earth's centre. A plane ray's vectors are in its own axes
     p: Vec
     velocity: Vec  # dr/dτ
     phase_rate: Scalar  # of the phase path
