@@ -26,8 +26,8 @@ def ellipse(axes: Axes, stokes: np.ndarray) -> None:
     axes.set(xlim=(-1.05, 1.05), ylim=(-1.05, 1.05), aspect="equal")
     axes.set(xlabel="horizontal field h (relative)", ylabel="vertical field v (relative)")
     axes.set_title(
-        f"At the end, seen along the ray:\n"
-        f"{sense}, {np.degrees(angle):z.0f}° from v, d = {abs(ratio):.2f}"
+        f"At the end, from behind:\n{sense}, d = {abs(ratio):.2f},\n"
+        f"{np.degrees(angle):z.0f}° from v"
     )
 
 

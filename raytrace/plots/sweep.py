@@ -46,9 +46,10 @@ def _map(axes: Axes, chosen: Slice, grid: np.ndarray, names: list[str], column: 
     hidden = ~landed & column.endswith("_km") & landed.any()
     values = np.ma.masked_array(chosen.read(column, grid), hidden)[rows][:, columns]
     mesh = axes.pcolormesh(x[columns], y[rows], values, shading="nearest", rasterized=True)
-    # The few rays that graze a peak would take most of the scale.
-    if clipped := values.count() > 1000 and column != "depolarization":
-        mesh.set_clim(*np.quantile(values.compressed(), [0.005, 0.995]))
+    # The few rays that graze a peak would take most of the scale, and so would those that escape.
+    usual = values.data[landed[rows][:, columns]] if landed.any() else values.compressed()
+    if clipped := len(usual) > 1000 and column != "depolarization":
+        mesh.set_clim(*np.quantile(usual, [0.005, 0.995]))
     axes.figure.colorbar(
         mesh, ax=axes, label=label(column), extend="both" if clipped else "neither"
     )
