@@ -174,6 +174,20 @@ def test_single_precision_costs_the_wave_a_small_part_of_the_tolerance(keys, mon
     assert np.linalg.norm(found, axis=1) == approx(1, abs=1e-12)
 
 
+@pytest.mark.parametrize("hour", [4, 12])
+def test_the_normal_turns_past_a_tilted_peak_as_short_steps_find(hour):
+    path = spec(transmitter={"lat_deg": 50, "lon_deg": 0}, **IRI)
+    tracer = build_tracer(
+        raytrace.load_spec(path, {"time": f"2024-03-20T{hour:02}:00Z"}), Sources()
+    )
+    short = replace(tracer, plasma=replace(tracer.plasma, longest_step=0.5))
+    launch = Launch(*default_rng(0).uniform((6, 15, 0), (25, 80, 360), (300, 3)).T, 1, 0.0)
+    (a, _), (b, _) = tracer.trace(launch), short.trace(launch)
+    sure = a.theta_valid * b.theta_valid > 0
+    assert sure.sum() > 250
+    assert a.theta[sure] == approx(b.theta[sure], abs=2)
+
+
 def test_the_greatest_depolarization_is_that_of_dense_samples():
     """Where a steep ray turns back, the axis about which the wave turns swings within a stride."""
     steep = {"frequency_mhz": [3, 4, 5], "elevation_deg": np.arange(60, 90), "azimuth_deg": 70}

@@ -71,11 +71,8 @@ class Stages:
             hold = stage(coupled.hold_modes, tables.corrections, s.tilted)
             limit = stage(steps.shorten_to, stage(coupled.room, tables.corrections))
             return _Solver([], [fit, turn, hold], onward, (limit,))
-        fit = stage(
-            steps.hold_to,
-            self.wave_stage(qia.fit, effects, s.tilted, bool(path.strata), flat=not s.tilted),
-        )
-        return _Solver([], [fit, turn], onward)
+        fit = self.wave_stage(qia.fit, effects, s.tilted, bool(path.strata), flat=not s.tilted)
+        return _Solver([], [stage(steps.hold_to, fit), turn], onward)
 
     def _surveys(self, path: Path, tables: Tables) -> list[Stage]:
         """The stages that read what the wave needs of a step."""

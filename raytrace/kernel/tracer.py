@@ -109,11 +109,11 @@ class Tracer(Setup):
         first `SAMPLE_COLUMNS` × (samples + 1), from each ray's `first_sample` on. With
         `paths_only`, only where the rays go is found, and that to within the tolerance.
         """
-        count, hops = np.broadcast(*launch).size, int(np.max(launch.hops, initial=1))
+        count = np.broadcast(*launch).size
+        hops = int(np.max(launch.hops, initial=1)) if self.landings or paths_only else 0
         launches = aligned(len(launch), count)
         for row, values in zip(launches, launch._replace(row=np.arange(count)), strict=True):
             row[:] = values
-        hops *= self.landings or paths_only
         landings, sink = np.full((count * hops + 1, len(LANDING_COLUMNS)), np.nan), None
         if sample_table is not None:
             sink = Sink(sample_table, float(sample_table.shape[1]), len(sample_table))

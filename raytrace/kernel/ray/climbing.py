@@ -33,7 +33,7 @@ class Climb(NamedTuple):
     moment: Scalar  # ∫rise τ dτ
 
 
-def _quickly(coefficients: list[Scalar], x: Scalar) -> Scalar:
+def _by_halves(coefficients: list[Scalar], x: Scalar) -> Scalar:
     """A polynomial, in two halves that need not wait for each other."""
     return horner(coefficients[::2], x * x) + horner(coefficients[1::2], x * x) * x
 
@@ -52,11 +52,11 @@ class Stratum(NamedTuple):
         return (1 / (self.radius + rise)) ** 2
 
     def lift(self, rise: Scalar) -> Scalar:
-        force = -0.5 * _quickly(derivative(self.X), rise - self.centre)
+        force = -0.5 * _by_halves(derivative(self.X), rise - self.centre)
         return force + self.momentum2 / (self.radius + rise) ** 3
 
     def speed2(self, rise: Scalar) -> Scalar:
-        return 1 - _quickly(self.X, rise - self.centre) - self.momentum2 * self.inverse2(rise)
+        return 1 - _by_halves(self.X, rise - self.centre) - self.momentum2 * self.inverse2(rise)
 
     def edges(self, now: Climb) -> tuple[Scalar, Scalar]:
         """The one ahead, and the one behind."""

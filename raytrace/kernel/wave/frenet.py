@@ -44,6 +44,7 @@ _ROUNDING = 1e-8  # a lateral force of less than this share of the whole is take
 _STEEP = 0.1  # radians from the vertical, within which the vertical plane is no guide
 _VEER = 0.5  # nor is it where it turns by this many radians in a step
 _UPRIGHT = 0.15  # radians from that plane, within which ν is taken to have no room to turn
+_MOST_TILT = 0.3  # of a layer, in radians, that is allowed for
 _SURE_TILT = 0.05  # a lateral force of less than this share of what a tilt gives is in doubt
 _THIN_MHZ = 0.01  # below this plasma frequency, a table's gradient is its spline's ringing
 _THIN_TURN = 0.2  # radians: there, so wide a turn of ν in one step may be that ringing's doing
@@ -143,13 +144,6 @@ def _upright(node: Node, force: Vec, up: Vec) -> Complex:
     return Complex(dot(force, cross(side, node.p)), dot(force, side) * norm(node.p))
 
 
-def _levelled(parts: list[Complex]) -> list[Complex]:
-    """The same less the tilt of a layer whose peak the step crosses. A shear changes no turns."""
-    change = parts[-1] - parts[0]
-    tilt = where(parts[0].re * parts[-1].re < 0, clip(change.im / change.re, -0.3, 0.3), 0.0)
-    return [Complex(z.re, z.im - z.re * tilt) for z in parts]
-
-
 def _wanders(start: Complex, later: list[Complex]) -> tuple[Mask, Mask, Mask]:
     """Whether a bending turns sharply, may have gone round zero, and is nowhere zero."""
     swings, sizes = NO, [square(bending) for bending in (start, *later)]
@@ -178,6 +172,21 @@ def _keeps_upright(parts: list[Complex]) -> Mask:
     return least > maximum(lateral * (1 / _UPRIGHT), 0.7 * minimum(sizes[0], sizes[-1]), _NO_FORCE)
 
 
+def _plain_swing(nodes: tuple[Node, ...], parts: list[Complex], h: Scalar) -> tuple[Mask, Scalar]:
+    """Whether the step's points leave no doubt of how ν turns, and roughly that turn.
+
+    Across the peak of a tilted layer, most of the lateral force follows the vertical one. Taking
+    that part away is a shear, which changes no count of turns.
+    """
+    change, reverses = parts[-1] - parts[0], parts[0].re * parts[-1].re < 0
+    tilt = where(reverses, clip(change.im / change.re, -_MOST_TILT, _MOST_TILT), 0.0)
+    level = [Complex(z.re, z.im - z.re * tilt) for z in parts]
+    aside = _keeps_aside(nodes, level, h) & (abs(level[2].im) > _SURE_TILT * abs(change.re * tilt))
+    swing = rough_atan2(level[-1].im, level[-1].re) - rough_atan2(level[0].im, level[0].re)
+    upright = _keeps_upright(parts)
+    return aside | upright, where(upright, 0.0, swing)
+
+
 def follow_step(
     turn: Writes[Turn],
     carrier: Carrier,
@@ -193,15 +202,8 @@ def follow_step(
     parts = [_upright(node, force, ray.up) for node, force in zip(nodes, forces, strict=True)]
     first, side = (cross(node.p, ray.up) for node in nodes[::4])
     steep = square(first) < maximum(_STEEP**2 * square(ray.here.p), square(side - first) / _VEER**2)
-    plain = ~steep & (square(start.bending) > 0)
-    level = _levelled(parts)
-    aside = _keeps_aside(nodes, level, step.h)
-    aside = aside & (
-        abs(level[2].im) > _SURE_TILT * abs((parts[0] - level[0]).im - (parts[-1] - level[-1]).im)
-    )
-    swing = rough_atan2(level[-1].im, level[-1].re) - rough_atan2(level[0].im, level[0].re)
-    upright = _keeps_upright(parts)
-    aside, swing = plain & (aside | upright), where(upright, 0.0, swing)
+    aside, swing = _plain_swing(nodes, parts, step.h)
+    aside = aside & ~steep & (square(start.bending) > 0)
     last = _bending(own.across, step.end.p, forces[-1])
     found = Locals(swing=swing)
     with if_any(others := step.good & ~aside):

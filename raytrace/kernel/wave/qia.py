@@ -148,9 +148,8 @@ def keep_fit(
     # A misfit along Ω shifts the phase within the step, which matters only as far as Ω swings.
     along2 = dot(last, whole) ** 2 / size2
     swing2 = square(cross(rough(spins[-1]) - rough(spins[0]), whole)) / size2**2
-    weight2 = (
-        _ALONG2 + _SWING2 * swing2 + (_DENSE * rough(maximum(ray.here.X, step.end.X)) ** 2) ** 2
-    )
+    X = rough(maximum(ray.here.X, step.end.X))
+    weight2 = _ALONG2 + _SWING2 * swing2 + (_DENSE * X**2) ** 2
     weight2 = minimum(weight2, _ROUGH2 if exact_content else 1.0)
     decay2 = (
         1.0 if exact_content else minimum(_DECAY2 * weight2 * rough_power(tolerance, -0.5), 1.0)
