@@ -210,7 +210,8 @@ def check(spec, seed, findings):
     tame &= ~np.isin(np.array(STATUSES)[exact["status"]], ("failed", "resonance", "collisional"))
     tame &= ~np.isin(status, ("resonance", "collisional")) & exact.get("coupled_valid", True)
     tame &= found.get("coupled_valid", True)
-    tame &= (status != "landed") | (abs(np.radians(exact["end_elevation_deg"])) > 1 / STEEPEST)
+    landed = (status == "landed") | (np.array(STATUSES)[exact["status"]] == "landed")
+    tame &= ~landed | (abs(np.radians(exact["end_elevation_deg"])) > 1 / STEEPEST)
     weight = min(tolerance / _COUPLED_ERROR, 1) if spec["mode"] == "coupled" else 1.0
     errors = _apart(found, exact, weight) / tolerance
     findings.counts.update(status.tolist())

@@ -33,6 +33,7 @@ from ...lanes import (
 )
 from ..medium.earth import DEGREES, unwrapped
 from ..medium.readings import Carrier, Medium
+from ..quadrature import POINTS
 from ..ray.state import Node, Ray, Step
 from .frames import frame
 from .spinors import Wave, shape
@@ -99,11 +100,12 @@ def _walk(
     medium: Medium,
     magnetoionic: bool,
     lanes: Mask,
+    via: Scalar,
     end: Scalar,
 ) -> tuple[Normal, Mask]:
     """ν at a point of the step, and whether its turns are in doubt.
 
-    The walk goes by way of every place where the bending is weakest.
+    The walk goes by way of the point `via`, and of every place where it finds the bending weakest.
     At a layer's peak ν swings through half a turn, to the side of the lateral gradient. With no
     lateral gradient the bending passes through zero: ν flips, and keeps its old sign.
     """
@@ -113,7 +115,8 @@ def _walk(
     first = minimum(end, clip(first, _STRIDE / 64, _STRIDE))
     walk = Locals(t=0.0, to=first, normal=own.normal, rounds=0.0, open=lanes, doubtful=NO)
     with while_any(lambda: walk.open) as walking:
-        t, to, before = walk.t, walk.to, walk.normal.bending
+        t, before = walk.t, walk.normal.bending
+        to = where(t < via, minimum(walk.to, via), walk.to)
         p = step.wave_vector(ray, to, magnetoionic)
         after = _bending(own.across, p, medium.plasma(step.position(ray, to)).force)
         turn, chord = _turn(before, after), (to - t) * step.h
@@ -152,6 +155,12 @@ def _wanders(start: Complex, later: list[Complex]) -> tuple[Mask, Mask, Mask]:
     # Between two points, a bending that has dipped well below both ends may have gone round zero.
     dips = minimum(*sizes) < 0.3 * minimum(sizes[0], sizes[-1])
     return swings, (swings | dips) & (maximum(*sizes) > 0), minimum(*sizes) > 0
+
+
+def _weakest(inner: list[Complex]) -> Scalar:
+    """The inner point of a step that has the least bending. Two flips may lie close about it."""
+    early, middle, late = map(square, inner)
+    return where(middle < minimum(early, late), POINTS[2], where(early < late, *POINTS[1::2]))
 
 
 def _keeps_aside(nodes: tuple[Node, ...], parts: list[Complex], h: Scalar) -> Mask:
@@ -217,9 +226,11 @@ def follow_step(
         inner = zip(nodes[1:-1], forces[1:-1], strict=True)
         bendings = [_bending(own.across, node.p, force) for node, force in inner]
         swings, winding, lasts = _wanders(start.bending, [*bendings, last])
-        turn.winding = unsure & winding
+        turn.winding, turn.weakest = unsure & winding, _weakest(bendings)
         with if_any(walking := turn.winding & ~aside):
-            normal, doubtful = _walk(ray, step, own, medium, magnetoionic, walking, 1.0)
+            normal, doubtful = _walk(
+                ray, step, own, medium, magnetoionic, walking, turn.weakest, 1.0
+            )
             lateral = maximum(*(z.im**2 - _ROUNDING**2 * square(z) for z in parts)) > 0
             doubtful = doubtful | (swings & thin & lasts & lateral)
             turn.update(walking, normal=normal, miscounted=doubtful)
@@ -244,9 +255,8 @@ def angle_within_step(
     p = step.wave_vector(ray, t, magnetoionic)
     found = Locals(angle=follow(own.normal, own.across, p, force).angle)
     with if_any(winding := lanes & turn.winding):
-        found.update(
-            winding, angle=_walk(ray, step, own, medium, magnetoionic, winding, t)[0].angle
-        )
+        normal, _ = _walk(ray, step, own, medium, magnetoionic, winding, turn.weakest, t)
+        found.update(winding, angle=normal.angle)
     return found.angle
 
 

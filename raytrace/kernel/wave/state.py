@@ -52,6 +52,7 @@ class Turn(Record):
     normal = slot(NORMAL)
     absorption = slot()  # nepers, common to both modes
     winding = slot(NO)  # ν may go the longer way round
+    weakest = slot()  # the point of the step at which that is likeliest
     miscounted = slot(NO)
 
     def spin(self, lossy: bool) -> list[Vec]:
