@@ -42,7 +42,7 @@ def _with_counters(text, plans):
         if match := _OPERATION.search(line):
             count, kind = re.findall(r"<(\d+) x (double|float)>", line)[0]
             width = int(count) // (2 if kind == "float" else 1)
-            block.update({0: width, 1: width * bool(match[1] == "fmul" or match[3])})
+            block.update({0: width, 1: width * bool(match[1] == "fmul" or match[2])})
         if re.match(r"  (br|ret|switch) ", line):
             lines += [_adding(*pair) for pair in block.items()]
             block.clear()
