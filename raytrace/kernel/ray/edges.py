@@ -27,7 +27,7 @@ from ..status import Status
 from .magnetoionic import ModeNode
 from .state import Node, Ray, Step, magnetized, plasma_node
 
-_FIRST_STEP = 0.18  # of the longest
+_FIRST_STEP = 0.22  # of the longest
 _ROUNDING = 1e-15  # of p². A ray that grazes the ground within the plasma must get back into it
 _TRAPPED = 1 + 1e-6
 _MOST_ROUNDS = 5000  # the iteration is slow where a mode's ray would run almost level
