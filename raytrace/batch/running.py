@@ -198,9 +198,8 @@ class Run:
             for samples in results:
                 first, count = spans.popleft()
                 partial.write("samples", first, samples)
-                del (
-                    samples
-                )  # the next piece can then have the same memory, while it is in the cache
+                # The next piece can then have the same memory, while that is still in the cache.
+                del samples
                 progress.sampled += count
                 partial.save()
                 advance(count)

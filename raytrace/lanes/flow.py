@@ -26,7 +26,7 @@ class Variables:
 
 
 class Locals(Variables):
-    """Variables that a branch or a loop may change. Each keeps its first precision."""
+    """Variables that a branch or a loop may change."""
 
     def __init__(self, **initial: Any) -> None:
         cells = {name: map_leaves(lambda _: scratch(DOUBLES), x) for name, x in initial.items()}
@@ -38,7 +38,7 @@ class Locals(Variables):
         return load_rows(self.cells[name], self.examples[name])
 
     def __setattr__(self, name: str, value: Any) -> None:
-        store_rows(self.cells[name], value, self.examples[name])
+        store_rows(self.cells[name], value)
 
 
 @contextmanager

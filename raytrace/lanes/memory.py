@@ -7,7 +7,7 @@ from typing import Any
 from llvmlite import ir
 
 from .options import VANISHING, chosen
-from .real import DOUBLES, LONGS, SINGLES, Mask, Real, code, is_single, splat, vector
+from .real import DOUBLES, LONGS, Mask, Real, code, splat, vector
 from .trees import leaves, map_leaves
 
 INT = ir.IntType(32)
@@ -46,14 +46,10 @@ def rows_at(start: ir.Value, like: Any, first: int = 0) -> Any:
     return map_leaves(lambda _: offset(start, DOUBLES, next(rows)), like)
 
 
-def _kind(like: Any) -> ir.VectorType:
-    return SINGLES if is_single(like) else DOUBLES
-
-
 def _load_row(pointer: ir.Value, like: Any) -> Real | Mask | float:
     if like is VANISHING and chosen().flat:
         return 0.0
-    value = load(pointer, _kind(like))
+    value = load(pointer, DOUBLES)
     if isinstance(like, Mask):
         return Mask(code().icmp_signed("<", code().bitcast(value, LONGS), splat(LONGS, 0)))
     return Real(value)
@@ -66,7 +62,7 @@ def _store_row(pointer: ir.Value, x: Real | Mask | float, like: Any = 0.0) -> No
     if isinstance(x, Mask):
         value = code().bitcast(code().sext(x.value, LONGS), DOUBLES)
     else:
-        value = vector(x, _kind(like))
+        value = vector(x)
     code().store(value, pointer, align=8)
 
 
@@ -75,5 +71,5 @@ def load_rows(pointers: Any, like: Any) -> Any:
 
 
 def store_rows(pointers: Any, value: Any, *like: Any) -> None:
-    """They are stored as doubles, or at the precision of an example."""
+    """They are stored as doubles. An example shows which of them a `flat` stage leaves out."""
     map_leaves(_store_row, pointers, value, *like)
