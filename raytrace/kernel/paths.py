@@ -7,10 +7,21 @@ from functools import partial
 from typing import Any
 
 from ..lanes.stage import Callee, Stage
-from .medium import cells, plane, readings
+from .medium import cell_readings, cells, plane, readings
 from .medium.fields import Harmonics
 from .packet import stage
-from .ray import confining, edges, magnetoionic, moving, nystrom, planning, rk4, strata, vacuum
+from .ray import (
+    collocation,
+    confining,
+    edges,
+    magnetoionic,
+    moving,
+    nystrom,
+    planning,
+    rk4,
+    strata,
+    vacuum,
+)
 from .setup import Setup
 
 # The shares of the tolerance that one step's error estimate may use. The estimates are of lower
@@ -32,10 +43,21 @@ class Path:
         self.strata = None
         if setup.solver == "adaptive" and not setup.tilted and setup.plasma.strata:
             self.strata = setup.plasma.strata._replace(radius=setup.earth.radius)
+        self.stepper = self._stepper()
+        #: Compiles a stage that reads or writes the cell.
+        self.cell_stage = partial(stage, roughly=self.stepper == "collocation")
         #: The medium at any point, and as a step reads it.
         self.anywhere = self._anywhere()
         self.medium = self._in_cell() if self.grid else self.anywhere
         self.node_at = self._mode_node(self.medium)
+
+    def _stepper(self) -> str:
+        s = self.setup
+        if s.solver in ("rk4", "modes"):
+            return s.solver
+        if self.grid is s.plasma.model and s.roughly:  # that is, IRI with no disturbance
+            return "collocation"
+        return "strata" if self.strata else "nystrom"
 
     def _anywhere(self) -> readings.Medium:
         s, whole = self.setup, not self.alone
@@ -60,12 +82,12 @@ class Path:
             reading(s.collisions is not None and whole, readings.damping, s.earth, s.collisions),
         )
 
-    def _in_cell(self) -> readings.Medium:
+    def _in_cell(self, keep: bool = False) -> readings.Medium:
         s, anywhere = self.setup, self.anywhere
         models = s.earth, self.grid, getattr(s.plasma.model, "disturbances", ())
         return anywhere._replace(
-            plasma=stage(cells.plasma, *models, False, anywhere.plasma),
-            timed_plasma=stage(cells.plasma, *models, not self.alone, anywhere.timed_plasma),
+            plasma=self.cell_stage(cell_readings.plasma, *models, False, False, anywhere.plasma),
+            timed_plasma=self.cell_stage(cell_readings.plasma, *models, not self.alone, keep, anywhere.timed_plasma),
         )
 
     def _mode_node(self, medium: readings.Medium) -> Any:
@@ -79,7 +101,7 @@ class Path:
             return stage(planning.plan_freely)
         breaks = plasma.break_table()
         slack, share = (_MODE_SLACK, _MODE_MARGIN_SHARE) if self.by_mode else (_RAY_SLACK, 1.0)
-        take = self.grid and stage(cells.take, s.earth, self.grid, share, not self.alone)
+        take = self.grid and self.cell_stage(cells.take, s.earth, self.grid, share, not self.alone)
         return self.stage(planning.plan, breaks, plasma.seams, plasma.lattice, take, slack)
 
     def _attempt(self) -> Stage:
@@ -90,6 +112,9 @@ class Path:
             return self.stage(strata.attempt, self.strata, _RAY_SHARE)
         if self.by_mode:
             return stage(magnetoionic.attempt, self.node_at, _MODE_SHARE)
+        if self.stepper == "collocation":
+            models = s.earth, self.grid, not self.alone, self.anywhere.timed_plasma, _CELL_SHARE
+            return self.cell_stage(collocation.attempt, *models)
         order, share = s.order, _CELL_SHARE if self.grid else _RAY_SHARE
         if s.plasma.in_one_piece and not s.tilted:  # there the wave limits the steps
             order, share = 6, _SMOOTH_SHARE
@@ -111,14 +136,13 @@ class Path:
 
     def try_step(self, *limits: Stage) -> list[Stage]:
         """`limits` may shorten the step once it is planned."""
-        start = [stage(planning.start_in_cell, self.medium, self.node_at)] if self.grid else []
+        start = [stage(planning.start_in_cell, self._in_cell(self.stepper == "collocation"), self.node_at)] if self.grid else []
         confine = self.stage(confining.confine, self.setup.earth, self.setup.plasma.region)
         return [self._plan(), *limits, *start, self._attempt(), confine]
 
     def advance(self) -> Stage:
         s = self.setup
-        stepper = {"adaptive": "nystrom", "guide": "nystrom"}.get(s.solver, s.solver)
-        return self.stage(moving.advance, s.earth, "strata" if self.strata else stepper, s.tilted)
+        return self.stage(moving.advance, s.earth, self.stepper, s.tilted)
 
     def leave(self, *before: Stage) -> list[Stage]:
         return [stage(edges.leaving), *before, stage(edges.leave, self.setup.earth)]

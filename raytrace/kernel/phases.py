@@ -80,7 +80,7 @@ class Stages:
         if self.by_mode:
             found = [stage(survey.survey_mode, medium, path.node_at)]
         else:
-            traits = s.tilted, s.plasma.motion, self.lossy, bool(path.strata)
+            traits = s.tilted, s.plasma.motion, self.lossy, path.stepper
             found = [path.stage(survey.survey, medium, *traits)]
         if self.lossy and s.solver != "rk4":
             found.append(stage(steps.hold_to, stage(survey.collision_error)))

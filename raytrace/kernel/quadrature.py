@@ -16,6 +16,7 @@ _TO_POWERS = [[1.0, 0.0, 0.0, 0.0, 0.0], *np.linalg.inv(np.vander(POINTS, increa
 _TO_LEGENDRE = np.linalg.inv(np.polynomial.legendre.legvander(2 * np.array(POINTS) - 1, 4))
 _SLOPES = (np.vander(POINTS, 4, increasing=True) * np.arange(1, 5)) @ np.array(_TO_POWERS[1:])
 _RUNNING = (np.vander(POINTS, 6, increasing=True)[:, 1:] / np.arange(1, 6)) @ np.array(_TO_POWERS)
+_TWICE = (np.vander(POINTS, 7, increasing=True)[:, 2:] / (2, 6, 12, 20, 30)) @ np.array(_TO_POWERS)
 #: The integral of f g′ is Σ AREAS[j][k] f(tⱼ) g(tₖ).
 AREAS = np.round(np.array(_WEIGHTS)[:, None] * _SLOPES, 12).tolist()
 
@@ -44,6 +45,11 @@ def legendre(values: Sequence[Any], degree: int) -> Any:
 def running_integrals(values: Sequence[Any]) -> list[Any]:
     """Of that polynomial, from 0 to each point."""
     return [_apply(row, values) for row in _RUNNING[:-1]] + [integral(values)]
+
+
+def twice_integrated(values: Sequence[Any]) -> list[Any]:
+    """The running integrals of those."""
+    return [_apply(row, values) for row in _TWICE]
 
 
 def slopes(values: Sequence[Any]) -> list[Any]:

@@ -6,6 +6,7 @@ vector instruction instead. So Python's own `if` and `for` are settled while com
 choice that differs between lanes is written with `where`, `if_any` or `while_any`.
 """
 
+from .abreast import abreast, apart
 from .algebra import Complex, Jet, Scalar, Vec, combine, cross, dot, horner, plain, slope
 from .flow import Locals, if_any, repeat, while_any
 from .functions import (
@@ -31,7 +32,7 @@ from .functions import (
     where,
 )
 from .lookup import each_lane, prefetch, put, put_run, reduce_runs, take, take_run
-from .options import VANISHING
+from .options import SINGLE, VANISHING
 from .real import LANE, LANES, NO, YES, Mask, Real
 from .records import Record, Writes, slot, table
 from .singles import rough
@@ -39,8 +40,8 @@ from .stage import subroutine
 from .trees import KEEP
 
 __all__ = [
-    "KEEP", "LANE", "LANES", "NO", "VANISHING", "YES", "Complex", "Jet", "Locals", "Mask", "Real",
-    "Record", "Scalar", "Vec", "Writes", "atan2", "clip", "combine", "conj", "cross", "dot",
+    "KEEP", "LANE", "LANES", "NO", "SINGLE", "VANISHING", "YES", "Complex", "Jet", "Locals", "Mask", "Real",
+    "Record", "Scalar", "Vec", "Writes", "abreast", "apart", "atan2", "clip", "combine", "conj", "cross", "dot",
     "each_lane", "exp", "floor", "horner", "if_any", "log", "maximum", "minimum", "nearest", "norm",
     "plain", "prefetch", "put", "put_run", "real", "reduce_runs", "repeat", "rough", "rough_atan2",
     "rough_power", "rough_sincos", "sign", "sincos", "slope", "slot", "sqrt", "square",

@@ -98,7 +98,7 @@ def atan2(y: Real, x: Real) -> Real:
 def rough_power(x: Real, exponent: float) -> Real:
     """The bits of a float, read as an integer, are nearly its logarithm."""
     builder, kind = code(), x.value.type
-    logarithm = Real(builder.sitofp(builder.bitcast(vector(x, SINGLES), INTS), kind))
+    logarithm = Real(builder.sitofp(builder.bitcast(vector(x, SINGLES), INTS), SINGLES))
     # The exponent's bias is 127, and 0.045 centres the error of a straight line between powers.
     scaled = logarithm * exponent + (1 - exponent) * (127 - 0.045) * 2**23
     return Real(vector(Real(builder.bitcast(builder.fptosi(scaled.value, INTS), SINGLES)), kind))

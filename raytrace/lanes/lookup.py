@@ -17,14 +17,10 @@ from llvmlite import ir
 
 from .algebra import Scalar, map_parts
 from .memory import DOUBLE, INT, load, offset, prefetch_at, scratch
-from .real import DOUBLES, INTS, LANES, Mask, Real, code, vector
+from .real import DOUBLES, INTS, LANES, Mask, Real, code, shuffle, vector
 from .trees import map_leaves
 
 _QUAD = ir.VectorType(DOUBLE, 4)
-
-
-def shuffle(a: ir.Value, b: ir.Value, order: list[int]) -> ir.Value:
-    return code().shuffle_vector(a, b, ir.Constant(ir.VectorType(INT, len(order)), order))
 
 
 def _by_entry(quads: list[ir.Value]) -> list[Real]:

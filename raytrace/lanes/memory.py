@@ -6,8 +6,8 @@ from typing import Any
 
 from llvmlite import ir
 
-from .options import VANISHING, chosen
-from .real import DOUBLES, LONGS, Mask, Real, code, splat, vector
+from .options import SINGLE, VANISHING, chosen
+from .real import DOUBLES, LONGS, SINGLES, Mask, Real, code, splat, vector
 from .trees import leaves, map_leaves
 
 INT = ir.IntType(32)
@@ -21,7 +21,7 @@ def offset(pointer: ir.Value, kind: ir.Type, count: ir.Value | int) -> ir.Value:
 
 
 def load(pointer: ir.Value, kind: ir.Type) -> ir.Value:
-    return code().load(pointer, align=4 if kind == INT else 8, typ=kind)
+    return code().load(pointer, align=4 if kind in (INT, SINGLES.element) else 8, typ=kind)
 
 
 def prefetch_at(pointer: ir.Value) -> None:
@@ -46,10 +46,14 @@ def rows_at(start: ir.Value, like: Any, first: int = 0) -> Any:
     return map_leaves(lambda _: offset(start, DOUBLES, next(rows)), like)
 
 
+def _kind(like: Any) -> ir.VectorType:
+    return SINGLES if like is SINGLE and chosen().roughly else DOUBLES
+
+
 def _load_row(pointer: ir.Value, like: Any) -> Real | Mask | float:
     if like is VANISHING and chosen().flat:
         return 0.0
-    value = load(pointer, DOUBLES)
+    value = load(pointer, _kind(like))
     if isinstance(like, Mask):
         return Mask(code().icmp_signed("<", code().bitcast(value, LONGS), splat(LONGS, 0)))
     return Real(value)
@@ -62,7 +66,7 @@ def _store_row(pointer: ir.Value, x: Real | Mask | float, like: Any = 0.0) -> No
     if isinstance(x, Mask):
         value = code().bitcast(code().sext(x.value, LONGS), DOUBLES)
     else:
-        value = vector(x)
+        value = vector(x, _kind(like))
     code().store(value, pointer, align=8)
 
 
@@ -71,5 +75,5 @@ def load_rows(pointers: Any, like: Any) -> Any:
 
 
 def store_rows(pointers: Any, value: Any, *like: Any) -> None:
-    """They are stored as doubles. An example shows which of them a `flat` stage leaves out."""
+    """They are stored as doubles, but for those whose example is `VANISHING` or `SINGLE`."""
     map_leaves(_store_row, pointers, value, *like)

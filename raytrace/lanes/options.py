@@ -13,12 +13,14 @@ class Options(NamedTuple):
     flat: bool = False  # fields whose example is `VANISHING` are known to be zero
 
 
-class _Vanishing(float):
+class _Example(float):
     pass
 
 
 #: The example for a number that a `flat` stage need not load, nor do any arithmetic with.
-VANISHING: float = _Vanishing()
+VANISHING: float = _Example()
+#: The example for a field that a `roughly` stage keeps as a single. All its users must agree.
+SINGLE: float = _Example()
 _PLAIN = Options()
 _CHOSEN: ContextVar[Options] = ContextVar("options", default=_PLAIN)
 

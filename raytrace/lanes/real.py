@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from llvmlite import ir
@@ -48,24 +48,40 @@ def splat(kind: ir.VectorType, value: float) -> ir.Constant:
 
 
 def is_single(x: Any) -> bool:
-    return isinstance(x, Real) and x.value.type is SINGLES
+    return isinstance(x, Real) and x.value.type.element == SINGLES.element
+
+
+def shuffle(a: ir.Value, b: ir.Value, order: list[int]) -> ir.Value:
+    return code().shuffle_vector(a, b, ir.Constant(ir.VectorType(INTS.element, len(order)), order))
+
+
+def _repeated(value: ir.Value, count: int) -> ir.Value:
+    """A number that is to meet several that go `abreast`."""
+    own = value.type.count
+    return shuffle(value, value, [n % own for n in range(count)]) if own < count else value
 
 
 def vector(x: Real | float, kind: ir.VectorType = DOUBLES) -> ir.Value:
     """x at this precision. A constant that guards against zero stays above zero."""
+    single = kind.element == SINGLES.element
     if not isinstance(x, Real):
-        small = kind is SINGLES and 0 < x < _LEAST_SINGLE
-        return splat(kind, _LEAST_SINGLE if small else float(x))
-    if kind is (DOUBLES if is_single(x) else SINGLES):
-        return (code().fpext if kind is DOUBLES else code().fptrunc)(x.value, kind)
-    return x.value
+        return splat(kind, _LEAST_SINGLE if single and 0 < x < _LEAST_SINGLE else float(x))
+    value = x.value
+    if single != is_single(x):
+        change = code().fptrunc if single else code().fpext
+        value = change(value, ir.VectorType(kind.element, value.type.count))
+    return _repeated(value, kind.count)
 
 
-def alike(*numbers: Real | float) -> list[ir.Value]:
-    """Numbers at the greatest precision that any of them has. A constant has none."""
-    kinds = [x.value.type for x in numbers if isinstance(x, Real)]
-    kind = next((kind for kind in kinds if kind is not SINGLES), kinds[0] if kinds else DOUBLES)
+def alike(*numbers: Real | float, count: int = 0) -> list[ir.Value]:
+    """Numbers at the greatest precision and width that any of them has. A constant has none."""
+    reals = [x for x in numbers if isinstance(x, Real)]
+    element = (SINGLES if reals and all(map(is_single, reals)) else DOUBLES).element
+    kind = _kind(element, max([count, *(x.value.type.count for x in reals)]))
     return [vector(x, kind) for x in numbers]
+
+
+_kind = cache(ir.VectorType)
 
 
 def intrinsic(name: str, *arguments: ir.Value) -> Real:
@@ -85,14 +101,18 @@ class Mask:
     def __init__(self, value: ir.Value | bool) -> None:
         self.value = splat(BITS, value) if isinstance(value, bool) else value
 
+    def _beside(self, other: Mask) -> list[ir.Value]:
+        count = max(self.value.type.count, other.value.type.count)
+        return [_repeated(mask.value, count) for mask in (self, other)]
+
     def __and__(self, other: Mask) -> Mask:
-        return Mask(code().and_(self.value, other.value))
+        return Mask(code().and_(*self._beside(other)))
 
     def __or__(self, other: Mask) -> Mask:
-        return Mask(code().or_(self.value, other.value))
+        return Mask(code().or_(*self._beside(other)))
 
     def __xor__(self, other: Mask) -> Mask:
-        return Mask(code().xor(self.value, other.value))
+        return Mask(code().xor(*self._beside(other)))
 
     def __invert__(self) -> Mask:
         return self ^ YES
@@ -112,7 +132,8 @@ NO, YES = Mask(False), Mask(True)
 
 
 def select(mask: Mask, yes: Real | float, no: Real | float) -> Real:
-    return Real(code().select(mask.value, *alike(yes, no)))
+    values = alike(yes, no, count=mask.value.type.count)
+    return Real(code().select(_repeated(mask.value, values[0].type.count), *values))
 
 
 class Arithmetic:

@@ -9,18 +9,18 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 
-from .lookup import Lookup, shuffle, spread
-from .memory import offset
+from .algebra import Jet, map_parts
+from .lookup import Lookup, spread
+from .memory import load, offset
 from .options import chosen
-from .real import DOUBLES, LANES, SINGLES, Real, code, is_single, vector
+from .real import SINGLES, Real, is_single, vector
 from .trees import map_leaves
-
-_PAIR = ir.VectorType(SINGLES.element, 2 * LANES)
 
 
 def _single(x: Any) -> Any:
+    if isinstance(x, Jet):
+        return map_parts(_single, x)
     return Real(vector(x, SINGLES)) if isinstance(x, Real) and not is_single(x) else x
 
 
@@ -31,16 +31,8 @@ def rough(tree: Any) -> Any:
     return map_leaves(_single, tree) if chosen().roughly else tree
 
 
-def paired(first: Real, second: Real) -> Real:
-    """Two singles in the room of a double. Pairs can only be added and multiplied."""
-    halves = (vector(x, SINGLES) for x in (first, second))
-    return Real(shuffle(next(halves), next(halves), list(range(2 * LANES))))
-
-
-def parted(pair: Real, which: int) -> Real:
-    """The first or the second number of a pair."""
-    half = shuffle(pair.value, pair.value, [which * LANES + lane for lane in range(LANES)])
-    return Real(code().fpext(half, DOUBLES))
+def always_rough(tree: Any) -> Any:
+    return map_leaves(_single, tree)
 
 
 def packed(values: np.ndarray) -> np.ndarray:
@@ -49,6 +41,5 @@ def packed(values: np.ndarray) -> np.ndarray:
 
 
 def single(table: Lookup, index: int) -> Real:
-    """An entry of such a table, as a pair."""
-    value = code().load(offset(table.pointer, _PAIR.element, index), align=4, typ=_PAIR.element)
-    return Real(spread(value, _PAIR))
+    """An entry of such a table, in every lane."""
+    return Real(spread(load(offset(table.pointer, SINGLES.element, index), SINGLES.element), SINGLES))

@@ -19,7 +19,7 @@ import numpy as np
 from ..cache import cached
 from ..errors import InputError
 from ..kernel.medium.grids import StretchedGrid
-from ..kernel.medium.splines import EvenAxis, Surface, Volume
+from ..kernel.medium.splines import EvenAxis, Storeys, Surface, UnevenAxis
 from ..spec.ionospheres import Iri
 from ..stopping import stop_if_asked
 from . import iri
@@ -86,14 +86,14 @@ class Atlas:
     def __init__(self, model: Iri, time: datetime, scale: iri.Scaling) -> None:
         self._key = model, time, scale
         self._lock, self._built = threading.Lock(), set[tuple[int, int]]()
-        axis = levels(model.top_km)
-        count = len(axis.x) + 2
+        axis, storeys = levels(model.top_km).for_kernel, len(levels(model.top_km).x) - 1
+        assert isinstance(axis, UnevenAxis)
         # Each has the values and then their rates. NaN in the first marks what is not built.
         self._scale = np.full((2, _COLUMNS, _ROWS), np.nan)
-        self._plasma = np.zeros((2, _COLUMNS, _ROWS, count))
+        self._plasma = np.zeros((2, _COLUMNS, storeys, _ROWS, 4))
         scales = [Surface(_LON, _LAT, _ROWS, part) for part in self._scale]
         plasmas = [
-            Volume(_LON, _LAT, axis.for_kernel, _ROWS * count, count, part) for part in self._plasma
+            Storeys(_LON, _LAT, axis, part[0].size, 4 * _ROWS, part) for part in self._plasma
         ]
         self.model = StretchedGrid(iri.E_PEAK_KM, scales[0], plasmas[0], scales[1], plasmas[1])
 
@@ -139,7 +139,8 @@ class Atlas:
         found = np.moveaxis(stored.reshape(len(columns), len(rows), 2, -1), 2, 0)
         place = slice(columns.start, columns.stop), slice(rows.start, rows.stop)
         # The scale goes in last, since another thread's rays take it as the sign of a whole tile.
-        self._plasma[:, *place] = found[..., 1:]
+        cubics = levels(model.top_km).cubics(found[..., 1:])
+        self._plasma[:, place[0], :, place[1]] = np.swapaxes(cubics, 2, 3)
         self._scale[1, *place] = found[1, ..., 0]
         self._scale[0, *place] = found[0, ..., 0]
 

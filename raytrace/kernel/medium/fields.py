@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
-from ...lanes import Complex, Scalar, Vec, dot, norm, singles, sqrt
+from ...lanes import Complex, Scalar, Vec, abreast, apart, dot, norm, singles, sqrt
 
 # Degrees of the harmonics of a component, which are one more than those of the potential.
 _DIPOLE, _LAST_STRONG = 2, 4
@@ -74,11 +74,7 @@ class Harmonics(NamedTuple):
 
         The higher degrees are small, so they are summed at single precision.
         """
-        both = [r * (self.radius / dot(r, r)) for r in points]
+        u = (r := abreast(points)) * (self.radius / dot(r, r))
         degrees, weight = range(_LAST_STRONG + 1, self.degree + 1), self.rough_weights
-        pair = Vec(*map(singles.paired, *both))
-        weak = _harmonics(pair, degrees, self.degree, partial(singles.single, weight))
-        return tuple(
-            (self._sum(u, _LAST_STRONG) + weak.map(partial(singles.parted, which=n))) * norm(u)
-            for n, u in enumerate(both)
-        )
+        weak = _harmonics(singles.always_rough(u), degrees, self.degree, partial(singles.single, weight))
+        return tuple(apart((self._sum(u, _LAST_STRONG) + weak) * norm(u)))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ...lanes import Jet, Scalar, Vec, atan2, floor, plain
 from .place import Place
-from .splines import EvenAxis, Surface, Volume
+from .splines import Storeys, Surface, Volume
 
 
 class Grid(NamedTuple):
@@ -45,14 +45,13 @@ class StretchedGrid(NamedTuple):
 
     pivot: Scalar
     scale: Surface  # on the height above the pivot, which makes the layers level
-    plasma: Volume
+    plasma: Storeys
     scale_rate: Surface  # ∂/∂t of the scale, and of f_p on a level
-    plasma_rate: Volume
+    plasma_rate: Storeys
 
     @property
     def per_cell(self) -> Scalar:
         """The cells in a radian, of longitude and of latitude alike."""
-        assert isinstance(self.plasma.x, EvenAxis)
         return self.plasma.x.per_cell
 
     def level(self, height: Scalar, scale: Scalar) -> Scalar:

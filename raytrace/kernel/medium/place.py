@@ -7,8 +7,9 @@ follows by the chain rule, through just the coordinates that the model used.
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
-from ...lanes import Complex, Jet, Mask, Scalar, Vec, conj, dot, horner, sincos, slope, sqrt
+from ...lanes import Complex, Jet, Mask, Scalar, Vec, conj, dot, horner, rough, sincos, slope, sqrt
 from . import earth as figure
 from .earth import Earth
 
@@ -31,7 +32,8 @@ class Place:
         (north, level), (y, x) = sincos(lat_deg / figure.DEGREES), sincos(lon_deg / figure.DEGREES)
         return cls(earth, figure.position(earth, Vec(level * x, level * y, north), height_km))
 
-    def _coordinate(self, value: Scalar, gradient: Vec) -> Jet:
+    def coordinate(self, value: Scalar, gradient: Vec) -> Jet:
+        """Any quantity whose gradient is known."""
         name = str(len(self._gradients))
         self._gradients[name] = gradient
         return Jet(value, {name: 1.0})
@@ -39,21 +41,21 @@ class Place:
     @cached_property
     def height(self) -> Jet:
         """In km."""
-        return self._coordinate(self._height, self.up)
+        return self.coordinate(self._height, self.up)
 
     @cached_property
     def latitude(self) -> Jet:
         """In radians."""
         north, _ = figure.compass(self.up)
         radius = self._earth.meridian_radius(self.up) + self._height
-        return self._coordinate(figure.latitude(self.up), north / radius)
+        return self.coordinate(figure.latitude(self.up), north / radius)
 
     @cached_property
     def longitude(self) -> Jet:
         """In radians, from −π to π."""
         x, y, _ = self.r
         eastward = Vec(-y, x, 0.0) / (x * x + y * y + 1e-12)
-        return self._coordinate(figure.longitude(self.up), eastward)
+        return self.coordinate(figure.longitude(self.up), eastward)
 
     @cached_property
     def _per_axial(self) -> Scalar:
@@ -71,24 +73,25 @@ class Place:
         up = self.up
         return Complex(up.x * self.meridian.re + up.y * self.meridian.im, up.z)
 
-    def offsets(self, meridian: Complex, parallel: Complex, scale: Scalar) -> tuple[Jet, Jet, Mask]:
-        """The longitude and latitude from another place's, in radians times a scale.
+    def offsets(self, meridian: Complex, parallel: Complex, scale: Scalar) -> tuple[Any, Any, Mask]:
+        """The longitude and latitude from another place's, and their gradients.
 
-        They hold only within a few degrees. The mask is false where they might mislead.
+        They are `rough`, in radians times a scale, and hold only within a few degrees. The mask is
+        false where they might mislead.
         """
         turns = self.meridian * conj(meridian), self.parallel * conj(parallel)
-        east, north = (z.im * scale * horner(_ARCSINE, z.im * z.im) for z in turns)
-        (x, y), (level, z) = self.meridian, self.parallel
-        radius = self._earth.meridian_radius(self.up) + self._height
+        scale, *sines = rough([scale, turns[0].im, turns[1].im])
+        (x, y), (level, z), per_axial = rough((self.meridian, self.parallel, self._per_axial))
+        radius = rough(self._earth.meridian_radius(self.up) + self._height)
         return (
-            self._coordinate(east, Vec(-y, x, 0.0) * (self._per_axial * scale)),
-            self._coordinate(north, Vec(-z * x, -z * y, level) * (scale / radius)),
-            (turns[0].re > 0.5) & (self._per_axial < 1 / _AXIS_KM),
+            [sine * scale * horner(_ARCSINE, sine * sine) for sine in sines],
+            (Vec(-y, x, 0.0) * (per_axial * scale), Vec(-z * x, -z * y, level) * (scale / radius)),
+            (turns[0].re > 0.5) & (per_axial < 1 / _AXIS_KM),
         )
 
     def along(self, axis: Vec) -> Jet:
         """The Earth-centred coordinate on a unit axis, in km."""
-        return self._coordinate(dot(self.r, axis), axis)
+        return self.coordinate(dot(self.r, axis), axis)
 
     def gradient(self, quantity: Scalar) -> Vec:
         terms = (gradient * slope(quantity, name) for name, gradient in self._gradients.items())

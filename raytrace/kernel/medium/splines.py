@@ -14,10 +14,14 @@ from ...lanes import (
     plain,
     reduce_runs,
     repeat,
+    rough,
     take,
     take_run,
     where,
 )
+
+#: The first of the four B-splines that reach a point, and their values there.
+Basis = tuple[Scalar, list[Scalar]]
 
 
 class Bins(NamedTuple):
@@ -70,8 +74,7 @@ class EvenAxis(NamedTuple):
         cell = floor(clip(plain(scaled), 0.0, self.last_cell))
         return cell, scaled - cell
 
-    def basis(self, x: Scalar) -> tuple[Scalar, list[Scalar]]:
-        """That first B-spline, and the values of the four."""
+    def basis(self, x: Scalar) -> Basis:
         cell, t = self.cell(x)
         return cell, even_basis(t)
 
@@ -84,31 +87,23 @@ def even_basis(t: Scalar) -> list[Scalar]:
     return [outer[0], inner[1], inner[0], outer[1]]
 
 
-def _even_cubic(weights: Sequence[Scalar]) -> tuple[Scalar, ...]:
-    """The sum of four evenly spaced B-splines, in powers of the share of their cell."""
-    a, b, c, d = weights
+def _even_cubic(weights: Sequence[Scalar], less: Scalar) -> tuple[Scalar, ...]:
+    """Four even B-splines' sum less a constant, in `rough` powers of the share of their cell."""
+    a, b, c, d = (rough(weight - less) for weight in weights)
     bend, later = (a + c) * 0.5 - b, (b + d) * 0.5 - c
     return b + bend * (1 / 3), (c - a) * 0.5, bend, (later - bend) * (1 / 3)
 
 
-def _uneven_cubic(row: Sequence[Scalar], weights: Sequence[Scalar]) -> tuple[Scalar, ...]:
-    """The same in a cell of an `UnevenAxis`, in powers of the distance from its start."""
-    changes = [weight - weights[3] for weight in weights[:3]]
-    first, *rest = (combine(changes, row[4 + power :: 4]) for power in range(4))
-    return first + weights[3], *rest
-
-
 class UnevenAxis(NamedTuple):
     bins: Bins
-    cells: (
-        Any  # rows of 16: the cell's start, end and width, a blank, and three B-splines as cubics
-    )
+    #: Rows of 16: the cell's start, end and width, a blank, and three B-splines as cubics.
+    cells: Any
 
     def knots_around(self, x: Scalar) -> tuple[Scalar, Scalar]:
         row = self.bins.row(self.cells, 16, x)[1]
         return row[0], row[1]
 
-    def basis(self, x: Scalar) -> tuple[Scalar, list[Scalar]]:
+    def basis(self, x: Scalar) -> Basis:
         cell, row = self.bins.row(self.cells, 16, plain(x))
         values = [horner(row[first : first + 4], x - row[0]) for first in (4, 8, 12)]
         return cell, [*values, 1 - sum(values)]
@@ -118,15 +113,8 @@ class Storey(NamedTuple):
     """One cell of an `UnevenAxis`."""
 
     number: Scalar
-    row: tuple[Scalar, ...]
-
-    @property
-    def floor(self) -> Scalar:
-        return self.row[0]
-
-    @property
-    def depth(self) -> Scalar:
-        return self.row[2]
+    floor: Scalar
+    depth: Scalar
 
 
 class Surface(NamedTuple):
@@ -138,20 +126,34 @@ class Surface(NamedTuple):
     coefficients: Any
 
     def at(self, x: Scalar, y: Scalar) -> Scalar:
-        (i, in_x), (j, in_y) = self.x.basis(x), self.y.basis(y)
+        return self.value(self.x.basis(x), self.y.basis(y))
+
+    def value(self, x: Basis, y: Basis) -> Scalar:
+        (i, in_x), (j, in_y) = x, y
 
         def across(run_at: Callable[[int], Scalar], in_x: Any) -> Scalar:
             return combine(in_x, (run_at(a * self.x_stride) for a in range(4)))
 
         return combine(in_y, reduce_runs(self.coefficients, i * self.x_stride + j, across, in_x))
 
-    def piece(self, x: Scalar, y: Scalar) -> tuple[tuple[Scalar, Scalar], Any]:
-        """On even axes: a point as shares of its cell, and a cubic in y for each B-spline in x."""
-        assert isinstance(self.x, EvenAxis) and isinstance(self.y, EvenAxis)
-        (i, x), (j, y) = self.x.cell(x), self.y.cell(y)
-        corner = i * self.x_stride + j
-        runs = [take_run(self.coefficients, corner, 4, a * self.x_stride) for a in range(4)]
-        return (x, y), tuple(map(_even_cubic, runs))
+    def piece(self, i: Scalar, j: Scalar) -> tuple[Scalar, Any]:
+        """On even axes: a cell, as a usual value and the rest.
+
+        For each B-spline in x, the rest is a `rough` cubic in y.
+        """
+        first = i * self.x_stride + j
+        runs = [take_run(self.coefficients, first, 4, a * self.x_stride) for a in range(4)]
+        return runs[1][1], tuple(_even_cubic(run, runs[1][1]) for run in runs)
+
+
+def _blended(table: Any, corner: Scalar, strides: tuple[int, int], in_x: Any, in_y: Any) -> Any:
+    """A run of four entries, summed over four by four columns with the weights of B-splines."""
+
+    def across(run_at: Callable[[int], Scalar], in_x: Any, in_y: Any) -> Scalar:
+        rows = ((run_at(a * strides[0] + b * strides[1]) for b in range(4)) for a in range(4))
+        return combine(in_x, (combine(in_y, row) for row in rows))
+
+    return reduce_runs(table, corner, across, in_x, in_y)
 
 
 class Volume(NamedTuple):
@@ -164,43 +166,44 @@ class Volume(NamedTuple):
     y_stride: int
     coefficients: Any
 
-    def _weights(self, x: Scalar, y: Scalar, k: Scalar) -> list[Scalar]:
-        """Those of four B-splines in z from number k on, in the column at x and y."""
-        (i, in_x), (j, in_y) = self.x.basis(x), self.y.basis(y)
-        corner = i * self.x_stride + j * self.y_stride + k
-
-        def across(run_at: Callable[[int], Scalar], in_x: Any, in_y: Any) -> Scalar:
-            rows = (
-                (run_at(a * self.x_stride + b * self.y_stride) for b in range(4)) for a in range(4)
-            )
-            return combine(in_x, (combine(in_y, row) for row in rows))
-
-        return reduce_runs(self.coefficients, corner, across, in_x, in_y)
-
     def at(self, x: Scalar, y: Scalar, z: Scalar) -> Scalar:
-        k, in_z = self.z.basis(z)
-        return combine(in_z, self._weights(x, y, k))
+        (i, in_x), (j, in_y), (k, in_z) = self.x.basis(x), self.y.basis(y), self.z.basis(z)
+        corner, strides = i * self.x_stride + j * self.y_stride + k, (self.x_stride, self.y_stride)
+        return combine(in_z, _blended(self.coefficients, corner, strides, in_x, in_y))
+
+
+class Storeys(NamedTuple):
+    """A `Volume` whose columns are kept as a cubic for each storey, so that a cell is soon read."""
+
+    x: EvenAxis
+    y: EvenAxis
+    z: UnevenAxis
+    x_stride: int
+    z_stride: int
+    cubics: Any  # over x × storey × y × the powers of the distance from the storey's floor
 
     def storey(self, z: Scalar) -> Storey:
-        assert isinstance(self.z, UnevenAxis)
-        return Storey(*self.z.bins.row(self.z.cells, 16, z))
+        number, (floor, _, depth, *_) = self.z.bins.row(self.z.cells, 16, z)
+        return Storey(number, floor, depth)
 
-    def column(self, x: Scalar, y: Scalar, storey: Storey) -> tuple[Scalar, ...]:
-        """The cubic in the distance from the storey's floor, straight up through a place."""
-        return _uneven_cubic(storey.row, self._weights(x, y, storey.number))
+    def _corner(self, i: Scalar, j: Scalar, storey: Storey) -> Scalar:
+        return i * self.x_stride + storey.number * self.z_stride + j * 4
 
-    def piece(self, x: Scalar, y: Scalar, storey: Storey) -> Iterator[Any]:
-        """The cell at a place, as a polynomial for each B-spline in x.
+    def column(self, x: Basis, y: Basis, storey: Storey) -> list[Scalar]:
+        """The storey's cubic, straight up through a place."""
+        (i, in_x), (j, in_y) = x, y
+        return _blended(self.cubics, self._corner(i, j, storey), (self.x_stride, 4), in_x, in_y)
 
-        Those are over the powers of the distance from the floor, and then of y as in a `Surface`.
+    def at(self, x: Scalar, y: Scalar, z: Scalar) -> Scalar:
+        storey = self.storey(plain(z))
+        return horner(self.column(self.x.basis(x), self.y.basis(y), storey), z - storey.floor)
+
+    def piece(self, i: Scalar, j: Scalar, storey: Storey) -> tuple[Any, Iterator[Any]]:
+        """A cell, as a usual cubic in z and the rest.
+
+        For each B-spline in x and each power of z, the rest is a `rough` cubic in y.
         """
-        assert isinstance(self.x, EvenAxis) and isinstance(self.y, EvenAxis)
-        k, row = storey
-        corner = self.x.cell(x)[0] * self.x_stride + self.y.cell(y)[0] * self.y_stride + k
-
-        def cubic(a: int, b: int) -> tuple[Scalar, ...]:
-            shift = a * self.x_stride + b * self.y_stride
-            return _uneven_cubic(row, take_run(self.coefficients, corner, 4, shift))
-
-        lines = (zip(*(cubic(a, b) for b in range(4)), strict=True) for a in range(4))
-        return (tuple(map(_even_cubic, line)) for line in lines)
+        corner = self._corner(i, j, storey)
+        usual = take_run(self.cubics, corner, 4, self.x_stride + 4)
+        runs = (take_run(self.cubics, corner, 16, a * self.x_stride) for a in range(4))
+        return usual, (tuple(_even_cubic(run[k::4], usual[k]) for k in range(4)) for run in runs)

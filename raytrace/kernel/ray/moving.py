@@ -143,7 +143,7 @@ def advance(
     if tilted and stepper != "rk4":
         ray.update(lanes, momentum=where(step.cut, cross(end.r, end.p), step.end_momentum))
     height, up = earth.locate(end.r)
-    if stepper == "nystrom":
+    if stepper in ("nystrom", "collocation"):
         end = project(end, ray.momentum, where(step.cut, 0.0, 1.0))
         height = height + dot(end.r - step.end.r, up)
     ray.update(lanes, apex=maximum(step.apex, ray.apex), hop_apex=maximum(step.apex, ray.hop_apex))

@@ -15,19 +15,19 @@ _GRAZING, _LEAST_STEADINESS = 0.06, 0.1
 _ROUNDING = 2e-14  # of p² + X, and of a position as a share of its radius
 
 
-def _drift(start: Node, end: Node) -> Scalar:
-    """The error in km that a change of p² + X shows.
+def drift(start: Node, end: Node, blur: float = 0.0) -> Scalar:
+    """The error in km that a change of p² + X shows, where a share `blur` of X is in doubt.
 
     The pair's own estimate gives the step's end no weight, so it cannot see a layer that begins
     late in the step. This can.
     """
     force = norm(end.force)
     change = abs(dot(end.p - start.p, end.p + start.p) + (end.X - start.X))
-    rounding = _ROUNDING * (1 + force * norm(end.r))
+    rounding = _ROUNDING * (1 + force * norm(end.r)) + blur * (start.X + end.X)
     return _DRIFT_WEIGHT * LEVER * (change - rounding) / (norm(end.p) + LEVER * force + 1e-9)
 
 
-def _steadiness(ray: Ray) -> Scalar:
+def steadiness(ray: Ray) -> Scalar:
     """A ray that neither climbs nor turns is grazing a peak, and magnifies any error."""
     climb, lift = ray.rise()
     return clip((climb**2 + (LEVER * lift) ** 2) * _GRAZING**-2, _LEAST_STEADINESS, 1.0)
@@ -62,8 +62,8 @@ def attempt(
         step.end_momentum = ray.momentum + combine(pair.for_p, torques) * h
 
     r_error, p_error = (combine(weights, forces) * h for weights in pair.errors)
-    error = maximum(_drift(start, end), in_km(r_error * h, p_error))
-    judge(step, run, ray, error, share * _steadiness(ray) * cell.trust, order - 1)
+    error = maximum(drift(start, end), in_km(r_error * h, p_error))
+    judge(step, run, ray, error, share * steadiness(ray) * cell.trust, order - 1)
 
 
 def project(node: Node, momentum: Vec, movable: Scalar) -> Node:

@@ -35,8 +35,8 @@ from ..run import Run
 from ..status import Status
 from .magnetoionic import ModeNode
 from .moving import plasma_bounds
-from .nystrom import project
-from .state import UNCHANGED, Ray, Step
+from .state import UNCHANGED, Node, Ray, Step
+from .steps import LEVER, MOST_REPAIR
 
 _MOST_STEPS = 200_000  # a ray that needs more has failed
 _SHORTEST_KM = 1e-13  # so has one whose steps shrink to this
@@ -142,14 +142,21 @@ def plan(
     return ray.inside
 
 
+def _reclimbed(node: Node, up: Vec) -> Vec:
+    """p with the climb for which p² = 1 − X."""
+    climb = dot(node.p, up)
+    sideways2 = square(node.force) - dot(node.force, up) ** 2
+    repair = 0.5 * (square(node.p) + node.X - 1) / (climb * climb + LEVER**2 * sideways2 + 1e-9)
+    return node.p - up * where((abs(climb) > _TURNING) & (abs(repair) < MOST_REPAIR), repair * climb, 0.0)
+
+
 def start_in_cell(ray: Writes[Ray], medium: Medium, node_at: ModeNode | None) -> None:
     """Read the start of the step afresh, from the cell that has just been taken up."""
     here = ray.here
     # Where the last cell's polynomials were a little out, so is the ray's p.
     if node_at is None:
         X, force, shift = medium.timed_plasma(here.r)
-        p = project(here._replace(X=X, force=force), ray.momentum, 0.0).p
-        p = where(abs(dot(here.p, ray.up)) > _TURNING, p, here.p)
+        p = _reclimbed(here._replace(X=X, force=force), ray.up)
         ray.update(
             ray.inside, here=UNCHANGED._replace(p=p, velocity=p, X=X, force=force, shift=shift)
         )

@@ -30,7 +30,7 @@ _MOST_GROWTH, _MOST_SHRINKING = 4.0, 0.1
 _SHORTENED = 0.3  # a step of less than this share of the wanted one says little about that one
 _SLIGHT = 0.01  # an error of less than this share of its allowance does not limit the next step
 _NO_LENGTH = 1e-3  # in tolerances: a step so short always passes, as a vertical ray must turn back
-_MOST_REPAIR = 0.1  # a repair that would change p by more than this share is not made
+MOST_REPAIR = 0.1  # a repair that would change p by more than this share is not made
 
 
 def smooth_path(
@@ -120,7 +120,7 @@ def restored(node: Node, momentum: Vec, excess: Scalar, movable: Scalar) -> tupl
     lift = dot(node.velocity, level) * per_radius + force_r
     sideways2 = dot(node.force, node.force) - force_r * force_r
     step = excess / (climb * climb + LEVER**2 * (movable * lift * lift + sideways2) + 1e-9)
-    step = where(abs(step) < _MOST_REPAIR, step, 0.0)
+    step = where(abs(step) < MOST_REPAIR, step, 0.0)
     rise = step * movable * LEVER**2 * lift
     p = level * (1 - rise * per_radius) + outward * (p_r - step * climb)
     return node.r + outward * rise, p, outward * rise

@@ -47,7 +47,7 @@ def _gyro(run: Run, carrier: Carrier, ray: Ray, step: Step, medium: Medium) -> l
     middle, end = medium.gyros(step.position(ray, 0.5), step.end.r)
     quarters = Locals(Y=tuple(_parabola(ray.here.Y, middle, end, t) for t in _QUARTERS))
     # The error grows as the cube of the step, times the phase between the modes over it.
-    X = maximum(ray.here.X, step.end.X, 1 - square(step.velocity(0.5)))
+    X = maximum(ray.here.X, step.end.X, step.inner[1].X)
     rate2 = (carrier.k0 * X) ** 2 * square(end) + _SLOWEST_RATE**2
     long = (step.h / run.short_step) ** 8 * rate2 > _FAST_RATE**2
     with if_any(long := step.good & long):
@@ -72,6 +72,21 @@ def _lacking(ray: Ray, step: Step, inner: list[Vec]) -> Scalar:
     return where((step.mean_p2 > 0) & ~step.cut, lacking, 0.0)
 
 
+def _inner(
+    ray: Ray, step: Step, medium: Medium, tilted: bool, motion: Motion, in_strata: bool
+) -> tuple[Node, ...]:
+    """p and the plasma at the inner points, from the ray's path."""
+    start, rates, nodes = ray.here, rate_polynomial(step.path), []
+    inner = [horner(rates, t) for t in POINTS[1:-1]]
+    excess = _lacking(ray, step, inner) if in_strata else 0.0
+    for t, p in zip(POINTS[1:-1], inner, strict=True):
+        X = start.X - dot(p - start.p, p + start.p) + excess
+        force = horner(derivative(rates), t) / (step.h + 1e-100) if tilted else KEEP
+        shift = _shift(ray, step, medium, motion, t, X)
+        nodes.append(UNCHANGED._replace(p=p, X=X, force=force, shift=shift))
+    return tuple(nodes)
+
+
 def survey_end(step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode | None) -> None:
     """A step that was cut short has a new end."""
     with if_any(step.cut):
@@ -88,24 +103,23 @@ def survey(
     tilted: bool,
     motion: Motion,
     lossy: bool,
-    in_strata: bool,
+    stepper: str,
 ) -> None:
     def damping(r: Vec, X: Scalar) -> Scalar:
         return medium.damping(r, X) if lossy else KEEP
 
     survey_end(step, ray, medium, None)
+    if stepper == "collocation":
+        with if_any(lanes := step.good & step.cut):
+            step.update(lanes, inner=_inner(ray, step, medium, tilted, motion, False))
+    else:
+        step.inner = _inner(ray, step, medium, tilted, motion, stepper == "strata")
     *gyros, last = _gyro(run, carrier, ray, step, medium)
     step.end = UNCHANGED._replace(Y=last, Z=damping(step.end.r, step.end.X))
-
-    start, rates, nodes = ray.here, rate_polynomial(step.path), []
-    inner = [horner(rates, t) for t in POINTS[1:-1]]
-    excess = _lacking(ray, step, inner) if in_strata else 0.0
-    for t, p, Y in zip(POINTS[1:-1], inner, gyros, strict=True):
-        X = start.X - dot(p - start.p, p + start.p) + excess
-        force = horner(derivative(rates), t) / (step.h + 1e-100) if tilted else KEEP
-        shift, Z = _shift(ray, step, medium, motion, t, X), damping(step.position(ray, t), X)
-        nodes.append(UNCHANGED._replace(p=p, X=X, force=force, shift=shift, Y=Y, Z=Z))
-    step.inner = tuple(nodes)
+    step.inner = tuple(
+        UNCHANGED._replace(Y=Y, Z=damping(step.position(ray, t), node.X))
+        for t, node, Y in zip(POINTS[1:-1], step.inner, gyros, strict=True)
+    )
 
 
 def survey_mode(step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode) -> None:
