@@ -13,8 +13,7 @@ import logging
 import os
 import shutil
 import sys
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import closing, contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -154,10 +153,12 @@ class Run:
             partial.save()
             self._report(tables)
 
-    def _stored_rays(self, partial: PartialFile, first: int) -> Iterator[Rows]:
+    def _stored_rays(
+        self, partial: PartialFile, first: int, columns: Container[str] | None = None
+    ) -> Iterator[Rows]:
         total = partial.progress.rows["rays"]
         for start in range(first, total, ROWS_AT_ONCE):
-            yield partial.read("rays", start, min(ROWS_AT_ONCE, total - start))
+            yield partial.read("rays", start, min(ROWS_AT_ONCE, total - start), columns)
 
     def _write_in_place(self, partial: PartialFile, ray_count: int) -> None:
         """When the number of rays is known, their rows go straight to their places."""
@@ -180,26 +181,24 @@ class Run:
         spool.unload(self.job.attributes)
 
     def _second_pass(self, partial: PartialFile) -> None:
-        progress, spans = partial.progress, deque[tuple[int, int]]()
+        job, progress = self.job, partial.progress
 
         def pieces() -> Iterator[Rows]:
-            for rays in self._stored_rays(partial, progress.sampled):
+            for rays in self._stored_rays(partial, progress.sampled, job.sampled_from):
                 bins = (rays["sample_start"] + rays["sample_count"]) // _SAMPLES_AT_ONCE
                 cuts = [0, *(np.flatnonzero(np.diff(bins)) + 1).tolist(), len(bins)]
-                for start, stop in pairwise(cuts):
-                    spans.append((int(rays["sample_start"][start]), stop - start))
-                    yield taken(rays, slice(start, stop))
+                yield from (taken(rays, slice(*span)) for span in pairwise(cuts))
+
+        def write(rays: Rows, samples: Rows) -> int:
+            partial.write("samples", int(rays["sample_start"][0]), samples)
+            return row_count(rays)
 
         workers = self.workers.suited(-(-progress.rows["samples"] // _SAMPLES_AT_ONCE))
         with (
             _bar(self.bars, progress.rows["rays"], progress.sampled, " rays", "samples") as advance,
-            closing(workers.map(self.job, "sample", pieces())) as results,
+            closing(workers.map_into(job, "sample", pieces(), write)) as counts,
         ):
-            for samples in results:
-                first, count = spans.popleft()
-                partial.write("samples", first, samples)
-                # The next piece can then have the same memory, while that is still in the cache.
-                del samples
+            for count in counts:
                 progress.sampled += count
                 partial.save()
                 advance(count)

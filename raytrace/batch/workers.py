@@ -8,9 +8,10 @@ import time
 import uuid
 import warnings
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from itertools import tee
 from typing import Any
 
 from ..errors import InputError, RunError
@@ -29,6 +30,17 @@ class Workers:
     def map(self, job: Job, method: str, arguments: Iterable[Any]) -> Generator[Any]:
         """`job.<method>(argument)` for each. Only a few results are ever waiting."""
         yield from map(getattr(job, method), arguments)
+
+    def map_into(
+        self, job: Job, method: str, arguments: Iterable[Any], keep: Callable[[Any, Any], Any]
+    ) -> Generator[Any]:
+        """`keep(argument, result)` for each of those results, one at a time.
+
+        A result is given up as soon as it is kept, so that the next can have the same memory.
+        """
+        sent, kept = tee(arguments)
+        with closing(self.map(job, method, sent)) as results:
+            yield from map(keep, kept, results)
 
     def suited(self, tasks: int) -> Workers:
         """These workers, or simpler ones that do as well for so few tasks."""
@@ -56,14 +68,35 @@ class Threads(Workers):
     def suited(self, tasks: int) -> Workers:
         return self if tasks > 1 else Workers()
 
-    def map(self, job: Job, method: str, arguments: Iterable[Any]) -> Generator[Any]:
-        pool, stop, work = ThreadPoolExecutor(self.count), threading.Event(), getattr(job, method)
+    def _map(self, work: Callable[[Any], Any], arguments: Iterable[Any]) -> Generator[Any]:
+        pool, stop = ThreadPoolExecutor(self.count), threading.Event()
         try:
             futures = (pool.submit(until, stop, work, argument) for argument in arguments)
             yield from _in_order(futures, lambda: self.count + 2)
         finally:
             stop.set()
             pool.shutdown(wait=False, cancel_futures=True)
+
+    def map(self, job: Job, method: str, arguments: Iterable[Any]) -> Generator[Any]:
+        return self._map(getattr(job, method), arguments)
+
+    def map_into(
+        self, job: Job, method: str, arguments: Iterable[Any], keep: Callable[[Any, Any], Any]
+    ) -> Generator[Any]:
+        """Each thread keeps its own results, while they are still in its cache."""
+        turn, over = threading.Lock(), threading.Event()
+
+        def work(argument: Any) -> Any:
+            result = getattr(job, method)(argument)
+            with turn:
+                return None if over.is_set() else keep(argument, result)
+
+        try:
+            yield from self._map(work, arguments)
+        finally:
+            over.set()
+            with turn:  # the caller may close its file next, so no thread may still be writing
+                pass
 
 
 def _received(job: Job) -> Job:

@@ -91,8 +91,9 @@ class Stages:
     def _step_samples(self, path: Path, solver: _Solver, sink: samples.Sink) -> list[Stage]:
         s, medium, by_mode = self.setup, path.medium, self.by_mode
         glides = s.solver == "adaptive" and not self.lossy
+        smooth = s.plasma.model if s.plasma.in_one_piece and not s.plasma.supply else None
         return [
-            path.stage(curves.write_places, s.earth, medium, sink, by_mode, s.plasma.in_one_piece),
+            path.stage(curves.write_places, s.earth, smooth, sink, by_mode, roughly=s.roughly),
             *([self.wave_stage(curves.write_glides, medium, sink, s.tilted)] if glides else []),
             path.stage(
                 writing.write_step, s.earth, medium, solver.to_sample(), sink, by_mode, s.tilted

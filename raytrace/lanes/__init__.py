@@ -31,7 +31,7 @@ from .functions import (
     unit,
     where,
 )
-from .lookup import each_lane, prefetch, put, put_run, reduce_runs, take, take_run
+from .lookup import each_run, prefetch, put, put_run, reduce_runs, take, take_run
 from .options import SINGLE, VANISHING
 from .real import LANE, LANES, NO, YES, Mask, Real
 from .records import Record, Writes, slot, table
@@ -42,7 +42,7 @@ from .trees import KEEP
 __all__ = [
     "KEEP", "LANE", "LANES", "NO", "SINGLE", "VANISHING", "YES", "Complex", "Jet", "Locals", "Mask", "Real",
     "Record", "Scalar", "Vec", "Writes", "abreast", "apart", "atan2", "clip", "combine", "conj", "cross", "dot",
-    "each_lane", "exp", "floor", "horner", "if_any", "log", "maximum", "minimum", "nearest", "norm",
+    "each_run", "exp", "floor", "horner", "if_any", "log", "maximum", "minimum", "nearest", "norm",
     "plain", "prefetch", "put", "put_run", "real", "reduce_runs", "repeat", "rough", "rough_atan2",
     "rough_power", "rough_sincos", "sign", "sincos", "slope", "slot", "sqrt", "square",
     "subroutine", "table", "take", "take_run", "unit", "where", "while_any",

@@ -17,8 +17,8 @@ from llvmlite import ir
 
 from .algebra import Scalar, map_parts
 from .memory import DOUBLE, INT, load, offset, prefetch_at, scratch
-from .real import DOUBLES, INTS, LANES, Mask, Real, code, shuffle, vector
-from .trees import map_leaves
+from .real import DOUBLES, INTS, LANES, SINGLES, Mask, Real, code, is_single, shuffle, vector
+from .trees import filled, leaves
 
 _QUAD = ir.VectorType(DOUBLE, 4)
 
@@ -100,20 +100,42 @@ def _spilled(x: Real | float) -> ir.Value:
 
 def _own(lane: ir.Value, kind: ir.VectorType, cell: ir.Value) -> Real:
     """One lane's part of a spilled number, throughout a vector."""
-    return Real(spread(load(offset(cell, DOUBLE, lane), DOUBLE), kind))
+    return Real(spread(load(offset(cell, kind.element, lane), kind.element), kind))
 
 
 @contextmanager
-def each_lane(lanes: Mask, values: Any) -> Iterator[Any]:
-    """Run the body for each of these lanes in turn, with its own values in every lane.
+def each_run(lanes: Mask, counts: Real, values: Any) -> Iterator[tuple[Any, Real]]:
+    """Go through the items of each of these lanes, such as a ray's samples, a vector at a time.
 
-    The lanes are then free to stand for something else, such as the samples of that one ray.
+    The body is given that lane's own values in every lane, and the number of the first item. A lane
+    must have at least a vector of items, since its last run overlaps the one before.
     """
-    builder, cells = code(), map_leaves(_spilled, values)
-    with _lane_by_lane() as lane:
-        chosen = builder.trunc(builder.lshr(lanes.bits(), lane), ir.IntType(1))
-        with builder.if_then(chosen):
-            yield map_leaves(partial(_own, lane, DOUBLES), cells)
+    builder, cells = code(), []
+    for x in leaves(values):
+        kind = SINGLES if is_single(x) else DOUBLES
+        builder.store(vector(x, kind), cell := scratch(kind))
+        cells.append((kind, cell))
+    builder.store(builder.fptosi(vector(counts - LANES), INTS), lasts := scratch(INTS))
+    # One loop serves all the lanes, so that the processor need not guess where each one's ends.
+    before, inside, after = builder.block, *(builder.append_basic_block() for _ in range(2))
+    builder.cbranch(builder.icmp_signed("!=", all_bits := lanes.bits(), INT(0)), inside, after)
+    builder.position_at_end(inside)
+    bits, done = builder.phi(INT), builder.phi(INT)
+    lane = builder.cttz(bits, ir.IntType(1)(1))
+    last = load(offset(lasts, INT, lane), INT)
+    more = builder.icmp_signed("<", done, last)
+    first = builder.sitofp(builder.select(more, done, last), DOUBLE)
+    own = filled(values, (_own(lane, *cell) for cell in cells))
+    yield own, Real(spread(first, DOUBLES))
+    left = builder.select(more, bits, builder.and_(bits, builder.sub(bits, INT(1))))
+    for phi, start, later in (
+        (bits, all_bits, left),
+        (done, INT(0), builder.select(more, builder.add(done, INT(LANES)), INT(0))),
+    ):
+        phi.add_incoming(start, before)
+        phi.add_incoming(later, builder.block)
+    builder.cbranch(builder.icmp_signed("!=", left, INT(0)), inside, after)
+    builder.position_at_end(after)
 
 
 def reduce_runs(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..kernel.medium.shape import Strata
 from ..kernel.medium.splines import Bins, Curve
 
 _MOST_BINS = 1 << 16
+_MOST_KEPT = 1000  # points in a fit whose matrix is kept for the next one
 _THIN = 0.01  # MHz²: X is below 1 here at every frequency
 
 
@@ -141,10 +143,21 @@ def quartered(curve: Curve, last: float) -> tuple[np.ndarray, np.ndarray]:
     return np.append(heights[:, :4], last), np.append(values[:, :4], values[-1, 4])
 
 
-def _fitted(x: np.ndarray, y: np.ndarray, degree: int) -> tuple[np.ndarray, float]:
+@lru_cache(maxsize=256)
+def _even_fit(count: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """For evenly spaced points: the powers at them, and the matrix that fits those to values."""
+    basis = np.vander(np.linspace(-1, 1, count), degree + 1, increasing=True)
+    return basis, np.linalg.pinv(basis)
+
+
+def _fitted(x: np.ndarray, y: np.ndarray, degree: int, even: bool) -> tuple[np.ndarray, float]:
     """A polynomial in the distance from the middle over half the width, and its worst misfit."""
-    basis = np.vander(2 * (x - x[0]) / (x[-1] - x[0]) - 1, degree + 1, increasing=True)
-    coefficients = np.linalg.lstsq(basis, y, rcond=None)[0]
+    if even and len(x) <= _MOST_KEPT:
+        basis, fit = _even_fit(len(x), degree)
+        coefficients = fit @ y
+    else:
+        basis = np.vander(2 * (x - x[0]) / (x[-1] - x[0]) - 1, degree + 1, increasing=True)
+        coefficients = np.linalg.lstsq(basis, y, rcond=None)[0]
     return coefficients, abs(y - basis @ coefficients).max()
 
 
@@ -152,14 +165,14 @@ def _stretches(
     heights: np.ndarray, values: np.ndarray, allowed: Callable[[np.ndarray], float], degree: int
 ) -> Iterator[tuple[int, int, np.ndarray | None]]:
     """The first and last knot of each smooth stretch, and its polynomial if it has inner knots."""
-    waiting = [(0, (len(heights) - 1) // 4)]
+    waiting, even = [(0, (len(heights) - 1) // 4)], np.ptp(np.diff(heights)) == 0
     while waiting:
         low, high = waiting.pop()
         if high - low < 2:
             yield low, high, None
             continue
         x, y = (a[low * 4 : high * 4 + 1] for a in (heights, values))
-        coefficients, misfit = _fitted(x, y, min(degree, 3 + (high - low)))
+        coefficients, misfit = _fitted(x, y, min(degree, 3 + (high - low)), even)
         if misfit > allowed(y):
             waiting += [((low + high) // 2, high), (low, (low + high) // 2)]
         else:

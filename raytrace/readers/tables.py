@@ -21,6 +21,7 @@ _MISSING = re.compile(
 )
 _COMMENT = re.compile(r"""\s*["']?(#(?!N/A|[A-Z/0]+[!?])|%|!|//)+""")
 _LEGEND = re.compile(r"\W*(?:col(?:umn)?\.?\s*)?(\d{1,3})\s*[\s.:)=-]\s*([^\W\d].*)", re.IGNORECASE)
+_WRAPPING = re.compile("[=\"'−]")  # what a cell may have to be cleaned of
 _TRIAL_LINES = 2000
 _MOST_LINES = 250_000
 
@@ -35,16 +36,20 @@ def _split(line: str, delimiter: str | None) -> list[str]:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
         except csv.Error:
             cells = [line]
+    if not _WRAPPING.search(line):
+        return list(map(str.strip, cells))
     return [cell.strip().removeprefix("=").strip("\"' ").replace("−", "-") for cell in cells]
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
     """A line's cells, if it may hold data."""
-    return [] if _COMMENT.match(line) else _split(re.sub(r"\s+#\s.*", "", line), delimiter)
+    if _COMMENT.match(line):
+        return []
+    return _split(re.sub(r"\s+#\s.*", "", line) if "#" in line else line, delimiter)
 
 
 def _numeric(cells: list[str]) -> int:
-    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    return sum(map(bool, map(_NUMBER.fullmatch, cells)))
 
 
 def _unglued(lines: list[str]) -> list[str]:
@@ -70,7 +75,8 @@ def _delimiter(lines: list[str]) -> str | None:
     """The one that leaves the most lines as nothing but numbers."""
 
     def score(delimiter: str | None) -> float:
-        rows = ([c for c in _cells(line, delimiter) if c] for line in lines[:_TRIAL_LINES])
+        parted = (line for line in lines[:_TRIAL_LINES] if delimiter is None or delimiter in line)
+        rows = ([c for c in _cells(line, delimiter) if c] for line in parted)
         return sum(count / len(row) for row in rows if (count := _numeric(row)) > 1)
 
     return max((";", "\t", "|", None, ","), key=score)

@@ -6,7 +6,7 @@ meets no knot. `cell_readings.py` reads them, several times as fast as the splin
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...lanes import (
     KEEP,

@@ -9,12 +9,11 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-from ...lanes import Complex, Jet, Mask, Scalar, Vec, conj, dot, horner, rough, sincos, slope, sqrt
+from ...lanes import Complex, Jet, Mask, Scalar, Vec, conj, dot, rough, sincos, slope, sqrt
 from . import earth as figure
 from .earth import Earth
 
 _AXIS_KM = 1e-3  # nearer than this to the Earth's axis, a change of longitude is mostly rounding
-_ARCSINE = (1, 1 / 6, 3 / 40, 15 / 336)  # over its argument, in the square of that
 
 
 class Place:
@@ -84,7 +83,7 @@ class Place:
         (x, y), (level, z), per_axial = rough((self.meridian, self.parallel, self._per_axial))
         radius = rough(self._earth.meridian_radius(self.up) + self._height)
         return (
-            [sine * scale * horner(_ARCSINE, sine * sine) for sine in sines],
+            [figure.small_arcsine(sine) * scale for sine in sines],
             (Vec(-y, x, 0.0) * (per_axial * scale), Vec(-z * x, -z * y, level) * (scale / radius)),
             (turns[0].re > 0.5) & (per_axial < 1 / _AXIS_KM),
         )

@@ -6,6 +6,7 @@ import math
 
 from ...lanes import (
     YES,
+    Complex,
     Mask,
     Scalar,
     Vec,
@@ -94,12 +95,22 @@ def move(
     )
 
 
-def ground_range(ray: Ray, earth: Earth, up: Vec) -> Scalar:
-    """Over a sphere, and on past the antipode."""
-    angle = atan2(norm(cross(up, ray.origin)), dot(up, ray.origin))
+def from_origin(ray: Ray, up: Vec) -> Complex:
+    """The cosine and the sine of a place's angle from the launch, the shorter way round."""
+    return Complex(dot(up, ray.origin), norm(cross(up, ray.origin)))
+
+
+def laps(ray: Ray, up: Vec) -> tuple[Scalar, Scalar]:
+    """The half turns that must be added to that angle beyond the antipode, and its sign."""
     halves = floor(abs(_arc(ray, up)) * (1 / math.pi))
     odd = halves - 2 * floor(0.5 * halves) > 0.5
-    return where(odd, (halves + 1) * math.pi - angle, halves * math.pi + angle) * earth.radius
+    return where(odd, (halves + 1, -1.0), (halves, 1.0))
+
+
+def ground_range(ray: Ray, earth: Earth, up: Vec) -> Scalar:
+    """Over a sphere, and on past the antipode."""
+    (cosine, sine), (halves, way) = from_origin(ray, up), laps(ray, up)
+    return (halves * math.pi + way * atan2(sine, cosine)) * earth.radius
 
 
 def coordinates(ray: Ray, plane: Plane, earth: Earth, up: Vec) -> tuple[Scalar, Scalar, Scalar]:

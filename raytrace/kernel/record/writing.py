@@ -33,6 +33,10 @@ from .samples import SAMPLE_COLUMNS, Sampling, Sink, ticks_of
 Values = dict[str, Scalar]
 
 
+def field_angle(p: Vec, Y: Vec) -> Scalar:
+    return atan2(norm(cross(p, Y)), dot(p, Y)) * DEGREES
+
+
 def place_values(
     ray: Ray, plane: Plane, earth: Earth, height: Scalar, up: Vec, p: Vec, Y: Vec
 ) -> Values:
@@ -42,7 +46,7 @@ def place_values(
         "longitude": longitude,
         "ground_range": ground_range,
         "height": height,
-        "field_angle": atan2(norm(cross(p, Y)), dot(p, Y)) * DEGREES,
+        "field_angle": field_angle(p, Y),
     }
 
 

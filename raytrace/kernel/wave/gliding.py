@@ -182,8 +182,8 @@ class Course(NamedTuple):
     def shape(self, t: Scalar) -> tuple[Scalar, Scalar]:
         """The ellipse's unwrapped angle, but for a constant; and its ellipticity."""
         sine, cosine = rough_sincos(phase := horner(self.phase, t))
-        tilt = horner(rough(self.tilt), rough(t)) * Complex(cosine, -sine)
-        ratio2 = rough(self.ratio2)
+        tilt = horner(self.tilt, rough(t)) * Complex(cosine, -sine)
+        ratio2 = self.ratio2
         right, left = 1 - tilt, tilt + ratio2  # each less a factor
         linear, right2, left2 = right * left, square(right) * ratio2, square(left)
         ellipticity = (right2 - left2) / (right2 + left2 + 2 * sqrt(square(linear) * ratio2))
@@ -192,7 +192,7 @@ class Course(NamedTuple):
 
 def course_of(wave: Wave, modes: Modes) -> Course:
     a, b = split(wave.field, modes.m[0])
-    ratio, offsets = b / a, quartic(modes.offsets)
+    ratio, offsets = rough(b / a), quartic(modes.offsets)
     gathered = [rate / (power + 1) for power, rate in enumerate(quartic(modes.rates))]
     phase = 0.0, *(x + y for x, y in zip(gathered, [*offsets[1:], 0.0], strict=True))
     return Course(tuple(m * conj(ratio) for m in quartic(modes.m)), square(ratio), phase)

@@ -114,14 +114,18 @@ def _stride(
 def _carried(
     step: Step,
     turn: Turn,
+    spin: list[Vec],
     lanes: Mask,
     start: Progress,
     goal: Scalar,
     lossy: bool,
     crests: bool,
 ) -> Progress:
-    """The wave at the goal; or short of it, where that would be too much work."""
-    spin, tolerance = quartic(rough(turn.spin(lossy))), turn.tolerance
+    """The wave at the goal; or short of it, where that would be too much work.
+
+    `spin` is the `rough` quartic of h Ω.
+    """
+    tolerance = turn.tolerance
     loop = Locals(now=start, aim=goal, rounds=0.0, leaping=NO)
     with while_any(lambda: lanes & (loop.now.t < goal) & (loop.rounds < _MOST_ROUNDS)) as going:
         loop.rounds, t = loop.rounds + 1, loop.now.t
@@ -155,7 +159,8 @@ def through_step(
             wave, turn.glided = gliding.glide(own.wave, modes, fast, _SHARE * tolerance)
             found.update(turn.glided, end=Progress(wave, 1.0, KEEP))
     with if_any(lanes := step.good & ~turn.glided):
-        found.end = _carried(step, turn, lanes, found.end, 1.0, lossy, True)
+        spin = quartic(rough(turn.spin(lossy)))
+        found.end = _carried(step, turn, spin, lanes, found.end, 1.0, lossy, True)
     end = found.end
     turn.wave = end.wave if lossy else end.wave._replace(partner=KEEP, loss=KEEP)
     return where(end.t < 1, 1e3, 0.0)
@@ -163,7 +168,10 @@ def through_step(
 
 @onward
 def to_sample(
-    step: Step, turn: Turn, lossy: bool, lanes: Mask, start: Progress, t: Scalar
+    step: Step, turn: Writes[Turn], lossy: bool, lanes: Mask, start: Progress, t: Scalar
 ) -> Progress:
     """A sample needs no crests of s₃."""
-    return _carried(step, turn, lanes, start, t, lossy, False)
+    with if_any(lanes & (start.t <= 0)):  # the step's later samples use the same quartic
+        turn.quartic = tuple(quartic(rough(turn.spin(lossy))))
+    spin = [c if lossy else c.map(real) for c in turn.quartic]
+    return _carried(step, turn, spin, lanes, start, t, lossy, False)
