@@ -36,8 +36,7 @@ _HEADER = 512  # bytes, all within HDF5's first block of metadata
 _SYNC_SECONDS = 30
 _SYNCED_AT_END = 32 << 20  # bytes
 # For a longer write Linux takes a huge page, which a virtual machine may first have to get back
-# from its host. That made writing three times as slow. Writes that end on multiples of this
-# size fill whole blocks of its cache, and are a sixth faster.
+# from its host. That made writing three times as slow. So, at times, did aligned writes.
 _WRITTEN_AT_ONCE = 1 << 19  # bytes
 _log = logging.getLogger("raytrace")
 
@@ -170,8 +169,7 @@ class PartialFile:
     def put(self, content: Any, offset: int) -> None:
         view = memoryview(content).cast("B")
         while view:
-            room = _WRITTEN_AT_ONCE - offset % _WRITTEN_AT_ONCE
-            done = os.pwrite(self.descriptor, view[:room], offset)
+            done = os.pwrite(self.descriptor, view[:_WRITTEN_AT_ONCE], offset)
             view, offset = view[done:], offset + done
 
     def write(self, group: str, first_row: int, rows: Rows) -> None:
