@@ -18,6 +18,7 @@ _WIDEST_CHANGE = 0.3  # of the speed in a stride by quadrature, as a share of th
 SLOWEST = 0.01  # below this speed, a small error in it would matter to the integral
 LEAST_SURE_KM = 0.01  # in a shorter time, rounding outweighs any drift or wrinkle
 _SHORT_OF = 0.97  # a stride aims at this share of its time, so as not to overrun it
+_STRETCH = 1.2  # it may be this much longer than was proposed, if it then ends on an edge
 
 
 class Climb(NamedTuple):
@@ -63,15 +64,21 @@ class Stratum(NamedTuple):
         return where(now.speed < 0, (self.low, self.high), (self.high, self.low))
 
 
-def by_quadrature(stratum: Stratum, now: Climb, h: Scalar) -> tuple[Climb, Scalar, Mask]:
+def by_quadrature(
+    stratum: Stratum, now: Climb, h: Scalar, most: Scalar
+) -> tuple[Climb, Scalar, Mask]:
     """To the edge ahead, or for nearly `h`. Gives the error in km, and where the method suits.
 
     The points are evenly spaced in time for a ray of constant lift. What is integrated is that
-    ray's speed over the true one, which is 1 at both ends.
+    ray's speed over the true one, which is 1 at both ends. It never takes longer than `most`.
     """
-    way, first, h = sign(now.speed), abs(now.speed), _SHORT_OF * minimum(h, 1e4)
-    reach = h * maximum(first + 0.5 * h * way * now.lift, 0.5 * first)
-    change = way * minimum(abs(stratum.edges(now)[0] - now.rise), reach)
+    way, first, h = sign(now.speed), abs(now.speed), minimum(h, 1e4)
+    most, to_edge = minimum(_STRETCH * h, most), abs(stratum.edges(now)[0] - now.rise)
+    reach, farthest = (
+        time * maximum(first + 0.5 * time * way * now.lift, 0.5 * first)
+        for time in (_SHORT_OF * h, _SHORT_OF * most)
+    )
+    change = way * where(to_edge < farthest, to_edge, minimum(reach, to_edge))
     last2 = stratum.speed2(now.rise + change)
     last = sqrt(maximum(last2, 0.0))
     per_sum = 1 / (first + last + 1e-100)
@@ -103,7 +110,7 @@ def by_quadrature(stratum: Stratum, now: Climb, h: Scalar) -> tuple[Climb, Scala
     second, third, fourth = (abs(legendre(excess, degree)) for degree in (2, 3, 4))
     error = length * (fourth + 0.3 * third) * (fourth + third + 0.3 * second + abs(skew) ** 3)
     suits = (abs(skew) < _WIDEST_CHANGE) & (minimum(first, last) > SLOWEST) & (error < 1e30)
-    return end, error, suits & (end.time - now.time <= h / _SHORT_OF)
+    return end, error, suits & (end.time - now.time <= most)
 
 
 def _time_across(stratum: Stratum, now: Climb) -> Scalar:

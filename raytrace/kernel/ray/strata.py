@@ -37,7 +37,7 @@ from .state import UNCHANGED, Ray, Step
 from .steps import accept, growth, smooth_path
 
 _WRINKLE_SHARE = 0.15  # of the tolerance, for the mean gap between the ray and the step's curve
-_ENOUGH = 0.3  # past this share of that gap, one more stride would most likely be too many
+_ENOUGH = 0.15  # past this share of that gap, one more stride would most likely be too many
 # Errors count for more in proportion to the step's change of speed, and to X². These are
 # calibrated: see scripts/campaign.py.
 _BEND_WEIGHT, _DENSE_WEIGHT = 20.0, 100.0
@@ -91,7 +91,7 @@ def _strides(
         )
 
         left = step.h - now.time
-        end, error, suits = by_quadrature(stratum, now, room := minimum(ray.stride, left))
+        end, error, suits = by_quadrature(stratum, now, room := minimum(ray.stride, left), left)
         found = Locals(stride=(end, error))
         with if_any(turning := lanes & ~suits):
             found.update(turning, stride=by_motion(stratum, now, room))
