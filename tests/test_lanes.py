@@ -53,19 +53,35 @@ def test_rough_numbers_keep_seven_digits_until_they_meet_a_double():
     assert_array_equal(run_compiled(formula, None, angles, y, x)[3], angles * (1 / 3))
 
 
-def test_each_lane_in_turn_fills_a_run_of_a_table():
-    table, starts = np.zeros(80), np.array([0.0, 9, 20, 30, 40, 50, 60, 70])
+def test_each_lane_in_turn_fills_its_own_stretch_of_a_table():
+    table, starts = np.zeros(240), 30.0 * np.arange(8)
+    counts = np.array([8.0, 9, 0, 0, 16, 0, 0, 29])
 
-    def formula(runs, start, value):
-        with lanes.each_lane(value > 0, (start, value)) as (first, own):
-            lanes.put_run(runs, first, own + lanes.LANE)
+    def formula(runs, start, count):
+        with lanes.each_run(count > 0, count, (start, count)) as ((own, length), first):
+            lanes.put_run(runs, own + first, 100 * length + first + lanes.LANE)
         return (start,)
 
-    run_compiled(formula, table, starts, np.array([100.0, 200, -1, -1, -1, -1, -1, 300]))
-    expected = np.zeros(80)
-    for start, value in ((0, 100), (9, 200), (70, 300)):
-        expected[start : start + 8] = value + np.arange(8)
-    assert_array_equal(table, expected)
+    run_compiled(formula, table, starts, counts)
+    expected = np.zeros((8, 30))
+    for row, count in zip(expected, counts.astype(int), strict=True):
+        row[:count] = 100 * count + np.arange(count)
+    assert_array_equal(table, expected.ravel())
+
+
+@pytest.mark.parametrize("roughly", [False, True])
+def test_points_that_go_abreast_get_the_bits_that_they_would_alone(roughly):
+    def one(shared, x):
+        near = (x > shared) & (shared > -0.5)
+        return lanes.where(near, lanes.rough(x) * lanes.rough(shared), x / shared + 1), 2 * shared
+
+    def formula(_, shared, *points):
+        together = lanes.apart(one(shared, lanes.abreast(points)), 4)
+        return tuple(together), tuple(one(shared, x) for x in points)
+
+    together, alone = run_compiled(formula, None, *RANDOM.normal(size=(5, 64)), roughly=roughly)
+    assert_array_equal(together, alone)
+    assert len(np.unique(np.array(alone)[:, 0])) == 4 * 64
 
 
 def test_the_exponential_neither_overflows_nor_goes_subnormal():

@@ -103,15 +103,14 @@ def test_a_glide_is_within_its_bound_wherever_it_is_taken():
 
 def test_igrf_at_single_precision_keeps_eight_digits():
     field = igrf.harmonics(datetime(2024, 1, 1, tzinfo=UTC))
-    points = default_rng(0).normal(size=(2, 3, 400))
-    points *= (R + 100) / np.linalg.norm(points, axis=1, keepdims=True)
+    points = default_rng(0).normal(size=(3, 800))
+    points *= (R + 100) / np.linalg.norm(points, axis=0)
 
-    def formula(model, *x):
-        return model._replace(radius=x[6]).roughly_at((Vec(*x[:3]), Vec(*x[3:6])))
+    def formula(model, radius, *x):
+        return model._replace(radius=radius).at(Vec(*x))
 
-    found = run_compiled(formula, field, *points.reshape(6, -1), np.full(400, field.radius))
-    for rough, point in zip(found, points, strict=True):
-        assert np.array(list(rough)) == approx(np.array(list(field.at(Vec(*point)))), abs=5e-3)
+    found = run_compiled(formula, field, np.full(800, field.radius), *points, roughly=True)
+    assert 1e-5 < abs(np.array(list(found - field.at(Vec(*points))))).max() < 5e-3
 
 
 def assert_alike(quick, slow, launch):
@@ -130,6 +129,17 @@ def test_iris_cells_give_the_rays_of_its_spline(lat, lon):
     plain = replace(tracer, plasma=replace(tracer.plasma, by_cells=None, longest_step=3.0))
     elevations, azimuths = (x.ravel() for x in np.meshgrid([25.0, 55, 90], [0.0, 90, 200]))
     assert_alike(tracer, plain, Launch(np.full(9, 25.0), elevations, azimuths, 1, 0.0))
+
+
+@pytest.mark.parametrize("earth", ["sphere", "wgs84"])
+def test_collocation_keeps_to_the_tolerance_where_iri_curves_most(earth):
+    """These rays cross the equatorial anomaly at sunset, and many need a second reading."""
+    keys = {"transmitter": {"lat_deg": 20, "lon_deg": 0}, "time": "2024-03-20T18:00Z"}
+    tracer = build_tracer(raytrace.load_spec(spec(**IRI | keys, earth=earth)), Sources())
+    launch = Launch(*default_rng(0).uniform((8, 5), (22, 30), (300, 2)).T, 170.0, 1, 0.0)
+    found, exact = (x.trace(launch)[0] for x in (tracer, replace(tracer, tolerance=1e-7)))
+    median, most = np.quantile(abs(found.group_path - exact.group_path), [0.5, 0.98])
+    assert median < 5e-5 and most < 1e-3
 
 
 @pytest.mark.parametrize(

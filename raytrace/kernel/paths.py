@@ -8,7 +8,6 @@ from typing import Any
 
 from ..lanes.stage import Callee, Stage
 from .medium import cell_readings, cells, plane, readings
-from .medium.fields import Harmonics
 from .packet import stage
 from .ray import (
     collocation,
@@ -55,15 +54,15 @@ class Path:
         s = self.setup
         if s.solver in ("rk4", "modes"):
             return s.solver
-        if self.grid is s.plasma.model and s.roughly:  # that is, IRI with no disturbance
+        if self.grid is s.plasma.model and s.roughly:  # that is, in IRI with no disturbance
             return "collocation"
         return "strata" if self.strata else "nystrom"
 
     def _anywhere(self) -> readings.Medium:
         s, whole = self.setup, not self.alone
 
-        def reading(wanted: object, formula: Callable[..., Any], *models: Any) -> Any:
-            return self.stage(formula, *models) if wanted else Callee(formula)
+        def reading(wanted: object, formula: Callable[..., Any], *models: Any, **how: bool) -> Any:
+            return self.stage(formula, *models, **how) if wanted else Callee(formula)
 
         def plasma(timed: bool) -> Any:
             return self.stage(
@@ -71,23 +70,24 @@ class Path:
             )
 
         bends = s.solver == "rk4" and s.tilted and whole
-        roughly = isinstance(s.field, Harmonics) and s.roughly
+        surveyed = whole and not self.by_mode
         return readings.Medium(
             plasma(False),
             plasma(bool(s.plasma.motion) and whole),
             reading(bends, readings.force_slope, s.earth, s.plasma.model),
             reading(self.by_mode or whole, readings.gyro, s.field, s.tilted),
-            reading(whole and not self.by_mode, readings.gyros, s.field, s.tilted, roughly),
+            reading(surveyed, readings.gyros, s.field, s.tilted, roughly=s.roughly),
             reading(self.by_mode, readings.gyro_slope, s.field),
             reading(s.collisions is not None and whole, readings.damping, s.earth, s.collisions),
         )
 
-    def _in_cell(self, keep: bool = False) -> readings.Medium:
+    def _in_cell(self, keeps_column: bool = False) -> readings.Medium:
         s, anywhere = self.setup, self.anywhere
-        models = s.earth, self.grid, getattr(s.plasma.model, "disturbances", ())
+        waves = getattr(s.plasma.model, "disturbances", ())
+        reading = partial(self.cell_stage, cell_readings.plasma, s.earth, self.grid, waves)
         return anywhere._replace(
-            plasma=self.cell_stage(cell_readings.plasma, *models, False, False, anywhere.plasma),
-            timed_plasma=self.cell_stage(cell_readings.plasma, *models, not self.alone, keep, anywhere.timed_plasma),
+            plasma=reading(False, False, anywhere.plasma),
+            timed_plasma=reading(not self.alone, keeps_column, anywhere.timed_plasma),
         )
 
     def _mode_node(self, medium: readings.Medium) -> Any:
@@ -136,7 +136,10 @@ class Path:
 
     def try_step(self, *limits: Stage) -> list[Stage]:
         """`limits` may shorten the step once it is planned."""
-        start = [stage(planning.start_in_cell, self._in_cell(self.stepper == "collocation"), self.node_at)] if self.grid else []
+        start = []
+        if self.grid:
+            medium = self._in_cell(keeps_column=self.stepper == "collocation")
+            start = [stage(planning.start_in_cell, medium, self.node_at)]
         confine = self.stage(confining.confine, self.setup.earth, self.setup.plasma.region)
         return [self._plan(), *limits, *start, self._attempt(), confine]
 

@@ -40,10 +40,11 @@ from .stage import subroutine
 from .trees import KEEP
 
 __all__ = [
-    "KEEP", "LANE", "LANES", "NO", "SINGLE", "VANISHING", "YES", "Complex", "Jet", "Locals", "Mask", "Real",
-    "Record", "Scalar", "Vec", "Writes", "abreast", "apart", "atan2", "clip", "combine", "conj", "cross", "dot",
-    "each_run", "exp", "floor", "horner", "if_any", "log", "maximum", "minimum", "nearest", "norm",
-    "plain", "prefetch", "put", "put_run", "real", "reduce_runs", "repeat", "rough", "rough_atan2",
-    "rough_power", "rough_sincos", "sign", "sincos", "slope", "slot", "sqrt", "square",
-    "subroutine", "table", "take", "take_run", "unit", "where", "while_any",
+    "KEEP", "LANE", "LANES", "NO", "SINGLE", "VANISHING", "YES", "Complex", "Jet", "Locals", "Mask",
+    "Real", "Record", "Scalar", "Vec", "Writes", "abreast", "apart", "atan2", "clip", "combine",
+    "conj", "cross", "dot", "each_run", "exp", "floor", "horner", "if_any", "log", "maximum",
+    "minimum", "nearest", "norm", "plain", "prefetch", "put", "put_run", "real", "reduce_runs",
+    "repeat", "rough", "rough_atan2", "rough_power", "rough_sincos", "sign", "sincos", "slope",
+    "slot", "sqrt", "square", "subroutine", "table", "take", "take_run", "unit", "where",
+    "while_any",
 ]  # fmt: skip

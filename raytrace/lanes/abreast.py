@@ -1,16 +1,17 @@
 """One formula at several points at once, as if the points were more lanes.
 
-Each instruction is then followed by others that need not wait for it, and two singles share one
-register. A number that is the same at all the points mixes in as it is.
+Each instruction is then followed by others that need not wait for it, and two sets of singles share
+one register. A number that is the same at all the points mixes in as it is.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from .real import LANES, Mask, Real, alike, shuffle
-from .trees import leaves, map_leaves
+from .trees import map_leaves
 
 
 def _joined(*numbers: Any) -> Any:
@@ -28,16 +29,12 @@ def abreast(points: Sequence[Any]) -> Any:
     return map_leaves(_joined, *points)
 
 
-def apart(tree: Any) -> list[Any]:
-    """What a formula has made of them, for each point again."""
+def apart(tree: Any, count: int) -> list[Any]:
+    """What a formula has made of them, for each of the points again."""
 
-    def width(x: Any) -> int:
-        return x.value.type.count if isinstance(x, Real | Mask) else LANES
-
-    def part(x: Any, first: int) -> Any:
-        if width(x) == LANES:
+    def part(first: int, x: Any) -> Any:
+        if not isinstance(x, Real | Mask) or x.value.type.count == LANES:
             return x
         return type(x)(shuffle(x.value, x.value, list(range(first, first + LANES))))
 
-    firsts = range(0, max(map(width, leaves(tree))), LANES)
-    return [map_leaves(lambda x, first=first: part(x, first), tree) for first in firsts]
+    return [map_leaves(partial(part, point * LANES), tree) for point in range(count)]

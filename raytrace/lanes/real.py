@@ -24,6 +24,8 @@ LONGS = ir.VectorType(ir.IntType(64), LANES)
 
 _LEAST_SINGLE = 2e-38
 
+_kind = cache(ir.VectorType)
+
 _BUILDER: ContextVar[ir.IRBuilder] = ContextVar("builder")
 
 
@@ -79,9 +81,6 @@ def alike(*numbers: Real | float, count: int = 0) -> list[ir.Value]:
     element = (SINGLES if reals and all(map(is_single, reals)) else DOUBLES).element
     kind = _kind(element, max([count, *(x.value.type.count for x in reals)]))
     return [vector(x, kind) for x in numbers]
-
-
-_kind = cache(ir.VectorType)
 
 
 def intrinsic(name: str, *arguments: ir.Value) -> Real:

@@ -31,10 +31,6 @@ def rough(tree: Any) -> Any:
     return map_leaves(_single, tree) if chosen().roughly else tree
 
 
-def always_rough(tree: Any) -> Any:
-    return map_leaves(_single, tree)
-
-
 def packed(values: np.ndarray) -> np.ndarray:
     """A table of singles, in the guise of the doubles that a model's arrays must be."""
     return np.append(values, [0.0] * (len(values) % 2)).astype(np.float32).view(np.float64)
@@ -42,4 +38,5 @@ def packed(values: np.ndarray) -> np.ndarray:
 
 def single(table: Lookup, index: int) -> Real:
     """An entry of such a table, in every lane."""
-    return Real(spread(load(offset(table.pointer, SINGLES.element, index), SINGLES.element), SINGLES))
+    kind = SINGLES.element
+    return Real(spread(load(offset(table.pointer, kind, index), kind), SINGLES))

@@ -23,14 +23,13 @@ from ...lanes import (
 )
 from ..quadrature import derivative
 from ..run import VECTOR
-from .cells import Cell, scale_in
+from .cells import Cell, bicubic_at
 from .columns import Column
 from .earth import Earth
 from .grids import StretchedGrid
 from .ionospheres import Disturbance, disturbed
 from .place import Place
 from .readings import READING, Carrier, Reading, reading_of
-from .splines import even_basis
 
 
 def _chained(quantity: Jet, z: Jet) -> Jet:
@@ -45,18 +44,16 @@ class InCell:
         self._cell, self._place, self._pivot = cell, place, grid.pivot
         offsets, self._gradients, near = place.offsets(cell.meridian, cell.parallel, grid.per_cell)
         x, y = (Jet(a + b, {n: 1.0}) for a, b, n in zip(offsets, cell.point, "xy", strict=True))
-        # Each of these two lacks its usual part.
-        self._scale = scale_in(cell, x, y)
-        in_x, powers = even_basis(x), zip(*cell.plasma, strict=True)
-        self._cubic = [combine(in_x, (horner(line, y) for line in power)) for power in powers]
+        # Each of these two lacks its value in the cell's middle.
+        self._scale, *self._cubic = (bicubic_at(part, x, y) for part in (cell.scale, *cell.plasma))
 
-        scale = self._scale + cell.usual_scale + place.time * cell.scale_rate
+        scale = self._scale + cell.middle_scale + place.time * cell.scale_rate
         self._z = z = grid.level(Jet(plain(place.height), {"up": 1.0}), scale) - cell.floor
         own = Jet(z.value, {"z": 1.0})
-        found = horner(self._cubic, rough(own)) + horner(cell.usual_plasma, own)
+        found = horner(self._cubic, rough(own)) + horner(cell.middle_plasma, own)
         self._frequency = _chained(found, z) + place.time * horner(cell.plasma_rate, z.value)
 
-        near = near & (maximum(abs(x.value - 0.5), abs(y.value - 0.5)) < 0.5 + rough(cell.margin))
+        near = near & (maximum(abs(x.value), abs(y.value)) < 0.5 + rough(cell.margin))
         #: Whether the polynomials hold there.
         self.holds: Mask = near & (z.value > cell.lowest) & (z.value < cell.highest)
 
@@ -65,7 +62,7 @@ class InCell:
         return up * slope(quantity, "up") + sideways
 
     def _whole_cubic(self) -> list[Jet]:
-        return [a + b for a, b in zip(self._cubic, rough(self._cell.usual_plasma), strict=True)]
+        return [a + b for a, b in zip(self._cubic, rough(self._cell.middle_plasma), strict=True)]
 
     def density(self) -> Jet:
         """As a model's."""
@@ -85,7 +82,7 @@ class InCell:
         place, cell = self._place, self._cell
         scale, *cubic = (
             Vec(part.value, slope(part, "x"), slope(part, "y"))
-            for part in (self._scale + rough(cell.usual_scale), *self._whole_cubic())
+            for part in (self._scale + rough(cell.middle_scale), *self._whole_cubic())
         )
         heights = plain(place.height) - self._pivot, self._pivot - cell.floor
         curvature = 1 / rough(dot(place.r, place.up))

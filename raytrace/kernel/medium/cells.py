@@ -6,10 +6,9 @@ meets no knot. `cell_readings.py` reads them, several times as fast as the splin
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...lanes import (
-    KEEP,
     NO,
     SINGLE,
     Jet,
@@ -19,7 +18,6 @@ from ...lanes import (
     Vec,
     Writes,
     clip,
-    combine,
     dot,
     horner,
     maximum,
@@ -46,11 +44,13 @@ _CUBIC, _BICUBIC = (0.0,) * 4, ((SINGLE,) * 4,) * 4
 _MARGIN, _LOOSEST = 0.46, 0.005
 #: A step may start these parts of the margin short of its cell, but no more than this of itself.
 _UPWARD, _SIDEWAYS, _FIRST_PART = 0.65, 0.45, 0.25
+#: Below this X, the margin at the sides grows by up to this factor.
+_THIN, _WIDEST = 0.003, 3.5
 _BRISK, _LEAST_SHARE = 0.1, 0.1  # the climb that has the whole margin, and the least share of it
 
 
 class Cell(Record):
-    """x and y run from 0 to 1 across it, and z is the level above its floor."""
+    """x and y run from −½ to ½ across it, and z is the level above its floor."""
 
     wanted = slot(NO)  # the lanes that are taking a step
     strayed = slot(NO)  # the step has reached beyond the margin, and so has met a knot
@@ -62,11 +62,11 @@ class Cell(Record):
     margin = slot()  # how far its polynomials reach beyond it in x and y
     lowest = slot()  # the range of z over which they hold
     highest = slot()
-    # The scale and f_p are each a usual part and the rest, which is small enough for singles.
-    usual_scale = slot()
-    usual_plasma = slot(_CUBIC)  # in z
-    scale = slot(_BICUBIC)  # over the B-splines in x, and then the powers of y
-    plasma = slot((_BICUBIC,) * 4)  # the same, with the powers of z between
+    # The scale and f_p are each a value in the middle, and a rest that is small enough for singles.
+    middle_scale = slot()
+    middle_plasma = slot(_CUBIC)  # in z
+    scale = slot(_BICUBIC)  # over the powers of x, and then those of y
+    plasma = slot((_BICUBIC,) * 4)  # the same for each power of z
     column = slot(COLUMN)  # the one through the step's start, which only collocation keeps
     # The rates of change are those in the column at the step's middle.
     scale_rate = slot()
@@ -99,34 +99,37 @@ def _take_column(cell: Cell, grid: StretchedGrid, place: Place, velocity: Vec, h
         axis.cell(angle + shift / grid.per_cell)
         for axis, angle, shift in zip(grid.plasma[:2], angles, shifts, strict=True)
     )
-    cell.usual_scale, cell.scale = grid.scale.piece(i, j)
-    cell.point = x - shifts[0], y - shifts[1]
+    cell.middle_scale, cell.scale = grid.scale.piece(i, j)
+    cell.point = x - 0.5 - shifts[0], y - 0.5 - shifts[1]
     return _Track((i, j), speeds, outside)
 
 
 def _take_rates(cell: Cell, grid: StretchedGrid, track: _Track, storey: Storey, h: Scalar) -> None:
     x, y = (
-        (number, even_basis(clip(share + 0.5 * h * speed, 0.0, 1.0)))
-        for number, share, speed in zip(track.numbers, cell.point, track.speeds, strict=True)
+        (number, even_basis(clip(0.5 + x + 0.5 * h * speed, 0.0, 1.0)))
+        for number, x, speed in zip(track.numbers, cell.point, track.speeds, strict=True)
     )
     cell.scale_rate = grid.scale_rate.value(x, y)
     cell.plasma_rate = grid.plasma_rate.column(x, y, storey)
 
 
-@subroutine(takes=(NO, NO, VECTOR, VECTOR, 0.0, 0.0, 0.0), gives=0.0)
+@subroutine(takes=(NO, NO, VECTOR, VECTOR, 0.0, 0.0, 0.0, 0.0), gives=0.0)
 def take(
     cell: Writes[Cell], gaps: Writes[Gaps], earth: Earth, grid: StretchedGrid, share: Scalar,
     timed: bool, lanes: Mask, had_one: Mask, r: Vec, velocity: Vec, lift: Scalar, h: Scalar,
-    tolerance: Scalar,
+    tolerance: Scalar, density: Scalar,
 ) -> Scalar:  # fmt: skip
-    """Take up the cell that a step sets out through. Returns the step, cut to end on its side."""
+    """Take up the cell that a step sets out through. Returns the step, cut to end on its side.
+
+    `density` is X at the step's start, or more where the frequency is high.
+    """
     cell.wanted, cell.strayed = lanes, NO
     margin = _MARGIN * rough_power(minimum(share * tolerance, _LOOSEST), 0.3)
-    cell.margin = margin * 1.0
+    cell.margin = margin * clip(rough_power(density * (1 / _THIN), -0.3), 1.0, _WIDEST)
     track = _take_column(cell, grid, place := Place(earth, r), velocity, h)
     motions = list(zip(cell.point, track.speeds, strict=True))
     moving = (Jet(x, {"τ": rough(speed)}) for x, speed in motions)
-    scale = scale_in(cell, *moving) + cell.usual_scale
+    scale = bicubic_at(cell.scale, *moving) + cell.middle_scale
     note_gaps(gaps, lanes, r, plain(scale))
 
     start = grid.level(Jet(plain(place.height), {"τ": dot(velocity, place.up)}), scale)
@@ -135,16 +138,14 @@ def take(
     passed, level, climb = look_ahead(plain(start), climb, lift, leeway, _FIRST_PART * h)
     storey = grid.plasma.storey(level)
     cell.floor, cell.depth = floor, depth = storey.floor, storey.depth
-    cell.usual_plasma, parts = grid.plasma.piece(*track.numbers, storey)
-    for number, part in enumerate(parts):  # each is stored as it comes, which spares registers
-        cell.plasma = tuple(part if n == number else KEEP for n in range(4))
+    cell.middle_plasma, cell.plasma = grid.plasma.piece(*track.numbers, storey)
     below, above = level - floor, floor + depth - level
     cell.lowest = -depth * _at_level(margin, climb**2 - 2 * lift * below)
     cell.highest = depth * (1 + _at_level(margin, climb**2 + 2 * lift * above))
 
     h = minimum(h, passed + time_out(below, above, climb, lift))
     for x, speed in motions:
-        time = abs(where(speed > 0, 1 - x, x)) / (abs(speed) + 1e-30)
+        time = abs(0.5 - where(speed > 0, x, -x)) / (abs(speed) + 1e-30)
         h = where(time + track.outside < h, time + PASSED_KM, h)
     if timed:
         _take_rates(cell, grid, track, storey, h)
@@ -156,6 +157,5 @@ def _at_level(margin: Scalar, climb2: Scalar) -> Scalar:
     return margin * clip(rough_power(climb2, 0.5) * (1 / _BRISK), _LEAST_SHARE, 1.0)
 
 
-def scale_in(cell: Cell, x: Scalar, y: Scalar) -> Scalar:
-    """The scale, less its usual part."""
-    return combine(even_basis(x), (horner(cubic, y) for cubic in cell.scale))
+def bicubic_at(bicubic: Any, x: Scalar, y: Scalar) -> Scalar:
+    return horner([horner(cubic, y) for cubic in bicubic], x)

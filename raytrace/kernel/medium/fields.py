@@ -6,10 +6,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
-from ...lanes import Complex, Scalar, Vec, abreast, apart, dot, norm, singles, sqrt
+from ...lanes import Complex, Scalar, Vec, dot, norm, rough, singles, sqrt
+from ...lanes.real import is_single
 
 # Degrees of the harmonics of a component, which are one more than those of the potential.
-_DIPOLE, _LAST_STRONG = 2, 4
+_DIPOLE, _WEAK = 2, 5
 
 
 class Field(Protocol):
@@ -62,19 +63,12 @@ class Harmonics(NamedTuple):
     weights: Any  # for each m, then each n ≥ m: real and imaginary parts for x, y and z
     rough_weights: Any  # the same as `singles.packed`
 
-    def _sum(self, u: Vec, last: int) -> Vec:
-        return _harmonics(u, range(_DIPOLE, last + 1), self.degree, self.weights.__getitem__)
-
     def at(self, r: Vec) -> Vec:
-        u = r * (self.radius / dot(r, r))
-        return self._sum(u, self.degree) * norm(u)
-
-    def roughly_at(self, points: tuple[Vec, Vec]) -> tuple[Vec, ...]:
-        """At two points for little more than the cost of one, to about a part in 10⁸.
-
-        The higher degrees are small, so they are summed at single precision.
-        """
-        u = (r := abreast(points)) * (self.radius / dot(r, r))
-        degrees, weight = range(_LAST_STRONG + 1, self.degree + 1), self.rough_weights
-        weak = _harmonics(singles.always_rough(u), degrees, self.degree, partial(singles.single, weight))
-        return tuple(apart((self._sum(u, _LAST_STRONG) + weak) * norm(u)))
+        """The higher degrees are small, so they are `rough`. That leaves about a part in 10⁸."""
+        u, weight = r * (self.radius / dot(r, r)), self.weights.__getitem__
+        if not is_single(rough(u).x):
+            return _harmonics(u, range(_DIPOLE, self.degree + 1), self.degree, weight) * norm(u)
+        strong = _harmonics(u, range(_DIPOLE, _WEAK), self.degree, weight)
+        weight = partial(singles.single, self.rough_weights)
+        weak = _harmonics(rough(u), range(_WEAK, self.degree + 1), self.degree, weight)
+        return (strong + weak) * norm(u)

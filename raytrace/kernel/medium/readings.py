@@ -19,6 +19,8 @@ from ...lanes import (
     Scalar,
     Vec,
     Writes,
+    abreast,
+    apart,
     if_any,
     plain,
     slope,
@@ -29,7 +31,7 @@ from ...lanes import (
 from ..run import VECTOR, Run
 from .collisions import Collisions
 from .earth import Earth
-from .fields import Constant, Dipole, Field, Harmonics
+from .fields import Constant, Dipole, Field
 from .ionospheres import Ionosphere
 from .place import Place
 from .plane import IN_PLANE, Plane
@@ -126,12 +128,9 @@ def gyro(carrier: Carrier, plane: Plane, model: Field, tilted: bool, r: Vec) -> 
 
 @subroutine(takes=(IN_PLANE, IN_PLANE), gives=(VECTOR, VECTOR))
 def gyros(
-    carrier: Carrier, plane: Plane, model: Field, tilted: bool, roughly: bool, a: Vec, b: Vec
+    carrier: Carrier, plane: Plane, model: Field, tilted: bool, a: Vec, b: Vec
 ) -> tuple[Vec, ...]:
-    if not (roughly and isinstance(model, Harmonics)):
-        return gyro(carrier, plane, model, tilted, a), gyro(carrier, plane, model, tilted, b)
-    fields = model.roughly_at((a, b) if tilted else (plane.to_earth(a), plane.to_earth(b)))
-    return tuple((B if tilted else plane.from_earth(B)) * carrier.Y_scale for B in fields)
+    return tuple(apart(gyro(carrier, plane, model, tilted, abreast((a, b))), 2))
 
 
 @subroutine(takes=(VECTOR, VECTOR), gives=VECTOR)

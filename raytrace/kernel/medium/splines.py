@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ...lanes import (
@@ -87,11 +87,21 @@ def even_basis(t: Scalar) -> list[Scalar]:
     return [outer[0], inner[1], inner[0], outer[1]]
 
 
-def _even_cubic(weights: Sequence[Scalar], less: Scalar) -> tuple[Scalar, ...]:
-    """Four even B-splines' sum less a constant, in `rough` powers of the share of their cell."""
-    a, b, c, d = (rough(weight - less) for weight in weights)
-    bend, later = (a + c) * 0.5 - b, (b + d) * 0.5 - c
-    return b + bend * (1 / 3), (c - a) * 0.5, bend, (later - bend) * (1 / 3)
+def _even_cubic(weights: Sequence[Scalar]) -> tuple[Scalar, ...]:
+    """The sum of four even B-splines, in powers of the distance from their cell's middle."""
+    a, b, c, d = weights
+    bend, twist = ((a + d) - (b + c)) * 0.25, ((d - a) - 3 * (c - b)) * (1 / 6)
+    return (b + c) * 0.5 + bend * (1 / 12), (c - b) + twist * 0.75, bend, twist
+
+
+def _bicubic(weights: Iterable[Sequence[Scalar]]) -> tuple[Scalar, Any]:
+    """The same of four by four: its middle value, and the rest over the powers of x and of y.
+
+    The rest is `rough`. The weights are nearly equal, so their differences are taken first.
+    """
+    first, *others = zip(*map(_even_cubic, zip(*weights, strict=True)), strict=True)
+    middle, *slopes = _even_cubic(first)
+    return middle, ((0.0, *slopes), *map(_even_cubic, rough(others)))
 
 
 class UnevenAxis(NamedTuple):
@@ -137,13 +147,10 @@ class Surface(NamedTuple):
         return combine(in_y, reduce_runs(self.coefficients, i * self.x_stride + j, across, in_x))
 
     def piece(self, i: Scalar, j: Scalar) -> tuple[Scalar, Any]:
-        """On even axes: a cell, as a usual value and the rest.
-
-        For each B-spline in x, the rest is a `rough` cubic in y.
-        """
+        """On even axes: a cell, as a `_bicubic`."""
         first = i * self.x_stride + j
         runs = [take_run(self.coefficients, first, 4, a * self.x_stride) for a in range(4)]
-        return runs[1][1], tuple(_even_cubic(run, runs[1][1]) for run in runs)
+        return _bicubic(runs)
 
 
 def _blended(table: Any, corner: Scalar, strides: tuple[int, int], in_x: Any, in_y: Any) -> Any:
@@ -198,12 +205,9 @@ class Storeys(NamedTuple):
         storey = self.storey(plain(z))
         return horner(self.column(self.x.basis(x), self.y.basis(y), storey), z - storey.floor)
 
-    def piece(self, i: Scalar, j: Scalar, storey: Storey) -> tuple[Any, Iterator[Any]]:
-        """A cell, as a usual cubic in z and the rest.
-
-        For each B-spline in x and each power of z, the rest is a `rough` cubic in y.
-        """
+    def piece(self, i: Scalar, j: Scalar, storey: Storey) -> tuple[Any, Any]:
+        """A cell, as the cubic in z through its middle, and the rest of each term's `_bicubic`."""
         corner = self._corner(i, j, storey)
-        usual = take_run(self.cubics, corner, 4, self.x_stride + 4)
-        runs = (take_run(self.cubics, corner, 16, a * self.x_stride) for a in range(4))
-        return usual, (tuple(_even_cubic(run[k::4], usual[k]) for k in range(4)) for run in runs)
+        runs = [take_run(self.cubics, corner, 16, a * self.x_stride) for a in range(4)]
+        middles, rests = zip(*(_bicubic(run[k::4] for run in runs) for k in range(4)), strict=True)
+        return middles, rests

@@ -47,6 +47,7 @@ _OVERSHOOT, _OVERSHOOT_KM = 1.05, 0.1  # a step aims beyond a boundary, to be su
 _STRETCH = 1.1  # a step may be this much longer than was proposed, if it then ends on a surface
 _SURE_AIM_KM, _SHORT_OF_SEAM = 0.5, 0.93  # from further off, a step aims short of a seam
 _TURNING = 1e-3  # a climb so slow that a repair of it could keep the ray from turning back
+_HIGH_MHZ = 20.0  # above this, a small X does not make the plasma count as thin
 _ON_SEAM_KM = 1e-9  # a ray that is this near to a seam has reached it
 
 
@@ -135,7 +136,8 @@ def plan(
         h = minimum(h, lattice.time_to_next(ray.up, here.velocity / radius, passed + PASSED_KM))
     if take_cell is not None:
         tolerance = ray.step_tolerance / ray.overdue**2
-        h = take_cell(ray.inside, step.h > 0, here.r, here.velocity, lift, h, tolerance)
+        density = here.X * maximum(run.launch.frequency * (1 / _HIGH_MHZ), 1.0) ** 2
+        h = take_cell(ray.inside, step.h > 0, here.r, here.velocity, lift, h, tolerance, density)
     # A surface that is just too far for one step is reached by two like ones.
     step.update(ray.inside, h=where(h > _STRETCH * step.next_h, 0.5 * h, h))
     step.room = ray.path_limit - ray.tau
@@ -147,7 +149,9 @@ def _reclimbed(node: Node, up: Vec) -> Vec:
     climb = dot(node.p, up)
     sideways2 = square(node.force) - dot(node.force, up) ** 2
     repair = 0.5 * (square(node.p) + node.X - 1) / (climb * climb + LEVER**2 * sideways2 + 1e-9)
-    return node.p - up * where((abs(climb) > _TURNING) & (abs(repair) < MOST_REPAIR), repair * climb, 0.0)
+    return node.p - up * where(
+        (abs(climb) > _TURNING) & (abs(repair) < MOST_REPAIR), repair * climb, 0.0
+    )
 
 
 def start_in_cell(ray: Writes[Ray], medium: Medium, node_at: ModeNode | None) -> None:

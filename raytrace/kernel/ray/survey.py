@@ -1,7 +1,8 @@
 """Reads the medium at the Lobatto points of a step that the ray has taken.
 
 An isotropic ray's own path tells X and the force between its ends, since p² = 1 − X. That is as
-accurate in ∫X dτ as asking the model, and costs nothing.
+accurate in ∫X dτ as asking the model, and costs nothing. A step by collocation already has them,
+unless it was cut short.
 """
 
 from __future__ import annotations

@@ -59,7 +59,10 @@ _PLACES = {
     "field_angle": (0.1, 0.0, 180.0),
 }
 _SMALL = 0.995  # the cosine of the widest angle from the middle node
-_X_SHARE, _NORMAL_SHARE = 1e-3, 0.3  # the same for X over its middle value, and for ν in radians
+_PLASMA_SHARE, _NORMAL_SHARE = (
+    1e-3,
+    0.3,
+)  # the same for f_p² over its middle value, and for ν in radians
 
 
 def _curve(values: Sequence[Scalar]) -> tuple[Scalar, ...]:
@@ -92,12 +95,12 @@ def _write(
 
 
 def _on_place_curves(curves: Any, ticks: Ticks, numbers: Scalar) -> Values:
-    places, plasma, torsion = curves
+    places, plasma2, torsion = curves
     x = 2 * ticks.t(numbers) - 1
     values = {"time": ticks.time(numbers), "torsion": torsion}
     for (name, (_, low, high)), curve in zip(_PLACES.items(), places, strict=True):
         values[name] = clip(horner(curve, x), low, high)
-    return values | plasma_values(1.0, horner(plasma, x))
+    return values | plasma_values(1.0, horner(plasma2, x))
 
 
 def _coordinates(ray: Ray, plane: Plane, earth: Earth, ups: list[Vec]) -> tuple[list[Any], Mask]:
@@ -119,7 +122,8 @@ def _coordinates(ray: Ray, plane: Plane, earth: Earth, ups: list[Vec]) -> tuple[
         small = small & (minimum(apart[0].re, apart[-1].re) > _SMALL)
         angles = (0.0 if n == 3 else small_arcsine(z.im) * unit for n, z in enumerate(apart))
         found.append((middle, *_curve(list(angles))[1:]))
-    return found, small & (sum(map(abs, found[1])) < 180 + 1e-9)  # no longitude wraps round
+    farthest: Scalar = sum(map(abs, found[1]))  # no curve can follow a longitude that wraps round
+    return found, small & (farthest < 180 + 1e-9)
 
 
 def write_places(
@@ -145,7 +149,7 @@ def write_places(
         sampling.placed, plasma = lanes, (0.0,)
         if smooth:
             plasma = _curve([plain(smooth.density(spot)) for spot in spots])
-            allowed = _X_SHARE * run.tolerance * plasma[0]
+            allowed = _PLASMA_SHARE * run.tolerance * plasma[0]
             sampling.has_plasma = lanes & (_last_term(plasma) < allowed)
         _write(sink, lanes, ticks, (tuple(places), plasma, own.torsion), _on_place_curves)
 

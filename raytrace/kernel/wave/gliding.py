@@ -192,7 +192,8 @@ class Course(NamedTuple):
 
 def course_of(wave: Wave, modes: Modes) -> Course:
     a, b = split(wave.field, modes.m[0])
-    ratio, offsets = rough(b / a), quartic(modes.offsets)
+    ratio, offsets = b / a, quartic(modes.offsets)
     gathered = [rate / (power + 1) for power, rate in enumerate(quartic(modes.rates))]
     phase = 0.0, *(x + y for x, y in zip(gathered, [*offsets[1:], 0.0], strict=True))
-    return Course(tuple(m * conj(ratio) for m in quartic(modes.m)), square(ratio), phase)
+    tilt = tuple(m * conj(rough(ratio)) for m in quartic(modes.m))
+    return Course(tilt, rough(square(ratio)), phase)
