@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -196,6 +197,19 @@ def test_threads_give_up_their_rays_when_a_run_ends():
     for thread in set(threading.enumerate()) - set(before):
         thread.join(60)
         assert not thread.is_alive()
+
+
+def test_no_thread_keeps_a_result_once_its_run_has_ended():
+    """The run closes its file next, and another file could then be given the same descriptor."""
+    before, ended, kept = threading.enumerate(), threading.Event(), []
+    job = SimpleNamespace(work=lambda number: number and ended.wait(60))
+    results = Threads(3).map_into(job, "work", range(3), lambda number, _: kept.append(number))
+    next(results)
+    results.close()
+    ended.set()
+    for thread in set(threading.enumerate()) - set(before):
+        thread.join(60)
+    assert kept == [0]
 
 
 #: Seeds of `random_specs.py`, by what each is apt to get wrong.

@@ -183,13 +183,8 @@ class Job:
     def sampled_from(self) -> set[str]:
         """The columns of the rays that their samples, and the places of those, depend on."""
         aim = {"frequency_mhz", "elevation_deg", "azimuth_deg", "hops", "mode"}
-        return aim | {
-            "end_elevation_deg",
-            "end_height_km",
-            self.key,
-            "sample_start",
-            "sample_count",
-        }
+        end = {"end_elevation_deg", "end_height_km"}
+        return aim | end | {self.key, "sample_start", "sample_count"}
 
     def sample(self, rays: Rows) -> Rows:
         """The samples of rays whose rows are known, which are traced again to get them."""

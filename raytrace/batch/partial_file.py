@@ -36,7 +36,7 @@ _HEADER = 512  # bytes, all within HDF5's first block of metadata
 _SYNC_SECONDS = 30
 _SYNCED_AT_END = 32 << 20  # bytes
 # For a longer write Linux takes a huge page, which a virtual machine may first have to get back
-# from its host. That made writing three times as slow. So, at times, did aligned writes.
+# from its host. That made writing three times as slow. Aligned writes can be as slow.
 _WRITTEN_AT_ONCE = 1 << 19  # bytes
 _log = logging.getLogger("raytrace")
 

@@ -219,8 +219,9 @@ class Run:
 
     def _write(self, output: Path, resume: bool) -> None:
         job = self.job
+        division = job.shard, job.chunk_count, job.chunk_count and job.chunk_size(0)
         identity = repr(
-            (job.attributes["fingerprint"], job.shard, job.layout, h5py.version.hdf5_version)
+            (job.attributes["fingerprint"], division, job.layout, h5py.version.hdf5_version)
         )
         partial = PartialFile(
             output, job.layout, hashlib.sha256(identity.encode()).hexdigest()[:32], resume

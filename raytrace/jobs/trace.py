@@ -99,7 +99,9 @@ class TraceJob(Job):
         costly = spec.ionosphere.model in ("iri", "grid", "profile") or spec.hops != 1
         # Not a power of two, at which the kernel's columns would all share a few cache sets.
         least, most = (1000, 8040) if costly else (4000, 16040)
-        size = min(max(self.ray_count // 128 * 8, least), most)
+        # Equal chunks, in a multiple of four, leave no thread to do the last one alone.
+        count = 4 * max(math.ceil(self.ray_count / (4 * most)), 4)
+        size = max(8 * math.ceil(self.ray_count / (8 * count)), least)
         if spec.solver.method == "rk4":
             size = min(size, int(256 * spec.step_km))
         points = 1 if spec.ionosphere.model in ("iri", "grid") else _POINTS_A_CHUNK

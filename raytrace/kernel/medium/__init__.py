@@ -1,4 +1,4 @@
 """The Earth, and the density, field and collisions at a point.
 
-It owns `Carrier`, `Gaps` and `Cell`.
+It owns `Plane`, `Carrier`, `Gaps` and `Cell`.
 """

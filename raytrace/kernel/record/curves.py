@@ -58,11 +58,9 @@ _PLACES = {
     "height": (0.02, -FAR, FAR),
     "field_angle": (0.1, 0.0, 180.0),
 }
+# The same for f_p² over its middle value, and for ν in radians.
+_PLASMA_SHARE, _NORMAL_SHARE = 1e-3, 0.3
 _SMALL = 0.995  # the cosine of the widest angle from the middle node
-_PLASMA_SHARE, _NORMAL_SHARE = (
-    1e-3,
-    0.3,
-)  # the same for f_p² over its middle value, and for ν in radians
 
 
 def _curve(values: Sequence[Scalar]) -> tuple[Scalar, ...]:
