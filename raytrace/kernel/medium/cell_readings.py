@@ -20,6 +20,7 @@ from ...lanes import (
     rough,
     slope,
     subroutine,
+    where,
 )
 from ..quadrature import derivative
 from ..run import VECTOR
@@ -95,7 +96,8 @@ def or_spline(
     """The cell's reading where it holds, and elsewhere the spline's."""
     found = Locals(reading=reading)
     with if_any(far := cell.wanted & ~holds):
-        found.update(far, reading=by_spline(r))
+        # The other lanes may hold any point, and must not have the grid built there.
+        found.update(far, reading=by_spline(where(far, r, VECTOR)))
         cell.strayed = cell.strayed | far
     return found.reading
 

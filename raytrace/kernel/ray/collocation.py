@@ -48,6 +48,7 @@ _BLUR = 3e-8  # the share of X that singles leave in doubt
 # In km at one radian, that is feared to be the first of these, and is most often below the second.
 # They are calibrated: see scripts/campaign.py.
 _FEARED_KM, _LIKELY_KM = 3e7, 1e5
+_WILDEST = 2.0  # no true change of the force, times the step, is greater
 _THIRD2 = 0.01  # the square of the weight on the force's cubic term, beside its quartic one
 
 _apart = partial(apart, count=len(POINTS) - 1)
@@ -73,6 +74,11 @@ def _shifts(changes: Sequence[Any], h: Scalar) -> list[Any]:
     return [shift * (h * h) for shift in twice_integrated([changes[0] * 0.0, *changes])[1:]]
 
 
+def _tamed(change: Vec, h: Scalar) -> Vec:
+    """Near the Earth's axis, a guess from the cell can be wild. It is then better to have none."""
+    return where(square(change) * (h * h) < _WILDEST**2, change, VECTOR)
+
+
 def _forecast(start: Node, cell: Cell, X_scale: Scalar, h: Scalar) -> tuple[Vec, ...]:
     """Roughly, those changes."""
     start, scale, h = rough((start, -X_scale, h))
@@ -82,7 +88,7 @@ def _forecast(start: Node, cell: Cell, X_scale: Scalar, h: Scalar) -> tuple[Vec,
         rise = abreast(_shifts(_apart(upward), h))
     upward, sideways = columns.half_gradient(rise)
     changes = (columns.up * upward + sideways) * scale - start.force
-    return tuple(_apart(where(cell.strayed, VECTOR, changes)))
+    return tuple(_apart(_tamed(changes, h)))
 
 
 def _unresolved(changes: Sequence[Vec]) -> Scalar:
@@ -128,8 +134,7 @@ def attempt(
         changes = abreast([reading.force for reading in readings]) - start.force
         misses = _shifts(_apart(rough(changes) - abreast(expected)), rough(h))
         mending = stiffness * (dot(across, abreast(misses)) * rough(-carrier.X_scale))
-        # On the Earth's axis, the cell has no stiffness to give.
-        changes = tuple(_apart(changes + where(abs(mending.x) < 1, mending, VECTOR)))
+        changes = tuple(_apart(changes + _tamed(mending, rough(h))))
         # The mending leaves out how the force turns with the vertical, so the torques do too.
         torques = (cross(r, start.force + x) for r, x in zip(points, changes, strict=True))
         torque = integral([cross(start.r, start.force), *torques])
