@@ -185,6 +185,17 @@ main(["wait"])
     assert subprocess.run([sys.executable, "-c", code]).returncode == 128 + signal.SIGTERM
 
 
+def test_the_wave_keeps_its_phase_where_a_vertical_ray_turns_in_a_tilted_layer():
+    """The ray all but stops, and its direction swings round within the last metres of a step."""
+    sounding = {"frequency_mhz": {"start": 2, "stop": 3, "count": 1500}, "elevation_deg": 90}
+    path = random_specs.random_spec(509, 8) | sounding | {"azimuth_deg": 0}  # three hops in IRI
+    found, exact = (
+        raytrace.trace(path | {"solver": {"tolerance": x}}, store="summary").rays["stokes"]
+        for x in (1e-3, 1e-7)
+    )
+    assert np.quantile(abs(found - exact).max(axis=1), 0.995) < 1e-3
+
+
 def test_threads_give_up_their_rays_when_a_run_ends():
     job, before = TraceJob(raytrace.load_spec(spec(**SLOW)), "summary"), threading.enumerate()
 

@@ -42,6 +42,7 @@ _DENSE = 4.0  # it also grows with X², since Ω may swing out and back where a 
 # While Ω swings little its series falls off fast, so the whole term counts for less. The square
 # of that factor is this times the other, over the tolerance's root: many steps add their errors.
 _DECAY2 = 0.1
+_ABRUPT = 0.7  # the weight on that term, as an error of ∫Ω dτ, where the ray all but stops
 _LEAST_X = 1e-13  # at an edge, as a share of X within, so that singles can hold the direction of Ω
 _EXACT_CONTENT = 100.0  # how much less of the error in ∫Ω dτ is left when ∫X dτ has none
 
@@ -137,9 +138,15 @@ def keep_fit(
         """If the series falls off evenly, that is the last term squared over the first."""
         return norm(last) * rough_power(size2 * (share * rough(ray.step_tolerance)) ** 2, -0.25)
 
+    # Where a steep ray all but stops at one end, Ω swings just there and its series falls slowly.
+    speeds2 = rough([square(ray.here.p), square(step.end.p)])
+    stopping = (1 - minimum(*speeds2) / (maximum(*speeds2) + 1e-30)) ** 8
+    abrupt = _ABRUPT * stopping * norm(last) / tolerance
+
     if rates:
         turn.absorption = integral(rates)
         return maximum(
+            abrupt,
             integral_error(QUADRATURE_SHARE),
             norm(whole.map(lambda w: w.im)) / _MOST_NEPERS,
             fit_error(norm(last) + abs(legendre(rates, 4)), tolerance),
@@ -156,7 +163,7 @@ def keep_fit(
     )
     unresolved = sqrt(maximum(square(last) + (weight2 - 1) * along2, 0.0) * decay2)
     share = QUADRATURE_SHARE * (_EXACT_CONTENT if exact_content else 1 / decay2)
-    return maximum(integral_error(share), fit_error(unresolved, tolerance))
+    return maximum(abrupt, integral_error(share), fit_error(unresolved, tolerance))
 
 
 def fit_error(last_term: Scalar, tolerance: Scalar) -> Scalar:
