@@ -18,7 +18,7 @@ from .errors import InputError
 from .jobs.forecast import ForecastJob
 from .jobs.link import LinkJob
 from .jobs.trace import TraceJob
-from .results.reading import open_bytes
+from .results.reading import open_bytes, open_file
 from .results.result import Result, file_of, open_result
 from .spec import Spec, load_spec
 
@@ -50,12 +50,13 @@ def _run(job: Job, output: _Path | None, workers: Workers, resume: bool, progres
     run = Run(job, workers, None, progress)
     if output is not None:
         run.to(Path(output), resume)
-        return open_result(output)
+        return Result(open_file(Path(output), sound=True))
     if resume:
         raise InputError("resume: a run in memory leaves nothing to resume. Give an output.")
     with tempfile.TemporaryDirectory(prefix="qiray-") as folder:
         run.to(Path(folder) / "result.h5")
-        return Result(open_bytes(io.BytesIO((Path(folder) / "result.h5").read_bytes()), None))
+        content = io.BytesIO((Path(folder) / "result.h5").read_bytes())
+    return Result(open_bytes(content, None, sound=True))
 
 
 def trace(

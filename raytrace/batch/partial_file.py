@@ -21,7 +21,7 @@ from collections.abc import Container
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -29,15 +29,17 @@ import numpy as np
 
 from ..errors import InputError, RunError
 from ..results.columns import Layout, Rows
-from ..results.hdf5_layout import Hdf5Layout, lay_out_hdf5
+from ..results.hdf5_layout import Hdf5Layout
 from ..results.reading import UNFINISHED, open_file
 
 _HEADER = 512  # bytes, all within HDF5's first block of metadata
-_SYNC_SECONDS = 30
+_SYNC_SECONDS, _FLUSH_SECONDS = 30, 0.15
 _SYNCED_AT_END = 32 << 20  # bytes
 # For a longer write Linux takes a huge page, which a virtual machine may first have to get back
 # from its host. That made writing three times as slow. Aligned writes can be as slow.
 _WRITTEN_AT_ONCE = 1 << 19  # bytes
+_KEEP_SIZE, _START_WRITING = 1, 2  # flags of fallocate and of sync_file_range
+_libc = cache(partial(ctypes.CDLL, None))
 _log = logging.getLogger("raytrace")
 
 
@@ -113,8 +115,9 @@ class PartialFile:
         self.path = output.with_name(f"{output.name}.{uuid.uuid4().hex[:8]}.partial")
         self.progress = Progress(rows=dict.fromkeys(layout.groups, 0))
         self._synced, self._synced_at = self.progress.copied(), time.monotonic()
-        self._hdf5 = Hdf5Layout([], {}, 0)
-        self._counts: dict[str, int] | None = None
+        self._reserved, self._flushed_at = 0, self._synced_at
+        #: The numbers of rows, of the first groups or of all. Their places are found when needed.
+        self.counts: dict[str, int] = {}
         earlier = self._earlier(resume)
         try:
             if earlier:
@@ -125,7 +128,7 @@ class PartialFile:
                 f"{self.name}: cannot be written: {error.strerror}. Choose another with -o."
             ) from None
         _busy(self.descriptor)
-        self._saved = self.progress.copied()
+        self._saved, self._hdf5 = self.progress.copied(), Hdf5Layout(layout)
 
     def _earlier(self, resume: bool) -> Path | None:
         headers = {path: _header_of(path) for path in partial_files_of(self.output)}
@@ -151,20 +154,30 @@ class PartialFile:
         )
         return best
 
+    def _offsets(self) -> dict[str, dict[str, int]]:
+        for group in list(self.layout.groups)[len(self._hdf5.offsets) : len(self.counts)]:
+            self._hdf5.add(group, self.counts[group])
+        return self._hdf5.offsets
+
     def lay_out(self, counts: dict[str, int], attributes: dict[str, Any]) -> int:
-        """Fix the places of the rows. Returns the file's size."""
-        if counts != self._counts:
-            self._hdf5, self._counts = lay_out_hdf5(self.layout, counts, attributes), dict(counts)
+        """Fix the places of all the rows. Returns the file's size."""
+        self.counts = dict(counts)
+        self._offsets()
+        self._hdf5.finish(attributes)
         return self._hdf5.size
+
+    def _advise(self, call: str, *arguments: Any) -> None:
+        """Make one of Linux's own calls on the file. Nothing but speed depends on it."""
+        with suppress(AttributeError):
+            getattr(_libc(), call)(self.descriptor, *arguments)
 
     def reserve(self, size: int) -> None:
         """Claim the disk space at once, where the file system can: writing is then faster.
 
         `os.posix_fallocate` would fall back on writing to every block.
         """
-        with suppress(AttributeError):
-            keep_size, span = 1, (ctypes.c_int64(0), ctypes.c_int64(size))
-            ctypes.CDLL(None).fallocate64(self.descriptor, keep_size, *span)
+        self._reserved = size
+        self._advise("fallocate64", _KEEP_SIZE, ctypes.c_int64(0), ctypes.c_int64(size))
 
     def put(self, content: Any, offset: int) -> None:
         view = memoryview(content).cast("B")
@@ -173,9 +186,10 @@ class PartialFile:
             view, offset = view[done:], offset + done
 
     def write(self, group: str, first_row: int, rows: Rows) -> None:
+        offsets = self._offsets()[group]
         for name, values in rows.items():
             if len(values):
-                start = self._hdf5.offsets[group, name] + first_row * values[:1].nbytes
+                start = offsets[name] + first_row * values[:1].nbytes
                 self.put(values.reshape(-1).view(np.uint8), start)
 
     def get(self, like: np.ndarray, count: int, offset: int) -> np.ndarray:
@@ -187,11 +201,11 @@ class PartialFile:
 
     def read(self, group: str, first_row: int, count: int, columns: Container[str] | None) -> Rows:
         """Some columns of some rows; or with `None`, every column."""
-        rows = {}
+        rows, offsets = {}, self._offsets()[group]
         for name, like in self.layout.empty(group).items():
             if columns is None or name in columns:
                 skipped = first_row * like.itemsize * math.prod(like.shape[1:])
-                rows[name] = self.get(like, count, self._hdf5.offsets[group, name] + skipped)
+                rows[name] = self.get(like, count, offsets[name] + skipped)
         return rows
 
     def _write_header(self) -> None:
@@ -217,9 +231,17 @@ class PartialFile:
         if sync or time.monotonic() > self._synced_at + _SYNC_SECONDS:
             self._sync()
         self._write_header()
+        # The disk starts early on a file that is to be synced at the end, so that little is left.
+        if (
+            0 < self._reserved <= _SYNCED_AT_END
+            and time.monotonic() > self._flushed_at + _FLUSH_SECONDS
+        ):
+            self._advise("sync_file_range", ctypes.c_int64(0), ctypes.c_int64(0), _START_WRITING)
+            self._flushed_at = time.monotonic()
 
     def abandon(self) -> bool:
         """Keep the partial file, and say so, if it holds finished work."""
+        self._hdf5.close()
         with suppress(OSError, RunError):
             if not self._saved["chunks"]:
                 self.path.unlink()

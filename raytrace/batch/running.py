@@ -45,10 +45,10 @@ def size_text(size: float) -> str:
     return f"{size / 1000**power:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
 
 
-def estimated_bytes(job: Job) -> tuple[int, int]:
-    """The sizes of the rays and of their samples, for a job that knows its number of rays."""
+def estimated_bytes(job: Job, sampled: bool = True) -> tuple[int, int]:
+    """The sizes of the rays and of any samples, for a job that knows its number of rays."""
     assert job.ray_count is not None
-    samples = job.samples_a_ray() if job.store == "samples" else 0
+    samples = job.samples_a_ray() if sampled and job.store == "samples" else 0
     sizes = job.layout.row_bytes("rays"), samples * job.layout.row_bytes("samples")
     return 60_000 + job.ray_count * sizes[0], int(job.ray_count * sizes[1])
 
@@ -163,8 +163,9 @@ class Run:
     def _write_in_place(self, partial: PartialFile, ray_count: int) -> None:
         """When the number of rays is known, their rows go straight to their places."""
         job, done = self.job, partial.progress.rows
-        rays = partial.lay_out({"rays": ray_count, "samples": 0}, job.attributes)
-        check_room(partial, rays + (estimated_bytes(job)[1] if job.chunk_count > 1 else 0), rays)
+        partial.counts = {"rays": ray_count}
+        rays, samples = estimated_bytes(job, sampled=job.chunk_count > 1)
+        check_room(partial, rays + samples, rays)
         partial.reserve(rays)
         for rows in self._stored_rays(partial, 0):
             self._report({"rays": rows})

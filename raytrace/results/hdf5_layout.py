@@ -8,7 +8,6 @@ lock or a signal, and an unfinished file is not HDF5 at all.
 from __future__ import annotations
 
 import io
-from dataclasses import dataclass
 from typing import Any
 
 import h5py
@@ -57,13 +56,6 @@ class _Recorder(io.RawIOBase):
         return self.size
 
 
-@dataclass(frozen=True)
-class Hdf5Layout:
-    pieces: list[tuple[int, bytes]]  # to be written in order
-    offsets: dict[tuple[str, str], int]  # of each group's columns
-    size: int
-
-
 def _label(dataset: h5py.Dataset, **texts: str) -> None:
     """Give it attributes of text. `dataset.attrs` would take four times as long."""
     for name, text in texts.items():
@@ -102,17 +94,39 @@ def _name_dimensions(group: h5py.Group, datasets: dict[Column, h5py.Dataset], ro
             h5py.h5ds.attach_scale(dataset.id, scales[dimension].id, axis)
 
 
-def lay_out_hdf5(layout: Layout, counts: dict[str, int], attributes: dict[str, Any]) -> Hdf5Layout:
+class Hdf5Layout:
     """A group's offsets depend only on the groups before it, and never on the attributes."""
-    recorder, offsets = _Recorder(), dict[tuple[str, str], int]()
-    with h5py.File(recorder, "w") as file:
-        for name, columns in layout.groups.items():
-            group = file.create_group(name, track_order=True)
-            datasets = {
-                column: _dataset(group, column, (counts[name], *layout.row_shape(column)))
-                for column in columns
-            }
-            offsets |= {(name, c.name): d.id.get_offset() or 0 for c, d in datasets.items()}
-            _name_dimensions(group, datasets, ROW_DIMENSIONS[name])
-        file.attrs.update(attributes)
-    return Hdf5Layout(recorder.pieces, offsets, recorder.size)
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._recorder = layout, _Recorder()
+        self._file = h5py.File(self._recorder, "w")
+        #: Where each column starts, for each of the groups that have been added.
+        self.offsets: dict[str, dict[str, int]] = {}
+
+    def add(self, name: str, count: int) -> None:
+        """Add the next group, with this many rows."""
+        layout, group = self._layout, self._file.create_group(name, track_order=True)
+        datasets = {
+            column: _dataset(group, column, (count, *layout.row_shape(column)))
+            for column in layout.groups[name]
+        }
+        self.offsets[name] = {c.name: d.id.get_offset() or 0 for c, d in datasets.items()}
+        _name_dimensions(group, datasets, ROW_DIMENSIONS[name])
+
+    def finish(self, attributes: dict[str, Any]) -> None:
+        """Once that is done, `pieces` and `size` hold."""
+        if self._file:
+            self._file.attrs.update(attributes)
+            self.close()
+
+    def close(self) -> None:
+        self._file.close()
+
+    @property
+    def pieces(self) -> list[tuple[int, bytes]]:
+        """The structure's bytes and their places, to be written in order."""
+        return self._recorder.pieces
+
+    @property
+    def size(self) -> int:
+        return self._recorder.size

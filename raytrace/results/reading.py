@@ -9,6 +9,7 @@ from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -17,7 +18,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..text import unreadable
-from .columns import FORMAT_VERSION, GROUPS, Column, Layout, Rows, as_text, sweep_column
+from .columns import DIMENSIONS, FORMAT_VERSION, GROUPS, Column, Layout, Rows, as_text, sweep_column
 
 #: How an unfinished result begins.
 UNFINISHED = b"qiray: unfinished\n"
@@ -35,14 +36,21 @@ class Group(Mapping[str, np.ndarray]):
     """One group's columns as NumPy arrays. Each is read from the file when it is asked for."""
 
     def __init__(self, group: h5py.Group, name: object) -> None:
-        self._name = name
-        self.datasets = {key: d for key, d in group.items() if not d.is_scale}
-        self.count = len(next(iter(self.datasets.values())))
+        self._group, self._name, self._opened = group, name, dict[str, h5py.Dataset]()
+        self._columns = [k for k in group if not (k in DIMENSIONS and group[k].is_scale)]
+        self.count = len(self.dataset(next(iter(self))))
+
+    def dataset(self, column: str) -> h5py.Dataset:
+        if column not in self:
+            raise KeyError(column)
+        if not self._group:
+            raise ValueError(f"{self._name} is closed")
+        if column not in self._opened:
+            self._opened[column] = self._group[column]
+        return self._opened[column]
 
     def read(self, column: str, rows: Any) -> Any:
-        dataset = self.datasets[column]
-        if not dataset:
-            raise ValueError(f"{self._name} is closed")
+        dataset = self.dataset(column)
         try:
             return dataset[rows]
         except _DAMAGE:
@@ -56,13 +64,13 @@ class Group(Mapping[str, np.ndarray]):
         return as_text(self.read(column, ()))
 
     def __contains__(self, column: object) -> bool:
-        return column in self.datasets
+        return column in self._columns
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.datasets)
+        return iter(self._columns)
 
     def __len__(self) -> int:
-        return len(self.datasets)
+        return len(self._columns)
 
     def __repr__(self) -> str:
         return f"<{self.count} rows of {', '.join(self)}>"
@@ -88,14 +96,15 @@ class ResultFile:
         self.spec: str = self.attributes["spec"]
         #: The sizes of the sweep's axes, slowest first.
         self.axes: dict[str, int] = json.loads(self.attributes["axes"])
-        self.layout = self._read_layout()
 
-    def _read_layout(self) -> Layout:
+    @cached_property
+    def layout(self) -> Layout:
         groups, hops = {}, 1
         for name, table in self.groups.items():
             known: dict[str, Column] = {column.name: column for column in GROUPS[name]}
             columns = []
-            for key, dataset in table.datasets.items():
+            for key in table:
+                dataset = table.dataset(key)
                 text = h5py.check_string_dtype(dataset.dtype)
                 unicode = text is not None and text.encoding != "ascii"
                 column = known.get(key) or sweep_column(
@@ -152,9 +161,11 @@ class ResultFile:
         self.close()
 
 
-def open_bytes(source: IO[bytes], path: Path | None) -> ResultFile:
+def open_bytes(source: IO[bytes], path: Path | None, sound: bool = False) -> ResultFile:
     """HDF5 is given an open file and not a name. So it takes no lock, and shares no state with
     another `h5py.File` of the same name.
+
+    Every column is opened at once, so that damage shows, unless the file is known to be `sound`.
     """
     with ExitStack() as on_failure:
         on_failure.enter_context(source)
@@ -169,13 +180,15 @@ def open_bytes(source: IO[bytes], path: Path | None) -> ResultFile:
                     f"{path}: was written by qiray {file.attrs['qiray_version']}. Upgrade qiray."
                 )
             found = ResultFile(source, file, path)
+            if not sound:
+                _ = found.layout
         except (*_DAMAGE, AttributeError, StopIteration) as error:
             raise error if isinstance(error, InputError) else _damaged(path) from None
         on_failure.pop_all()
     return found
 
 
-def open_file(path: Path) -> ResultFile:
+def open_file(path: Path, sound: bool = False) -> ResultFile:
     try:
         with path.open("rb") as file:
             start = file.read(len(UNFINISHED))
@@ -185,4 +198,4 @@ def open_file(path: Path) -> ResultFile:
         raise InputError(f"{path}: is an unfinished run. Repeat its command with --resume.")
     if not start.startswith(b"\x89HDF"):
         raise InputError(f"{path}: is no qiray result. Give the .h5 file from `qiray trace`.")
-    return open_bytes(path.open("rb", buffering=0), path)
+    return open_bytes(path.open("rb", buffering=0), path, sound)
