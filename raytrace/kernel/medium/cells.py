@@ -30,13 +30,14 @@ from ...lanes import (
     subroutine,
     where,
 )
+from ..quadrature import derivative
 from ..run import COMPLEX, VECTOR
 from .columns import COLUMN
 from .earth import Earth, drift
 from .grids import StretchedGrid
 from .parabolas import PASSED_KM, look_ahead, time_out
 from .place import Place
-from .readings import Gaps, note_gaps
+from .readings import Carrier, Gaps, note_gaps
 from .splines import Storey, even_basis
 
 _CUBIC, _BICUBIC = (0.0,) * 4, ((SINGLE,) * 4,) * 4
@@ -115,7 +116,7 @@ def _take_rates(cell: Cell, grid: StretchedGrid, track: _Track, storey: Storey, 
 
 @subroutine(takes=(NO, NO, VECTOR, VECTOR, 0.0, 0.0, 0.0, 0.0), gives=0.0)
 def take(
-    cell: Writes[Cell], gaps: Writes[Gaps], earth: Earth, grid: StretchedGrid, share: Scalar,
+    cell: Writes[Cell], gaps: Writes[Gaps], carrier: Carrier, earth: Earth, grid: StretchedGrid, share: Scalar,
     timed: bool, lanes: Mask, had_one: Mask, r: Vec, velocity: Vec, lift: Scalar, h: Scalar,
     tolerance: Scalar, density: Scalar,
 ) -> Scalar:  # fmt: skip
@@ -143,13 +144,29 @@ def take(
     cell.lowest = -depth * _at_level(margin, climb**2 - 2 * lift * below)
     cell.highest = depth * (1 + _at_level(margin, climb**2 + 2 * lift * above))
 
-    h = minimum(h, passed + time_out(below, above, climb, lift))
+    per_force = carrier.X_scale / plain(scale) ** 2
+    h = minimum(h, passed + _time_in_storey(cell, per_force, below, climb, lift, h))
     for x, speed in motions:
         time = abs(0.5 - where(speed > 0, x, -x)) / (abs(speed) + 1e-30)
         h = where(time + track.outside < h, time + PASSED_KM, h)
     if timed:
         _take_rates(cell, grid, track, storey, h)
     return h
+
+
+def _time_in_storey(
+    cell: Cell, per_force: Scalar, z: Scalar, climb: Scalar, lift: Scalar, h: Scalar
+) -> Scalar:
+    """When the ray meets the floor or the ceiling, allowing for the change of force on its way."""
+    cubic, depth, per_force, z, climb, lift, h = rough(
+        (cell.middle_plasma, cell.depth, per_force, z, climb, lift, h)
+    )
+    half = 0.5 * minimum(h, time_out(z, depth - z, climb, lift))
+    start, middle = (
+        horner(cubic, level) * horner(derivative(cubic), level)
+        for level in (z, z + half * (climb + 0.5 * half * lift))
+    )
+    return time_out(z, depth - z, climb, lift - (middle - start) * per_force * (2 / 3))
 
 
 def _at_level(margin: Scalar, climb2: Scalar) -> Scalar:
