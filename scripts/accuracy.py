@@ -64,7 +64,7 @@ def solver_curve(settings, exact):
     points = []
     for keys, side in settings:
         found = rays(jobs.fan(7, 15, **keys))
-        seconds, count = jobs.timed(jobs.fan(side, side, **keys))
+        seconds, count, _ = jobs.timed(jobs.fan(side, side, **keys))
         errors = (abs(found[name] - exact[name]).max() for name in ("ground_range_km", "stokes"))
         points.append([1e6 * seconds / count, *errors])
     return np.transpose(points)

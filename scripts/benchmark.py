@@ -42,19 +42,24 @@ class Bench:
         return float(subprocess.check_output([self.program, "70", "70", "2"]).split()[-1])
 
     def paced(self, *job, **options):
-        """The median seconds, that time in baseline rays, and the number of rays."""
+        """The median seconds, and that time in baseline rays; the number of rays; and the
+        processor's time alone in baseline rays, which is how the baseline times itself.
+        """
         jobs.timed(*job, **options)
-        paces, seconds = [self.baseline()], []
+        paces, timings = [self.baseline()], []
         for _ in range(self.rounds):
-            elapsed, rays = jobs.timed(*job, **options)
-            seconds.append(elapsed)
+            timings.append(jobs.timed(*job, **options))
             paces.append(self.baseline())
-        return median(seconds), median(seconds * np.convolve(paces, [0.5, 0.5], "valid")), rays
+        seconds, rays, busy = np.transpose(timings)
+        pace = np.convolve(paces, [0.5, 0.5], "valid")
+        return median(seconds), median(seconds * pace), rays[0], median(busy * pace)
 
     def rate(self, name, spec, **options):
-        seconds, cost, rays = self.paced(spec, **options)
-        ratio = f"{rays / cost:6.1f} times the baseline" if self.program else ""
-        print(f"{name[:33]:34}{rays / seconds:10,.0f} rays/s {ratio}", flush=True)
+        seconds, cost, rays, busy = self.paced(spec, **options)
+        ratio = f"{rays / cost:6.1f} times the baseline; {rays / busy:.1f} by processor time"
+        print(
+            f"{name[:33]:34}{rays / seconds:10,.0f} rays/s {ratio * bool(self.program)}", flush=True
+        )
 
     def speed(self):
         if self.program:
@@ -94,7 +99,7 @@ class Bench:
             self.cost(f"day.yaml, {command.__name__}, no IRI cached", seconds, cost)
 
     def cases(self):
-        seconds, cost, rays = self.paced(jobs.named_pairs(10_000, self.folder))
+        seconds, cost, rays, _ = self.paced(jobs.named_pairs(10_000, self.folder))
         self.cost(f"10,000 cases, {1e3 * seconds / rays:.2f} ms each", seconds, cost)
 
     def threads(self):
@@ -122,7 +127,7 @@ class Bench:
                 np.mean([abs(np.diff(path.ray_samples(n)["theta_deg"])).sum() for n in range(100)])
                 / 360
             )
-            seconds, cost, rays = self.paced(jobs.steep_fan(150, 300, **field))
+            seconds, cost, rays, _ = self.paced(jobs.steep_fan(150, 300, **field))
             ratio = f", {rays / cost:.1f} times the baseline's rate" if self.program else ""
             print(
                 f"steep rays in {strength:7,} nT: {turns:5.0f} turns, "

@@ -94,11 +94,11 @@ def named_pairs(count, folder):
 
 
 def timed(spec, command=raytrace.trace, store="summary", threads=1):
-    """The seconds that a run takes, with its file, and its number of rays."""
+    """The seconds that a run takes, with its file; its number of rays; and its processor time."""
     with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
+        start, used = time.perf_counter(), time.process_time()
         with command(spec, Path(folder) / "result.h5", store=store, threads=threads) as result:
-            return time.perf_counter() - start, len(result)
+            return time.perf_counter() - start, len(result), time.process_time() - used
 
 
 def pyrayhf(frequency, elevation, spacing_km):

@@ -111,7 +111,7 @@ def main():
     print(f"The core issues {peak / 1e9:.1f} billion multiply-adds a second.")
     print("Job | Operations a ray | Products | Steps | Busy lanes | Share of the limit")
     for name, (spec, options) in jobs.rates().items():
-        seconds, rays = min(jobs.timed(spec, **options) for _ in range(3))
+        seconds, rays, _ = min(jobs.timed(spec, **options) for _ in range(3))
         operations, products, slots, steps = counts[name]
         cells = f"{operations:,.0f} | {products:,.0f} | {steps:.0f} | {steps / slots:.0%}"
         print(f"{name} | {cells} | {products * rays / seconds / peak:.0%}", flush=True)

@@ -93,6 +93,32 @@ def test_truncated_and_foreign_files(command):
         assert words in message
 
 
+def test_a_new_result_reads_as_it_does_when_opened_again():
+    keys = spec(receiver=place(40, 0), frequency_mhz=[12, 14], hops=2)
+    with raytrace.link(keys, "link.h5") as new, raytrace.open_result("link.h5") as again:
+        assert new.rays["apex_km"].tolist() == again.rays["apex_km"].tolist()
+        for group in ("rays", "samples", "links", "mufs"):
+            assert new.to_dataframe(group).equals(again.to_dataframe(group))
+        with pytest.raises(KeyError):
+            new.rays["ray"]  # a dimension is no column
+    closed = raytrace.link(keys)
+    closed.close()
+    assert list(closed.rays) == list(again.rays)
+    with pytest.raises(ValueError, match="is closed"):
+        closed.rays["apex_km"]
+
+
+def test_damage_to_one_column_shows_on_opening():
+    raytrace.trace(spec(), "path.h5").close()
+    with h5py.File("path.h5") as file:
+        header = h5py.h5o.get_info(file["rays/doppler_hz"].id).addr
+    with Path("path.h5").open("r+b") as file:
+        file.seek(header)
+        file.write(bytes(16))
+    with pytest.raises(raytrace.InputError, match="damaged"):
+        raytrace.open_result("path.h5")
+
+
 def test_only_a_result_is_replaced():
     with h5py.File("path.h5", "w") as file:
         file["thesis"] = [1]

@@ -43,8 +43,8 @@ class Stages:
     def __init__(self, setup: Setup) -> None:
         self.setup, self.by_mode = setup, setup.solver == "modes"
         self.lossy = setup.collisions is not None
-        #: Compiles a stage of the wave. A loss is a change of length, which singles would blur.
-        self.wave_stage = partial(stage, roughly=setup.roughly and not self.lossy)
+        self.rough_wave = setup.roughly and not self.lossy  # singles would blur a small loss
+        self.wave_stage = partial(stage, roughly=self.rough_wave)
         self._made: dict[tuple[Any, ...], tuple[list[Any], Phases]] = {}
 
     def _solver(self, path: Path, tables: Tables) -> _Solver:
@@ -71,7 +71,7 @@ class Stages:
             hold = stage(coupled.hold_modes, tables.corrections, s.tilted)
             limit = stage(steps.shorten_to, stage(coupled.room, tables.corrections))
             return _Solver([], [fit, turn, hold], onward, (limit,))
-        fit = self.wave_stage(qia.fit, effects, s.tilted, bool(path.strata), flat=not s.tilted)
+        fit = path.stage(qia.fit, effects, s.tilted, bool(path.strata), roughly=self.rough_wave)
         return _Solver([], [stage(steps.hold_to, fit), turn], onward)
 
     def _surveys(self, path: Path, tables: Tables) -> list[Stage]:

@@ -13,9 +13,11 @@ A formula that is no subroutine may return a mask, and otherwise is taken to ret
 
 from __future__ import annotations
 
+import struct
+from array import array
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
-from itertools import accumulate, count
+from itertools import accumulate, chain, count
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
 
@@ -115,7 +117,7 @@ def _words(model: Any) -> tuple[int, ...]:
     if isinstance(model, Callee):
         return model.words
     if isinstance(model, float):
-        return (int(np.float64(model).view(np.int64)),)
+        return struct.unpack("q", struct.pack("d", model))
     if not isinstance(model, np.ndarray):
         return ()
     if model.dtype != np.float64 or not model.flags.c_contiguous:
@@ -165,9 +167,8 @@ class Stage(Callee):
         self._bind(loader.address(name, layout.source, self.machine_code))
 
     def _bind(self, address: int) -> None:
-        words = [word for model in self._each_words for word in model]
-        self._parameters = np.array(words, dtype=np.int64)
-        self.words = (address, self._parameters.ctypes.data)
+        self._parameters = array("q", chain(*self._each_words))
+        self.words = (address, self._parameters.buffer_info()[0])
 
     @cached_property
     def _held(self) -> frozenset[int]:

@@ -116,9 +116,9 @@ def _take_rates(cell: Cell, grid: StretchedGrid, track: _Track, storey: Storey, 
 
 @subroutine(takes=(NO, NO, VECTOR, VECTOR, 0.0, 0.0, 0.0, 0.0), gives=0.0)
 def take(
-    cell: Writes[Cell], gaps: Writes[Gaps], carrier: Carrier, earth: Earth, grid: StretchedGrid, share: Scalar,
-    timed: bool, lanes: Mask, had_one: Mask, r: Vec, velocity: Vec, lift: Scalar, h: Scalar,
-    tolerance: Scalar, density: Scalar,
+    cell: Writes[Cell], gaps: Writes[Gaps], carrier: Carrier, earth: Earth, grid: StretchedGrid,
+    share: Scalar, timed: bool, lanes: Mask, had_one: Mask, r: Vec, velocity: Vec, lift: Scalar,
+    h: Scalar, tolerance: Scalar, density: Scalar,
 ) -> Scalar:  # fmt: skip
     """Take up the cell that a step sets out through. Returns the step, cut to end on its side.
 
@@ -157,7 +157,10 @@ def take(
 def _time_in_storey(
     cell: Cell, per_force: Scalar, z: Scalar, climb: Scalar, lift: Scalar, h: Scalar
 ) -> Scalar:
-    """When the ray meets the floor or the ceiling, allowing for the change of force on its way."""
+    """When the ray meets the floor or the ceiling, allowing for the change of force on its way.
+
+    `per_force` turns the slope of ½f_p² by z into a downward acceleration of z.
+    """
     cubic, depth, per_force, z, climb, lift, h = rough(
         (cell.middle_plasma, cell.depth, per_force, z, climb, lift, h)
     )
