@@ -223,6 +223,13 @@ def test_no_thread_keeps_a_result_once_its_run_has_ended():
     assert kept == [0]
 
 
+def test_a_wild_guess_at_a_step_does_not_ask_for_iri_where_no_ray_is():
+    drawn = random_specs.random_spec(680, 8)  # rays of under 1 MHz, which turn within a step
+    found = raytrace.trace(drawn | {"azimuth_deg": drawn["azimuth_deg"][:4]}, store="summary").rays
+    assert np.isfinite(found["group_path_km"]).all()
+    assert Status.FAILED not in found["status"]
+
+
 #: Seeds of `random_specs.py`, by what each is apt to get wrong.
 HARD_SEEDS = {
     "a fine table where it is thin": 358,
