@@ -246,6 +246,7 @@ HARD_SEEDS = {
     "an apex just past a sharp knot": 1674,
     "a zero of the density just inside the base": 1885,
     "an apex on one of IRI's levels": 1980,
+    "a step over an apex, whose error estimate vanishes by chance": 1855,
 }
 
 

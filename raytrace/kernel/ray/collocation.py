@@ -50,6 +50,8 @@ _BLUR = 3e-8  # the share of X that singles leave in doubt
 _FEARED_KM, _LIKELY_KM = 3e7, 1e5
 _WILDEST = 2.0  # no true change of the force, times the step, is greater
 _THIRD2 = 0.01  # the square of the weight on the force's cubic term, beside its quartic one
+# The same for the quartic terms that its cubic and its quadratic term foretell.
+_FROM_THIRD2, _FROM_SECOND2 = 0.03, 0.003
 
 _apart = partial(apart, count=len(POINTS) - 1)
 
@@ -91,10 +93,17 @@ def _forecast(start: Node, cell: Cell, X_scale: Scalar, h: Scalar) -> tuple[Vec,
     return tuple(_apart(_tamed(changes, h)))
 
 
-def _unresolved(changes: Sequence[Vec]) -> Scalar:
+def _unresolved(force: Vec, changes: Sequence[Vec]) -> Scalar:
     """The force's sixth Legendre term, if its series falls off evenly."""
-    second, third, fourth = (square(legendre(rough([VECTOR, *changes]), n)) for n in (2, 3, 4))
-    return sqrt(fourth * minimum((fourth + _THIRD2 * third) / (second + third + 1e-36), 1.0))
+    force, changes = rough(force), rough([VECTOR, *changes])
+    first, second, third, fourth = (square(legendre(changes, n)) for n in (1, 2, 3, 4))
+    whole, later = square(force + changes[2]) + first + second + 1e-36, second + third + 1e-36
+    # The fourth term may vanish by chance, so it is held to a part of what the others foretell.
+    decay = minimum(third / later, second / (first + later))
+    fourth = maximum(
+        _FROM_THIRD2 * third * decay, _FROM_SECOND2 * second * (second / whole), fourth
+    )
+    return sqrt(fourth * minimum((fourth + _THIRD2 * third) / later, 1.0))
 
 
 def _take(step: Step, ray: Ray, found: _Round) -> None:
@@ -145,6 +154,8 @@ def attempt(
     with if_any(again := ray.inside & (_FEARED_KM * rounds.last.missed2 > ray.step_tolerance)):
         rounds.update(again, last=read(again, rounds.last.changes))
     _take(step, ray, last := rounds.last)
-    error = maximum(_LIKELY_KM * last.missed2, LEVER * step.h * _unresolved(last.changes))
+    error = maximum(
+        _LIKELY_KM * last.missed2, LEVER * step.h * _unresolved(ray.here.force, last.changes)
+    )
     error = maximum(drift(ray.here, step.end, _BLUR), error)
     judge(step, run, ray, error, share * steadiness(ray) * cell.trust, 7)
