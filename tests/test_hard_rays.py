@@ -241,12 +241,15 @@ HARD_SEEDS = {
     "a vertical ray through a table": 1522,
     "absorption that peaks between a step's points": 1613,
     "a density that touches zero": 1729,
+    "the same just after the normal has swung": 50104,
     "a steep ray whose vertical plane veers": 1862,
     "a seam near the pole": 1839,
     "an apex just past a sharp knot": 1674,
     "a zero of the density just inside the base": 1885,
     "an apex on one of IRI's levels": 1980,
     "a step over an apex, whose error estimate vanishes by chance": 1855,
+    "unequal losses that draw a wave to a pole within a stride": 50672,
+    "a circular wave that is absorbed by thousands of dB": 50716,
 }
 
 

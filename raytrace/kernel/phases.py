@@ -143,7 +143,7 @@ class Stages:
             ],
             Phase.ENTER: [
                 *path.enter(),
-                stage(passages.enter, s.launched, s.tilted),
+                stage(passages.enter, s.launched, s.tilted, unequal),
                 *solver.begin,
                 stage(keeping.add_edge, has),
                 *([stage(writing.date_earlier, sink)] if sink else []),

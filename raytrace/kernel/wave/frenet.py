@@ -6,6 +6,7 @@ In a spherically layered medium the ray is plane and ν is ±e₁, so none of th
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 from ...lanes import (
     NO,
@@ -157,6 +158,15 @@ def _wanders(start: Complex, later: list[Complex]) -> tuple[Mask, Mask, Mask]:
     return swings, (swings | dips) & (maximum(*sizes) > 0), minimum(*sizes) > 0
 
 
+def _may_touch_zero(nodes: tuple[Node, ...], forces: list[Vec]) -> Mask:
+    """Whether the density has a deep trough. A flip there could hide a swing just beside it."""
+    falls = [dot(force, node.p) > 0 for node, force in zip(nodes, forces, strict=True)]
+    trough, X = NO, [node.X for node in nodes]
+    for before, after in pairwise(falls):
+        trough = trough | (before & ~after)
+    return trough & (minimum(*X) < _TOUCHING * maximum(*X))
+
+
 def _weakest(inner: list[Complex]) -> Scalar:
     """The inner point of a step that has the least bending. Two flips may lie close about it."""
     early, middle, late = map(square, inner)
@@ -226,13 +236,14 @@ def follow_step(
         inner = zip(nodes[1:-1], forces[1:-1], strict=True)
         bendings = [_bending(own.across, node.p, force) for node, force in inner]
         swings, winding, lasts = _wanders(start.bending, [*bendings, last])
-        turn.winding, turn.weakest = unsure & winding, _weakest(bendings)
+        touches = _may_touch_zero(nodes, forces)
+        turn.winding, turn.weakest = unsure & (winding | touches), _weakest(bendings)
         with if_any(walking := turn.winding & ~aside):
             normal, doubtful = _walk(
                 ray, step, own, medium, magnetoionic, walking, turn.weakest, 1.0
             )
             lateral = maximum(*(z.im**2 - _ROUNDING**2 * square(z) for z in parts)) > 0
-            doubtful = doubtful | (swings & thin & lasts & lateral)
+            doubtful = doubtful | ((swings | touches) & thin & lasts & lateral)
             turn.update(walking, normal=normal, miscounted=doubtful)
     turns = (abs(turn.normal.angle - start.angle) > _THIN_TURN) & (square(start.bending) > 0)
     # Where the force comes to lie along the ray, ν may turn unseen.

@@ -9,8 +9,12 @@ from ..ray.state import Ray, Step
 from ..run import COMPLEX, Run
 from .frames import carried_over, frame
 from .frenet import at_right_angles, follow
-from .spinors import Spinor, Wave, from_linear, orthogonal, overlap, scaled, stokes, turned
+from .spinors import Spinor, Wave, from_linear, joined, orthogonal, overlap, scaled, stokes, turned
 from .state import Normal, Polarization, Turn
+
+# Of two modes that lose unequally, a wave has at least this amplitude of each. The Jones matrix is
+# kept relative to the wave, and would overflow if the wave alone were absorbed without limit.
+_IMPURITY = 1e-100
 
 
 class Launched(NamedTuple):
@@ -44,7 +48,12 @@ def cross_edge(own: Writes[Polarization], ray: Ray) -> None:
 
 
 def enter(
-    own: Writes[Polarization], turn: Writes[Turn], ray: Ray, sent: Launched | None, tilted: bool
+    own: Writes[Polarization],
+    turn: Writes[Turn],
+    ray: Ray,
+    sent: Launched | None,
+    tilted: bool,
+    lossy: bool,
 ) -> None:
     cross_edge(own, ray)
     lanes, normal = ray.entered, Normal(COMPLEX, own.normal.angle)
@@ -56,6 +65,8 @@ def enter(
     angle = where(ray.passages > 1.5, 0.0, normal.angle * (sent.from_normal if sent else 0.0))
     sine, cosine = sincos(angle)
     field = turned(own.wave.field, Complex(cosine, sine))
+    if lossy:
+        field = joined(field, Complex(1.0, 0.0), Complex(_IMPURITY, 0.0))
     wave = own.wave._replace(
         field=field, partner=orthogonal(field), azimuth=own.wave.azimuth + 2 * angle, loss=0.0
     )

@@ -54,6 +54,7 @@ _SHARE = 0.3  # of the tolerance, for the error of one glide or leap
 # few: this much at a tolerance of 1.
 _MAGNUS_SHARE = 4.0
 _FINEST_PEAK = 1e-5  # no stride is shortened to find the greatest |s₃| more closely than this
+_CUBIC_ERROR = 0.01  # a cubic misses a crest by this share of its bend, times the radians squared
 _SAFETY = 0.92  # a stride is this share of the longest that should pass
 _MOST_ROUNDS = 2000  # of Magnus steps and leaps; a step of the ray that needs more is refused
 
@@ -76,6 +77,29 @@ def _peak(
     return peak, cross(change, w).z ** 2 / (64 * across2 * room**2 + 1e-300)
 
 
+def _rise(s: Vec, w: Vec) -> Scalar:
+    """The rate of s₃. The real part of w turns s, and the imaginary part draws s toward itself."""
+    pull = w.map(lambda part: part.im)
+    return cross(w.map(real), s).z + pull.z - dot(pull, s) * s.z
+
+
+def _lossy_peak(
+    peak: Scalar, before: Vec, after: Vec, w: Vec, change: Vec, tolerance: Scalar
+) -> tuple[Scalar, Scalar]:
+    """As `_peak`. Unequal losses leave no arc, so s₃ is taken to follow a cubic."""
+    first, last = _rise(before, w - change * 0.5), _rise(after, w + change * 0.5)
+    gain = after.z - before.z
+    bend, twist = 3 * gain - 2 * first - last, first + last - 2 * gain
+    root = sign(first) * sqrt(maximum(bend * bend - 3 * twist * first, 0.0))
+    t = where(first * last < 0, clip(first / (root - bend), 0.0, 1.0), 0.5)
+    crest = abs(horner((before.z, first, bend, twist), t))
+    peak = maximum(crest, abs(after.z), peak)
+    # Near a pole, a small error in s₃ is a large one in the depolarization.
+    allowed = maximum(tolerance * sqrt(maximum(1 - rough(peak) ** 2, 0.0)), _FINEST_PEAK)
+    error = (abs(bend) + abs(twist)) * (square(w) + sqrt(square(change))) * _CUBIC_ERROR
+    return peak, (error / (rough(peak) - crest + allowed)) ** 2
+
+
 def _stride(
     spin: list[Vec],
     now: Progress,
@@ -91,17 +115,23 @@ def _stride(
     w, error2, change = magnus.rotation(spin, *rough((t, width)))
     before, tolerance = rough_stokes(wave.field), rough(tolerance)
 
+    wave = rescaled(wave, magnus.rotated(wave.field, w), magnus.rotated(wave.partner, w), lossy)
+    after = rough_stokes(wave.field)
+
     # Near a pole of the sphere, move less than the distance to it, so that no turn is lost.
-    clearance2 = 0.5 * (before.x**2 + before.y**2) + tolerance**2
+    # Unequal losses can shrink that distance manyfold within the stride.
+    clearance2 = before.x**2 + before.y**2
+    if lossy:
+        clearance2 = minimum(clearance2, after.x**2 + after.y**2)
+    clearance2 = 0.5 * clearance2 + tolerance**2
     widest = _WIDEST_WITH_CREST if crests else _WIDEST
     reach2 = maximum(square(w) * widest**-2, (square(w.x) + square(w.y)) / clearance2)
     share = maximum(_MAGNUS_SHARE * rough_power(tolerance, 0.2), _SHARE)
     error2 = error2 / (share * tolerance) ** 2
-    wave = rescaled(wave, magnus.rotated(wave.field, w), magnus.rotated(wave.partner, w), lossy)
-    after, w = rough_stokes(wave.field), w.map(real)
-    wave = wave._replace(azimuth=counted(after, wave.azimuth + w.z), peak=KEEP)
+    wave = wave._replace(azimuth=counted(after, wave.azimuth + real(w.z)), peak=KEEP)
     if crests:
-        peak, doubt2 = _peak(now.wave.peak, before, after, w, change.map(real), tolerance)
+        peak_of = _lossy_peak if lossy else _peak
+        peak, doubt2 = peak_of(now.wave.peak, before, after, w, change, tolerance)
         wave, error2 = wave._replace(peak=peak), maximum(doubt2, error2)
 
     growth = minimum(_SAFETY * rough_power(reach2, -0.5), _SAFETY * rough_power(error2, -0.1))
