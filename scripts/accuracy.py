@@ -5,12 +5,12 @@
 The kernel's shares of the tolerance are calibrated on the table that this prints.
 """
 
-import sys
 import tempfile
 import time
 from importlib.util import find_spec
 from pathlib import Path
 
+import click
 import jobs
 import matplotlib
 import numpy as np
@@ -106,11 +106,13 @@ def draw():
     return figure
 
 
-def main():
+@click.command(help=__doc__)
+@click.argument("figure", default="accuracy.png", type=Path)
+def main(figure):
     with tempfile.TemporaryDirectory() as folder:
         table(folder)
     with matplotlib.rc_context(STYLE):
-        save(draw(), Path(sys.argv[1] if len(sys.argv) > 1 else "accuracy.png"))
+        save(draw(), figure)
 
 
 if __name__ == "__main__":

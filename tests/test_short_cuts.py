@@ -198,9 +198,13 @@ def test_the_normal_turns_past_a_tilted_peak_as_short_steps_find(hour):
     assert a.theta[sure] == approx(b.theta[sure], abs=2)
 
 
-def test_the_greatest_depolarization_is_that_of_dense_samples():
+@pytest.mark.parametrize(
+    "losses", [{}, {"collisions": {"model": "atmosphere"}, "time": "2024-03-20T12:00Z"}]
+)
+def test_the_greatest_depolarization_is_that_of_dense_samples(losses):
     """Where a steep ray turns back, the axis about which the wave turns swings within a stride."""
     steep = {"frequency_mhz": [3, 4, 5], "elevation_deg": np.arange(60, 90), "azimuth_deg": 70}
+    steep |= losses
     found = raytrace.trace(spec(**steep, **PROFILE), store="summary").rays["max_depolarization"]
     dense = raytrace.trace(spec(step_km=0.004, solver={"tolerance": 1e-6}, **steep, **PROFILE))
     greatest = np.maximum.reduceat(dense.samples["depolarization"], dense.rays["sample_start"])
