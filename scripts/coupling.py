@@ -18,7 +18,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 import raytrace
-from raytrace.kernel.coupling import wavenumber
+from raytrace.kernel.medium.readings import wavenumber
 from raytrace.media import geography
 from raytrace.plots import save
 from raytrace.plots.style import STYLE

@@ -22,8 +22,8 @@ PACKAGE = ROOT / "raytrace"
 LAYERS = "__main__ cli __init__ api plots jobs forecasting homing batch results antennas"
 LAYERS += " media readers spec kernel lanes"
 LAYERS += " text cache stopping errors version"
-KERNEL_LAYERS = "__init__ coupling tracer flight phases paths packet setup"
-KERNEL_LAYERS += " record wave ray medium quadrature run status"
+KERNEL_LAYERS = "__init__ coupled.exchange coupled.tracer tracer flight phases paths packet setup"
+KERNEL_LAYERS += " coupled record wave ray medium quadrature run status"
 
 
 def imports(source, package):
@@ -55,7 +55,8 @@ def test_every_spelling_of_an_import_is_seen():
 )
 def test_imports_point_one_way(root, layers):
     def rank(name):
-        return layers.split().index(name.removeprefix(root).split(".")[0])
+        own = name.removeprefix(root) + "."
+        return [own.startswith(f"{layer}.") for layer in layers.split()].index(True)
 
     pairs = [(a, b) for a, names in modules() for b in names if root in a and root in b]
     assert len(pairs) > 50

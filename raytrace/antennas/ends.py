@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..kernel.coupling import wavenumber
+from ..kernel.medium.readings import wavenumber
 from ..kernel.run import Launch
 from ..lanes import Vec
 from ..media import Sources, geography

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..antennas import Antennas
 from ..errors import InputError, RunError
-from ..kernel.coupling import CoupledTracer
+from ..kernel.coupled.tracer import CoupledTracer
 from ..kernel.run import FAR, Launch
 from ..kernel.tracer import Tracer
 from ..media import Sources, build_tracer, reach

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..antennas.levels import decibels, power_of
 from ..homing import strength
-from ..homing.guides import Guides, each
 from ..homing.shooting import Circuit
-from ..kernel.coupling import CoupledTracer
+from ..kernel.coupled.exchange import Guides, each
+from ..kernel.coupled.tracer import CoupledTracer
 from ..results.columns import Rows
 
 _DEEPEST_DB = 40.0
@@ -40,7 +40,7 @@ def polarization_columns(
     if len(shots):
         sent = circuit.antennas.sent(*(rays[key] for key in strength.AIM))
         antenna = circuit.antennas.received(*(rays[key] for key in strength.ARRIVAL))
-        modes = _by_mode(Guides(circuit, tracer, shots), sent)
+        modes = _by_mode(Guides(tracer, circuit.launch(shots)), sent)
         o, x = np.sqrt(abs(np.einsum("ri,rmij,rj->mr", antenna.conj(), modes, antenna)))
         depth = np.minimum(decibels(((o - x) / (o + x + 1e-150)) ** 2), _DEEPEST_DB)
         ordinary = np.einsum("rii->r", modes[:, 0]).real

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..antennas.levels import decibels, field_dbuv_m, power_of, received_dbm, stokes
-from ..kernel.coupling import wavenumber
+from ..kernel.medium.readings import wavenumber
 from ..kernel.record.summary import Summary
 from ..media import geography
 from ..results.columns import Rows

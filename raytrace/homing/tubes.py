@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernel.coupling import wavenumber
+from ..kernel.medium.readings import wavenumber
 from ..kernel.record.summary import Summary
 from ..kernel.run import Launch
 from ..kernel.tracer import Tracer

@@ -18,7 +18,7 @@ from ..homing.families import Families
 from ..homing.layers import layer_floors, layers_of
 from ..homing.muf import find_mufs
 from ..homing.shooting import SHOT, Circuit, Sightings, ending, reaching
-from ..kernel.coupling import Trust
+from ..kernel.coupled.tracer import Trust
 from ..kernel.record.summary import Summary
 from ..kernel.run import Launch
 from ..kernel.tracer import Tracer

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..antennas import Antennas, levels
-from ..kernel.coupling import Trust
+from ..kernel.coupled.tracer import Trust
 from ..kernel.medium.readings import LIGHT_KM_PER_US
 from ..kernel.record.summary import Summary
 from ..kernel.run import Launch

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..lanes.stage import Layout, Stage
+from .coupled.guide import Guide
 from .medium.cells import Cell
 from .medium.plane import Plane
 from .medium.readings import Carrier, Gaps
@@ -18,7 +19,6 @@ from .record.keeping import Totals
 from .record.samples import Sampling
 from .record.summary import Outcome
 from .run import Run
-from .wave.guide import Guide
 from .wave.state import Polarization, Turn
 
 PACKET = Layout(

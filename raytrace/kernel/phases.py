@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..lanes.stage import Stage
+from .coupled import guide, legs, scaled
 from .medium.plane import Sites
 from .packet import Phase, stage
 from .paths import Path
 from .ray import steps, survey
-from .record import curves, keeping, landings, legs, samples, summary, writing
+from .record import curves, keeping, landings, samples, summary, writing
 from .setup import Setup
-from .wave import coupled, frenet, ground, guide, modes, passages, qia, rk4, turning
+from .wave import frenet, ground, modes, passages, qia, rk4, turning
 
 Phases = dict[Phase, list[Stage]]
 
@@ -25,7 +26,7 @@ class Tables(NamedTuple):
 
     sites: Sites | None = None  # in place of the transmitter
     ends: legs.Ends | None = None
-    corrections: coupled.Corrections | None = None
+    corrections: scaled.Corrections | None = None
 
 
 class _Solver(NamedTuple):
@@ -67,9 +68,9 @@ class Stages:
             )
         turn = stage(steps.hold_to, self.wave_stage(turning.through_step, lossy))
         if tables.corrections:
-            fit = stage(steps.hold_to, stage(coupled.fit, tables.corrections, lossy, s.tilted))
-            hold = stage(coupled.hold_modes, tables.corrections, s.tilted)
-            limit = stage(steps.shorten_to, stage(coupled.room, tables.corrections))
+            fit = stage(steps.hold_to, stage(scaled.fit, tables.corrections, lossy, s.tilted))
+            hold = stage(scaled.hold_modes, tables.corrections, s.tilted)
+            limit = stage(steps.shorten_to, stage(scaled.room, tables.corrections))
             return _Solver([], [fit, turn, hold], onward, (limit,))
         fit = path.stage(qia.fit, effects, s.tilted, bool(path.strata), roughly=self.rough_wave)
         return _Solver([], [stage(steps.hold_to, fit), turn], onward)

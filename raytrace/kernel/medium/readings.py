@@ -37,6 +37,13 @@ from .place import Place
 from .plane import IN_PLANE, Plane
 
 LIGHT_KM_PER_US = 0.299792458
+
+
+def wavenumber(frequency: Scalar) -> Scalar:
+    """k₀ in radians a km, for a frequency in MHz."""
+    return frequency * (2 * math.pi / LIGHT_KM_PER_US)
+
+
 GYRO_MHZ_PER_NT = 27.99248983e-6
 
 
@@ -63,7 +70,7 @@ def tune(carrier: Writes[Carrier], run: Run) -> None:
         X_scale=1 / (frequency * frequency),
         Y_scale=GYRO_MHZ_PER_NT / frequency,
         Z_scale=(1e-6 / (2 * math.pi)) / frequency,
-        k0=frequency * (2 * math.pi / LIGHT_KM_PER_US),
+        k0=wavenumber(frequency),
     )
 
 

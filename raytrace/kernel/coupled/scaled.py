@@ -36,12 +36,12 @@ from ..medium.readings import Carrier
 from ..quadrature import POINTS
 from ..ray.state import Node, Ray, Step
 from ..run import FAR, Run
-from . import qia
-from .characteristic import ordinary_axis
-from .frames import parts
-from .spinors import Spinor, counted, joined, orthogonal, overlap, stokes, turned
-from .state import Polarization, Turn
-from .transport import phase_of
+from ..wave import qia
+from ..wave.characteristic import ordinary_axis
+from ..wave.frames import parts
+from ..wave.spinors import Spinor, counted, joined, orthogonal, overlap, stokes, turned
+from ..wave.state import Polarization, Turn
+from ..wave.transport import phase_of
 
 #: The apex is where the square of p's upward part is less than X times this polynomial in Y.
 _APEX = (0.15, 2.5, 4.0)

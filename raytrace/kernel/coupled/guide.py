@@ -33,12 +33,13 @@ from ..medium.readings import Carrier
 from ..quadrature import POINTS, integral, integral_error, legendre
 from ..ray.state import Node, Ray, Step
 from ..run import FAR, Run
-from . import coupled, qia
-from .characteristic import field_of, in_space, inner
-from .frames import frame, parts
-from .modes import in_phase, keep_only
-from .state import Polarization, Turn
-from .transport import phase_of, transported
+from ..wave import qia
+from ..wave.characteristic import field_of, in_space, inner
+from ..wave.frames import frame, parts
+from ..wave.modes import in_phase, keep_only
+from ..wave.state import Polarization, Turn
+from ..wave.transport import phase_of, transported
+from . import scaled
 
 #: The modes are held where p is below the first of these, if its part across the force is below
 #: the second. Steps close in on that limit until they are within the third.
@@ -75,7 +76,7 @@ def begin(own: Writes[Polarization], guide: Writes[Guide], ray: Ray) -> None:
     echo = ray.edge.X / (ray.edge.X + 4 * dot(ray.edge.p, ray.up) ** 2 + 1e-100)
     guide.update(ray.at_edge & ~(ray.tau <= 0), echo=maximum(echo, guide.echo))
     axes = frame(own.across, ray.here.p)
-    s = coupled.ordinary(ray.here.X, parts(ray.here.Y, axes))
+    s = scaled.ordinary(ray.here.X, parts(ray.here.Y, axes))
     keep_only(own, ray, s, in_space(field_of(s), axes))
 
 
@@ -106,7 +107,7 @@ def _qia_excess(
     ray: Ray,
     step: Step,
     frames: list[tuple[Vec, Vec, Vec]],
-    points: list[coupled.Local],
+    points: list[scaled.Local],
     held: Mask,
 ) -> Scalar:
     """The two Ω have the same azimuth, so their geometric phases differ by ∫(s₃ − s₃′) of it."""
@@ -136,14 +137,14 @@ def through_step(
     """Returns the error, as a multiple of what is allowed."""
     frames, h, tolerance = qia.frames_of(ray, step, own, tilted), step.h, ray.step_tolerance
     guide.holding, unheld = held, _ = _holding(guide, carrier, ray)
-    points = coupled.locals_of(carrier, ray, step, frames, held, lossy)
+    points = scaled.locals_of(carrier, ray, step, frames, held, lossy)
     fields = [
         in_space(field_of(point.axis), axes) for point, axes in zip(points, frames, strict=True)
     ]
     turn.whole_field, error = transported([own.whole_field, *fields[1:]], 0.0, tolerance)
     with if_any(held):
         ends = zip((ray.here, step.end), frames[::4], strict=True)
-        before, after = (in_space(coupled.held_field(*end), end[1]) for end in ends)
+        before, after = (in_space(scaled.held_field(*end), end[1]) for end in ends)
         turn.update(held, whole_field=after * inner(before, own.whole_field))
     field = in_phase(field_of(points[-1].axis), turn.whole_field, own.across, step.end.p)
     turn.wave = own.wave._replace(field=field)

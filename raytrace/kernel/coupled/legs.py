@@ -10,7 +10,7 @@ from ..medium.plane import Plane
 from ..ray.state import Ray
 from ..run import VECTOR, Run
 from ..wave.frames import horizontal
-from ..wave.guide import Guide, Sums
+from .guide import Guide, Sums
 
 
 class End(NamedTuple):

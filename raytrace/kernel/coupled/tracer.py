@@ -1,6 +1,6 @@
 """The coupled method: polarization on the isotropic ray, with the phase of the O and X rays.
 
-Each hop is first traced three times from its own start: as a guide (`wave/guide.py`), as an O ray
+Each hop is first traced three times from its own start: as a guide (`guide.py`), as an O ray
 and as an X ray. That tells how Ω must be scaled on it. Then the whole ray is traced with that Ω.
 """
 
@@ -13,18 +13,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..lanes import cross, dot, unit
-from ..lanes.trees import filled, leaves, map_leaves
-from .medium.earth import compass
-from .medium.plane import Site, Sites, tabulated
-from .medium.readings import LIGHT_KM_PER_US
-from .phases import Tables
-from .record.legs import End, Ends
-from .record.summary import Summary
-from .run import FAR, Launch
-from .status import Status
-from .tracer import Tracer
-from .wave.coupled import Correction, Corrections
+from ...lanes import cross, dot, unit
+from ...lanes.trees import filled, leaves, map_leaves
+from ..medium.earth import compass
+from ..medium.plane import Site, Sites, tabulated
+from ..medium.readings import wavenumber
+from ..phases import Tables
+from ..record.summary import Summary
+from ..run import FAR, Launch
+from ..status import Status
+from ..tracer import Tracer
+from .legs import End, Ends
+from .scaled import Correction, Corrections
 
 NEPERS = math.log(10) / 20  # in a decibel
 _MOST_LOSS_FACTOR = 10.0
@@ -46,10 +46,6 @@ _SOUND = (Status.LANDED, Status.ESCAPED, Status.ARRIVED)
 def picked(tree: Any, rows: np.ndarray) -> Any:
     """Some rays of a tree of arrays and numbers."""
     return map_leaves(lambda x: x[rows] if np.ndim(x) else x, tree)
-
-
-def wavenumber(frequency: Any) -> Any:
-    return frequency * (2 * math.pi / LIGHT_KM_PER_US)
 
 
 def overlap(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -75,7 +71,7 @@ class Hop(NamedTuple):
 
     rows: np.ndarray  # which of the rays they are
     launch: Launch
-    site: Site | None  # this is given after the first hop
+    site: Site | None  # with none, the hop starts at the tracer's own
     before: np.ndarray  # the group path of the earlier hops
     guide: Leg
 
@@ -173,10 +169,13 @@ class CoupledTracer:
         tables = Tables(sites(site), Ends(table, float(table.shape[1])))
         return Leg(tracer.trace(launch, tables=tables)[0], filled(End(), iter(table[:, :-1])))
 
-    def hops_of(self, launch: Launch) -> list[Hop]:
-        """Traces the guides, each hop from where the last one landed."""
+    def hops_of(self, launch: Launch, site: Site | None = None) -> list[Hop]:
+        """Traces the guides, each hop from where the last one landed.
+
+        `site` gives each ray a transmitter of its own.
+        """
         launch = Launch(*np.broadcast_arrays(*launch))
-        rows, site, before = np.arange(len(launch.hops)), None, np.zeros(len(launch.hops))
+        rows, before = np.arange(len(launch.hops)), np.zeros(len(launch.hops))
         found: list[Hop] = []
         while len(rows):
             last = launch.hops <= len(found) + 1

@@ -1,0 +1,1 @@
+"""The coupled method: polarization on the isotropic ray, with the phase of the O and X rays."""
