@@ -22,7 +22,12 @@ from pyproj import Geod, Transformer
 from pytest import approx
 
 import raytrace
+from raytrace.kernel.medium.plane import tabulated
+from raytrace.kernel.phases import Tables
+from raytrace.kernel.run import Launch
 from raytrace.kernel.status import Status
+from raytrace.lanes.trees import map_leaves
+from raytrace.media import Sources, build_tracer
 
 SLAB = {"model": "uniform", "critical_mhz": 5, "base_km": 100, "top_km": 200}
 
@@ -230,3 +235,14 @@ def test_brewsters_angle():
     found = ray(hops=2, ground=ground, field="none", elevation_deg=angle, polarization="rhcp")
     assert abs(jones(found)[0, 0]) < 1e-8
     assert found["stokes"] == approx([-1, 0, 0], abs=1e-7)
+
+
+@pytest.mark.parametrize("by_mode", [False, True])
+def test_paths_alone_start_from_each_rays_own_site(by_mode):
+    specs = [raytrace.load_spec(spec(transmitter=place(*x))) for x in ((50, 0), (-20, 100, 3))]
+    tracers = [build_tracer(one, Sources(), by_mode) for one in specs]
+    sites = tabulated(map_leaves(lambda *x: np.array(x), *(x.site for x in tracers)))
+    launch = Launch(np.full(2, 12.0), 15.0, 70.0, 2, float(by_mode))
+    together = tracers[0].trace(launch, paths_only=True, tables=Tables(sites))[1]
+    for row, tracer in enumerate(tracers):
+        assert together[row].tolist() == tracer.trace(launch, paths_only=True)[1][row].tolist()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ Phases = dict[Phase, list[Stage]]
 
 
 class Tables(NamedTuple):
-    """What the coupled method gives each ray, or takes from it."""
+    """Arrays with a row for each ray. A run of paths alone reads only `sites`."""
 
     sites: Sites | None = None  # in place of the transmitter
     ends: legs.Ends | None = None
@@ -101,12 +101,11 @@ class Stages:
             ),
         ]
 
-    @cached_property
-    def _paths_only(self) -> Phases:
+    def _paths_only(self, tables: Tables) -> Phases:
         path = Path(self.setup, alone=True)
         end = path.stage(survey.survey_end, path.medium, path.node_at)
         return {
-            Phase.LAUNCH: path.launch(),
+            Phase.LAUNCH: path.launch(tables.sites),
             Phase.COAST: path.coast(),
             Phase.ENTER: path.enter(),
             Phase.STEP: [*path.try_step(), end, path.advance()],
@@ -171,16 +170,6 @@ class Stages:
             ],
         }
 
-    def _reused(self, sink: samples.Sink | None, tables: Tables) -> Phases:
-        """The stages are made once for each kind of call. Later calls only swap their arrays in."""
-        given, kind = (sink, *tables), (sink and sink.columns, *map(bool, tables))
-        if kind not in self._made:
-            blanks: Any = [x and x._replace(table=np.empty(0)) for x in given]
-            self._made[kind] = blanks, self._whole(blanks[0], Tables(*blanks[1:]))
-        blanks, found = self._made[kind]
-        new = {id(blank): x for blank, x in zip(blanks, given, strict=True) if x}
-        return {phase: [x.swapping(new) for x in found[phase]] for phase in found} if new else found
-
     def phases(
         self,
         table: landings.Landings | None,
@@ -188,8 +177,16 @@ class Stages:
         paths_only: bool,
         tables: Tables,
     ) -> Phases:
-        found = self._paths_only if paths_only else self._reused(sink, tables)
-        if table is None:
-            return found
-        coast, *rest = found[Phase.COAST]
-        return found | {Phase.COAST: [coast, stage(landings.note, self.setup.earth, table), *rest]}
+        """The stages are made once for each kind of call. Later calls only swap their arrays in."""
+        given = table, sink, *tables
+        kind = paths_only, sink and sink.columns, *map(bool, given)
+        if kind not in self._made:
+            blanks: Any = [x and x._replace(table=np.empty(0)) for x in given]
+            own = Tables(*blanks[2:])
+            found = self._paths_only(own) if paths_only else self._whole(blanks[1], own)
+            if table:
+                found[Phase.COAST].insert(1, stage(landings.note, self.setup.earth, blanks[0]))
+            self._made[kind] = blanks, found
+        blanks, found = self._made[kind]
+        new = {id(blank): x for blank, x in zip(blanks, given, strict=True) if x}
+        return {phase: [x.swapping(new) for x in found[phase]] for phase in found} if new else found
