@@ -2,7 +2,7 @@
 
 import json
 import socket
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 import ppigrf
@@ -14,7 +14,8 @@ from pytest import approx
 
 import raytrace
 from raytrace.kernel.status import Status
-from raytrace.media import geography
+from raytrace.media import geography, iri, iri_profile
+from raytrace.spec.ionospheres import Iri
 
 NOON = {"time": "2024-03-20T12:00Z", "ionosphere": {"model": "iri", "f107": 150}}
 
@@ -33,6 +34,35 @@ def test_the_iri_grid_meets_pyiri_between_its_nodes(monkeypatch):
     )
     assert np.sqrt(np.mean(error**2)) < 0.02  # MHz
     assert np.quantile(abs(error), 0.99) < 0.05
+
+
+@pytest.mark.parametrize("maps", ["ccir", "ursi"])
+def test_the_profiles_are_pyiris(maps):
+    lon, lat = np.arange(-175.0, 180, 25), np.linspace(-80, 80, 15)
+    model, time = (
+        Iri(model="iri", f107=90, coefficients=maps),
+        datetime(2019, 7, 15, 12, tzinfo=UTC),
+    )
+    found = iri.layers(model, time, np.zeros(1), (tuple(lon), tuple(lat)))
+    shares = np.linspace(-0.5, 6, 131)
+    depth, plasma = iri_profile.profiles(found, iri.Scaling(), shares)
+    # PyIRI scales the F1 layer by its best chance among the places, so one is beneath the Sun.
+    places, heights = (np.append(lon, 1.5), np.append(lat, 21.5)), 110 + depth.T * shares
+    density = PyIRI.edp_update.IRI_density_1day(
+        2019, 7, 15, np.array([12.0]), *places, heights.ravel(), 90, PyIRI.coeff_dir, maps == "ursi"
+    )[-1][0]
+    own = np.einsum("plp->lp", density[:, :-1].reshape(*heights.shape, -1))
+    assert plasma[:, 0] == approx(np.sqrt(own * HZ2_PER_M3) / 1e6, abs=1e-4)
+
+
+def test_a_lift_keeps_the_critical_frequencies():
+    """The F1 layer's peak is three fifths of the way from the E layer's to the F2 layer's."""
+    found = []
+    for peak in (260, 340):
+        lifted = {"hmf2_km": peak, "measured_at": {"lat_deg": 30, "lon_deg": 0}}
+        keys = spec(**NOON | {"ionosphere": NOON["ionosphere"] | lifted})
+        found.append(np.sqrt(probe(keys, 30, 0, 110 + (peak - 110) * np.array([0, 0.6, 1]))[0]))
+    assert found[0] == approx(found[1], abs=0.01)
 
 
 def test_iri_has_no_jump_in_place_or_at_midnight():
@@ -133,4 +163,13 @@ def test_the_default_field_is_igrfs_dipole():
 
 def test_a_time_is_required_and_within_the_model():
     assert "time: is missing" in refusal("check", write_spec(field="igrf"))
-    assert "covers 1900" in refusal("check", write_spec(field="igrf", time="2099-01-01"))
+    assert "from 1900" in refusal("check", write_spec(field="igrf", time="1899-01-01"))
+
+
+@pytest.mark.parametrize("keys", [{"field": "igrf"}, {"ionosphere": NOON["ionosphere"]}])
+def test_a_time_past_the_field_model_runs_with_one_warning(keys, caplog):
+    rays(**keys, time="2029-12-01")
+    assert not caplog.messages
+    rays(**keys, sweep={"time": ["2030-03-20T12:00Z", "2060-03-20T12:00Z"]})
+    assert len(caplog.messages) == 1
+    assert "2029" in caplog.text

@@ -37,11 +37,15 @@ def _table() -> tuple[np.ndarray, np.ndarray]:
     return np.array(lines[1].split(), float), np.loadtxt(lines[2:])
 
 
-def check_time(time: datetime) -> str | None:
-    years = _table()[0]
-    if years[0] <= time.year < years[-1]:
+def caution(time: datetime) -> str | None:
+    """What a user should know of the field at this time, if anything."""
+    last = _table()[0][-1]
+    if time.year < last:
         return None
-    return f"{version()} covers {years[0]:.0f} to {years[-1] - 1:.0f}. Use a time in that span."
+    return (
+        f"the field model, {version()}, ends with {last - 1:.0f}, so the field is held as it is "
+        "then. A newer ppigrf may reach further."
+    )
 
 
 def _gauss(time: datetime) -> dict[tuple[int, int], float]:

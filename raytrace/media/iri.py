@@ -1,4 +1,4 @@
-"""The International Reference Ionosphere, from PyIRI's `edp_update`, whose profiles are continuous.
+"""The layers of the International Reference Ionosphere, from PyIRI's maps and formulas.
 
 PyIRI works a day at a time. Here its monthly maps are blended, and its Sun is moved,
 continuously, so that the medium has no step at midnight. The two agree at noon UT.
@@ -6,21 +6,31 @@ continuously, so that the medium has no step at midnight. The two agree at noon 
 
 from __future__ import annotations
 
+import math
 from datetime import UTC, datetime, timedelta
 from functools import cache, lru_cache
 from importlib import metadata
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from ..readers.units import HZ2_PER_M3
 from ..spec.ionospheres import Iri
 
 #: The height of the E layer's peak.
 E_PEAK_KM = 110.0
 _SOLAR_LEVELS = np.array([0.0, 100.0])  # of the index IG12, at which PyIRI has its maps
 _F1_EXPONENT = 2.36  # of its probability
+# The maps' coefficients, over the terms of the day × those of the globe × the solar levels.
+_FOF2_SHAPE, _M3000_SHAPE = (13, 76, 2), (9, 49, 2)
+#: The maps follow the magnetic dip, which PyIRI extrapolates. It is held from this year on.
+_FIELD_END = 2030
+#: How to get PyIRI and pymsis, which come together.
+INSTALL_ADVICE = (
+    'Install qiray with its iri extra, as in pip install "qiray[iri]", '
+    "or run: pip install PyIRI pymsis"
+)
 
 #: Longitudes and latitudes in degrees, as tuples so that their maps can be kept.
 Places = tuple[tuple[float, ...], tuple[float, ...]]
@@ -31,6 +41,14 @@ class Scaling(NamedTuple):
 
     density: float = 1.0
     lift_km: float = 0.0
+
+
+class _Maps(NamedTuple):
+    """What holds all month at some places. A series is over term × place × solar level."""
+
+    modip: np.ndarray
+    fof2_series: np.ndarray
+    m3000_series: np.ndarray
 
 
 class Layers(NamedTuple):
@@ -50,48 +68,83 @@ def version() -> str:
     try:
         return f"PyIRI {metadata.version('PyIRI')}, edp_update"
     except metadata.PackageNotFoundError:
-        raise InputError(
-            "ionosphere: model iri needs PyIRI. Install qiray with its iri extra, "
-            "or run: pip install PyIRI"
-        ) from None
+        raise InputError(f"ionosphere: model iri needs PyIRI. {INSTALL_ADVICE}") from None
+
+
+def caution(time: datetime) -> str | None:
+    """What a user should know of IRI at this time, if anything."""
+    if time.year < _FIELD_END:
+        return None
+    return (
+        f"IRI's maps follow a field model that ends with {_FIELD_END - 1}. The field is held as it "
+        "is then, so the layers may be out of place."
+    )
 
 
 @cache
-def _month_coefficients(month: int) -> Any:
+def _coefficients(source: str, month: int) -> np.ndarray:
+    """The numbers in a month's file of `ccir` or `ursi`, which are 15 characters each.
+
+    PyIRI's own reader takes as long over them as the maps of a whole day take here.
+    """
     import PyIRI
 
-    found = PyIRI.main_library.read_ccir_ursi_coeff(month, PyIRI.coeff_dir)
-    return [part.astype(float) for part in found]
+    file = Path(PyIRI.coeff_dir, source.upper(), f"{source}{month + 10}.asc")
+    numbers = b"".join(line[1:].rstrip() for line in file.read_bytes().splitlines())
+    return np.frombuffer(numbers, "S15").astype(float)
 
 
-@lru_cache(maxsize=512)
-def _maps(year: int, month: int, ursi: bool, places: Places) -> tuple[np.ndarray, ...]:
-    """The modified dip, and the terms of the daily series of foF2 and of M(3000)F2."""
+@lru_cache(maxsize=256)
+def modified_dips(middles: tuple[datetime, datetime], places: Places) -> np.ndarray:
+    """In degrees, over the two months × place."""
     import PyIRI
     from PyIRI import igrf_library, main_library
 
     lon, lat = map(np.array, places)
-    date = main_library.decimal_year(datetime(year, month, 15))
-    modip = igrf_library.inc2modip(igrf_library.inclination(PyIRI.coeff_dir, date, lon, lat), lat)
-    *fof2, m3000, _ = _month_coefficients(month)
-    pairs = zip((fof2[ursi], m3000), main_library.set_gl_G(lon, lat, modip), strict=False)
-    return modip, *(np.einsum("jks,kp->jps", terms, shapes) for terms, shapes in pairs)
+    years = [[main_library.decimal_year(datetime(m.year, m.month, 15)) for m in middles]]
+    dips = igrf_library.inclination(PyIRI.coeff_dir, np.minimum(years, _FIELD_END), lon, lat)
+    return igrf_library.inc2modip(dips, lat)
 
 
-def _monthly(model: Iri, middle: datetime, hours: np.ndarray, places: Places) -> np.ndarray:
+@lru_cache(maxsize=256)  # a whole globe of tiles
+def _maps(middles: tuple[datetime, datetime], source: str, places: Places) -> list[_Maps]:
+    from PyIRI import main_library
+
+    lon, lat = map(np.array, places)
+    found, count = [], math.prod(_FOF2_SHAPE)
+    for middle, modip in zip(middles, modified_dips(middles, places), strict=True):
+        fof2 = _coefficients(source, middle.month)[:count].reshape(_FOF2_SHAPE, order="F")
+        m3000 = _coefficients("ccir", middle.month)[count:].reshape(_M3000_SHAPE, order="F")
+        pairs = zip((fof2, m3000), main_library.set_gl_G(lon, lat, modip), strict=False)
+        series = (np.einsum("jks,kp->jps", terms, shapes, order="C") for terms, shapes in pairs)
+        found.append(_Maps(modip, *series))
+    return found
+
+
+@lru_cache(maxsize=32)
+def _clock(middle: datetime, hours: tuple[float, ...]) -> tuple[np.ndarray, ...]:
+    """What all places share: the Sun's longitude and latitude, and the terms of both series."""
+    from PyIRI import main_library
+
+    lon, lat = main_library.subsolar_point(main_library.juldat(middle))
+    sun = lon - 15 * (np.array(hours) - 12), np.full(len(hours), lat)
+    return *sun, *main_library.diurnal_functions(np.array(hours))[:2]
+
+
+def _monthly(
+    model: Iri, middle: datetime, maps: _Maps, hours: np.ndarray, lon: np.ndarray, lat: np.ndarray
+) -> np.ndarray:
     """A month's `Layers`, at the model's solar flux."""
     from PyIRI import main_library as iri
 
-    modip, *series = _maps(middle.year, middle.month, model.coefficients == "ursi", places)
-    pairs = zip(iri.diurnal_functions(hours % 24), series, strict=False)
-    fof2, m3000 = (np.einsum("tj,jps->tps", daily, terms) for daily, terms in pairs)
-    lon, lat = map(np.array, places)
-    sun_lon, sun_lat = iri.subsolar_point(iri.juldat(middle))
-    zenith = iri.solar_zenith(sun_lon - 15 * (hours - 12), np.full(len(hours), sun_lat), lon, lat)
+    sun_lon, sun_lat, *terms_of_day = _clock(middle, tuple(hours.tolist()))
+    pairs = zip(terms_of_day, (maps.fof2_series, maps.m3000_series), strict=True)
+    fof2, m3000 = (np.einsum("tj,jps->tps", daily, terms, order="C") for daily, terms in pairs)
+    zenith = iri.solar_zenith(sun_lon, sun_lat, lon, lat)
     zenith = np.nan_to_num(zenith)  # rounding can leave no arccosine right beneath the Sun
-    effective, fluxes = iri.solzen_effective(zenith), map(iri.IG12_2_F107, _SOLAR_LEVELS)
-    foe = np.stack([iri.foE(middle.month, effective, lat, flux) for flux in fluxes], axis=-1)
-    hmf2, hme, _ = iri.hm_IRI(m3000, foe, fof2, modip, _SOLAR_LEVELS)
+    effective, fluxes = iri.solzen_effective(zenith), iri.IG12_2_F107(_SOLAR_LEVELS)
+    foe = iri.foE(middle.month, effective[..., None], lat[:, None], fluxes)
+    hmf2, hme, _ = iri.hm_IRI(m3000, foe, fof2, maps.modip, _SOLAR_LEVELS)
     # The maps can fall below zero on a winter's night at solar minimum.
     sizes = iri.thickness(np.maximum(fof2, 0.1), m3000, hmf2, hme, middle.month, _SOLAR_LEVELS)
     levels = np.array([fof2, hmf2, *sizes[:2], foe, *sizes[2:4]])
@@ -99,7 +152,7 @@ def _monthly(model: Iri, middle: datetime, hours: np.ndarray, places: Places) ->
     return np.array([*iri.solar_interpolate(levels[..., 0], levels[..., 1], model.flux), chance])
 
 
-def _middles(time: datetime) -> tuple[datetime, datetime]:
+def middles_of(time: datetime) -> tuple[datetime, datetime]:
     """Noon on the 15th of the months before and after a time."""
     first = 12 * time.year + time.month - 1
     first -= time < datetime(time.year, time.month, 15, 12, tzinfo=UTC)
@@ -109,11 +162,17 @@ def _middles(time: datetime) -> tuple[datetime, datetime]:
 
 def layers(model: Iri, time: datetime, seconds: np.ndarray, places: Places) -> Layers:
     """At some seconds from a time."""
-    before, after = _middles(time)
+    before, after = middles = middles_of(time)
     elapsed = (time - before).total_seconds() + seconds
     hours, share = 12 + elapsed / 3600, elapsed[:, None] / ((after - before) / timedelta(seconds=1))
+    lon, lat = map(np.array, places)
     with np.errstate(all="ignore"):
-        early, late = (_monthly(model, middle, hours % 24, places) for middle in (before, after))
+        early, late = (
+            _monthly(model, middle, maps, hours % 24, lon, lat)
+            for middle, maps in zip(
+                middles, _maps(middles, model.coefficients, places), strict=True
+            )
+        )
     return Layers(*(early + share * (late - early)))
 
 
@@ -127,31 +186,3 @@ def scaling(model: Iri, time: datetime, lat: float, lon: float) -> Scaling:
         (model.fof2_mhz / there.fof2.item()) ** 2 if model.fof2_mhz else 1.0,
         model.hmf2_km - there.hmf2.item() if model.hmf2_km else 0.0,
     )
-
-
-def profiles(found: Layers, scale: Scaling, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The depth in km from the E peak to the F2 peak, and f_p on levels that are shares of it.
-
-    A profile keeps its shape when all its heights and thicknesses are scaled alike, so PyIRI is
-    given them as shares of each place's own depth.
-    """
-    from PyIRI import edp_update, main_library
-
-    # PyIRI scales F1 by its greatest chance among the places, so one in full daylight is added.
-    found = Layers(*(np.append(part, part[:, :1], axis=1) for part in found))
-    found.f1_chance[:, -1] = 1.0
-    depth = np.maximum(found.hmf2 + scale.lift_km - E_PEAK_KM, 40.0)
-    peak, e_peak = (main_library.limit_Nm(main_library.freq2den(f)) for f in found[:5:4])
-    zero, one = np.zeros_like(depth), np.ones_like(depth)
-    top = np.where(found.f2_top > 0, found.f2_top, 10.0)
-    f2 = {"Nm": peak * scale.density, "hm": one}
-    f2 |= {"B_bot": found.f2_bottom / depth, "B_top": top / depth}
-    e = {"Nm": e_peak, "hm": zero, "B_bot": found.e_bottom / depth, "B_top": found.e_top / depth}
-    with np.errstate(all="ignore"):
-        ledge = edp_update.derive_dependent_F1_parameters(
-            found.f1_chance, f2["Nm"], one, f2["B_bot"], zero
-        )
-        f1 = dict(zip(("Nm", "fo", "hm", "B_bot"), ledge, strict=True))
-        density = edp_update.reconstruct_density_from_parameters_1level(f2, f1, e, levels)
-    plasma = np.sqrt(density * (HZ2_PER_M3 * 1e-12)).transpose(0, 2, 1)
-    return depth[:, :-1], plasma[:, :-1]

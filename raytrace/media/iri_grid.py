@@ -23,13 +23,13 @@ from ..kernel.medium.splines import EvenAxis, Storeys, Surface, UnevenAxis
 from ..spec.ionospheres import Iri
 from ..stopping import stop_if_asked
 from . import iri
+from .iri_profile import LEAST_DEPTH_KM, profiles
 from .volumes import SplineAxis
 
 SPACING_DEG = 2.0
 _COLUMNS, _ROWS = 183, 93  # of coefficients, which reach one node past the grid on each side
 _TILE = 16, 12
 _USUAL_DEPTH_KM = 200.0  # from the E peak to the F2 peak; levels are heights at this depth
-_LEAST_DEPTH_KM = 40.0
 _SECONDS = np.array([-0.5, 0.5])  # the medium and its rate come from these two moments
 _LEVELS = (
     *(-150, -60, -10, 22, 44, 60, 73, 84, 93, 100, 105, 110, 115, 121, 128, 136, 146, 160, 178),
@@ -42,7 +42,7 @@ _LAT = EvenAxis(-math.pi / 2, 180 / math.pi / SPACING_DEG, _ROWS - 4.0)
 @cache
 def levels(top_km: float) -> SplineAxis:
     found = [float(level) for level in _LEVELS]
-    while found[-1] < iri.E_PEAK_KM + top_km * _USUAL_DEPTH_KM / _LEAST_DEPTH_KM:
+    while found[-1] < iri.E_PEAK_KM + top_km * _USUAL_DEPTH_KM / LEAST_DEPTH_KM:
         found.append(found[-1] + 1.35 * (found[-1] - found[-2]))
     return SplineAxis(np.array(found))
 
@@ -50,7 +50,17 @@ def levels(top_km: float) -> SplineAxis:
 @cache
 def _level_fit(top_km: float) -> np.ndarray:
     """The matrix from values on the levels to coefficients."""
-    return levels(top_km).fit(np.eye(len(levels(top_km).x)), 1)
+    return np.ascontiguousarray(levels(top_km).fit(np.eye(len(levels(top_km).x)), 0))
+
+
+def _cubics(top_km: float, values: np.ndarray) -> np.ndarray:
+    """From values over level × column, to cubics over storey × power × column.
+
+    These sums are not left to BLAS, whose last bit may vary with its number of threads.
+    """
+    coefficients = np.einsum("cl,lp->cp", _level_fit(top_km), values)
+    in_storey = np.lib.stride_tricks.sliding_window_view(coefficients, 4, axis=0)
+    return np.einsum("nsk,spn->skp", np.array(levels(top_km).splines), in_storey, order="C")
 
 
 def _sharpened(values: np.ndarray, axis: int) -> np.ndarray:
@@ -76,8 +86,22 @@ def _close_pole(rows: np.ndarray, lon: np.ndarray, cap: np.ndarray) -> None:
 
 @cache
 def _recipe() -> bytes:
-    files = (Path(__file__).with_name(f"{name}.py") for name in ("iri", "iri_grid", "volumes"))
-    return b"".join(file.read_bytes() for file in files) + iri.version().encode()
+    code = Path(iri.__file__).read_bytes() + Path(__file__).read_bytes()
+    return hashlib.sha256(code + iri.version().encode()).digest()
+
+
+def _layers(model: Iri, time: datetime, lon: np.ndarray, lat: np.ndarray) -> iri.Layers:
+    """At two moments. They are cached, which spares a later run the import of PyIRI too."""
+    beyond = abs(lat) > 90  # meridians run on over the poles
+    lon, lat = lon + 180 * beyond, np.where(beyond, np.sign(lat) * 180 - lat, lat)
+
+    def computed() -> bytes:
+        places = tuple(lon.tolist()), tuple(lat.tolist())
+        return np.array(iri.layers(model, time, _SECONDS, places)).tobytes()
+
+    key = repr((model.flux, model.coefficients, time)).encode() + lon.tobytes() + lat.tobytes()
+    stored = cached("iri_" + hashlib.sha256(_recipe() + key).hexdigest()[:32], computed)
+    return iri.Layers(*np.frombuffer(stored).reshape(-1, len(_SECONDS), len(lon)))
 
 
 class Atlas:
@@ -98,51 +122,49 @@ class Atlas:
         self.model = StretchedGrid(iri.E_PEAK_KM, scales[0], plasmas[0], scales[1], plasmas[1])
 
     def _values(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        """Over place × (value, rate) × (the scale, and then the coefficients up the column)."""
+        """Over place × (value, rate) × (the scale, and then f_p on each level)."""
         model, time, scale = self._key
-        beyond = abs(lat) > 90  # meridians run on over the poles
-        lon, lat = lon + 180 * beyond, np.where(beyond, np.sign(lat) * 180 - lat, lat)
-        found = iri.layers(model, time, _SECONDS, (tuple(lon.tolist()), tuple(lat.tolist())))
         shares = (levels(model.top_km).x - iri.E_PEAK_KM) / _USUAL_DEPTH_KM
-        depth, plasma = iri.profiles(found, scale, shares)
-        plasma = np.einsum("tpl,lc->tpc", plasma, _level_fit(model.top_km))
-        early, late = np.concatenate([depth[..., None] / _USUAL_DEPTH_KM, plasma], axis=2)
-        if not np.isfinite(early + late).all():
+        depth, plasma = profiles(_layers(model, time, lon, lat), scale, shares)
+        early, late = np.concatenate([[depth / _USUAL_DEPTH_KM], plasma]).transpose(1, 2, 0)
+        found = np.empty((len(lon), 2, len(shares) + 1))
+        found[:, 0], found[:, 1] = (early + late) / 2, (late - early) / np.ptp(_SECONDS)
+        if not np.isfinite(found).all():
             raise InputError(
                 f"ionosphere: PyIRI has no density for {time:%Y-%m-%d} at f107 {model.flux}."
             )
-        return np.stack([(early + late) / 2, (late - early) / np.ptp(_SECONDS)], axis=1)
+        return found
 
-    def _tile(self, columns: range, rows: range) -> bytes:
+    def _tile(self, columns: range, rows: range) -> np.ndarray:
+        """The `_values` as coefficients of splines over column × row."""
         lon, lat = (
             first + SPACING_DEG * np.arange(span.start - 3, span.stop + 1)
             for first, span in ((-180, columns), (-90, rows))
         )
-        values = self._values(*(x.ravel() for x in np.meshgrid(lon, lat, indexing="ij")))
+        values = self._values(np.repeat(lon, len(lat)), np.tile(lat, len(lon)))
         found = _sharpened(_sharpened(values.reshape(len(lon), len(lat), 2, -1), 0), 1)
         for side, polar in ((-1, rows.start == 0), (1, rows.stop == _ROWS)):
             if polar:
                 ring = side * (90 - SPACING_DEG * np.array([0, 1, 1, 1, 1]))
                 cap = self._values(np.array([0.0, 0, 90, 180, 270]), ring)
                 _close_pole(found[:, ::-side], lon[2:-2], cap)
-        return found.tobytes()
+        return found
 
     def _build(self, tile: tuple[int, int]) -> None:
         columns, rows = (
             range(n * size, min((n + 1) * size, end))
             for n, size, end in zip(tile, _TILE, (_COLUMNS, _ROWS), strict=True)
         )
-        model, *moment = self._key
-        key = repr((model.flux, model.coefficients, model.top_km, moment, tile)).encode()
-        name = "iri_" + hashlib.sha256(_recipe() + key).hexdigest()[:32]
-        stored = np.frombuffer(cached(name, lambda: self._tile(columns, rows)))
-        found = np.moveaxis(stored.reshape(len(columns), len(rows), 2, -1), 2, 0)
+        found = np.ascontiguousarray(self._tile(columns, rows).transpose(3, 2, 0, 1))
+        scale, plasma = found[0], found[1:]
+        cubics = _cubics(self._key[0].top_km, plasma.reshape(len(plasma), -1))
+        cubics = cubics.reshape(-1, 4, *scale.shape)
         place = slice(columns.start, columns.stop), slice(rows.start, rows.stop)
+        for power in range(4):
+            self._plasma[:, place[0], :, place[1], power] = cubics[:, power].transpose(1, 2, 0, 3)
         # The scale goes in last, since another thread's rays take it as the sign of a whole tile.
-        cubics = levels(model.top_km).cubics(found[..., 1:])
-        self._plasma[:, place[0], :, place[1]] = np.swapaxes(cubics, 2, 3)
-        self._scale[1, *place] = found[1, ..., 0]
-        self._scale[0, *place] = found[0, ..., 0]
+        self._scale[1, *place] = scale[1]
+        self._scale[0, *place] = scale[0]
 
     def supply(self, points: np.ndarray) -> bool:
         """Build what is needed around Earth-centred points. Returns whether anything was."""
@@ -152,9 +174,9 @@ class Atlas:
         reaches = np.array([-0.2, 4 - 0.8])[:, None]
         columns = np.clip((lon + 180) / SPACING_DEG + reaches, 0, _COLUMNS - 1) // _TILE[0]
         rows = np.clip((lat + 90) / SPACING_DEG + reaches, 0, _ROWS - 1) // _TILE[1]
-        pairs = np.stack(np.broadcast_arrays(columns[:, None], rows), axis=-1).reshape(-1, 2)
+        numbers = np.unique(columns[:, None] * _ROWS + rows).astype(int).tolist()
         with self._lock:
-            wanted = {(i, j) for i, j in pairs.astype(int).tolist()} - self._built
+            wanted = {divmod(number, _ROWS) for number in numbers} - self._built
             for tile in wanted:
                 stop_if_asked()
                 self._build(tile)

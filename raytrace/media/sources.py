@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import logging
 from functools import cache, partial
 from importlib import metadata
 from typing import Any
@@ -18,6 +19,7 @@ from ..spec.ionospheres import Grid, Profile
 from ..text import path_of, read_bytes
 from . import igrf, iri
 
+_log = logging.getLogger("raytrace")
 FileModel = Profile | Grid | CollisionProfile | NecPattern
 
 _READERS: dict[type, tuple[Any, int]] = {
@@ -37,8 +39,7 @@ def installed_version(model: str) -> str:
         return f"NRLMSISE-00 from pymsis {metadata.version('pymsis')}"
     except metadata.PackageNotFoundError:
         raise InputError(
-            "collisions: model atmosphere needs pymsis. Install qiray with its iri extra, "
-            "or run: pip install pymsis"
+            f"collisions: model atmosphere needs pymsis. {iri.INSTALL_ADVICE}"
         ) from None
 
 
@@ -47,6 +48,7 @@ class Sources:
         self._data: dict[FileModel, Any] = {}
         self.checksums: dict[str, str] = {}  # SHA-256, by path
         self.versions: dict[str, str] = {}
+        self._warned: set[str] = set()
 
     def _content(self, file: str, limit: int, kind: str) -> bytes:
         content = read_bytes(path_of(file), limit, f"{kind} file")
@@ -75,6 +77,15 @@ class Sources:
         """Whether anything in the spec changes in time."""
         return bool(spec.timed_models or spec.disturbances or self.moving(spec))
 
+    def _check_time(self, spec: Spec) -> None:
+        """Warn, once for each model, of a time that it serves badly."""
+        if spec.time is None:
+            return
+        for name, caution in (("iri", iri.caution), ("igrf", igrf.caution)):
+            if name in set(spec.timed_models) - self._warned and (text := caution(spec.time)):
+                self._warned.add(name)
+                _log.warning(origin_of(spec).message(("time",), text))
+
     def add(self, spec: Spec) -> None:
         """Read and check all that one point of a sweep needs."""
         models: dict[Key, Any] = {
@@ -90,8 +101,7 @@ class Sources:
                     data.check(spec.frequency_mhz)
             except InputError as error:
                 raise origin_of(spec).error((*key, "file"), str(error)) from None
-        if spec.field.model == "igrf" and spec.time and (problem := igrf.check_time(spec.time)):
-            raise origin_of(spec).error(("time",), problem)
+        self._check_time(spec)
         self.versions |= {name: installed_version(name) for name in spec.timed_models}
         if isinstance(model := spec.ionosphere, Grid) and self.moving(spec):
             self[model].seconds_at(spec)
