@@ -9,6 +9,7 @@ from ..spec import Spec, Sweep, origin_of
 from ..spec.axes import parse_time_range
 from ..spec.fields import Atmosphere, Igrf
 from ..spec.ground import GroundMap
+from ..spec.ionospheres import Iri
 
 _log = logging.getLogger("raytrace")
 _CHOSEN = {
@@ -20,7 +21,12 @@ _CHOSEN = {
     "earth": "sphere",
     **{key: Spec.model_fields[key].default for key in ("effects", "solver")},
 }
-_DEFAULTS = {"ground": GroundMap(), "power_w": 100.0}
+_DEFAULTS = {"ionosphere": Iri(model="iri"), "ground": GroundMap(), "power_w": 100.0}
+
+
+def is_for_forecast(spec: Spec) -> bool:
+    """Whether a spec leaves out what only a forecast may, or has what only a forecast uses."""
+    return "ionosphere" not in spec.model_fields_set or spec.service != "ssb"
 
 
 def completed(spec: Spec) -> Spec:

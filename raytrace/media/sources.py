@@ -9,19 +9,23 @@ from importlib import metadata
 from typing import Any
 
 from ..errors import InputError
-from ..readers import grids, nec, profiles
-from ..spec import Spec, origin_of
+from ..readers import grids, nec, profiles, sunspots
+from ..spec import Spec, Sweep, origin_of
 from ..spec.antennas import NecPattern
 from ..spec.arrays import unpacked
+from ..spec.axes import Range
 from ..spec.document import Key
 from ..spec.fields import CollisionProfile
-from ..spec.ionospheres import Grid, Profile
+from ..spec.ionospheres import SOLAR_KEYS, Grid, Iri, Profile
+from ..spec.path import NO_IONOSPHERE
+from ..spec.values import parse_time
 from ..text import path_of, read_bytes
-from . import igrf, iri
+from . import igrf, iri, solar
 
 _log = logging.getLogger("raytrace")
 FileModel = Profile | Grid | CollisionProfile | NecPattern
 
+_SETS_THE_INDEX = {"ionosphere", "model", *SOLAR_KEYS}
 _READERS: dict[type, tuple[Any, int]] = {
     Profile: (profiles.read_density, profiles.MOST_BYTES),
     CollisionProfile: (profiles.read_collisions, profiles.MOST_BYTES),
@@ -43,12 +47,27 @@ def installed_version(model: str) -> str:
         ) from None
 
 
+def _with_index(spec: Spec, **index: Any) -> Spec:
+    model = spec.ionosphere.model_copy(update=dict.fromkeys(SOLAR_KEYS) | index)
+    return spec.model_copy(update={"ionosphere": model})
+
+
+def _months_of(sweep: Sweep) -> list[int]:
+    """The numbers of the months that a run's times fall in."""
+    times = sweep.axes.get("time") or sweep.table.get("time") or [sweep.spec.time]
+    if isinstance(times, Range):  # once a day is often enough to see every month
+        days = abs(parse_time(times[-1]) - parse_time(times[0])).days
+        times = [times[n] for n in (*range(0, len(times), len(times) // (days + 1) or 1), -1)]
+    return sorted({sunspots.month_number(parse_time(time)) for time in set(times) if time})
+
+
 class Sources:
     def __init__(self) -> None:
         self._data: dict[FileModel, Any] = {}
         self.checksums: dict[str, str] = {}  # SHA-256, by path
         self.versions: dict[str, str] = {}
         self._warned: set[str] = set()
+        self._sunspots: dict[str, solar.Months] = {}  # by the user's file
 
     def _content(self, file: str, limit: int, kind: str) -> bytes:
         content = read_bytes(path_of(file), limit, f"{kind} file")
@@ -66,6 +85,58 @@ class Sources:
                 read = partial(read, axes_content=self._content(model.axes_file, limit, "grid"))
             self._data[model] = read(content, model)
         return self._data[model]
+
+    def _months(self, spec: Spec, file: str | None) -> solar.Months:
+        if file is not None and file not in self._sunspots:
+            try:
+                content = self._content(file, sunspots.MOST_BYTES, "space weather")
+                self._sunspots[file] = solar.with_file(content, file)
+            except InputError as error:
+                raise origin_of(spec).error(("ionosphere", "solar_file"), str(error)) from None
+        return solar.shipped() if file is None else self._sunspots[file]
+
+    def _sunspot_number(self, spec: Spec, model: Iri, month: int) -> sunspots.Month:
+        error, name = origin_of(spec).error, sunspots.month_name(month)
+        if model.sunspot_numbers is not None:
+            if name not in (given := dict(model.sunspot_numbers)):
+                raise error(
+                    ("ionosphere", "sunspot_numbers"), f"lacks {name}. Add it, or remove the key."
+                )
+            return sunspots.Month(given[name], predicted=False)
+        months = self._months(spec, model.solar_file)
+        try:
+            return solar.smoothed(months, month)
+        except InputError as problem:
+            raise error(("time",), str(problem)) from None
+
+    def with_solar_index(self, spec: Spec) -> Spec:
+        """One point of a sweep, with its date's sunspot number if it has IRI with no index."""
+        if not isinstance(model := spec.ionosphere, Iri) or model.has_index:
+            return spec
+        assert spec.time is not None
+        found = self._sunspot_number(spec, model, sunspots.month_number(spec.time))
+        if found.predicted and "solar" not in self._warned:
+            self._warned.add("solar")
+            text = (
+                f"the sunspot number for {spec.time:%Y-%m}, {found.sunspot_number:g}, is a "
+                "prediction. For a better one, give iri a sunspot_number or a newer solar_file."
+            )
+            _log.warning(origin_of(spec).message(("time",), text))
+        return _with_index(spec, sunspot_number=found.sunspot_number)
+
+    def recorded(self, sweep: Sweep) -> Spec:
+        """A whole run's spec, with the sunspot numbers that it took."""
+        spec, model = sweep.spec, sweep.spec.ionosphere
+        varied = {key.removeprefix("ionosphere.") for key in sweep.keys}
+        if not isinstance(model, Iri) or model.has_index or varied & _SETS_THE_INDEX:
+            return spec
+        numbers = {
+            sunspots.month_name(month): self._sunspot_number(spec, model, month).sunspot_number
+            for month in _months_of(sweep)
+        }
+        if len(numbers) == 1:
+            return _with_index(spec, sunspot_number=numbers.popitem()[1])
+        return _with_index(spec, sunspot_numbers=tuple(numbers.items()))
 
     def moving(self, spec: Spec) -> bool:
         """Whether the spec's data changes in time."""
@@ -88,6 +159,8 @@ class Sources:
 
     def add(self, spec: Spec) -> None:
         """Read and check all that one point of a sweep needs."""
+        if "ionosphere" not in spec.model_fields_set:
+            raise origin_of(spec).error(("ionosphere",), NO_IONOSPHERE)
         models: dict[Key, Any] = {
             ("ionosphere",): spec.ionosphere,
             ("collisions",): spec.collisions,
@@ -101,6 +174,9 @@ class Sources:
                     data.check(spec.frequency_mhz)
             except InputError as error:
                 raise origin_of(spec).error((*key, "file"), str(error)) from None
+        if self.with_solar_index(spec) is not spec:
+            # A run may be resumed or merged only with the same table.
+            self.versions["sunspots"] = solar.version()
         self._check_time(spec)
         self.versions |= {name: installed_version(name) for name in spec.timed_models}
         if isinstance(model := spec.ionosphere, Grid) and self.moving(spec):

@@ -9,6 +9,7 @@ from pydantic import model_validator
 
 from .antennas import Antenna, check_height
 from .numbers import DEGREES, Quantity
+from .service import SiteNoise
 from .values import Height, KeyProblem, Latitude, Longitude, Model, choice, number, pick
 
 
@@ -84,3 +85,5 @@ class Transmitter(Place):
 class Receiver(Transmitter):
     polarization: Polarization = Polarization()
     """The wave that is received best, where there is no `antenna`."""
+    noise: SiteNoise = "residential"
+    """The site's man-made noise: city, residential, rural, quiet_rural, or a measured level."""

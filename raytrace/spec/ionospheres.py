@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema, model_validator
 
 from .arrays import Numbers, with_packed_array
 from .axes import Values, axis_of
@@ -225,12 +225,42 @@ def flux_of(r12: float) -> float:
     return 63.75 + 0.728 * r12 + 0.00089 * r12**2
 
 
+_SUNSPOTS = Quantity(0, 350)
+
+
+def _by_month(value: Any) -> tuple[tuple[str, float], ...]:
+    """As pairs, since a model must be hashable."""
+    months = dict(value) if isinstance(value, tuple) else value
+    if not isinstance(months, dict) or not months:
+        raise ValueError("give months and their numbers here: {2024-03: 141, 2024-04: 144}.")
+    # A key's hyphen is read as an underscore.
+    months = {str(month).replace("_", "-"): number for month, number in months.items()}
+    for month in months:
+        if not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", month):
+            raise ValueError(f"{month[:40]!r} is not a month. Write it as 2024-03.")
+    return tuple((month, _SUNSPOTS(number)) for month, number in months.items())
+
+
+ByMonth = Annotated[
+    tuple[tuple[str, float], ...],
+    BeforeValidator(_by_month),
+    PlainSerializer(lambda pairs: dict(pairs)),
+    WithJsonSchema({"type": "object", "additionalProperties": {"type": "number"}}),
+]
+#: The keys of `Iri` that say how active the Sun is.
+SOLAR_KEYS = ("f107", "sunspot_number", "sunspot_numbers", "solar_file")
+
+
 class Iri(Model):
     model: Literal["iri"]
     f107: SolarFlux | None = None
-    """The 10.7 cm solar flux. Give this or the next."""
-    sunspot_number: Annotated[float, *number(Quantity(0, 350))] | None = None
+    """The 10.7 cm solar flux. With none of these four keys, the date sets the sunspot number."""
+    sunspot_number: Annotated[float, *number(_SUNSPOTS)] | None = None
     """The smoothed number as published since 2015. The old R12 is taken as 0.7 of it."""
+    sunspot_numbers: ByMonth | None = None
+    """The same for each month of a run: {2024-03: 141, 2024-04: 144}."""
+    solar_file: File | None = None
+    """CelesTrak's SW-All or SW-Last5Years, as text or CSV, to bring qiray's table up to date."""
     coefficients: Annotated[Literal["ccir", "ursi"], choice("ccir", "ursi")] = "ccir"
     """The maps of foF2."""
     fof2_mhz: Annotated[float, *number(Quantity(0.5, 30, MEGAHERTZ))] | None = None
@@ -243,13 +273,20 @@ class Iri(Model):
     """Vacuum lies above."""
 
     @property
+    def has_index(self) -> bool:
+        """Without one, `Sources.with_solar_index` finds it for the date."""
+        return self.f107 is not None or self.sunspot_number is not None
+
+    @property
     def flux(self) -> float:
+        assert self.has_index
         return self.f107 or flux_of(0.7 * (self.sunspot_number or 0))
 
     @model_validator(mode="after")
     def _measured(self) -> Self:
-        if (self.f107 is None) == (self.sunspot_number is None):
-            raise KeyProblem(("f107",), "give either this or sunspot_number.")
+        given = [key for key in SOLAR_KEYS if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise KeyProblem((given[0],), f"give either this or {given[1]}.")
         if self.measured_at and self.fof2_mhz is None and self.hmf2_km is None:
             raise KeyProblem(("measured_at",), "needs fof2_mhz or hmf2_km. Give one, or remove it.")
         return self

@@ -23,8 +23,9 @@ from .earth import Figure
 from .ends import Polarization, Receiver, Transmitter
 from .fields import PRESENT_DIPOLE, Absent, Collisions, MagneticField
 from .ground import AnyGround, Ground
-from .ionospheres import Disturbance, Ionosphere
+from .ionospheres import Disturbance, Ionosphere, Iri
 from .numbers import KILOMETRES, WATTS, Quantity
+from .service import AnyService
 from .values import (
     BEARING,
     ELEVATION,
@@ -43,6 +44,7 @@ from .values import (
 MODES = ("qia", "O", "X", "coupled")
 MOST_HOPS = 30
 LONGEST_PATH_KM = 1e6
+NO_IONOSPHERE = "is missing. Add it; `qiray init` writes an example."
 _VERTICAL = Polarization()
 #: The keys that take a list or a range themselves, slowest first.
 OWN_AXES = ("mode", "frequency_mhz", "azimuth_deg", "elevation_deg")
@@ -146,8 +148,10 @@ class Spec(Model):
     """At the launch: vertical, horizontal, rhcp, lhcp or an ellipse."""
     power_w: Annotated[float, *number(Quantity(1e-9, 1e9, WATTS))] | None = None
     """Into the transmitting antenna. It adds each ray's field strength to the result."""
-    ionosphere: Ionosphere
-    """The electron density."""
+    service: AnyService = "ssb"
+    """For `forecast`: ssb, cw, am, ft8, wspr, or {bandwidth_hz, required_snr_db}."""
+    ionosphere: Ionosphere = Iri(model="iri")
+    """The electron density. It is required, except that `forecast` takes iri by default."""
     disturbances: Annotated[
         tuple[Disturbance, ...], Field(max_length=16), BeforeValidator(_listed)
     ] = ()
@@ -213,6 +217,8 @@ def check_together(spec: Spec) -> None:
     """Refuse keys that are each sound but do not go together."""
     if spec.azimuth_deg is None and spec.receiver is None:
         raise KeyProblem(("receiver",), "is missing. Give a receiver, or an azimuth_deg.")
+    if spec.time is None and "ionosphere" not in spec.model_fields_set:
+        raise KeyProblem(("ionosphere",), f"{NO_IONOSPHERE} A forecast needs only a time.")
     if spec.time is None and spec.timed_models:
         raise KeyProblem(
             ("time",), f"is missing, and {spec.timed_models[0]} needs it: 2024-03-20T12:00Z."

@@ -38,5 +38,5 @@ def json_schema() -> dict[str, Any]:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **schema,
         "title": "qiray path spec",
-        "description": "A path for `qiray trace` or `qiray link`.",
+        "description": "A path for `qiray trace`, `qiray link` or `qiray forecast`.",
     }

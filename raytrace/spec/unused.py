@@ -39,5 +39,11 @@ def unused_keys(
         spec.receiver and spec.receiver.polarization != vertical for spec in points
     ):
         yield ("receiver", "polarization"), "is not used by trace: link gives the mismatch."
+    if command not in ("forecast", "coverage") and any(s.service != "ssb" for s in points):
+        yield ("service",), f"is not used by {command}: forecast gives the reliability."
+    if command not in ("forecast", "coverage", "channel") and any(
+        spec.receiver and spec.receiver.noise != "residential" for spec in points
+    ):
+        yield ("receiver", "noise"), f"is not used by {command}: forecast gives the noise."
     if command == "trace" and any(spec.receiver and spec.receiver.antenna for spec in points):
         yield ("receiver", "antenna"), "is not used by trace: link gives the received power."
