@@ -12,7 +12,7 @@ import numpy as np
 from ..kernel.wave import ground as kernel
 from ..spec import ground as models
 
-_MHZ_PER_S_M = 17975.1036  # 1/(2πε₀)
+MHZ_PER_S_M = 17975.1036  # 1/(2πε₀)
 _MASK_ROWS = 1080  # of 10′
 
 
@@ -29,9 +29,7 @@ def _is_land() -> np.ndarray:
 
 def one_ground(model: models.Ground) -> kernel.Ground:
     conductivity = model.conductivity_s_m
-    return kernel.Ground(
-        model.permittivity, conductivity * _MHZ_PER_S_M, float(conductivity >= 1e9)
-    )
+    return kernel.Ground(model.permittivity, conductivity * MHZ_PER_S_M, float(conductivity >= 1e9))
 
 
 def build_ground(model: models.Ground | models.GroundMap) -> kernel.Ground | kernel.GroundMap:

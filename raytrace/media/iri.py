@@ -16,7 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..spec import Spec
 from ..spec.ionospheres import Iri
+from .geography import midpoint
 
 #: The height of the E layer's peak.
 E_PEAK_KM = 110.0
@@ -186,3 +188,11 @@ def scaling(model: Iri, time: datetime, lat: float, lon: float) -> Scaling:
         (model.fof2_mhz / there.fof2.item()) ** 2 if model.fof2_mhz else 1.0,
         model.hmf2_km - there.hmf2.item() if model.hmf2_km else 0.0,
     )
+
+
+def scaling_of(spec: Spec) -> Scaling:
+    """That of a spec whose ionosphere is IRI."""
+    model = spec.ionosphere
+    assert isinstance(model, Iri)
+    site = model.measured_at
+    return scaling(model, spec.time, *((site.lat_deg, site.lon_deg) if site else midpoint(spec)))
