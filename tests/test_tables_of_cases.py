@@ -127,7 +127,6 @@ def test_shards_threads_and_a_sweep_over_cases():
         ("name,receiver\na,JO62\nb,ZZ00\n", "line 3 (b): receiver: 'ZZ00' is not a Maidenhead"),
         ("name,hops\na,1,2\n", "3 cells under 2 headings"),
         ("name,hops,hops\na,1,2\n", "hops is given twice"),
-        (",hops\n0,1\n", "no heading"),
         ('name,hops\n"a,1\n', "Check the quotes"),
         ("power_w;frequency_mhz\n1.500;7,1\n", "decimals or thousands"),
         ("name,hops\n", "has no cases"),

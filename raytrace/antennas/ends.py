@@ -12,6 +12,7 @@ from ..lanes import Vec
 from ..media import Sources, geography
 from ..media.ground import build_ground
 from ..readers.nec import Pattern, Patterns
+from ..readers.voacap import Gains
 from ..spec import Spec
 from ..spec import antennas as models
 from ..spec.ends import Polarization, Transmitter
@@ -52,6 +53,17 @@ def _tabulated(
     return -found.conj()
 
 
+def _amplitude(
+    gains: Gains, frequency: np.ndarray, elevation: np.ndarray, turn: np.ndarray
+) -> np.ndarray:
+    """As in VOACAP, the decibels are interpolated. There is no field below the horizon."""
+    from scipy.ndimage import map_coordinates
+
+    row = np.interp(frequency, gains.frequencies, np.arange(len(gains.frequencies)))
+    dbi = map_coordinates(gains.dbi, [row, turn % 360, elevation], order=1, mode="grid-wrap")
+    return 10 ** (dbi / 20) * (elevation >= 0)
+
+
 class Antennas:
     """Each pattern is over ray × (v, h), and the square of its size is the gain."""
 
@@ -67,6 +79,10 @@ class Antennas:
             return _tabulated(
                 self.sources[model], frequency, elevation, azimuth - model.heading_deg
             )
+        if isinstance(model, models.VoacapPattern):
+            turn = azimuth - model.heading_deg
+            size = _amplitude(self.sources[model], frequency, elevation, turn)
+            return np.outer(size, jones_vector(Polarization.model_validate(model.polarization)))
         ground = build_ground(model.ground or self.spec.ground).at(Vec(*geography.axes_at(end).up))
         per_metre, rise = 1e-3 * wavenumber(frequency), np.sin(np.radians(elevation))
         quarter = np.full(len(frequency), np.pi / 2)

@@ -54,13 +54,6 @@ class SplineAxis:
             splines = raised
         return splines
 
-    def cubics(self, coefficients: np.ndarray) -> np.ndarray:
-        """From coefficients along the last axis, to a cubic for each cell."""
-        count = len(self.splines[0])
-        return np.sum(
-            [coefficients[..., n : n + count, None] * s for n, s in enumerate(self.splines)], axis=0
-        )
-
     @cached_property
     def for_kernel(self) -> EvenAxis | UnevenAxis:
         x, steps = self.knots[3:-3], np.diff(self.knots)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
 
 from .ground import Ground
 from .kinds import by_model
 from .numbers import METRES, Quantity
-from .values import Bearing, File, KeyProblem, Model, choice, number
+from .values import Bearing, File, KeyProblem, Model, choice, number, whole
 
 Metres = Annotated[float, *number(Quantity(0.1, 1000, METRES))]
 
@@ -46,9 +48,34 @@ class NecPattern(Model):
     """The output of NEC-2 or NEC-4, with a radiation pattern."""
     heading_deg: Bearing = 0.0
     """Of the model's x axis, clockwise from north."""
+    run: Annotated[int, BeforeValidator(lambda value: whole(value, 1, 10**6))] | None = None
+    """Which of several runs at one frequency to take, from 1; by default the last."""
 
 
-_Antenna = WireDipole | CrossedDipoles | Monopole | NecPattern
+class VoacapPattern(Model):
+    model: Literal["voacap"]
+    file: File
+    """A table of gains of VOACAP's type 11, 13 or 14."""
+    polarization: Annotated[
+        Literal["vertical", "horizontal", "rhcp", "lhcp"],
+        choice("vertical", "horizontal", "rhcp", "lhcp"),
+    ]
+    """In every direction: vertical, horizontal, rhcp or lhcp. The file does not say."""
+    heading_deg: Bearing = 0.0
+    """Of a type 13 table's azimuth 0, clockwise from north."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if isinstance(value, dict) and "file" in value and "polarization" not in value:
+            raise KeyProblem(
+                ("polarization",),
+                "is missing, and the file holds none. Give vertical, horizontal, rhcp or lhcp.",
+            )
+        return value
+
+
+PatternFile = NecPattern | VoacapPattern
+_Antenna = WireDipole | CrossedDipoles | Monopole | NecPattern | VoacapPattern
 Antenna = Annotated[_Antenna, *by_model(_Antenna)]
 
 

@@ -1,4 +1,4 @@
-"""Reads a CSV file of cases into rows of text."""
+"""Reads a CSV file of cases into columns of text."""
 
 from __future__ import annotations
 
@@ -6,98 +6,166 @@ import csv
 import logging
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..text import encoding_of, read_bytes, tidy
-from .document import parse, plain_name
-from .path import Spec
+from .case_source import CaseSource, heading_of, is_key
+from .document import Origin
 
 _MOST_BYTES = 64 << 20
 MOST_CASES = 250_000
+_MOST_COLUMNS = 200
 _MOST_TITLES = 100  # lines above the headings
 _DECIMAL_COMMA = re.compile(r"(?:^|[;\t])-?\d+,\d+\s*(?:[;\t]|$)")
+_DATUM = re.compile(r"[-+]?\d|[A-Ra-r]{2}\d\d([A-Xa-x]{2})?$")  # a number, a date or a locator
+_ROW_COUNT = re.compile(r"\(\d+ rows?\)")  # which ends the Reverse Beacon Network's files
+_PACKED = (b"\x1f\x8b", b"PK\3\4", b"BZh9", b"\xfd7zXZ")
 _log = logging.getLogger("raytrace")
 
 
-def _headings(cells: list[str], where: str) -> list[str]:
-    names = [plain_name(tidy(cell)) for cell in cells]
+@dataclass
+class Table:
+    """Cases as they were written. An empty string is an empty cell."""
+
+    name: str
+    folder: Path
+    cells: dict[str, list[Any]] = field(default_factory=dict)  # by heading
+    lines: list[int] = field(default_factory=list)  # of each row; 0 where it has none
+    is_file: bool = False
+    decimal_commas: bool = False
+
+    def origin(self, row: int, case: str | None = None) -> Origin:
+        line = self.lines[row]
+        return Origin(self.name, self.folder, {(): line} if line else {}, case=case)
+
+    def heading(self, wanted: str) -> str:
+        """A column, by its heading or by its number from 1."""
+        if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(self.cells):
+            return list(self.cells)[int(wanted) - 1]
+        if (name := heading_of(wanted)) not in self.cells:
+            columns = "; ".join(f"{n} {name}" for n, name in enumerate(self.cells, 1))
+            raise InputError(f"{self.name}: has no column {wanted}. Its columns are: {columns}.")
+        return name
+
+
+def lines_of(path: Path, kind: str) -> list[str]:
+    """Names keep every character, so the text is not tidied as a whole."""
+    content = read_bytes(path, _MOST_BYTES, kind)
+    text = content.decode(encoding := encoding_of(content), errors="replace")
+    if "\0" in text or content.startswith(_PACKED):
+        raise InputError(f"{path}: this is not text. Unpack it, or save it as CSV.")
+    if not encoding.startswith("utf"):
+        _log.warning(f"{path}: is read as {encoding}. If a name is garbled, save it as UTF-8.")
+    return re.sub("\r+\n|\r", "\n", text.strip("\ufeff\x1a")).split("\n")
+
+
+def _first_row(lines: list[str], source: CaseSource) -> tuple[int, bool]:
+    """The line that starts the table, and whether it holds headings."""
+    cells = {
+        n: [tidy(cell).strip('"# ') for cell in re.split("[,;\t]", line)]
+        for n, line in enumerate(lines[:_MOST_TITLES])
+        if not re.match(r'[\s,;]*$|"?sep=', line)
+    }
+    plain = [n for n in cells if not lines[n].lstrip().startswith("#")]
+    if not plain:
+        return 0, False
+    named = {heading_of(name) for name in source.named_columns()}
+    # The headings may be commented out, but only just above the rows.
+    for n in [*plain, *[n for n in cells if n < plain[0]][-1:]]:
+        names = set(map(heading_of, cells[n]))
+        if named & names or (not named and any(map(is_key, names))):
+            return n, True
+    widths = [len(cells[n]) for n in plain]
+    first = plain[widths.index(max(widths, key=widths.count))]
+    words = cells[first] if len(cells[first]) > 1 else cells[first][0].split()
+    return first, not (source.columns or source.headings) or not any(map(_DATUM.match, words))
+
+
+def _rows(path: Path, lines: list[str], first: int, mark: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line and cells. A # starts a comment, unless it is within quotes."""
+    line, between_rows, commented = first, True, []
+
+    def uncommented() -> Iterator[str]:
+        nonlocal line, between_rows
+        for text in lines[first:]:
+            line += 1
+            if not between_rows or not text.lstrip().startswith("#"):
+                between_rows = False
+                yield (text.strip() if mark == " " else text) + "\n"
+            elif text.count(mark) == lines[first].count(mark):
+                commented.append(line)
+
+    try:
+        for cells in csv.reader(uncommented(), delimiter=mark, skipinitialspace=True, strict=True):
+            between_rows, cells = True, [cell.strip() for cell in cells]
+            if any(cells) and not _ROW_COUNT.fullmatch(cells[0]):
+                yield line, cells
+    except csv.Error as error:
+        raise InputError(
+            f"{path}, line {line}: this is not CSV: {error}. Check the quotes."
+        ) from None
+    if commented:
+        _log.info(
+            f"{path}, line {commented[0]}: rows that start with # are skipped, {len(commented):,} "
+            "in all. To run one, put its first cell in double quotes."
+        )
+
+
+def _headings(cells: list[str], width: int, where: str) -> list[str]:
+    """A column with no heading is named by its number."""
+    given = [*map(heading_of, cells), *[""] * width][:width]
+    names = [name or f"column_{number}" for number, name in enumerate(given, 1)]
+    if width > _MOST_COLUMNS:
+        raise InputError(f"{where}: a table may have {_MOST_COLUMNS} columns. Remove some.")
     for number, name in enumerate(names):
-        if name and name in names[:number]:
+        if name in names[:number]:
             raise InputError(f"{where}: the column {name} is given twice. Keep one.")
     return names
 
 
-def _value(name: str, cell: str, path: Path, line: int, decimal_commas: bool) -> Any:
-    """A cell may hold a list or a mapping, written as it is in a spec."""
-    if name == "name":
-        return cell
-    cell = cell if cell.isascii() else tidy(cell)
-    if cell.startswith(("[", "{")):
-        return parse(cell, str(path), path.parent, line)[0][0]
-    if decimal_commas and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cell):
-        raise InputError(
-            f"{path}, line {line}: {name}: the dot in {cell} may mark decimals or thousands. "
-            "Save the table with decimal points and no grouping."
-        )
-    return re.sub(r"^(\d+),(\d\d?)$", r"\1.\2", cell) if decimal_commas else cell
+def read_cases(path: Path, source: CaseSource, folder: Path) -> Table:
+    """The rows that `source.only` keeps."""
+    first, headed = _first_row(lines := lines_of(path, "table of cases"), source)
+    if headed:
+        lines[first] = re.sub(r"^\s*#+\s*(?=[^\s,;])", "", lines[first])
+        lines[first] = re.sub(r"^\s*#(?=[,;\t])", "number", lines[first])
+    mark = max(",;\t", key=lines[first].count)
+    mark = " " if source.columns and mark not in lines[first] else mark
+    table = Table(str(path), folder, is_file=True)
+    table.decimal_commas = mark in ";\t" and any(map(_DECIMAL_COMMA.search, lines))
 
-
-def _lines(path: Path) -> list[str]:
-    """Names keep every character, so the text is not tidied as a whole."""
-    content = read_bytes(path, _MOST_BYTES, "table of cases")
-    text = content.decode(encoding := encoding_of(content), errors="replace")
-    if "\0" in text:
-        raise InputError(f"{path}: this is not text. Save the cases as CSV.")
-    lines = re.sub("\r+\n|\r", "\n", text.strip("\ufeff\x1a")).split("\n")
-    if len(lines) > MOST_CASES + _MOST_TITLES:
-        raise InputError(f"{path}: may have {MOST_CASES:,} cases. Split it.")
-    if not encoding.startswith("utf"):
-        _log.warning(f"{path}: is read as {encoding}. If a name is garbled, save it as UTF-8.")
-    return [line + "\n" for line in lines]
-
-
-def _first_row(lines: list[str]) -> int:
-    """The headings are on the first line that is no comment and names a key."""
-    rows = [n for n, x in enumerate(lines[:_MOST_TITLES]) if not re.match(r"\s*(#|$|sep=)", x)]
-    for row in rows:
-        cells = (plain_name(tidy(cell).strip('" \n')) for cell in re.split("[,;\t]", lines[row]))
-        if any(cell.split(".")[0] in ("name", *Spec.model_fields) for cell in cells):
-            return row
-    return rows[0] if rows else 0
-
-
-def read_cases(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each row's line, and its cells by their headings. Empty cells are left out."""
-    skipped = _first_row(lines := _lines(path))
-    delimiter = max(",;\t", key=lines[skipped].count)
-    commas = delimiter != "," and any(_DECIMAL_COMMA.search(line) for line in lines[skipped:])
-    reader = csv.reader(lines[skipped:], delimiter=delimiter, skipinitialspace=True, strict=True)
-    names: list[str] = []
-    try:
-        for cells in reader:
-            line, cells = skipped + reader.line_num, [cell.strip() for cell in cells]
-            if not any(cells) or (len(cells) == 1 < len(names) and cells[0].startswith("#")):
-                continue
-            if not names:
-                names = _headings(cells, f"{path}, line {line}")
-                continue
-            if (len(cells) < len(names) and any(names[len(cells) :])) or any(cells[len(names) :]):
+    top: list[str] = []
+    texts: dict[str, str] = {}  # so that a text which repeats is held once
+    for line, cells in _rows(path, lines, first, mark):
+        if not top:
+            top, width = cells, len(cells)
+            given = list(source.headings or (cells if headed else ()))
+            table.cells = {name: [] for name in _headings(given, width, f"{path}, line {line}")}
+            columns = list(table.cells.values())
+            needed = max(number for number, cell in enumerate(cells, 1) if cell)
+            tests = [
+                (list(table.cells).index(table.heading(name)), {x.casefold() for x in wanted})
+                for name, wanted in source.only.items()
+            ]
+        if headed and cells == top:
+            continue
+        if len(cells) != width:
+            if len(cells) < needed or any(cells[width:]):
                 raise InputError(
-                    f"{path}, line {line}: has {len(cells)} cells under {len(names)} headings. "
-                    f"Give one for each, and put any that holds a {delimiter!r} in double quotes."
+                    f"{path}, line {line}: has {len(cells)} cells under {width} headings. "
+                    f"Give one for each, and put any that holds a {mark!r} in double quotes."
                 )
-            if any(cell and not name for name, cell in zip(names, cells, strict=False)):
-                raise InputError(
-                    f"{path}, line {line}: a column has no heading. Give it one, or remove it."
-                )
-            row = zip(names, cells, strict=False)
-            yield (
-                line,
-                {name: _value(name, cell, path, line, commas) for name, cell in row if cell},
+            cells = [*cells, *[""] * width][:width]
+        if tests and not all(cells[place].casefold() in wanted for place, wanted in tests):
+            continue
+        if len(table.lines) == MOST_CASES:
+            raise InputError(
+                f"{path}: may have {MOST_CASES:,} cases. Split it, or choose rows with cases.only."
             )
-    except csv.Error as error:
-        raise InputError(
-            f"{path}, line {skipped + reader.line_num}: this is not CSV: {error}. Check the quotes."
-        ) from None
+        table.lines.append(line)
+        for column, cell in zip(columns, cells, strict=True):
+            column.append(texts.setdefault(cell, cell))
+    return table

@@ -25,6 +25,9 @@ from .sweep import is_checked, validate_with_sweep
 from .validation import flattened, key_of, with_value
 from .values import Model, file_text
 
+_FILE_KEYS = r"(\w+_)?file|cases|locators|measurements"
+_DATE_ALONE = r"\d{8}|\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[- ][A-Za-z]{3,9}[- ]\d{4}"
+
 
 def _as_tree(value: Any, depth: int = 0, key: str = "") -> Any:
     """Python values in the form that a document has."""
@@ -70,9 +73,9 @@ def _finish(tree: Any, origin: Origin, overrides: Mapping[str, Any] | None) -> S
     for name, value in (overrides or {}).items():
         key = key_of(name)
         origin.options[key] = f"override of {name}"
-        if key[-1] in ("file", "axes_file", "cases") and isinstance(value, str | Path):
+        if re.fullmatch(_FILE_KEYS, str(key[-1])) and isinstance(value, str | Path):
             value = file_text(value, Path())
-        if value is None and key[0] in ("sweep", "cases"):
+        if value is None and (key[0] == "sweep" or key == ("cases",)):
             tree = {k: v for k, v in tree.items() if (k,) != key}
             key = key[1:] or key
         else:
@@ -80,7 +83,7 @@ def _finish(tree: Any, origin: Origin, overrides: Mapping[str, Any] | None) -> S
         # A value that is set replaces a sweep of the same key.
         if isinstance(sweep := tree.get("sweep"), dict):
             tree["sweep"] = {k: v for k, v in flattened(sweep) if key_of(k)[: len(key)] != key}
-    origin.whole_day = bool(re.fullmatch(r"\s*\d{4}-?\d\d-?\d\d\s*", str(tree.get("time"))))
+    origin.whole_day = bool(re.fullmatch(_DATE_ALONE, str(tree.get("time")).strip()))
     return validate_with_sweep(tree, origin)
 
 

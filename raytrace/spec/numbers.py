@@ -23,6 +23,7 @@ NANOTESLAS |= {"oe": 1e5, "g": 1e5, "gauss": 1e5}
 MINUTES = {"min": 1.0, "minutes": 1.0, "s": 1 / 60, "sec": 1 / 60, "seconds": 1 / 60}
 MINUTES |= {"h": 60.0, "hour": 60.0, "hours": 60.0, "d": 1440.0, "day": 1440.0, "days": 1440.0}
 WATTS = {"w": 1.0, "kw": 1e3}
+_DECIBELS_BELOW_A_WATT = {"dbm": 30, "dbw": 0}
 METRES = {"m": 1.0, "cm": 0.01, "ft": 0.3048}
 #: The amateur bands, each at a frequency in MHz that is much used.
 BANDS = {"160m": 1.85, "80m": 3.6, "60m": 5.35, "40m": 7.1, "30m": 10.12, "20m": 14.2}
@@ -122,10 +123,16 @@ class Quantity:
         if not (match := _NUMBER.fullmatch(text)):
             return []
         digits, exponent, unit = match.groups()
+        if "w" in self.units and unit in _DECIBELS_BELOW_A_WATT:
+            levels = (
+                _scaled(x, exponent, 1) - _DECIBELS_BELOW_A_WATT[unit] for x in _readings(digits)
+            )
+            return [10 ** min(level / 10, 300) for level in levels]
         if unit and unit not in self.units:
             if not unit[0].isalpha():
                 return []
-            known = ", ".join(name for name in self.units if name.isascii())
+            names = [*self.units, *(_DECIBELS_BELOW_A_WATT if "w" in self.units else ())]
+            known = ", ".join(name for name in names if name.isascii())
             raise ValueError(
                 f"{unit!r} is not a unit of this key. "
                 + (f"Use one of: {known}." if known else "Give a plain number.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -19,12 +19,7 @@ from .path import OWN_AXES, Spec, origin_of
 from .validation import found_at, key_of, validate_changed, with_value
 
 _CHECKED_WHOLE = 500  # a run of more points is checked along each axis, and at its corners
-#: No value of these keys can make a sound spec unsound.
-_HARMLESS = (
-    *(f"{end}.{key}" for end in ("transmitter", "receiver") for key in ("lat_deg", "lon_deg")),
-    "azimuth_deg",
-    "elevation_deg",
-)
+_FREQUENCY_STEP = 0.01  # cases whose frequencies are this close need the same antenna pattern
 
 
 class Sweep:
@@ -68,10 +63,36 @@ class Sweep:
 
     def first_alike(self, but_for: Collection[str]) -> np.ndarray:
         """For each case, the first that is the same but for its name and these keys."""
-        kept = [map(repr, values) for key, values in self.table.items() if key not in but_for]
+        return self._first_with(map(repr, x) for key, x in self.table.items() if key not in but_for)
+
+    def _first_with(self, marks: Iterable[Iterable[Any]]) -> np.ndarray:
+        """For each case, the first that has the same entry in each of the marks."""
         first: dict[tuple[Any, ...], int] = {}
-        rows = zip(range(len(self.cases or (0,))), *kept, strict=True)
+        rows = zip(range(len(self.cases or (0,))), *marks, strict=True)
         return np.array([first.setdefault(row[1:], row[0]) for row in rows])
+
+    def _telling_cases(self) -> np.ndarray:
+        """Of each kind of case, those with the least and the greatest of each number and time.
+
+        Where a value may choose a file's data, as a time chooses a sounding, it makes a kind.
+        """
+        filed = "ionosphere" in self.table or hasattr(self.spec.ionosphere, "file")
+        ranged = {
+            key: np.array(values)
+            for key, values in self.table.items()
+            if set(map(type, values)) == {str if key == "time" else float}
+            and "antenna" not in key
+            and not (filed and key.startswith(("time", "ionosphere")))
+        }
+        marks: list[Any] = [map(repr, x) for key, x in self.table.items() if key not in ranged]
+        if "frequency_mhz" in ranged:
+            marks.append((np.log(ranged["frequency_mhz"]) // _FREQUENCY_STEP).tolist())
+        chosen = [kinds := self._first_with(marks)]
+        for values in ranged.values():
+            order = np.lexsort((values, kinds))
+            starts = np.flatnonzero(np.diff(kinds[order], prepend=-1))
+            chosen += [order[starts], order[starts - 1]]
+        return np.unique(np.concatenate(chosen))
 
     def extremes(self) -> Iterator[Spec]:
         """Enough points to show every kind of spec that the run holds."""
@@ -81,9 +102,7 @@ class Sweep:
         yield from map(self._at, product(*({0, size - 1} for size in self.shape)))
         for number, (name, axis) in enumerate(self.axes.items()):
             if not isinstance(axis, Range) and not isinstance(axis[0], float):
-                each = (
-                    np.unique(self.first_alike(_HARMLESS)) if name == "name" else range(len(axis))
-                )
+                each = self._telling_cases() if name == "name" else range(len(axis))
                 for index in each:
                     yield self._at([index * (n == number) for n in range(len(self.shape))])
 

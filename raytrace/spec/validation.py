@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache, reduce
 from operator import getitem
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
+from .axes import range_keys
 from .document import Key, Origin, plain_name
-from .ends import Place, Polarization
-from .ground import Ground
-from .kinds import MODEL_NAMES
-from .path import Solver, Spec, check_together, with_origin
+from .kinds import MODEL_NAMES, model_name
+from .path import OWN_AXES, Spec, check_together, with_origin
+from .structure import fields_at, models_at
 from .values import Model
 
 _WORDING = {
@@ -23,12 +23,7 @@ _WORDING = {
     "too_long": "this list may have {max_length} entries. Shorten it.",
     "string_type": "give one name here.",
 }
-_SHORT_FORMS: dict[str, type[Model]] = {
-    "polarization": Polarization,
-    "ground": Ground,
-    "solver": Solver,
-    **dict.fromkeys(("transmitter", "receiver", "pole", "origin", "measured_at"), Place),
-}
+_Kind = TypeVar("_Kind", bound=Model)
 
 
 @lru_cache(maxsize=256)
@@ -71,37 +66,74 @@ def with_value(tree: Any, key: Key, value: Any, origin: Origin, done: Key = ()) 
             raise origin.error(done, f"this list has {len(tree)} entries. Number them from 0.")
         changed = with_value(tree[first], rest, value, origin, done)
         return [*tree[:first], changed, *tree[first + 1 :]]
-    if isinstance(first, int) and isinstance(tree, dict) and first == 0:
+    if first == 0 and isinstance(tree, dict | None):
         return with_value(tree, rest, value, origin, done)  # one entry, written without a list
-    tree = _spelled_out(tree, done[:-1], origin)
+    parent, name = done[:-1], str(first)
+    tree = _spelled_out(tree, parent, name, origin)
     if done == ("sweep",) and rest:
         rest = (dotted(rest),)
-    return tree | {str(first): with_value(tree.get(str(first)), rest, value, origin, done)}
+    if name == "model" and tree.get(name, value) != value:
+        tree = _for_model(tree, parent, value, origin)
+    if name == "locator":
+        tree = {key: x for key, x in tree.items() if key not in ("lat_deg", "lon_deg")}
+    return tree | {name: with_value(tree.get(name), rest, value, origin, done)}
 
 
-def _spelled_out(tree: Any, key: Key, origin: Origin) -> dict[str, Any]:
-    """The keys that an absent value or a short form stands for, so that one can be changed."""
-    if isinstance(tree, dict):
+def _default_keys(key: Key) -> dict[str, Any]:
+    defaults = (field.default for field in fields_at(key))
+    return next((x.model_dump(mode="json") for x in defaults if isinstance(x, Model)), {})
+
+
+def _for_model(tree: dict[str, Any], key: Key, model: Any, origin: Origin) -> dict[str, Any]:
+    """Without the keys that only the model before this one has.
+
+    Those that were written out are kept, to be refused, unless an override changes the model.
+    """
+    kinds = {model_name(kind): kind for kind in models_at(key) if "model" in kind.model_fields}
+    old, new = (kinds.get(plain_name(name)) for name in (tree["model"], model))
+    if old is None or new is None:
         return tree
-    if tree is None:
-        has_default = key in (("field",), ("ground",))
-        return Spec.model_fields[str(key[0])].default.model_dump() if has_default else {}
-    if key[-1] in ("ionosphere", "field", "collisions", "earth", "antenna"):
+
+    def is_kept(name: str) -> bool:
+        if name in new.model_fields or name not in old.model_fields:
+            return True
+        if (*key, "model") in origin.options:
+            return any(option[: len(key) + 1] == (*key, name) for option in origin.options)
+        default = old.model_fields[name].default
+        default = default.model_dump(mode="json") if isinstance(default, Model) else default
+        return tree[name] not in (default, _default_keys(key).get(name, default))
+
+    return {name: value for name, value in tree.items() if is_kept(name)}
+
+
+def _spelled_out(tree: Any, key: Key, wanted: str, origin: Origin) -> dict[str, Any]:
+    """The keys that an absent value or a short form stands for, so that one can be changed."""
+    if isinstance(tree, dict) and not ("locator" in tree and wanted in ("lat_deg", "lon_deg")):
+        return tree
+    if tree is None:  # the default, unless the key belongs to another kind of value
+        return default if wanted in (default := _default_keys(key)) else {}
+    if key == ("cases",):
+        return {"file": tree}
+    if key[0] in OWN_AXES and (keys := range_keys(tree)):
+        return keys
+    kinds = models_at(key)
+    if isinstance(tree, str) and any("model" in kind.model_fields for kind in kinds):
         return {"model": tree}
     if key == ("ground",) and plain_name(tree) == "map":
         return {}
-    kind = _SHORT_FORMS.get(str(key[-1]))
-    if kind is None:
-        raise origin.error(key, "holds one value and no keys. Set it whole.")
     try:
-        return kind.expand(tree)
+        found = next((x for kind in kinds if isinstance(x := kind.expand(tree), dict)), None)
     except ValueError as error:
         raise origin.error(key, str(error)) from None
+    if found is None:
+        raise origin.error(key, "holds one value and no keys. Set it whole.")
+    return found
 
 
-def validate(tree: Any, origin: Origin) -> Spec:
+def validated(kind: type[_Kind], tree: Any, origin: Origin, above: Key = ()) -> _Kind:
+    """The model that stands under the key `above`."""
     try:
-        spec = Spec.model_validate(tree, context={"folder": origin.folder})
+        return kind.model_validate(tree, context={"folder": origin.folder})
     except ValidationError as failure:
         errors = failure.errors()
         error = next((e for e in errors if e["type"] == "value_error"), errors[0])
@@ -109,14 +141,19 @@ def validate(tree: Any, origin: Origin) -> Spec:
         cause = context.get("error")
         key = tuple(part for part in error["loc"] if part not in MODEL_NAMES)
         text = str(cause) if cause else _WORDING.get(error["type"], error["msg"]).format(**context)
-        raise origin.error((*key, *getattr(cause, "key", ())), text) from None
-    return with_origin(spec, origin)
+        raise origin.error((*above, *key, *getattr(cause, "key", ())), text) from None
+
+
+def validate(tree: Any, origin: Origin) -> Spec:
+    return with_origin(validated(Spec, tree, origin), origin)
 
 
 @cache
-def _adapter(name: str) -> TypeAdapter[Any]:
-    field = Spec.model_fields[name]
-    return TypeAdapter(Annotated[field.annotation, *field.metadata, None])  # type: ignore[arg-type]
+def value_parser(key: Key) -> Callable[..., Any]:
+    """What validates one key's value by itself. It raises ValueError."""
+    field = fields_at(key)[0]
+    kind: Any = Annotated[field.annotation, *field.metadata, None]
+    return TypeAdapter(kind).validate_python
 
 
 def validate_changed(
@@ -125,7 +162,7 @@ def validate_changed(
     """The same as `validate` but quicker, for a tree that differs from a spec in a few keys."""
     context = {"folder": origin.folder}
     try:
-        parts = {n: _adapter(n).validate_python(tree[n], context=context) for n in names}
+        parts = {n: value_parser((n,))(tree[n], context=context) for n in names}
         check_together(spec := like.model_copy(update=parts))
     except (ValueError, KeyError):
         return validate(tree, origin)

@@ -25,6 +25,8 @@ from ..text import path_of
 from .document import Key, plain_name
 from .numbers import BANDS, DEGREES, KILOMETRES, MEGAHERTZ, Quantity
 
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+
 
 class KeyProblem(ValueError):
     """A fault that a model finds in one of its keys, or further in."""
@@ -102,11 +104,22 @@ def _switch(value: Any) -> bool:
     return word in ("true", "yes", "on", "1")
 
 
+def _with_iso_date(text: str) -> str:
+    """Where the year comes first or the month is named, the date is in no doubt."""
+    if match := re.match(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)(?!\d)", text):
+        year, _, month, day = match.groups()
+    elif match := re.match(rf"(\d\d?)[- ]({'|'.join(_MONTHS)})[A-Z]*[- ](\d{{4}})(?!\d)", text):
+        day, month, year = match[1], _MONTHS.index(match[2]) + 1, match[3]
+    else:
+        return text
+    return f"{year}-{int(month):02d}-{int(day):02d}{text[match.end() :]}"
+
+
 def parse_time(value: Any) -> datetime:
     if isinstance(value, np.datetime64):
         value = str(value.astype("datetime64[us]"))
     if not isinstance(value, datetime):
-        text = re.sub(r"\s*(UTC|UT|GMT|Z)$", "Z", str(value).strip().upper())
+        text = re.sub(r"\s*(UTC|UT|GMT|Z)$", "Z", _with_iso_date(str(value).strip().upper()))
         if re.search(r"[ T]\d\d?(:?\d\d)?[.,]\d", text):
             raise ValueError(
                 f"{text[:40]!r} may mean minutes or a fraction. Write the time as 12:30."
@@ -115,7 +128,8 @@ def parse_time(value: Any) -> datetime:
             value = datetime.fromisoformat(re.sub(r"[ T]+(\d):", r"T0\1:", text))
         except ValueError:
             raise ValueError(
-                f"{str(value)[:40]!r} is not a time. Write it year first, as 2024-03-20T12:00Z."
+                f"{str(value)[:40]!r} is not a time. "
+                "Write the year, month, day and 24-hour time, as 2024-03-20T12:00Z."
             ) from None
     if not 1900 <= value.year <= 2100:
         raise ValueError("is out of range. Give a time from 1900 to 2100.")
