@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -43,6 +42,8 @@ _INDEPENDENT = {
     *((end, key) for end in ENDS for key in ("lat_deg", "lon_deg", "height_km")),
     *((key,) for key in ("frequency_mhz", "azimuth_deg", "elevation_deg", "power_w", "time")),
 }
+#: These may stay a name in one case, and have keys of their own in another.
+_NAMED_OR_KEYS = (("service",), ("receiver", "noise"))
 #: In kHz: the amateur bands of 2200 m and 630 m, and the band from 160 m up to 3 MHz.
 _LIKELY_KHZ = ((135.7, 137.8), (472, 479), (1800, 3000))
 _MOST_KHZ = 1e5  # a greater number is more likely to be in Hz
@@ -184,9 +185,14 @@ def _by_key(values: dict[str, list[Any]], table: Table, names: list[str]) -> _Co
     return {key: columns[key] for key in sorted(columns, key=starts.__getitem__)}
 
 
-def _result_keys(given: Iterable[Key]) -> list[Key]:
+def _result_keys(given: _Columns) -> list[Key]:
     """Where cases choose a model, or set a key whole, its parts share that one column."""
-    keys = dict.fromkeys(key[:-1] if key[-1] == "model" and key[:-1] else key for key in given)
+
+    def is_part(key: Key) -> bool:
+        named = key[:-1] in _NAMED_OR_KEYS and "" in given[key]
+        return named or (key[-1] == "model" and len(key) > 1)
+
+    keys = dict.fromkeys(key[:-1] if is_part(key) else key for key in given)
     return [key for key in keys if not any(key[:n] in keys for n in range(1, len(key)))]
 
 

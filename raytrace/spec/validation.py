@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import cache, lru_cache, reduce
 from operator import getitem
 from typing import Annotated, Any, TypeVar
@@ -13,6 +14,7 @@ from .axes import range_keys
 from .document import Key, Origin, plain_name
 from .kinds import MODEL_NAMES, model_name
 from .path import OWN_AXES, Spec, check_together, with_origin
+from .service import needs_of
 from .structure import fields_at, models_at
 from .values import Model
 
@@ -79,9 +81,12 @@ def with_value(tree: Any, key: Key, value: Any, origin: Origin, done: Key = ()) 
     return tree | {name: with_value(tree.get(name), rest, value, origin, done)}
 
 
-def _default_keys(key: Key) -> dict[str, Any]:
-    defaults = (field.default for field in fields_at(key))
-    return next((x.model_dump(mode="json") for x in defaults if isinstance(x, Model)), {})
+def _default_keys(key: Key, wanted: str) -> dict[str, Any]:
+    """What the key holds by default, unless `wanted` belongs to another kind of value."""
+    for field in fields_at(key):
+        if isinstance(field.default, Model) and wanted in type(field.default).model_fields:
+            return field.default.model_dump(mode="json", exclude_defaults=True)
+    return {}
 
 
 def _for_model(tree: dict[str, Any], key: Key, model: Any, origin: Origin) -> dict[str, Any]:
@@ -101,7 +106,7 @@ def _for_model(tree: dict[str, Any], key: Key, model: Any, origin: Origin) -> di
             return any(option[: len(key) + 1] == (*key, name) for option in origin.options)
         default = old.model_fields[name].default
         default = default.model_dump(mode="json") if isinstance(default, Model) else default
-        return tree[name] not in (default, _default_keys(key).get(name, default))
+        return tree[name] not in (default, _default_keys(key, name).get(name, default))
 
     return {name: value for name, value in tree.items() if is_kept(name)}
 
@@ -110,8 +115,12 @@ def _spelled_out(tree: Any, key: Key, wanted: str, origin: Origin) -> dict[str, 
     """The keys that an absent value or a short form stands for, so that one can be changed."""
     if isinstance(tree, dict) and not ("locator" in tree and wanted in ("lat_deg", "lon_deg")):
         return tree
-    if tree is None:  # the default, unless the key belongs to another kind of value
-        return default if wanted in (default := _default_keys(key)) else {}
+    if key == ("service",):
+        name = Spec.model_fields["service"].default if tree is None else tree
+        with suppress(ValueError):
+            return needs_of(value_parser(key)(name)).model_dump()
+    if tree is None:
+        return _default_keys(key, wanted)
     if key == ("cases",):
         return {"file": tree}
     if key[0] in OWN_AXES and (keys := range_keys(tree)):
