@@ -9,9 +9,9 @@ from importlib import metadata
 from typing import Any
 
 from ..errors import InputError
-from ..readers import grids, nec, profiles, sunspots
+from ..readers import grids, nec, profiles, sunspots, voacap
 from ..spec import Spec, Sweep, origin_of
-from ..spec.antennas import NecPattern
+from ..spec.antennas import NecPattern, PatternFile, VoacapPattern
 from ..spec.arrays import unpacked
 from ..spec.axes import Range
 from ..spec.document import Key
@@ -23,13 +23,14 @@ from ..text import path_of, read_bytes
 from . import igrf, iri, solar
 
 _log = logging.getLogger("raytrace")
-FileModel = Profile | Grid | CollisionProfile | NecPattern
+FileModel = Profile | Grid | CollisionProfile | PatternFile
 
 _SETS_THE_INDEX = {"ionosphere", "model", *SOLAR_KEYS}
 _READERS: dict[type, tuple[Any, int]] = {
     Profile: (profiles.read_density, profiles.MOST_BYTES),
     CollisionProfile: (profiles.read_collisions, profiles.MOST_BYTES),
     NecPattern: (nec.read_pattern, nec.MOST_BYTES),
+    VoacapPattern: (voacap.read_gains, voacap.MOST_BYTES),
     Grid: (grids.read_grid, grids.MOST_BYTES),
 }
 
@@ -169,9 +170,9 @@ class Sources:
             models[end, "antenna"] = getattr(getattr(spec, end), "antenna", None)
         for key, model in models.items():
             try:
-                data = self[model] if isinstance(model, FileModel) else None
-                if isinstance(data, nec.Patterns):
-                    data.check(spec.frequency_mhz)
+                data: Any = self[model] if isinstance(model, FileModel) else None
+                if isinstance(model, PatternFile):
+                    data.check(spec.frequency_mhz, getattr(spec, str(key[0])).height_km > 0)
             except InputError as error:
                 raise origin_of(spec).error((*key, "file"), str(error)) from None
         if self.with_solar_index(spec) is not spec:

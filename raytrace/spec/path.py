@@ -181,9 +181,9 @@ class Spec(Model):
     cases: Annotated[
         Any,
         PlainSerializer(_cases_as_written),
-        WithJsonSchema({"type": ["string", "array"], "items": {"type": "object"}}),
+        WithJsonSchema({"type": ["string", "array", "object"], "items": {"type": "object"}}),
     ] = None
-    """A CSV file or a list. Each row has a `name`, and sets other keys by their dotted paths."""
+    """A CSV file, a list, or {file, columns}. Each row has a `name`, and sets other keys."""
 
     _origin: Origin = PrivateAttr(default_factory=lambda: Origin("spec", Path()))
 
