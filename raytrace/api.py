@@ -39,7 +39,7 @@ __all__ = [
 
 _Path = str | os.PathLike[str]
 _Source = _Path | Mapping[str, Any] | Spec
-_Store = Literal["samples", "summary"]
+_Store = Literal["samples", "summary", "links"]
 
 
 def _shard(shard: tuple[int, int] | None) -> Shard | None:
@@ -91,7 +91,10 @@ def link(
     client: Any = None,
     progress: bool = False,
 ) -> Result:
-    """Find every ray that reaches the spec's receiver. The arguments are those of `trace`."""
+    """Find every ray that reaches the spec's receiver.
+
+    The arguments are those of `trace`, and `store="links"` keeps no rays.
+    """
     job = LinkJob(load_spec(spec), store, _shard(shard))
     return _run(job, output, choose_workers(threads, client), resume, progress)
 
@@ -107,7 +110,7 @@ def forecast(
     client: Any = None,
     progress: bool = False,
 ) -> Result:
-    """The month's signal on a path, in the result's `links`. The arguments are those of `trace`."""
+    """The month's signal on a path, in the result's `links`. The arguments are those of `link`."""
     job = ForecastJob(load_spec(spec), store, _shard(shard))
     return _run(job, output, choose_workers(threads, client), resume, progress)
 

@@ -9,12 +9,22 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from raytrace.results.columns import GROUPS, LABELS
-from raytrace.spec import antennas, earth, ends, fields, ground, ionospheres, path
+from raytrace.spec import (
+    antennas,
+    case_source,
+    earth,
+    ends,
+    fields,
+    ground,
+    ionospheres,
+    path,
+    service,
+)
 
 DOCS = Path(__file__).parent.parent / "docs"
 MODELS = {
     name: kind
-    for module in (path, earth, ends, antennas, ground, ionospheres, fields)
+    for module in (path, earth, ends, antennas, ground, ionospheres, fields, service, case_source)
     for name, kind in vars(module).items()
     if isinstance(kind, type) and issubclass(kind, BaseModel)
 }

@@ -104,11 +104,31 @@ def test_the_antipode_and_the_transmitter_itself_need_no_azimuth():
     assert link(0, frequency_mhz=5).rays["elevation_deg"] == approx([90])
 
 
-@pytest.mark.parametrize(("distance", "hops"), [(500, 2), (5570, 4), (15_000, 9)])
-def test_auto_hops(distance, hops):
-    keys = {"frequency_mhz": 8, "ionosphere": CHAPMAN}
-    assert_identical(link(distance, hops="auto", **keys), link(distance, hops=hops, **keys))
+@pytest.mark.parametrize("ground", ["average", "sea"])
+@pytest.mark.parametrize(("distance", "usual"), [(500, 2), (5570, 4), (15_000, 9)])
+def test_auto_hops_finds_the_power_or_says_that_it_has_not(distance, usual, ground):
+    keys = {"frequency_mhz": [5, 8, 14], "ionosphere": CHAPMAN, "ground": ground, "power_w": 1}
+    keys |= {"collisions": "standard" if ground == "sea" else "none"}
+    auto, few, many = (link(distance, hops=hops, **keys) for hops in ("auto", usual, 30))
+    assert set(few.rays["elevation_deg"]) <= set(auto.rays["elevation_deg"])
+    missed = (many.links["field_dbuv_m"] - auto.links["field_dbuv_m"])[auto.links["complete"]]
+    assert 0 <= np.nanmax(missed) < 0.5
+
+
+def test_auto_hops_owns_up_where_no_number_of_hops_is_enough():
+    """With no losses, the power of a vertical echo falls only as the square of its hops."""
+    keys = {"frequency_mhz": 5, "ground": "perfect", "hops": "auto"}
+    assert link(300, **keys).rays["hops"].max() == 6
+    assert not link(300, **keys).links["complete"].any()
     assert "auto is for `qiray link`" in refusal("trace", write_spec(hops="auto"))
+
+
+def test_auto_hops_goes_beyond_the_usual_number_where_that_has_no_ray():
+    keys = {"field": "igrf", "collisions": "atmosphere", "power_w": 100}
+    assert linked("too_few_hops", hops=4, **keys).links["ray_count"] == [0]
+    auto, many = (linked("too_few_hops", hops=hops, **keys) for hops in ("auto", 12))
+    assert auto.links["field_dbuv_m"] == approx(many.links["field_dbuv_m"], abs=0.3)
+    assert len(set(np.round(many.rays["elevation_deg"], 3))) == len(many)
 
 
 MIRROR = {"model": "uniform", "critical_mhz": 9, "base_km": 290}

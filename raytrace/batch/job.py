@@ -22,6 +22,7 @@ from ..kernel.tracer import Tracer
 from ..media import Sources, build_tracer, reach
 from ..media.geography import Pairs, Spots, ground_range
 from ..media.tracers import ceiling
+from ..results.carried import Carried
 from ..results.columns import FORMAT_VERSION, Column, Rows, layout_for, sweep_column, taken
 from ..results.modes import COUPLED, MAGNETOIONIC, mode_signs, solvers_of, switches_of
 from ..spec import Spec, Sweep, origin_of
@@ -55,10 +56,13 @@ class Job:
     key: ClassVar[str]
     #: The commands whose columns its result has.
     kinds: ClassVar[tuple[str, ...]] = ()
+    #: How much it can be asked to keep.
+    stores: ClassVar[tuple[str, ...]] = ("samples", "summary")
 
     def __init__(self, spec: Spec, store: str = "samples", shard: Shard | None = None) -> None:
-        if store not in ("samples", "summary"):
-            raise InputError(f"store: {store!r} is not known. Use samples or summary.")
+        if store not in self.stores:
+            choices = f"{', '.join(self.stores[:-1])} or {self.stores[-1]}"
+            raise InputError(f"store: {store!r} is not known to {self.command}. Use {choices}.")
         self.spec, self.store, self.shard = spec, store, shard or Shard()
         self.sweep, self.sources = Sweep(spec), Sources()
         self._tracers: dict[tuple[int, int], tuple[Spec, Any]] = {}
@@ -90,7 +94,9 @@ class Job:
             )
             if present
         }
-        self.layout = layout_for(self.features, tuple(map(self._column, self.sweep.columns)), hops)
+        layout = layout_for(self.features, tuple(map(self._column, self.sweep.columns)), hops)
+        self.carried = Carried(self.sweep)
+        self.layout = self.carried.added_to(layout)
 
     def _column(self, key: str) -> Column:
         dtype = self.sweep.column(key, np.zeros(1, int)).dtype
@@ -161,7 +167,8 @@ class Job:
         """Exactly the layout's columns, in its types, with those of the sweep filled in."""
         keys = rows[self.key]
         rows = {key: self.sweep.column(key, self.points(keys)) for key in self.sweep.columns} | rows
-        if self.store == "summary":
+        rows |= self.carried.at(self.points(keys))
+        if self.store != "samples":
             rows["sample_count"] = np.zeros(1)
         found = {}
         for column in self.layout.groups[group]:
@@ -172,7 +179,7 @@ class Job:
                 found[column.name] = np.full(shape, values, column.dtype)
         return found
 
-    def relaunch(self, spec: Spec, rays: Rows) -> Launch:
+    def relaunch(self, ends: Spec | Pairs, rays: Rows) -> Launch:
         """The launches that made these rows."""
         aim = rays["frequency_mhz"], rays["elevation_deg"], rays["azimuth_deg"]
         return Launch(
@@ -194,7 +201,7 @@ class Job:
         samples = {column.name: row[:-1] for column, row in zip(columns, table, strict=True)}
         stretches = self.stretches(rays[self.key], solvers_of(rays["mode"]))
         for part, spec, tracer, ends, path_limit in stretches:
-            launch = self.relaunch(spec, taken(rays, part))
+            launch = self.relaunch(ends, taken(rays, part))
             launch = launch._replace(first_sample=starts[part], path_limit=path_limit)
             launch = Antennas(spec, self.sources).polarized(launch)
             counts = tracer.trace(launch, table)[0].samples
@@ -215,7 +222,7 @@ class Job:
     @cached_property
     def attributes(self) -> dict[str, Any]:
         """The root attributes of the result."""
-        spec, checksums = self.spec, self.sources.checksums
+        spec, checksums = self.sources.recorded(self.sweep), self.sources.checksums
         if not any(key.startswith(("ionosphere", "limits")) for key in self.sweep.keys):
             limits = spec.limits.model_copy(update={"ceiling_km": ceiling(spec, self.sources)})
             spec = spec.model_copy(update={"limits": limits})

@@ -14,6 +14,8 @@ from .options import overrides, spec_options
 def check(**options: Any) -> None:
     """Validate each SPEC and its data files, and say how many rays and bytes it makes."""
     from ..batch.running import estimated_bytes, size_text
+    from ..forecasting.choices import is_for_forecast
+    from ..jobs.forecast import ForecastJob
     from ..jobs.link import LinkJob
     from ..jobs.trace import TraceJob
     from .runs import specs_of
@@ -24,8 +26,9 @@ def check(**options: Any) -> None:
             if isinstance(spec, InputError):
                 raise spec
             if spec.elevation_deg is None and spec.receiver is not None:
-                searches = math.prod(LinkJob(spec).axes.values())
-                click.echo(f"{path}: valid for `qiray link`: {searches:,} searches for rays.")
+                kind = ForecastJob if is_for_forecast(spec) else LinkJob
+                searches = f"{math.prod(kind(spec).axes.values()):,} searches for rays"
+                click.echo(f"{path}: valid for `qiray {kind.command}`: {searches}.")
                 continue
             job = TraceJob(spec, options["store"])
             rays, samples = estimated_bytes(job)

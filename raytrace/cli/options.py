@@ -55,9 +55,9 @@ spec_options = _all_of(
     ),
     click.option(
         "--store",
-        type=click.Choice(["samples", "summary"], case_sensitive=False),
+        type=click.Choice(["samples", "summary", "links"], case_sensitive=False),
         default="samples",
-        help="Keep samples along each ray (default), or only each ray's row.",
+        help="Keep samples along each ray (default), only each ray's row, or no rays (links).",
     ),
 )
 

@@ -110,8 +110,11 @@ def _planned(
                 if output:
                     check_output(output)
                     claimed[output] = name
+                store = (
+                    "summary" if options["store"] == "samples" and not output else options["store"]
+                )
                 share = shard and replace(shard, turn=number)
-                job = kind(spec, options["store"] if output else "summary", share)
+                job = kind(spec, store, share)
                 if output or job.chunk_count:
                     yield job, output, name
 
@@ -120,7 +123,8 @@ def run_specs(kind: type[Job], options: dict[str, Any]) -> None:
     if options["output"] == STDIN:
         raise InputError("-o -: HDF5 cannot go down a pipe. Use --format csv or jsonl.")
     readable = options["format_"] == "table" and not options["quiet"]
-    printer = report_for(kind.command, options["format_"], options.get("group"), sys.stdout)
+    group = options.get("group") or ("links" if options["store"] == "links" else None)
+    printer = report_for(kind.command, options["format_"], group, sys.stdout)
     printing = _Printing(None if options["quiet"] else printer)
     streamed, several = STDIN in options["specs"], len(options["specs"]) > 1
     labelled = several or (streamed and not readable)

@@ -1,1 +1,4 @@
-"""Which rays reach a receiver, and what its antenna makes of them."""
+"""Finds the rays that reach a receiver. docs/search.md explains the method.
+
+Start with `search.py`, which names the steps. `shots.py` defines the words that all files use.
+"""

@@ -1,109 +1,104 @@
-"""Judges the cells of `sky.py` in which rays change their layer or are lost.
+"""Judges the cells of the sky that hold an *edge*: some of their rays change layer or are lost.
 
-No margin for curvature holds there, since the range may grow without bound.
+No margin for curvature holds there, since the range may grow without bound. The margins here are
+generous guesses instead. scripts/round_trips.py counts the rays that they miss.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from .shooting import Circuit
+from .cells import ACROSS, ALONG, APEX, LOST_KM, NINE, TRAIL, Sky, Splits, nine, splits
+from .shots import rough_path_km
 
-#: The numbers kept of each ray: along, across, the sum of its apexes, and its trail.
-VALUES = 4
-
-#: The least half widths of a cell on an edge, where its rays land around the receiver and where
-#: only a weaker ray could reach it. `steering` goes nearer to the edge.
-_FINEST_EDGE_DEG, _FINEST_SPIKE_DEG = np.array([0.03, 0.1]), np.array([0.12, 0.6])
-_FINEST_LOST_DEG = np.array([0.06, 0.2])  # the same where no ray of the cell comes near
+#: How much further a ray of one hop may go, near a change of layer, before it is too weak.
+SPIKE_KM = 900.0
+# Margins on what a mirror's rays could do within a cell: fall short, or land aside.
+_FALL, _LOST_FALL, _LOST_ASIDE = 3.0, 9.0, 4.0
+_LOST_SPIKE = 3.0  # a ray beside one that is lost may go this many times further again
+_DRIFT = 0.05  # km aside for each km that a ray has yet to go
+_MIRROR_DEG = 5.0, 45.0  # beyond these elevations a flat mirror is no guide to the range's slope
+# The least half widths of a cell, in elevation and aside. Steering goes nearer to the edge.
+_FINEST_DEG = np.array([0.03, 0.1])  # where its rays land all around the receiver
+_FINEST_SPIKE_DEG = np.array([0.12, 0.6])  # where only a weaker ray could reach it
+_FINEST_LOST_DEG = np.array([0.06, 0.2])  # where no ray of the cell comes near
+_LESSER_AXIS = 0.25  # an axis with less than this share of the other's change is not split
 _UNSEEN = 0.25  # of the medium's longest step: rays this far apart may have another fate between
 _WIDEST_FEATURE_KM = 500.0  # this stands for that step where the medium sets none
 _SKIMS_DEG = 5.0  # a lower ray may miss the ground
-_BRANCH_DEG, _BRANCH_KM = 0.5, 25.0
-SPIKE_KM = 900.0  # how much further a ray may go, near a change of layer, before it is too weak
-LOST_KM = 1e4  # how far apart a ray that lands and one that is lost are taken to be
+_BRANCH_DEG, _BRANCH_KM = 0.5, 25.0  # rays so alike in elevation and apex are of one branch
+_BEYOND, _BEYOND_KM = 0.02, 10.0  # a guess may overshoot by this share of the distance, and these
+_ALONG_WEIGHT = 0.1  # a miss along matters little, since the range changes fast toward an edge
+_FIRST_STEP_SHARE = 0.05  # of a cell's half width, for steering
 
 
-def _chosen(
-    cells: np.ndarray, change: np.ndarray, wanted: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The cells that have a wanted axis, and of those the one along which they change most."""
-    return cells[wanted.any(axis=1)], np.argmax(change * wanted, axis=1)[wanted.any(axis=1)]
-
-
-def trails(along: np.ndarray, steep: bool) -> np.ndarray:
-    """Over shot × hop: where each ray last landed, much further back for each hop that it lacks.
-
-    It is NaN for a ray that has not landed, or that was lost beyond the receiver.
-    """
-    trails = along.copy()
-    for hop in range(1, along.shape[1]):
-        before = np.where(steep | (trails[:, hop - 1] < 0), trails[:, hop - 1] - LOST_KM, np.nan)
-        trails[:, hop] = np.where(np.isnan(along[:, hop]), before, along[:, hop])
-    return trails
+def _differences(values: np.ndarray) -> np.ndarray:
+    """Between neighbouring rays, over cell × the axis along which they lie × 6."""
+    return np.stack([abs(np.diff(values, axis=n)).reshape(-1, 6) for n in (1, 2)], axis=1)
 
 
 def _surrounded(cells: np.ndarray) -> np.ndarray:
     """Whether rays with much the same apexes land on every side of the receiver."""
-    along, across, apex, _ = np.moveaxis(cells["values"].reshape(-1, 9, VALUES), -1, 0)
+    along, across, apex = (nine(cells, value) for value in (ALONG, ACROSS, APEX))
     nearest = np.argmin(np.nan_to_num(abs(along) + abs(across), nan=np.inf), axis=1)
     alike = abs(apex - apex[np.arange(len(cells)), nearest, None]) < _BRANCH_KM
     sides = [(alike & side).any(axis=1) for x in (along, across) for side in (x > 0, x < 0)]
     return np.all(sides, axis=0)
 
 
-def judge(circuit: Circuit, lines: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The cells to split, across which axis, and those that are fine enough for a guess."""
-    flat = cells["values"].reshape(-1, 9, VALUES)
-    low, high = np.fmin.reduce(flat, axis=1), np.fmax.reduce(flat, axis=1)
-    length = lines["distance"][cells["line"]] + 600 * cells["hops"]
-    # Toward an edge the range may fall as a mirror's would, or rise far more steeply.
-    slant = np.sin(2 * np.radians(np.clip(abs(cells["centre"][:, 0]), 5, 45)))
-    lost = np.isnan(flat[..., 0]).any(axis=1)
-    fall = np.where(lost, 9, 3) * length / slant * np.radians(cells["half"][:, 0])
-    rise = np.where(lost, 3, 1) * SPIKE_KM * np.sqrt(cells["hops"])
-    nearest = np.fmin.reduce(abs(flat[..., 0]), axis=1)
-    aside = high[:, 1] - low[:, 1] + 0.05 * nearest
-    aside += np.where(lost, 4, 1) * length * np.radians(cells["half"].max(axis=1))
-    kept = (low[:, 0] < fall) & (high[:, 0] > -rise) & (low[:, 1] < aside) & (high[:, 1] > -aside)
-    hidden, cells = _judge_lost(circuit, cells[lost & ~kept]), cells[kept]
-
-    apex = np.nan_to_num(cells["values"][..., 2], nan=1e4)
-    change = np.stack([abs(np.diff(apex, axis=n)).sum(axis=(1, 2)) for n in (1, 2)], axis=1)
-    finest = np.where(_surrounded(cells)[:, None], _FINEST_EDGE_DEG, _FINEST_SPIKE_DEG)
-    finest = finest / circuit.care**2
-    wanted = (cells["half"] > finest) & (change > 0.25 * change.max(axis=1, keepdims=True))
-    split = _chosen(cells, change, wanted)
-    return *map(np.concatenate, zip(split, hidden, strict=True)), cells[~wanted.any(axis=1)]
+def _may_hold_a_ray(sky: Sky, cells: np.ndarray, lost: np.ndarray) -> np.ndarray:
+    """Toward an edge the range may fall as a mirror's would, or rise far more steeply."""
+    along, across, half = nine(cells, ALONG), nine(cells, ACROSS), np.radians(cells["half"])
+    length = rough_path_km(sky.fans["distance"][cells["fan"]], cells["hops"])
+    slant = np.sin(2 * np.radians(np.clip(abs(cells["centre"][:, 0]), *_MIRROR_DEG)))
+    fall = np.where(lost, _LOST_FALL, _FALL) * length / slant * half[:, 0]
+    rise = np.where(lost, _LOST_SPIKE, 1) * SPIKE_KM * np.sqrt(cells["hops"])
+    left, right = np.fmin.reduce(across, axis=1), np.fmax.reduce(across, axis=1)
+    aside = right - left + _DRIFT * np.fmin.reduce(abs(along), axis=1)
+    aside += np.where(lost, _LOST_ASIDE, 1) * length * half.max(axis=1)
+    reaches = (np.fmin.reduce(along, axis=1) < fall) & (np.fmax.reduce(along, axis=1) > -rise)
+    return reaches & (left < aside) & (right > -aside)
 
 
-def _judge_lost(circuit: Circuit, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which to split, and how, of cells that show no sign of a ray since some of theirs are lost.
+def _among_the_lost(sky: Sky, cells: np.ndarray) -> Splits:
+    """Of cells that show no sign of a ray since some of theirs are lost, those to split anyway.
 
     Where those were lost far apart, one between them may have met other plasma, and gone on.
     """
-    trail = cells["values"][..., 3]
-    change = np.stack([abs(np.diff(trail, axis=n)).reshape(-1, 6) for n in (1, 2)], axis=1)
+    cells = cells[sky.fans["refinement"][cells["fan"]] > 1]
+    trail = cells["values"][..., TRAIL]
+    change = _differences(trail)
     # Among rays that skim the ground, one may land where its neighbours never do.
     skims = np.isfinite(trail).any(axis=(1, 2)) & (abs(cells["centre"][:, 0]) < _SKIMS_DEG)
     change = np.where(np.isnan(change), LOST_KM * skims[:, None, None], change).max(axis=2)
-    feature = min(circuit.tracer.plasma.longest_step, _WIDEST_FEATURE_KM)
-    wanted = (change > _UNSEEN * feature) & (circuit.care > 1)
-    return _chosen(cells, change, wanted & (cells["half"] > _FINEST_LOST_DEG))
+    feature = min(sky.circuits.tracer.plasma.longest_step, _WIDEST_FEATURE_KM)
+    return splits(cells, change, (change > _UNSEEN * feature) & (cells["half"] > _FINEST_LOST_DEG))
 
 
-def guesses(cells: np.ndarray, shots: np.ndarray) -> np.ndarray:
+def judge(sky: Sky, cells: np.ndarray) -> tuple[list[Splits], np.ndarray]:
+    """The cells to split, and those that are fine enough for a guess."""
+    lost = np.isnan(nine(cells, ALONG)).any(axis=1)
+    hopeful = _may_hold_a_ray(sky, cells, lost)
+    hidden, cells = _among_the_lost(sky, cells[lost & ~hopeful]), cells[hopeful]
+    change = _differences(np.nan_to_num(cells["values"][..., APEX], nan=LOST_KM)).sum(axis=2)
+    finest = np.where(_surrounded(cells)[:, None], _FINEST_DEG, _FINEST_SPIKE_DEG)
+    wanted = cells["half"] > finest / sky.fans["refinement"][cells["fan"], None] ** 2
+    wanted &= change > _LESSER_AXIS * change.max(axis=1, keepdims=True)
+    return [splits(cells, change, wanted), hidden], cells[~wanted.any(axis=1)]
+
+
+def guesses(sky: Sky, cells: np.ndarray) -> np.ndarray:
     """A shot for each branch of rays in these cells: the one that misses least to the side.
 
-    A branch is a narrow band of elevation whose rays have much the same apexes. A cell
-    whose rays land all around the receiver has branches of its own. `shots` are the cells' nine.
+    A cell whose rays land all around the receiver has branches of its own.
     """
-    along, across, apex, _ = cells["values"].reshape(-1, VALUES).T
-    shots["steps"] = 0.05 * np.repeat(cells["half"].min(axis=1, keepdims=True), 9, axis=0)
-    line = np.repeat(cells["line"], 9)
-    own = np.repeat(np.where(_surrounded(cells), np.arange(len(cells)), -1), 9)
-    rows = np.flatnonzero(along < 0.02 * shots["distance"] + 10 + 1e9 * (own >= 0))
-    rows = rows[np.argsort(abs(across[rows]) + 0.1 * abs(along[rows]), kind="stable")]
-    bands = shots["elevation"][rows] // _BRANCH_DEG, apex[rows] // _BRANCH_KM
-    branches = np.column_stack([line[rows], own[rows], shots["hops"][rows], *bands])
-    return shots[rows[np.unique(branches, axis=0, return_index=True)[1]]]
+    along, across, apex = (nine(cells, value).ravel() for value in (ALONG, ACROSS, APEX))
+    shots, cell = sky.shots(cells, NINE), np.repeat(np.arange(len(cells)), len(NINE))
+    shots["steps"] = _FIRST_STEP_SHARE * cells["half"].min(axis=1, keepdims=True)[cell]
+    own = np.where(_surrounded(cells)[cell], cell, -1)
+    farthest = np.where(own >= 0, np.inf, _BEYOND * shots["distance"] + _BEYOND_KM)
+    rows = np.flatnonzero(along < farthest)
+    rows = rows[np.argsort(abs(across[rows]) + _ALONG_WEIGHT * abs(along[rows]), kind="stable")]
+    bands = shots["elevation"] // _BRANCH_DEG, apex // _BRANCH_KM
+    branches = np.column_stack([cells["fan"][cell], own, shots["hops"], *bands])[rows]
+    return shots.take(rows[np.unique(branches, axis=0, return_index=True)[1]])

@@ -10,122 +10,121 @@ from __future__ import annotations
 import numpy as np
 
 from ..kernel.medium.shape import Motion
-from . import search, steering
-from .layers import layers_of
-from .shooting import Circuit, Sightings, moved
+from .circuits import Circuits
+from .following import drift, follow
+from .layers import layer_tops, layers_of
+from .search import DEPTH, find_rays
+from .shots import TINY, SearchDiagnostics, aims, determinant, moved, weakness
 
 _PRECISION = 2e-5  # of the frequency
-_FIRST_STEP = 0.1
+# A ray this weak fades out with no sharp end, so its precision is eased, by so much at the most.
+_FAINT, _MOST_EASING = 10.0, 30.0
+_WEAKEST = 3 * DEPTH  # rays are followed a little further than a search would find them
+_FIRST_STEP = 0.1  # of the frequency
 _LONGEST_DEG = 3.0  # the most that a ray's aim is expected to change in a step
-_FOLLOWED = 3  # rays of a mode at a time
-_WINDOW_DEG = 8.0
+_ROUNDS = 5  # of steering. A step that needs more is better taken again, shorter
+#: Factors on a step after the ray was kept, arrived by another layer, or was lost.
+_ON_KEPT, _ON_STRAYED, _ON_LOST = 2.0, 0.5, 0.3
+_TOWARD_MERGING = 0.92  # the share of the way to a merging that one step may go
 _MOST_STEPS, _MOST_SEARCHES = 60, 12
-#: Where the sky is searched, as factors on the frequency. Waves can leave islands further up.
+_WINDOW_DEG = 8.0  # the sky is searched this far from a mode's last ray
+#: Where it is searched, as factors on the frequency. Waves can leave islands further up.
 _ABOVE, _ABOVE_IN_WAVES = (1.0003, 1.02), (1.0003, 1.004, 1.012, 1.025, 1.045, 1.08)
+_FOLLOWED_IN_WAVES = 3  # rays of a mode at a time, since waves split it into many
 
 
-def _drift(circuit: Circuit, shots: np.ndarray) -> np.ndarray:
-    """How each ray's aim changes with the frequency, in degrees a MHz."""
-    change = shots["frequency"] * np.minimum(0.5 * np.radians(shots["steps"][:, 0]), 1e-4)
-    pair = np.tile(shots, 2)
-    pair["frequency"] += np.concatenate([change, -change])
-    above, below = circuit.miss(pair)[0].reshape(2, -1, 2)
-    return steering.correction(shots["jacobian"], (above - below) / (2 * change[:, None]))
+def _until_merging(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """In MHz. Toward a merging, the square of a tube's area falls to zero in a straight line."""
+    old, new = (determinant(x["jacobian"]) ** 2 for x in (before, after))
+    rise = after["frequency"] - before["frequency"]
+    return np.divide(rise * new, old - new, np.full(len(old), np.inf), where=new < old)
 
 
-def _follow(
-    circuit: Circuit, floors: np.ndarray, shots: np.ndarray, goal: np.ndarray
-) -> np.ndarray:
+def _to_their_ends(circuits: Circuits, rays: np.ndarray, goals: np.ndarray) -> np.ndarray:
     """Each ray at the highest frequency at which it keeps its layer, or once past its goal."""
-    shots, layers, chords = shots.copy(), layers_of(floors, shots), _drift(circuit, shots)
-    step = np.minimum(_FIRST_STEP * shots["frequency"], _LONGEST_DEG / (np.hypot(*chords.T) + 1e-9))
-    curve, rises = np.zeros_like(chords), np.zeros(len(shots))
-    bound, open_ = np.full(len(shots), np.inf), np.arange(len(shots))
+    rays, layers = rays.copy(), layers_of(circuits.floors, rays)
+    # The next aim is taken from a parabola through the last three.
+    slope, curve, last_rise = drift(circuits, rays), np.zeros((len(rays), 2)), np.zeros(len(rays))
+    step = np.minimum(_FIRST_STEP * rays["frequency"], _LONGEST_DEG / (np.hypot(*slope.T) + TINY))
+    bound, rows = np.full(len(rays), np.inf), np.arange(len(rays))
     for _ in range(_MOST_STEPS):
-        if not open_.size:
+        if not rows.size:
             break
-        before, least = shots[open_], _PRECISION * shots["frequency"][open_]
-        least *= np.clip(
-            steering.weakness(circuit, before) / 10, 1, 30
-        )  # a faint end is no sharp one
-        rise = np.maximum(step[open_], least)
-        ahead = (chords[open_] + curve[open_] * (rise + rises[open_])[:, None] / 2) * rise[:, None]
+        before = rays.take(rows)
+        easing = weakness(before, circuits.height[before["circuit"]]) / _FAINT
+        least = _PRECISION * before["frequency"] * np.clip(easing, 1, _MOST_EASING)
+        rise = np.maximum(step[rows], least)
+        ahead = (slope[rows] + curve[rows] * (rise + last_rise[rows])[:, None] / 2) * rise[:, None]
         trial = moved(before, np.clip(ahead, -_LONGEST_DEG, _LONGEST_DEG))
         trial["frequency"] += rise
-        found, arrived = steering.steer(circuit, trial, 3 * search.DEPTH, rounds=5)
-        kept = arrived & (layers_of(floors, found) == layers[open_])
-        shots[open_[kept]] = found[kept]
-        # The next aim is taken from a parabola through the last three.
-        chord = np.column_stack([found[key] - before[key] for key in ("elevation", "aside")])
-        chord, rows = (chord / rise[:, None])[kept], open_[kept]
-        curve[rows] = 2 * (chord - chords[rows]) / (rise[kept] + rises[rows])[:, None]
-        chords[rows], rises[rows] = chord, rise[kept]
+        found, arrived = follow(circuits, trial, _WEAKEST, _ROUNDS)
+        kept = arrived & (layers_of(circuits.floors, found) == layers[rows])
+
+        on, chord = rows[kept], ((aims(found) - aims(before)) / rise[:, None])[kept]
+        curve[on] = 2 * (chord - slope[on]) / (rise[kept] + last_rise[on])[:, None]
+        rays[on], slope[on], last_rise[on] = found[kept], chord, rise[kept]
         # A ray that arrives by another layer marks the mode's end. One that is lost may not.
-        bound[open_[arrived & ~kept]] = trial["frequency"][arrived & ~kept]
+        strayed = arrived & ~kept
+        bound[rows[strayed]] = trial["frequency"][strayed]
 
-        # Toward a merging, the square of the tube's area falls to zero in a straight line.
-        old, new = (steering.determinant(x["jacobian"]) ** 2 for x in (before, found))
-        left = np.divide(rise * new, old - new, np.full(len(old), np.inf), where=kept & (new < old))
-        frequency = shots["frequency"][open_]
-        wanted = np.minimum(0.92 * left, (bound[open_] - frequency) / 2)
-        step[open_] = np.minimum(wanted, rise * np.where(kept, 2, np.where(arrived, 0.5, 0.3)))
-        ended = (~kept & (rise <= least)) | (left < 0.5 * least)
-        open_ = open_[~ended & (frequency < goal[open_])]
-    return shots
-
-
-def _leaders(shots: np.ndarray, count: int) -> np.ndarray:
-    """Of each case, a few rays of its highest frequency: those nearest to merging."""
-    size = abs(steering.determinant(shots["jacobian"]))
-    shots = shots[np.lexsort([size, -shots["frequency"], shots["case"]])]
-    first = np.searchsorted(shots["case"], shots["case"])
-    return shots[
-        (shots["frequency"] == shots["frequency"][first]) & (np.arange(len(shots)) < first + count)
-    ]
+        left, reached = (
+            np.where(kept, _until_merging(before, found), np.inf),
+            rays["frequency"][rows],
+        )
+        wanted = rise * np.select([kept, strayed], [_ON_KEPT, _ON_STRAYED], _ON_LOST)
+        step[rows] = np.min([wanted, _TOWARD_MERGING * left, (bound[rows] - reached) / 2], axis=0)
+        ended = (~kept & (rise <= least)) | (left < least / 2)
+        rows = rows[~ended & (reached < goals[rows])]
+    return rays
 
 
-def _above(
-    circuit: Circuit, floors: np.ndarray, tops: np.ndarray, factors: tuple[float, ...]
-) -> np.ndarray:
-    """The rays of each shot's mode at somewhat higher frequencies."""
-    lines = np.repeat(tops, len(factors))
-    lines["frequency"] *= np.tile(factors, len(tops))
-    lines["case"], lines["aside"] = np.arange(len(lines)), 0
-    lines["highest"] = np.append(floors, np.inf)[np.searchsorted(floors, lines["apex"])]
-    windows = lines["elevation"][:, None] + [-_WINDOW_DEG, _WINDOW_DEG]
-    found = search.home(circuit, lines, Sightings(len(lines)), windows)
-    top = tops[found["case"] // len(factors)]
-    found["case"] = top["case"]
-    return found[layers_of(floors, found) == layers_of(floors, top)]
+def _leaders(rays: np.ndarray, count: int) -> np.ndarray:
+    """Of each search, a few rays of its highest frequency: those nearest to merging."""
+    size = abs(determinant(rays["jacobian"]))
+    rays = rays.take(np.lexsort([size, -rays["frequency"], rays["search"]]))
+    first = np.searchsorted(rays["search"], rays["search"])
+    highest = rays["frequency"] == rays["frequency"][first]
+    return rays[highest & (np.arange(len(rays)) < first + count)]
+
+
+def _above(circuits: Circuits, tops: np.ndarray, factors: tuple[float, ...]) -> np.ndarray:
+    """The rays of each top's mode at somewhat higher frequencies."""
+    if not len(tops):
+        return tops
+    fans = np.repeat(tops, len(factors))
+    fans["frequency"] *= np.tile(factors, len(tops))
+    fans["search"], fans["aside"], fans["fewest_hops"] = np.arange(len(fans)), 0, fans["hops"]
+    fans["highest"] = layer_tops(circuits.floors, fans)
+    fans["window"] = fans["elevation"][:, None] + [-_WINDOW_DEG, _WINDOW_DEG]
+    found = find_rays(circuits, fans, SearchDiagnostics(len(fans)))
+    top = tops.take(found["search"] // len(factors))
+    found["search"] = top["search"]
+    return found[layers_of(circuits.floors, found) == layers_of(circuits.floors, top)]
 
 
 def find_mufs(
-    circuit: Circuit, floors: np.ndarray, shots: np.ndarray, others: np.ndarray
+    circuits: Circuits, shots: np.ndarray, elsewhere: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The row of one shot of each mode, at its highest frequency here, and that mode's MUF.
+    """The row of one shot of each circuit's modes, at its highest frequency here; and their MUFs.
 
-    `others` are the run's frequencies that are searched elsewhere, in rising order. A mode that
-    lasts until one of those is left to that search.
+    `elsewhere` has, for each search, the next frequency above it that is searched apart from its
+    circuit's. A mode that lasts until then is left to that search.
     """
-    layers = layers_of(floors, shots)
+    layers = layers_of(circuits.floors, shots)
     rows = np.flatnonzero((layers != b"direct") & (shots["switches"] == 0))
     rows = rows[np.argsort(-shots["frequency"][rows], kind="stable")]
-    kinds = np.rec.fromarrays([shots["mode"][rows], shots["hops"][rows], layers[rows]])
+    rays = shots.take(rows)
+    kinds = np.rec.fromarrays([rays["circuit"], rays["mode"], rays["hops"], layers[rows]])
     _, first, mode = np.unique(kinds, return_index=True, return_inverse=True)
-    rays, rows = shots[rows], rows[first]
-    rays["case"], mufs = mode, shots["frequency"][rows]
-    goals = np.append(others, np.inf)[np.searchsorted(others, mufs, side="right")]
-    waves = circuit.tracer.plasma.motion == Motion.WAVES
+    rows, mufs, goals = rows[first], rays["frequency"][first], elsewhere[rays["search"][first]]
+    rays["search"] = mode  # from here on, each mode is a search of its own
+    waves = circuits.tracer.plasma.motion == Motion.WAVES
     for _ in range(_MOST_SEARCHES):
         if not len(rays):
             break
-        rays = _leaders(rays, _FOLLOWED if waves else 1)
-        tops = _leaders(_follow(circuit, floors, rays, goals[rays["case"]]), 1)
-        mufs[tops["case"]] = tops["frequency"]
-        tops = tops[tops["frequency"] < goals[tops["case"]]]
-        rays = (
-            _above(circuit, floors, tops, _ABOVE_IN_WAVES if waves else _ABOVE)
-            if len(tops)
-            else tops
-        )
+        rays = _leaders(rays, _FOLLOWED_IN_WAVES if waves else 1)
+        tops = _leaders(_to_their_ends(circuits, rays, goals[rays["search"]]), 1)
+        mufs[tops["search"]] = tops["frequency"]
+        tops = tops[tops["frequency"] < goals[tops["search"]]]
+        rays = _above(circuits, tops, _ABOVE_IN_WAVES if waves else _ABOVE)
     return rows[mufs < goals], mufs[mufs < goals]

@@ -5,40 +5,43 @@ from __future__ import annotations
 import numpy as np
 
 from ..antennas.levels import decibels, field_dbuv_m, power_of, received_dbm, stokes
+from ..kernel.coupled.exchange import Frames
 from ..kernel.medium.readings import wavenumber
 from ..kernel.record.summary import Summary
+from ..kernel.status import Status
 from ..media import geography
 from ..results.columns import Rows
+from .circuits import Circuits
 from .layers import reflections
-from .shooting import Circuit, moved
-from .steering import correction, determinant
+from .shots import TINY, correction, determinant, direction, lit_area, moved
 from .tubes import tube_loss
 
-AIM = ("frequency_mhz", "elevation_deg", "azimuth_deg")
-ARRIVAL = ("frequency_mhz", "end_elevation_deg", "end_azimuth_deg")
-_FOCUSED_DB = 10
-_STEEP_DEG = 80
+_FOCUSED = 10.0  # a tube that is this many times narrower than in free space is near a caustic
+_STEEP_DEG = 80  # above this, a ray's own h swings too much with its azimuth to serve as an axis
 _NEGLIGIBLE = 0.003  # of the power: rays that are not trusted may carry this much
+# The fading bandwidth is measured over a change of frequency that turns the sphere by about this
+# many radians, as if it turned by so many more in all, and by at least this share of the frequency.
+_PROBING_TURN, _SPARE_TURN, _LEAST_SHIFT = 0.1, 100.0, 1e-8
+_NO_TURN = 1e-3  # radians over the whole frequency: a slower turn is lost in the tracer's error
 
 
-def spreading(circuit: Circuit, shots: np.ndarray, summary: Summary) -> Rows:
-    k, per_radian, jacobian = wavenumber(shots["frequency"]), 180 / np.pi, shots["jacobian"]
-    slant = abs(np.sin(np.radians(summary.elevation)))
+def spreading(shots: np.ndarray, summary: Summary) -> Rows:
+    jacobian, slant = shots["jacobian"], abs(np.sin(np.radians(summary.elevation)))
     # The tube's cross-section for a unit solid angle: in free space, the distance squared.
-    area = abs(determinant(jacobian)) * slant / circuit.solid_angle(shots)
-    free = summary.group_path**2
+    area = lit_area(shots) * slant
 
-    # At a fold two rays merge. They are told apart only while a quarter wave separates them.
-    # The slope of the range is taken among the rays that have no miss to the side.
+    # The slope of the range is taken among the rays that have no miss to the side. Where the
+    # angle aside has no effect, as at the antipode, that is all of them.
     steered = jacobian[:, 0, 1] * jacobian[:, 1, 0] * jacobian[:, 1, 1]
-    rising = jacobian[:, 0, 0] - steered / (jacobian[:, 1, 1] ** 2 + 1e-10)
-    slope, bend = abs(rising), abs(shots["bend"])
-    merging = ~(2 / 3 * k * slant * slope**3 / per_radian > np.pi / 2 * bend**2)
-    turned = reflections(shots["elevation"], shots["hops"], shots["rising"])
+    slope = jacobian[:, 0, 0] - steered / (jacobian[:, 1, 1] ** 2 + 1e-10)
+    # At a fold two rays merge. They are told apart only while a quarter wave separates them.
+    parting = 2 / 3 * wavenumber(shots["frequency"]) * slant * np.radians(abs(slope) ** 3)
+    merging = ~(parting > np.pi / 2 * shots["bend"] ** 2)
+    turned = reflections(shots["elevation"], shots["hops"], shots["rising"]) > 0
     return {
         "spreading_loss_db": tube_loss(shots["frequency"], area, summary.group_path),
-        "near_caustic": (turned > 0) & (merging | (area < free * 10 ** (-_FOCUSED_DB / 10))),
-        "high_ray": (turned > 0) & (rising * shots["elevation"] > 0),
+        "near_caustic": turned & (merging | (_FOCUSED * area < summary.group_path**2)),
+        "high_ray": turned & (slope * shots["elevation"] > 0),
     }
 
 
@@ -48,44 +51,45 @@ def mismatch(antenna: np.ndarray, summary: Summary) -> np.ndarray:
     return decibels(summary.share * (1 + alike) / 2)
 
 
-def fading_bandwidth(circuit: Circuit, shots: np.ndarray, summary: Summary) -> np.ndarray:
+def _half_cycle_khz(frequency: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    """`rate` is the phase between the modes that a change by the whole frequency would make."""
+    return 1e3 * frequency * np.pi / np.where(rate > _NO_TURN, rate, np.nan)
+
+
+def fading_bandwidth(circuits: Circuits, shots: np.ndarray, summary: Summary) -> np.ndarray:
     """In kHz, from how far the Jones matrix turns the sphere on a ray homed at a near frequency."""
     faraday = abs(summary.totals.rotation) * wavenumber(shots["frequency"])  # radians on the sphere
-    shift = np.minimum(
-        0.1 / (faraday + abs(np.radians(summary.theta)) + 100), np.radians(shots["steps"][:, 0])
-    )
-    near = shots.copy()
+    shift = _PROBING_TURN / (faraday + abs(np.radians(summary.theta)) + _SPARE_TURN)
+    shift = np.minimum(shift, np.radians(shots["steps"][:, 0]))
+    near, here = shots.copy(), circuits.shoot(shots)[0]
     near["frequency"] *= 1 - shift
-    here = circuit.miss(shots)[0]
     for _ in range(2):
-        near = moved(near, correction(shots["jacobian"], circuit.miss(near)[0] - here))
-    other = circuit.trace(near)[0]
+        near = moved(near, correction(shots["jacobian"], circuits.shoot(near)[0] - here))
+    other = circuits.trace(near)[0]
+    # The two eigenvalues of the change from one matrix to the other are the modes' own factors.
     (a, b), (c, d) = np.moveaxis(summary.jones_matrices(), 0, -1)
     change = other.jones_matrices() @ np.moveaxis(np.array([[d, -b], [-c, a]]), -1, 0)
     middle = (change[:, 0, 0] + change[:, 1, 1]) / 2
     split = np.sqrt(middle**2 - determinant(change))
     rate = abs(np.angle((middle + split) * (middle - split).conj())) / shift
     # A ray that grazes a peak has no neighbour to be found. Its Faraday angle goes as 1/f².
-    rate = np.where(
-        np.isfinite(circuit.misses(near, other)[:, 0]) & (shift > 1e-8), rate, 2 * faraday
-    )
-    return 1e3 * shots["frequency"] * np.pi / np.maximum(rate, np.pi)
+    measured = np.isfinite(circuits.misses_of(near, other)[:, 0]) & (shift > _LEAST_SHIFT)
+    rate = np.where(measured, rate, 2 * faraday) * (summary.totals.max_y2 > 0)
+    return _half_cycle_khz(shots["frequency"], rate)
 
 
 def pair_bandwidth(rays: Rows) -> np.ndarray:
     """In kHz, from the delay between each O ray and its X twin; NaN for a ray with none."""
-    kinds = list(
-        zip(*(rays[key].tolist() for key in ("link", "hops", "layer", "high_ray")), strict=True)
-    )
-    members: dict[tuple[object, ...], list[int]] = {}
-    for row, kind in enumerate(kinds):
-        members.setdefault((*kind, rays["mode"][row]), []).append(row)
-    found = np.full(len(kinds), np.nan)
-    for row, kind in enumerate(kinds):
-        if twins := members.get((*kind, {b"O": b"X", b"X": b"O"}.get(rays["mode"][row]))):
-            delay = abs(rays["delay_ms"][twins] - rays["delay_ms"][row]).min()
-            found[row] = 0.5 / max(delay, 0.5e-3 / rays["frequency_mhz"][row])
-    return found
+    keys = (rays[key].tolist() for key in ("link", "hops", "layer", "high_ray", "mode"))
+    kinds, delays = list(zip(*keys, strict=True)), rays["delay_ms"].tolist()
+    members: dict[tuple[object, ...], list[float]] = {}
+    for kind, delay in zip(kinds, delays, strict=True):
+        members.setdefault(kind, []).append(delay)
+    apart = np.zeros(len(kinds))
+    for row, (*alike, mode) in enumerate(kinds):
+        twins = members.get((*alike, {b"O": b"X", b"X": b"O"}.get(mode)), [])
+        apart[row] = min((abs(delay - delays[row]) for delay in twins), default=0.0)
+    return _half_cycle_khz(rays["frequency_mhz"], 2e3 * np.pi * rays["frequency_mhz"] * apart)
 
 
 def _to_path_frame(
@@ -93,87 +97,87 @@ def _to_path_frame(
 ) -> np.ndarray:
     """Turns (v, h) of steep rays, whose h swings with their azimuth, to an h across the path."""
     e = np.radians(elevation)[:, None]
-    h = axes.heading(azimuth + 90)
-    v = axes.up * np.cos(e) - axes.heading(azimuth) * np.sin(e)
-    angle = np.where(abs(elevation) > _STEEP_DEG, np.arctan2(v @ side, h @ side), 0.0)
-    return np.moveaxis(
-        np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]), -1, 0
+    v, h = axes.up * np.cos(e) - axes.heading(azimuth) * np.sin(e), axes.heading(azimuth + 90)
+    angle = np.arctan2((v * side).sum(axis=1), (h * side).sum(axis=1)) * (
+        abs(elevation) > _STEEP_DEG
     )
+    cosine, sine = np.cos(angle), np.sin(angle)
+    return np.moveaxis(np.array([[cosine, -sine], [sine, cosine]]), -1, 0)
 
 
 def path_frames(
-    circuit: Circuit, start: tuple[np.ndarray, np.ndarray], end: tuple[np.ndarray, np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The turns at either end that give rays one frame, from their elevations and azimuths."""
-    assert circuit.spec.receiver is not None
-    side, there = (
-        circuit.axes.heading(circuit.ways[0][0] + 90),
-        geography.axes_at(circuit.spec.receiver),
+    circuits: Circuits, shots: np.ndarray, arrival: tuple[np.ndarray, np.ndarray]
+) -> Frames:
+    """`arrival` has the elevations and azimuths with which the shots end."""
+    rows = shots["circuit"]
+    here, there = (
+        geography.Axes(*(x[rows] for x in axes)) for axes in (circuits.here, circuits.there)
     )
-    return _to_path_frame(circuit.axes, side, *start), _to_path_frame(there, side, *end)
+    side = here.heading(circuits.azimuth[rows] + 90)
+    return Frames(
+        _to_path_frame(here, side, *direction(shots)), _to_path_frame(there, side, *arrival)
+    )
 
 
-def path_to_receiver(circuit: Circuit, summary: Summary) -> np.ndarray:
+def path_to_receiver(circuits: Circuits, shots: np.ndarray, s: Summary) -> np.ndarray:
     """The phase path, carried over the last metres along the wave front."""
-    s, spec = summary, circuit.spec
-    assert spec.receiver is not None
+    earth, rows = circuits.spec.earth, shots["circuit"]
     travel = geography.travel(s.latitude, s.longitude, s.elevation, s.azimuth)
-    goal = geography.position(spec.earth, circuit.target, spec.receiver.height_km)
-    rest = goal - geography.position(
-        spec.earth, geography.upward(s.latitude, s.longitude), s.height
-    )
-    return s.group_path - s.totals.phase_lag + (travel * rest).sum(axis=1)
-
-
-def arriving_fields(circuit: Circuit, rays: Rows) -> np.ndarray:
-    """Each ray's (v, h) at the receiver, in its own frame, with its whole amplitude and phase."""
-    sent = circuit.antennas.sent(*(rays[key] for key in AIM))
-    if circuit.spec.transmitter.antenna is None:
-        sent = _turned(_frames(circuit, rays)[0].swapaxes(1, 2), sent)
-    # Each caustic retards the phase by a quarter turn. A high ray touches one fewer.
-    turned = reflections(rays["elevation_deg"], rays["hops"], rays["end_elevation_deg"] > 0)
-    phase = wavenumber(rays["frequency_mhz"]) * rays["phase_path_km"]
-    phase = phase - np.pi / 2 * (turned - rays["high_ray"])
-    amplitude = 10 ** (-rays["spreading_loss_db"] / 20) * np.exp(1j * phase)
-    return _turned(rays["jones_real"] + 1j * rays["jones_imag"], sent) * amplitude[:, None]
+    goal = geography.position(earth, circuits.there.up[rows], circuits.height[rows])
+    end = geography.position(earth, geography.upward(s.latitude, s.longitude), s.height)
+    return s.group_path - s.totals.phase_lag + (travel * (goal - end)).sum(axis=1)
 
 
 def _turned(matrices: np.ndarray, fields: np.ndarray) -> np.ndarray:
     return (matrices * fields[:, None]).sum(axis=2)
 
 
-def _frames(circuit: Circuit, rays: Rows) -> tuple[np.ndarray, np.ndarray]:
-    start, end = ((rays[keys[1]], rays[keys[2]]) for keys in (AIM, ARRIVAL))
-    return path_frames(circuit, start, end)
-
-
-def summed(circuit: Circuit, rays: Rows, links: np.ndarray, frequencies: np.ndarray) -> Rows:
-    """The sums of each search's rays. `links` are consecutive."""
-    spec, own, place = circuit.spec, arriving_fields(circuit, rays), rays["link"] - links[0]
+def _arriving(circuits: Circuits, shots: np.ndarray, rays: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """Each ray's (v, h) in the path's frame, with its whole amplitude and phase; and the voltage
+    that it gives the receiving antenna.
+    """
+    spec, frequency = circuits.spec, shots["frequency"]
     assert spec.receiver is not None
-    fields = _turned(_frames(circuit, rays)[1], own)
-    antenna = circuit.antennas.received(*(rays[key] for key in ARRIVAL))
-    voltages = (antenna.conj() * (own if spec.receiver.antenna else fields)).sum(axis=1)
-    total = np.zeros((len(links), 2), complex)
-    power, shifted = np.zeros((2, len(links), 2))
-    np.add.at(total, place, fields)
-    np.add.at(power, place, abs(fields) ** 2)
-    np.add.at(shifted, place, abs(fields) ** 2 * rays["doppler_hz"][:, None])
-    count = np.bincount(place, minlength=len(links))
-    gap = np.where(count > 0, 0.0, np.nan)
-    received = np.zeros(len(links), complex)
-    np.add.at(received, place, voltages)
-    rows = {"ray_count": count, "coherent_loss_db": decibels(abs(received) ** 2) + gap}
+    arrival = rays["end_elevation_deg"], rays["end_azimuth_deg"]
+    frames = path_frames(circuits, shots, arrival)
+    sent = circuits.antennas.sent(frequency, *direction(shots))
+    if spec.transmitter.antenna is None:
+        sent = _turned(frames.start.swapaxes(1, 2), sent)
+    # Each caustic retards the phase by a quarter turn. A high ray touches one fewer.
+    caustics = reflections(rays["elevation_deg"], rays["hops"], arrival[0] > 0) - rays["high_ray"]
+    phase = wavenumber(frequency) * rays["phase_path_km"] - np.pi / 2 * caustics
+    amplitude = 10 ** (-rays["spreading_loss_db"] / 20) * np.exp(1j * phase)
+    own = _turned(rays["jones_real"] + 1j * rays["jones_imag"], sent) * amplitude[:, None]
+    fields, antenna = _turned(frames.end, own), circuits.antennas.received(frequency, *arrival)
+    return fields, (antenna.conj() * (own if spec.receiver.antenna else fields)).sum(axis=1)
+
+
+def summed(circuits: Circuits, shots: np.ndarray, rays: Rows, frequencies: np.ndarray) -> Rows:
+    """The sums of each search's rays. They are NaN where it has none."""
+    fields, voltages = _arriving(circuits, shots, rays)
+
+    def total(values: np.ndarray) -> np.ndarray:
+        sums = np.zeros((len(frequencies), *values.shape[1:]), values.dtype)
+        np.add.at(sums, shots["search"], values)
+        return sums
+
+    field, power = total(fields), total(abs(fields) ** 2)
+    doppler = total(abs(fields) ** 2 * rays["doppler_hz"][:, None]) / np.maximum(power, TINY**3)
+    count, watts = total(np.ones(len(shots), int)), circuits.spec.power_w
+    sums = {"coherent_loss_db": decibels(abs(total(voltages)) ** 2)}
     for part, name in enumerate(("vertical", "horizontal")):
-        rows[f"{name}_loss_db"] = decibels(abs(total[:, part]) ** 2) + gap
-        rows[f"{name}_doppler_hz"] = shifted[:, part] / np.maximum(power[:, part], 1e-300) + gap
-    if spec.power_w:
-        heard = np.bincount(place, abs(voltages) ** 2, len(links))
-        rows["field_dbuv_m"] = (
-            field_dbuv_m(spec.power_w, frequencies, decibels(power.sum(axis=1))) + gap
-        )
-        rows["received_dbm"] = received_dbm(spec.power_w, decibels(heard)) + gap
-    if "coupled_valid" in rays:
-        doubt = np.bincount(place, power_of(fields) * ~rays["coupled_valid"], len(links))
-        rows["coupled_valid"] = doubt <= _NEGLIGIBLE * power.sum(axis=1)
-    return rows | {"stokes": stokes(total) + gap[:, None]}
+        sums[f"{name}_loss_db"] = decibels(abs(field[:, part]) ** 2)
+        sums[f"{name}_doppler_hz"] = doppler[:, part]
+    if watts:
+        sums["field_dbuv_m"] = field_dbuv_m(watts, frequencies, decibels(power.sum(axis=1)))
+        sums["received_dbm"] = received_dbm(watts, decibels(total(abs(voltages) ** 2)))
+    rows = {name: np.where(count > 0, values, np.nan) for name, values in sums.items()}
+    rows |= {"ray_count": count, "stokes": np.where(count[:, None] > 0, stokes(field), np.nan)}
+
+    def mostly(sound: np.ndarray) -> np.ndarray:
+        return total(power_of(fields) * ~sound) <= _NEGLIGIBLE * power.sum(axis=1)
+
+    rows["collisional"] = ~mostly(rays["status"] != Status.COLLISIONAL)
+    return rows | (
+        {"coupled_valid": mostly(rays["coupled_valid"])} if "coupled_valid" in rays else {}
+    )

@@ -2,72 +2,71 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import product
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ..antennas import Antennas
 from ..antennas.levels import decibels, power_of
-from ..batch.job import Job
-from ..homing import search, strength
-from ..homing.exchange import exchanged
+from ..batch.job import Job, Stretch, runs_of
+from ..homing import strength
+from ..homing.circuits import Circuits, ending
 from ..homing.families import Families
-from ..homing.layers import layer_floors, layers_of
+from ..homing.fans import fans_of
+from ..homing.layers import layers_of
 from ..homing.muf import find_mufs
-from ..homing.shooting import SHOT, Circuit, Sightings, ending, reaching
-from ..kernel.coupled.tracer import Trust
-from ..kernel.record.summary import Summary
+from ..homing.outcomes import outcomes
+from ..homing.search import find_rays
+from ..homing.shots import SearchDiagnostics
+from ..homing.steering import polished
+from ..kernel.coupled.tracer import CoupledTracer
+from ..kernel.medium.plane import tabulated
 from ..kernel.run import Launch
 from ..kernel.tracer import Tracer
-from ..media import reach
-from ..results.columns import OUTCOMES, Rows, taken
-from ..results.modes import COUPLED, ISOTROPIC, MAGNETOIONIC, mode_signs, mode_words
+from ..media.geography import Pairs
+from ..media.tracers import follows_the_ends
+from ..results.columns import Rows, joined, taken
+from ..results.modes import mode_signs, mode_words
 from ..spec import Spec, origin_of
 from ..spec.axes import all_values, values_at
+from ..spec.ground import GroundMap
 from .rays import level_columns, ray_columns
 
 _MOST_FREQUENCIES = 1_000_000
 _MOST_PLANES = 360
-_SEARCHES_A_CHUNK = 64
+_FREQUENCIES_A_PART = 64
+# A chunk has enough searches to hide Python's share of the work, and few enough to end in moments.
+_SEARCHES_A_CHUNK, _COSTLY_SEARCHES_A_CHUNK, _LEAST_CHUNKS = 512, 64, 8
 _LOSSES = ("spreading_loss_db", "absorption_db", "ground_loss_db", "polarization_loss_db")
+
+
+class Part(NamedTuple):
+    """Some frequencies of one point of the sweep. Shards are dealt whole parts."""
+
+    point: int
+    numbers: range  # of the frequencies
+
+
+class Homed(NamedTuple):
+    """The rays of searches that shared their calls."""
+
+    shots: np.ndarray
+    rays: Rows  # a row for each shot
+    links: Rows  # a row for each search
 
 
 def _coupled(spec: Spec) -> bool:
     return spec.mode == ("coupled",)
 
 
-def _outcomes(circuit: Circuit, seen: Sightings, found: np.ndarray) -> Rows:
-    """Why each search found nothing, from where its rays were seen to end."""
-    spec, distance, hops = circuit.spec, circuit.distance, reach.hops(circuit.spec)
-    limited = circuit.tracer.path_limit < reach.longest_path(spec, distance, hops)
-    tests = {"found": found, "path_limit": seen.cut & limited & (seen.nearest <= distance)}
-    if circuit.aloft or circuit.lowest < 0:
-        ended = seen.high_enough if circuit.aloft else np.isfinite(seen.nearest)
-        tests["path_limit"] = seen.cut & limited
-        tests["screened"] = ~ended
-    else:
-        tests["above_muf"] = np.isinf(seen.nearest) & ~(seen.cut & limited)
-        tests["path_limit"] |= np.isinf(seen.nearest) & ~tests["above_muf"]
-        # A ray in the plane may land a little nearer than one that a tilt brings to the receiver.
-        tests["skip_zone"] = seen.nearest > distance * (0.97 if circuit.tracer.tilted else 1)
-    # More hops help only if that many of the shortest ones fit.
-    fit = circuit.aloft | ((hops + 1) * seen.nearest < distance)
-    tests["out_of_range"] = seen.short & fit & (spec.hops != "auto")
-    numbers = [OUTCOMES.index(name) for name in tests]
-    outcome = np.select(list(tests.values()), numbers, OUTCOMES.index("shadow"))
-    skip = np.where(
-        outcome == OUTCOMES.index("skip_zone"), np.maximum(seen.nearest, distance), np.nan
-    )
-    return {"outcome": outcome, "skip_km": skip, "complete": ~seen.given_up}
-
-
 class LinkJob(Job):
     command = "link"
     key = "link"
     kinds: ClassVar[tuple[str, ...]] = ("link",)
+    stores = ("samples", "summary", "links")
 
     def check(self, point: Spec) -> None:
         error = origin_of(point).error
@@ -89,131 +88,173 @@ class LinkJob(Job):
         sizes = {key: len(axis) for key, axis in self.sweep.axes.items()}
         return sizes | {"frequency_mhz": len(self.spec.frequency_mhz)}
 
-    @property
+    @cached_property
     def _frequency_count(self) -> int:
         return len(self.spec.frequency_mhz)
 
-    @property
-    def _chunks_a_point(self) -> int:
-        return -(-self._frequency_count // _SEARCHES_A_CHUNK)
+    @cached_property
+    def _parts_a_point(self) -> int:
+        return -(-self._frequency_count // _FREQUENCIES_A_PART)
+
+    @cached_property
+    def _part_count(self) -> int:
+        return self.shard.size(len(self.sweep) * self._parts_a_point)
+
+    @cached_property
+    def _parts_a_chunk(self) -> int:
+        spec = self.spec
+        costly = (
+            spec.ionosphere.model in ("iri", "grid") or spec.disturbances or spec.mode != ("qia",)
+        )
+        searches = _COSTLY_SEARCHES_A_CHUNK if costly else _SEARCHES_A_CHUNK
+        most = searches // min(self._frequency_count, _FREQUENCIES_A_PART)
+        return max(min(self._part_count // _LEAST_CHUNKS, most), 1)
 
     @cached_property
     def chunk_count(self) -> int:
-        return self.shard.size(len(self.sweep) * self._chunks_a_point)
+        return -(-self._part_count // self._parts_a_chunk)
 
-    def searches_of(self, chunk: int) -> tuple[int, np.ndarray]:
-        """The point of the sweep, and the numbers of the frequencies."""
-        total, size = len(self.sweep) * self._chunks_a_point, _SEARCHES_A_CHUNK
-        point, part = divmod(
-            int(self.shard.items(total, np.array([chunk]))[0]), self._chunks_a_point
-        )
-        return point, np.arange(part * size, min((part + 1) * size, self._frequency_count))
+    def parts_of(self, chunk: int) -> list[Part]:
+        first, size = chunk * self._parts_a_chunk, _FREQUENCIES_A_PART
+        places = np.arange(first, min(first + self._parts_a_chunk, self._part_count))
+        items = self.shard.items(len(self.sweep) * self._parts_a_point, places)
+        return [
+            Part(point, range(self._frequency_count)[part * size : (part + 1) * size])
+            for point, part in (divmod(item, self._parts_a_point) for item in items.tolist())
+        ]
+
+    def links_of(self, part: Part) -> np.ndarray:
+        return part.point * self._frequency_count + np.array(part.numbers)
 
     def chunk_size(self, chunk: int) -> int:
-        return len(self.searches_of(chunk)[1])
+        return sum(len(part.numbers) for part in self.parts_of(chunk))
 
     def build(self, spec: Spec, by_mode: bool) -> Tracer:
-        return replace(reaching(spec, super().build(spec, by_mode)), for_coupling=_coupled(spec))
+        assert spec.receiver is not None
+        tracer = super().build(spec, by_mode)
+        ceiling = max(tracer.ceiling, spec.receiver.height_km)
+        return replace(tracer, ceiling=ceiling, for_coupling=_coupled(spec))
 
-    def relaunch(self, spec: Spec, rays: Rows) -> Launch:
-        floor, roof = ending(spec, (rays["end_elevation_deg"] > 0) & (rays["end_height_km"] > 0))
-        return super().relaunch(spec, rays)._replace(floor=floor, roof=roof)
-
-    def _lines(self, circuit: Circuit, frequencies: np.ndarray) -> np.ndarray:
-        """A shot for each part of the search. Each frequency is a case."""
-        hops = reach.hops(circuit.spec)
-        ends = product(range(1, hops + 1), (False, True)) if circuit.aloft else [(hops, False)]
-        modes = mode_signs(
-            np.array(["O", "X"] if _coupled(circuit.spec) else circuit.spec.mode, bytes)
+    def _medium_of(self, spec: Spec) -> tuple[object, ...]:
+        """Equal for points whose searches may share their calls of the kernel."""
+        assert spec.receiver is not None
+        antenna, own = spec.receiver.antenna, {"lat_deg", "lon_deg"}
+        free: dict[str, Any] = {"frequency_mhz": True, "time": not self.sources.timed(spec)}
+        on_a_map = antenna and isinstance(
+            getattr(antenna, "ground", None) or spec.ground, GroundMap
         )
-        kinds = product(enumerate(frequencies), modes, ends, circuit.ways)
-        columns = np.transpose(
-            [(*case, mode, *end, *way, np.inf) for case, mode, end, way in kinds]
-        )
-        lines = np.zeros(columns.shape[1], SHOT)
-        for name, values in zip(SHOT.names or (), columns, strict=False):
-            lines[name] = values
-        return lines
+        if not (follows_the_ends(spec, self.sources) or on_a_map):
+            # A lower ceiling than the ionosphere's top would be raised to the highest receiver.
+            own |= {"height_km"} if spec.limits.ceiling_km is None else set()
+            free |= {"transmitter": own, "receiver": own, "azimuth_deg": True}
+        varied = {key.partition(".")[0] for key in self.sweep.keys}
+        keys = spec.model_dump_json(include=varied, exclude={k: v for k, v in free.items() if v})
+        return keys, spec.transmitter.height_km > 0, spec.receiver.height_km > 0
 
-    def _traced(
-        self, point: int, circuit: Circuit, shots: np.ndarray
-    ) -> tuple[np.ndarray, tuple[Summary, np.ndarray, Trust | None]]:
-        """The shots of all the rays, and what tracing them gives."""
-        if not _coupled(circuit.spec):
-            return shots, (*circuit.trace(shots), None)
-        families = Families(circuit, shots)
-        summary, landings = circuit.trace(families.shots)
-        summary, trust = exchanged(circuit, self.tracer(point, COUPLED)[1], families, summary)
-        return families.shots, (summary, landings, trust)
+    def circuits_of(self, specs: list[Spec]) -> Circuits:
+        spec = specs[0]
+        return Circuits(
+            specs, self.build(spec, spec.mode != ("qia",)), Antennas(spec, self.sources)
+        )
 
     def _rays(
-        self,
-        circuit: Circuit,
-        shots: np.ndarray,
-        traced: tuple[Summary, np.ndarray, Trust | None],
-        first_link: int,
-    ) -> Rows:
-        summary = traced[0]
-        rays = ray_columns(circuit.spec, self.layout.hops, circuit.launch(shots), *traced)
-        antenna = circuit.antennas.received(shots["frequency"], summary.elevation, summary.azimuth)
-        rays |= strength.spreading(circuit, shots, summary) | {
+        self, circuits: Circuits, shots: np.ndarray, links: np.ndarray
+    ) -> tuple[np.ndarray, Rows]:
+        """The rows of homed rays. The coupled method adds those that change mode to the shots."""
+        spec, trust = circuits.spec, None
+        families = Families(circuits, shots) if _coupled(spec) else None
+        shots = families.shots if families else shots
+        summary, landings = circuits.trace(shots)
+        if families:
+            isotropic = circuits.through(self.build(spec, by_mode=False)).tracer
+            summary, trust = families.coupled(CoupledTracer(isotropic), summary)
+        ends, launch = circuits.ends.taken(shots["circuit"]), circuits.launch(shots)
+        rays = ray_columns(ends, self.layout.hops, launch, summary, landings, trust)
+        antenna = circuits.antennas.received(shots["frequency"], summary.elevation, summary.azimuth)
+        rays |= strength.spreading(shots, summary) | {
             "index": np.zeros(len(shots)),
-            "link": first_link + shots["case"],
+            "link": links[shots["search"]],
             "mode": mode_words(shots["mode"], shots["switches"], shots["hops"]),
-            "phase_path_km": strength.path_to_receiver(circuit, summary),
-            "layer": layers_of(layer_floors(circuit), shots),
+            "phase_path_km": strength.path_to_receiver(circuits, shots, summary),
+            "layer": layers_of(circuits.floors, shots),
             "polarization_loss_db": strength.mismatch(antenna, summary),
             "receive_gain_dbi": -decibels(power_of(antenna)),
         }
         rays["total_loss_db"] = np.sum([rays[name] for name in _LOSSES], axis=0)
-        rays |= level_columns(circuit.antennas, rays)
-        if circuit.tracer.solver == "modes":
-            rays["fading_bandwidth_khz"] = strength.pair_bandwidth(rays)
+        rays |= level_columns(circuits.antennas, rays)
+        if spec.mode == ("qia",):
+            rays["fading_bandwidth_khz"] = strength.fading_bandwidth(circuits, shots, summary)
         else:
-            rays["fading_bandwidth_khz"] = strength.fading_bandwidth(circuit, shots, summary)
-        return self.completed("rays", rays)
+            rays["fading_bandwidth_khz"] = strength.pair_bandwidth(rays)
+        return shots, self.completed("rays", rays)
 
-    def _mufs(
-        self,
-        circuit: Circuit,
-        shots: np.ndarray,
-        rays: Rows,
-        numbers: np.ndarray,
-    ) -> Rows:
+    def homed(self, circuits: Circuits, parts: list[Part]) -> Homed:
+        """Makes the searches of some parts, each of which has its own row of the circuits."""
+        pairs = zip(circuits.specs, parts, strict=True)
+        frequencies = np.concatenate(
+            [values_at(s.frequency_mhz, np.array(p.numbers)) for s, p in pairs]
+        )
+        links = np.concatenate([self.links_of(part) for part in parts])
+        circuit = np.repeat(np.arange(len(parts)), [len(part.numbers) for part in parts])
+        modes = ("O", "X") if _coupled(circuits.spec) else circuits.spec.mode
+        seen = SearchDiagnostics(len(links))
+        fans = fans_of(circuits, circuit, frequencies, mode_signs(np.array(modes, bytes)), seen)
+        shots, rays = self._rays(
+            circuits, polished(circuits, find_rays(circuits, fans, seen)), links
+        )
+        searches = strength.summed(circuits, shots, rays, frequencies)
+        searches |= outcomes(circuits, circuit, seen, searches["ray_count"] > 0)
+        return Homed(shots, rays, searches | {"link": links, "frequency_mhz": frequencies})
+
+    def mufs(self, circuits: Circuits, parts: list[Part], homed: Homed) -> Rows:
         if self._frequency_count == 1:
             return self.layout.empty("mufs")
-        others = np.unique(np.delete(all_values(circuit.spec.frequency_mhz), numbers))
-        rows, mufs = find_mufs(circuit, layer_floors(circuit), shots, others)
+        elsewhere = []
+        for spec, part in zip(circuits.specs, parts, strict=True):
+            frequencies = all_values(spec.frequency_mhz)
+            others = np.append(np.sort(np.delete(frequencies, part.numbers)), np.inf)
+            elsewhere.append(others[np.searchsorted(others, frequencies[part.numbers], "right")])
+        rows, mufs = find_mufs(circuits, homed.shots, np.concatenate(elsewhere))
         order = np.argsort(rows)
-        return self.completed("mufs", taken(rays, rows[order]) | {"muf_mhz": mufs[order]})
+        return self.completed("mufs", taken(homed.rays, rows[order]) | {"muf_mhz": mufs[order]})
 
-    def circuit(self, point: int) -> Circuit:
-        mode = (self.sweep[point] if "mode" in self.sweep.table else self.spec).mode
-        spec, tracer = self.tracer(point, ISOTROPIC if mode == ("qia",) else MAGNETOIONIC)
-        return Circuit(spec, tracer, Antennas(spec, self.sources))
-
-    def searched(
-        self, point: int, circuit: Circuit, numbers: np.ndarray
-    ) -> tuple[np.ndarray, Rows, Rows]:
-        """The shots and the rows of the rays, and the rows of the searches."""
-        frequencies, links = (
-            values_at(circuit.spec.frequency_mhz, numbers),
-            point * self._frequency_count + numbers,
-        )
-        seen = Sightings(len(links))
-        homed = search.home(circuit, self._lines(circuit, frequencies), seen)
-        shots, traced = self._traced(point, circuit, search.arrivals(circuit, homed))
-        rays = self._rays(circuit, shots, traced, int(links[0]))
-        searches = strength.summed(circuit, rays, links, frequencies)
-        searches |= _outcomes(circuit, seen, searches["ray_count"] > 0)
-        return shots, rays, searches | {"link": links, "frequency_mhz": frequencies}
+    def tables(self, circuits: Circuits, parts: list[Part]) -> dict[str, Rows]:
+        """The rows of parts that share a medium."""
+        homed = self.homed(circuits, parts)
+        return {
+            "rays": self.layout.empty("rays") if self.store == "links" else homed.rays,
+            "links": self.completed("links", homed.links),
+            "mufs": self.mufs(circuits, parts, homed),
+        }
 
     def compute(self, chunk: int) -> dict[str, Rows]:
-        point, numbers = self.searches_of(chunk)
-        circuit = self.circuit(point)
-        shots, rays, searches = self.searched(point, circuit, numbers)
+        media: dict[tuple[object, ...], tuple[list[Spec], list[Part]]] = {}
+        for part in self.parts_of(chunk):
+            specs, parts = media.setdefault(
+                self._medium_of(spec := self.sweep[part.point]), ([], [])
+            )
+            specs.append(spec)
+            parts.append(part)
+        found = [self.tables(self.circuits_of(specs), parts) for specs, parts in media.values()]
+        tables = {group: joined([each[group] for each in found]) for group in found[0]}
         return {
-            "rays": rays,
-            "links": self.completed("links", searches),
-            "mufs": self._mufs(circuit, shots, rays, numbers),
+            g: taken(rows, np.argsort(rows["link"], kind="stable")) for g, rows in tables.items()
         }
+
+    def stretches(self, keys: np.ndarray, solvers: np.ndarray) -> Iterator[Stretch]:
+        points, point = np.unique(self.points(keys), return_inverse=True)
+        specs = [self.sweep[int(each)] for each in points]
+        numbers: dict[tuple[object, ...], int] = {}
+        media = np.array([numbers.setdefault(self._medium_of(s), len(numbers)) for s in specs])
+        for rows in runs_of(media[point]):
+            first, last = point[rows][[0, -1]]
+            circuits, circuit = self.circuits_of(specs[first : last + 1]), point[rows] - first
+            tracer = replace(circuits.tracer, site=tabulated(circuits.site(circuit)))
+            ends, limits = circuits.ends.taken(circuit), circuits.path_limit[circuit]
+            yield Stretch(rows, circuits.spec, tracer, ends, limits)
+
+    def relaunch(self, ends: Spec | Pairs, rays: Rows) -> Launch:
+        assert ends.receiver is not None
+        rising = (rays["end_elevation_deg"] > 0) & (rays["end_height_km"] > 0)
+        floor, roof = ending(np.asarray(ends.receiver.height_km), rising)
+        return super().relaunch(ends, rays)._replace(floor=floor, roof=roof)

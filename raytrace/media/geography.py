@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cache, lru_cache
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +77,17 @@ class Pairs(NamedTuple):
     earth: Figure
     transmitter: Spots
     receiver: Spots | None
+
+    def taken(self, rows: np.ndarray) -> Pairs:
+        receiver = self.receiver and Spots(*(x[rows] for x in self.receiver))
+        return Pairs(self.earth, Spots(*(x[rows] for x in self.transmitter)), receiver)
+
+
+def pairs_of(specs: Sequence[Spec]) -> Pairs:
+    """The ends of specs that all have a receiver."""
+    places = attrgetter(*(f"{end}.{key}" for end in Pairs._fields[1:] for key in Spots._fields))
+    table = np.array([places(spec) for spec in specs], float).T.copy()
+    return Pairs(specs[0].earth, Spots(*table[:3]), Spots(*table[3:]))
 
 
 @lru_cache(maxsize=64)
