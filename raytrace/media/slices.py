@@ -37,7 +37,7 @@ def build_slice(data: SliceData, model: Grid, spec: Spec, misfit: float) -> Plas
     origin, ahead, radius = (
         Vec(*axes.up),
         Vec(*axes.heading(bearing)),
-        geography.radius_of(spec.earth),
+        data.radius_km or geography.radius_of(spec.earth),
     )
     surface, breaks = _fitted(data, misfit)
     # A cell's margin lets a steep ray from the slice's very start lean backward.

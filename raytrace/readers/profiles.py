@@ -36,7 +36,7 @@ _ELECTRONS = (
     r"(n_?e(?![a-z])|elec|e_?dens|dene|f_?p(?![a-z])|f_?n(?![a-z])|plasma)"
 )
 _NOT_DENSITY = r"nmf2|ratio|temp|err|sigma|std|uncert|content|collision"
-_COLLISIONS = r"(?<![a-z])(nu|ν|coll|freq|hz|s\^?-1|1/s)"
+_COLLISIONS = r"(?<![a-z])(nu|ν|tau|τ|coll|freq|hz|s\^?-1|1/s)"
 
 
 def _choose(table: Table, given: str | None, key: str, *tests: list[bool]) -> int | None:
@@ -215,8 +215,6 @@ def read_collisions(content: bytes, model: CollisionProfile) -> Columns:
     key = "frequency_column"
     chosen = _choose(table, model.frequency_column, key, _matching(table, _COLLISIONS))
     height, column = _pair(table, model.height_column, chosen, key)
-    if (size := units.megahertz(table.headings[column], model.file)) is None:
-        raise InputError(f"{model.file}: {table.headings[column]} is a density. Set {key}.")
-    values = table.column(column) * (1e6 * size)
+    values = units.per_second(table.column(column), table.headings[column], model.file)
     values = np.where((values >= 0) & (values < 1e20), values, np.nan)
     return cleaned(_table_heights(table, height, model.height_unit), values, model.file)

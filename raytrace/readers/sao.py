@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from datetime import datetime
 from itertools import pairwise
 from typing import Any
@@ -16,26 +17,33 @@ from . import units
 from .soundings import Sounding
 
 _LINE = 120
-# The characters in one value of each group, up to the profile's.
+# The characters in one value of each group, up to the profile's. The rest are 15F8.3.
 _WIDTHS = {1: 7, 2: 120, 3: 1, 4: 8, 5: 2, 6: 7, 40: 20, 41: 1}
 _WIDTHS |= dict.fromkeys((9, 14, 19, 23, 27, 31, 34, 35, 36, 44, 48), 3)
 _WIDTHS |= dict.fromkeys((10, 15, 20, 24, 28, 32, 45, 49), 1)
 _WIDTHS |= dict.fromkeys((37, 38, 39, 42), 11)
+_A_LINE = {7: 16}  # values of a width. Groups 1 and 6 are 16F7.3, though a line has room for 17
 _TIME, _HEIGHTS, _PLASMA_FREQUENCIES = 3, 51, 52
 _MISSING = 9999
+_COUNTS = re.compile(r"(  \d| \d\d|\d{3}){40}")
+#: Amplitudes are written as counts are. But the last 20 counts are 19 spare ones and a version.
+_END_OF_INDEX = re.compile(r".*(  0){19}  [1-9]")
+_FIXED = re.compile(r" *-?\d*\.\d+|\*+")
+_MOST_TITLES = 20  # lines above the first record
 
 
-def is_sao(text: str) -> bool:
-    index = text.split("\n", 2)[:2]
-    return len(index) == 2 and all(
-        re.fullmatch(r"(  \d| \d\d|\d{3}){40}", line.rstrip().rjust(_LINE)) for line in index
-    )
+def _is_index(first: str, second: str) -> bool:
+    return all(_COUNTS.fullmatch(line.rstrip().rjust(_LINE)) for line in (first, second))
 
 
 def _record_starts(lines: list[str]) -> list[int]:
-    """A record begins with two lines of counts. The first count is 5, and the last a version."""
+    """A record begins with two lines of counts, one for each group."""
     pairs = enumerate(pairwise(lines))
-    return [n for n, (a, b) in pairs if n == 0 or (a.split()[:1] == ["5"] and is_sao(f"{a}\n{b}"))]
+    return [n for n, (a, b) in pairs if (n == 0 or _END_OF_INDEX.match(b)) and _is_index(a, b)]
+
+
+def is_sao(text: str) -> bool:
+    return bool(_record_starts(text.split("\n", _MOST_TITLES)[:_MOST_TITLES]))
 
 
 def _seconds(stamp: str) -> float:
@@ -46,41 +54,62 @@ def _seconds(stamp: str) -> float:
         return np.nan
 
 
+def _number(field: str) -> float:
+    """Fortran prints stars for a number that does not fit."""
+    try:
+        return np.nan if float(field) == _MISSING else float(field)
+    except ValueError:
+        return np.nan
+
+
 def read_groups(lines: list[str], first: int, name: str) -> dict[int, Any]:
-    """The groups of the record that starts on a line, as far as the profile's."""
+    """The groups of the record that starts on a line, as far as the profile's.
+
+    A value that is missing or cannot be read is NaN. Only the profile must be whole.
+    """
     index = "".join(line.rstrip().rjust(_LINE) for line in lines[first : first + 2])
     groups: dict[int, Any] = {}
     line = first + 2
     for group in range(1, _PLASMA_FREQUENCIES + 1):
         count, width = int(index[3 * group - 3 : 3 * group]), _WIDTHS.get(group, 8)
-        per_line = _LINE // width
+        per_line = _A_LINE.get(width, _LINE // width)
         start, line = line, line - (-count // per_line)
         if group == _TIME and count:
             groups[group] = "".join(lines[start:line])
         if width in (7, 8) and count:
-            fields = "".join(part.ljust(_LINE)[: per_line * width] for part in lines[start:line])
-            try:
-                values = np.array([float(fields[width * i :][:width]) for i in range(count)])
-            except ValueError:
+            text = "".join(part.ljust(_LINE)[: per_line * width] for part in lines[start:line])
+            fields = [text[width * n : width * (n + 1)] for n in range(count)]
+            whole = len(text.rstrip()) == count * width and all(map(_FIXED.fullmatch, fields))
+            if group >= _HEIGHTS and not whole:
                 raise InputError(
                     f"{name}, line {start + 1}: SAO group {group} is cut short or damaged. "
                     "Fetch the file again."
-                ) from None
-            groups[group] = np.where(values == _MISSING, np.nan, values)
+                )
+            groups[group] = np.array(list(map(_number, fields)))
     return groups
 
 
+def _record(lines: list[str], first: int, name: str) -> Sounding:
+    groups = read_groups(lines, first, name)
+    heights, plasma = (groups.get(g, np.empty(0)) for g in (_HEIGHTS, _PLASMA_FREQUENCIES))
+    count = len(heights) if len(heights) == len(plasma) else 0
+    plasma2 = units.plasma2(plasma[:count], units.Unit("MHz"), f"{name}, line {first + 1}")
+    return Sounding(heights[:count], plasma2, _seconds(groups.get(_TIME, "")), f"line {first + 1}")
+
+
+def _unless_damaged(label: str, read: Callable[..., Sounding], *arguments: Any) -> Sounding:
+    """One bad record must not cost the rest of a day's file."""
+    try:
+        return read(*arguments)
+    except InputError as error:
+        return Sounding(np.empty(0), np.empty(0), label=label, damage=str(error))
+
+
 def read_sao(text: str, name: str) -> list[Sounding]:
-    lines, found = text.split("\n"), []
-    for first in _record_starts(lines):
-        groups = read_groups(lines, first, name)
-        heights, plasma = (groups.get(g, np.empty(0)) for g in (_HEIGHTS, _PLASMA_FREQUENCIES))
-        count = len(heights) if len(heights) == len(plasma) else 0
-        plasma2 = units.plasma2(plasma[:count], units.Unit("MHz"), name)
-        found.append(
-            Sounding(heights[:count], plasma2, _seconds(groups.get(_TIME, "")), f"line {first + 1}")
-        )
-    return found
+    lines = text.split("\n")
+    return [
+        _unless_damaged(f"line {n + 1}", _record, lines, n, name) for n in _record_starts(lines)
+    ]
 
 
 def is_xml(text: str) -> bool:
@@ -122,18 +151,24 @@ def _xml_record(record: ElementTree.Element, name: str) -> Sounding:
     return Sounding(np.empty(0), np.empty(0), seconds, label)
 
 
+def _xml_sounding(record: ElementTree.Element, number: int, name: str) -> Sounding:
+    try:
+        return _xml_record(record, name)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{name}: record {number} is damaged ({error}). Fetch it again.") from None
+
+
 def read_xml(text: str, name: str) -> list[Sounding]:
     if "<!ENTITY" in text:
         raise InputError(f"{name}: XML entities are not read. Remove their declarations.")
     try:
         root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text))
-        for element in root.iter():
-            element.tag = element.tag.rpartition("}")[2]
-        found = [_xml_record(record, name) for record in root.iter("SAORecord")]
-    except InputError:
-        raise
     except (ElementTree.ParseError, ValueError) as error:
         raise InputError(f"{name}: is cut short or damaged ({error}). Fetch it again.") from None
-    if not found:
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    if not (records := list(enumerate(root.iter("SAORecord"), 1))):
         raise InputError(f"{name}: this XML has no SAORecord. Give SAO-XML, or a table.")
-    return found
+    return [_unless_damaged("damaged", _xml_sounding, record, n, name) for n, record in records]

@@ -31,6 +31,7 @@ class SliceData:
     plasma: np.ndarray  # f_p in MHz, over range × height
     origin: tuple[float, float] | None  # the latitude and longitude of range 0, if the file says
     bearing: float | None
+    radius_km: float | None  # on which the ranges are measured, if the file gave them as angles
 
 
 def _number(file: Variables, *names: str) -> float | None:
@@ -53,11 +54,12 @@ def read_slice(file: Variables, density: list[Variable], model: Grid) -> SliceDa
         file.find(model.range_variable, _RANGE_NAMES),
     )
     heights, ranges = _listed(model.height_km), _listed(model.range_km)
+    radius = None
     if heights is None and height:
         heights = file.heights_km(height, model.height_unit).squeeze()
     if ranges is None and along:
-        unit = f"({along.units or 'km'})"
-        ranges = units.heights_km(file.values(along).squeeze(), unit, None, file.name)
+        ranges = units.ranges_km(file.values(along).squeeze(), along.name, along.units, file.name)
+        radius = units.EARTH_KM if units.is_angle(along.units) else None
     if heights is None:
         heights = _stepped(_number(file, "start_height"), _number(file, "height_inc"), len(plasma))
     if ranges is None:
@@ -90,4 +92,5 @@ def read_slice(file: Variables, density: list[Variable], model: Grid) -> SliceDa
     )
     origin = None if lat is None or lon is None else (lat, lon)
     plasma = filled(plasma[rows][:, columns], heights, file.name)
-    return SliceData(ranges, heights, plasma, origin, _number(file, "ray_bear", "rb", "bearing"))
+    bearing = _number(file, "ray_bear", "rb", "bearing")
+    return SliceData(ranges, heights, plasma, origin, bearing, radius)

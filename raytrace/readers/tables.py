@@ -22,6 +22,8 @@ _MISSING = re.compile(
 _COMMENT = re.compile(r"""\s*["']?(#(?!N/A|[A-Z/0]+[!?])|%|!|//)+""")
 _LEGEND = re.compile(r"\W*(?:col(?:umn)?\.?\s*)?(\d{1,3})\s*[\s.:)=-]\s*([^\W\d].*)", re.IGNORECASE)
 _WRAPPING = re.compile("[=\"'−]")  # what a cell may have to be cleaned of
+_HEIGHT_UNIT = re.compile(r"\W*(k?m|км|м)\W*", re.IGNORECASE)
+_MOST_REMARKS = 4  # lines
 _TRIAL_LINES = 2000
 _MOST_LINES = 250_000
 
@@ -192,7 +194,9 @@ def _heading_cells(line: str, delimiter: str | None, width: int) -> list[str] | 
     tries.append(re.findall(r"[^\s(\[]+(?:,\s+\S+|\s*[(\[][^)\]]*[)\]])?", line))
     tries.append(re.findall(r"[^\s(\[][^(\[]*[(\[][^)\]]*[)\]]", line))
     for cells in tries:
-        if len(cells) >= width and not any(cells[width:]) and sum(map(bool, cells)) > width // 2:
+        # A line of units is blank under the columns that have none.
+        full = sum(map(bool, cells)) > width // 2 or any(map(_HEIGHT_UNIT.fullmatch, cells))
+        if len(cells) >= width and not any(cells[width:]) and full:
             return cells[:width]
     return None
 
@@ -213,8 +217,13 @@ def _headings(preamble: list[str], delimiter: str | None, width: int) -> list[st
             break
         found.insert(0, cells)
         # Names stand above a line of units, but only a title stands above names.
-        if not any(re.fullmatch(r"\W*(k?m|км|м)\W*", cell, re.IGNORECASE) for cell in cells):
+        if not any(map(_HEIGHT_UNIT.fullmatch, cells)):
             break
+    # A remark may stand between the rows and headings that plainly state a unit of height.
+    for line in () if found else reversed(preamble[-_MOST_REMARKS:]):
+        cells = _heading_cells(line, delimiter, width) or []
+        if any(re.fullmatch(r"[^\d(\[]+[(\[]k?m[)\]]", cell) for cell in cells):
+            return cells
     return [" ".join(parts).strip() for parts in zip(*found, strict=True)] or [""] * width
 
 
@@ -248,7 +257,10 @@ def read_table(text: str, name: str) -> Table:
     # A row of 1, 2, 3 … under a legend, or as a data frame's heading, numbers the columns.
     if rows[first] in ([str(n + start) for n in range(width)] for start in (0, 1)) and first < last:
         first += width > 2 or rows[first][0] == "0" or bool(_legend(lines[:first], width))
-    last = max([last, *(i for i in range(last, len(rows)) if is_data(i))])
+    # Rows with missing values may follow, but a lone number below a line of words is a footer.
+    footer = next((i for i in range(last, len(rows)) if any(rows[i]) and not is_data(i)), len(rows))
+    below = (i for i in range(last, len(rows)) if i < footer or len(rows[i]) == width)
+    last = max([last, *filter(is_data, below)])
     if stray := [i + 1 for i in range(last + 1, len(rows)) if counts[i]]:
         _log.warning(f"{name}, line {stray[0]}: this is below the table, and is not read.")
 

@@ -17,7 +17,7 @@ from ..errors import InputError
 
 HZ2_PER_M3 = 80.616386  # f_p² over N
 _MOST_PLASMA_MHZ = 100
-_EARTH_KM = 6371.0
+EARTH_KM = 6371.0
 _log = logging.getLogger("raytrace")
 
 _PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−–×·′’", "-0123456789--x*''", "{}$\\")
@@ -33,6 +33,14 @@ _DENSITY = {
     "Hz": r"(?<![a-z])hz|(?<![мк])гц",
 }
 _MHZ = {"MHz": 1.0, "kHz": 1e-3, "Hz": 1e-6}
+#: The spellings of each unit of time, with its seconds.
+_SECONDS = {
+    "s|sec|seconds?": 1.0,
+    "ms|msec|milliseconds?": 1e-3,
+    "us|usec|microseconds?": 1e-6,
+    "ns|nanoseconds?": 1e-9,
+    "min|minutes?": 60.0,
+}
 #: Each unit of height in km, with its spellings.
 _HEIGHTS = {
     "km": (1.0, r"km|км|kilomet\w*|gpkm"),
@@ -42,7 +50,7 @@ _HEIGHTS = {
     "nmi": (1.852, r"nmi|nautical miles?"),
     "mi": (1.609344, r"(?:statute )?(?:mi|miles?)"),
     "m": (1e-3, r"m|м|met(?:er|re)s?|gpm"),
-    "re": (_EARTH_KM, r"r_?e|earth radii"),
+    "re": (EARTH_KM, r"r_?e|earth radii"),
 }
 _ALONE = r"(?<![^\W_\d])(?:{})(?![^\W_]|[\^*/\u0300-\u036f]|-\d)"
 _FACTOR = re.compile(
@@ -176,16 +184,34 @@ def density_unit(heading: str, given: str | None, file: str) -> Unit:
     return Unit(name, _factor(text, _DENSITY.get(stated or ""), where), base, squared)
 
 
-def megahertz(heading: str, where: str) -> float | None:
-    """The size of a heading's unit of frequency, with any factor; None for one of density."""
-    stated = next(iter(density_units(heading)), None)
-    text = re.sub(r"(?<![a-z])s\^?-1|1/s|/s\b|per second", " hz ", _plain(heading))
+def per_second(values: np.ndarray, heading: str, file: str) -> np.ndarray:
+    """Collisions, from a column of their frequency or of the time between them."""
+    text, where = _plain(heading).replace("µ", "u").replace("μ", "u"), f"{file}: {heading.strip()}"
     if re.search(_LOGARITHM, text):
-        raise InputError(f"{where}: {heading} is a logarithm. Give the frequency itself.")
-    name = stated or "Hz"
-    return (
-        _MHZ[name] * _factor(text, _DENSITY[name], f"{where}: {heading}") if name in _MHZ else None
-    )
+        raise InputError(f"{where}: is a logarithm. Give the frequency itself.")
+    if (stated := next(iter(density_units(heading)), None)) and stated not in _MHZ:
+        raise InputError(f"{where}: is a density. Set frequency_column.")
+    is_time = bool(re.search(r"(?<![a-z])(time|tau|τ|period|interval)(?![a-z])", text))
+    is_time = is_time and not re.search(r"freq|rate|^\W*(nu|ν)", text)
+    if stated and not is_time:
+        return values * (1e6 * _MHZ[stated] * _factor(text, _DENSITY[stated], where))
+    for words, seconds in _SECONDS.items():
+        rate = rf"(?:(?<![\d.])1\s*)?(?:/|per[ _])\s*(?:{words})(?![a-z])"
+        rate += rf"|(?<![a-z])(?:{words})\s*(?:\^|\*\*)?\(?[-_]1\)?"
+        alone = rf"(?<![a-z])(?:{words})(?![a-z])"
+        if not is_time and re.search(rate, text):
+            return values * (_factor(text, rate, where) / seconds)
+        inverse = re.search(rf"[(\[1]\s*/\s*(?:{words})|(?:{words})\W{{0,3}}-1|per[ _]", text)
+        if is_time and not inverse and re.search(alone, text):
+            size = seconds * _factor(text.replace("/", " "), alone, where)
+            return 1 / np.where(values > 0, values * size, np.nan)
+    other = rf"[(\[,]\s*({'|'.join(_SECONDS)}|[kcm]?m|[gt]hz)(?![^\W\d])|[(\[,]\s*1?\s*/"
+    if is_time or re.search(other, text):
+        raise InputError(
+            f"{where}: its unit is not understood. Give a frequency in 1/s, Hz or kHz, "
+            "or head the column as a time: collision time (s)."
+        )
+    return values * _factor(text, None, where)
 
 
 def plasma2(values: np.ndarray, unit: Unit, where: str, whole: bool = True) -> np.ndarray:
@@ -212,6 +238,23 @@ def height_unit(heading: str) -> str | None:
     return next(found, None)
 
 
+def ranges_km(values: np.ndarray, name: str, unit: str, file: str) -> np.ndarray:
+    """Along the ground. An angle at the Earth's centre is measured on a radius of EARTH_KM."""
+    if is_angle(unit):
+        return EARTH_KM * (values if "rad" in unit.lower() else np.radians(values))
+    if (length := height_unit(heading := f"({unit or 'km'})")) is None:
+        raise InputError(
+            f"{file}: the ranges in {name} are in {unit}, which is not known. "
+            "Save them in km or degrees, or give range_km."
+        )
+    size, words = _HEIGHTS[length]
+    return values * _factor(_plain(heading), _ALONE.format(words), f"{file}: {name}") / (1 / size)
+
+
+def is_angle(unit: str) -> bool:
+    return bool(re.fullmatch(r"(arc[ _]?)?(deg(rees?)?|rad(ians?)?|°)", unit.strip().lower()))
+
+
 def check_height(heading: str, file: str) -> None:
     """Refuse a coordinate that looks like a height and is none."""
     for pattern, problem in _NO_HEIGHT.items():
@@ -235,12 +278,12 @@ def heights_km(values: np.ndarray, heading: str, given: str | None, file: str) -
     pattern = _ALONE.format(_HEIGHTS[stated or unit][1])
     heights = values * _factor(text, pattern, where) / (1 / _HEIGHTS[unit][0])
     if re.search(r"radi[ua]|geocentric|cent(re|er) of|^\W*r(?![a-z])", re.sub(pattern, "", text)):
-        if np.nanmin(heights, initial=np.inf) < _EARTH_KM - 100:
+        if np.nanmin(heights, initial=np.inf) < EARTH_KM - 100:
             raise InputError(f"{where}: is a radius, but lies within the Earth. Check its unit.")
-        heights = heights - _EARTH_KM
+        heights = heights - EARTH_KM
     if re.search("geopot|gpk?m", text):
-        heights = np.where(heights < _EARTH_KM / 2, heights, np.nan)
-        heights = heights * _EARTH_KM / (_EARTH_KM - heights)
+        heights = np.where(heights < EARTH_KM / 2, heights, np.nan)
+        heights = heights * EARTH_KM / (EARTH_KM - heights)
     if not 1 <= np.nanmax(heights, initial=0) <= 100_000:
         raise InputError(
             f"{file}: heights up to {top:g} {unit} are not an ionosphere's. Check height_unit."

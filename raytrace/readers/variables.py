@@ -67,7 +67,8 @@ DENSITY_NAMES = (
 def is_binary(content: bytes) -> bool:
     if content.startswith(b"MATLAB"):
         return True
-    signatures = (content[at : at + 4] for at in (0, 512, 1024))
+    # HDF5 may follow a user's own block, of 512 bytes or any greater power of two.
+    signatures = (content[at : at + 4] for at in (0, *(512 << n for n in range(22))))
     return b"\x89HDF" in signatures or content[:4] in (b"CDF\1", b"CDF\2", b"CDF\5")
 
 
@@ -206,6 +207,8 @@ class Variables:
                 return
             scales = tuple(dim[0].name if len(dim) else None for dim in item.dims)
             dimensions = (item.name,) if item.is_scale else scales
+            # So netCDF-4 marks a variable that has a dimension's name, but is not its coordinate.
+            name = name.replace("_nc4_non_coord_", "")
             self.all[name] = Variable(
                 name, item.shape or (), dimensions, attributes, lambda: item[()]
             )

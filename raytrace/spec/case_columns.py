@@ -168,8 +168,11 @@ def _carried(table: Table, name: str) -> list[str]:
             raise table.origin(cells.index(text)).error(
                 (name,), f"give plain text of at most {_LONGEST_CARRIED} characters."
             )
-    if table.decimal_commas and all(re.fullmatch(r"([-+]?\d+(,\d+)?)?", text) for text in texts):
-        return [cell.replace(",", ".") for cell in cells]
+    # A column of numbers is respelled for Python. Any other stays as it is.
+    marks = str.maketrans("−,", "-." if table.decimal_commas else "-,")
+    plain = {text: text.translate(marks) for text in texts}
+    if all(re.fullmatch(r"([-+]?\d+(\.\d+)?)?", text) for text in plain.values()):
+        return [plain[cell] for cell in cells]
     return cells
 
 

@@ -64,24 +64,34 @@ def lines_of(path: Path, kind: str) -> list[str]:
 
 def _first_row(lines: list[str], source: CaseSource) -> tuple[int, bool]:
     """The line that starts the table, and whether it holds headings."""
-    cells = {
-        n: [tidy(cell).strip('"# ') for cell in re.split("[,;\t]", line)]
-        for n, line in enumerate(lines[:_MOST_TITLES])
-        if not re.match(r'[\s,;]*$|"?sep=', line)
-    }
-    plain = [n for n in cells if not lines[n].lstrip().startswith("#")]
-    if not plain:
+    filled = [n for n, x in enumerate(lines[:_MOST_TITLES]) if not re.match(r'[\s,;]*$|"?sep=', x)]
+    if not (plain := [n for n in filled if not lines[n].lstrip().startswith("#")]):
         return 0, False
-    named = {heading_of(name) for name in source.named_columns()}
+    named = set(map(heading_of, source.named_columns()))
     # The headings may be commented out, but only just above the rows.
-    for n in [*plain, *[n for n in cells if n < plain[0]][-1:]]:
-        names = set(map(heading_of, cells[n]))
-        if named & names or (not named and any(map(is_key, names))):
+    for n in [*plain, *[n for n in filled if n < plain[0]][-1:]]:
+        names = {heading_of(tidy(cell).strip('"# ')) for cell in re.split("[,;\t]", lines[n])}
+        if named <= names if named else any(map(is_key, names)):
             return n, True
-    widths = [len(cells[n]) for n in plain]
-    first = plain[widths.index(max(widths, key=widths.count))]
-    words = cells[first] if len(cells[first]) > 1 else cells[first][0].split()
-    return first, not (source.columns or source.headings) or not any(map(_DATUM.match, words))
+    if not source.columns and not source.headings:
+        return plain[0], True
+
+    # Otherwise the rows are known by their numbers, and headings by being as many and as full.
+    cells = {n: re.findall(r'"[^"]*"|[^\s,;"]+', tidy(lines[n])) for n in plain}
+    data = [sum(bool(_DATUM.match(cell.strip('" '))) for cell in cells[n]) for n in plain]
+    place = next((i for i, count in enumerate(data) if count >= min(2, max(data))), 0)
+    first, above = plain[place], plain[max(place - 1, 0)]
+    mark = _delimiter(lines[first], source)
+    sizes = [len(list(filter(str.strip, lines[n].split(mark)))) for n in (above, first)]
+    return (above, True) if place and 2 * sizes[0] > sizes[1] else (first, False)
+
+
+def _delimiter(line: str, source: CaseSource) -> str:
+    bare = re.sub(r'"[^"]*"', "", line)
+    mark = max(";\t,", key=bare.count)
+    if mark in bare:
+        return mark
+    return " " if source.columns and " " in bare.strip() else ","
 
 
 def _rows(path: Path, lines: list[str], first: int, mark: str) -> Iterator[tuple[int, list[str]]]:
@@ -132,8 +142,7 @@ def read_cases(path: Path, source: CaseSource, folder: Path) -> Table:
     if headed:
         lines[first] = re.sub(r"^\s*#+\s*(?=[^\s,;])", "", lines[first])
         lines[first] = re.sub(r"^\s*#(?=[,;\t])", "number", lines[first])
-    mark = max(",;\t", key=lines[first].count)
-    mark = " " if source.columns and mark not in lines[first] else mark
+    mark = _delimiter(lines[first], source)
     table = Table(str(path), folder, is_file=True)
     table.decimal_commas = mark in ";\t" and any(map(_DECIMAL_COMMA.search, lines))
 
