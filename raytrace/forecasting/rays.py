@@ -1,0 +1,57 @@
+"""The table of the rays that light a receiver, from which the month's figures are read."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import magnetoionic
+from .footprint import Arrivals, Tubes
+from .section import Section
+
+
+class Rays(NamedTuple):
+    """Each goes from the transmitter to the receiver. Angles are in degrees, and losses in dB."""
+
+    ordinary_mhz: np.ndarray  # at which the O wave takes this path
+    extraordinary_mhz: np.ndarray
+    #: The ray's `intensity`, times the span of ln(frequency) that it stands for.
+    weight: np.ndarray
+    span: np.ndarray
+    miss: np.ndarray
+    elevation: np.ndarray
+    end_elevation: np.ndarray
+    hops: np.ndarray
+    group_path: np.ndarray
+    by_e: np.ndarray
+    absorption: np.ndarray  # what it would be at 1 MHz with no field, if it went as 1/f²
+    ground_loss: np.ndarray
+    traced_mhz: np.ndarray  # the frequency of its isotropic tube
+    backward: np.ndarray  # whether that was launched from the receiver
+
+
+def rays_of(
+    section: Section, distance: float, tubes: Tubes, found: Arrivals, span: float, backward: bool
+) -> Rays:
+    """From the arrivals of tubes that each stand for some span of ln(frequency)."""
+    angles = (found.elevation, found.end_elevation)[:: -1 if backward else 1]
+    ordinary, extraordinary = magnetoionic.mode_frequencies(
+        section, distance, found.hops, found.frequency, np.mean(angles, axis=0), found.apex
+    )
+    return Rays(
+        ordinary_mhz=ordinary,
+        extraordinary_mhz=extraordinary,
+        weight=found.intensity * span,
+        span=np.full(len(ordinary), span),
+        miss=found.miss,
+        elevation=angles[0],
+        end_elevation=angles[1],
+        hops=found.hops,
+        group_path=found.group_path,
+        by_e=found.by_e,
+        absorption=found.absorption * found.frequency**2,
+        ground_loss=found.ground_loss,
+        traced_mhz=tubes.frequency[found.tube],
+        backward=np.full(len(ordinary), backward),
+    )
