@@ -15,8 +15,9 @@ from ..results.columns import Rows, spread, taken
 from ..results.gridding import as_times
 from ..results.link_summary import LinkSummary, mode_name
 from ..results.reading import ResultFile
-from .charts import draw_forecast, draw_searches
+from .charts import draw_searches
 from .choosing import Slice
+from .forecasts import draw_forecast, draw_one_axis, forecast_title
 from .maps import ground_tracks
 from .paths import side_view, spec_of
 from .polarization import sphere
@@ -206,35 +207,61 @@ def _along_one_axis(figure: Figure, chosen: Slice, names: list[str], rows: np.nd
     return True
 
 
-def _shown(chosen: Slice) -> tuple[list[str], np.ndarray]:
-    """The two longest axes, and the rows at the first place on the others where any ray arrives."""
-    counts = chosen.table["ray_count"]
+def _shown(chosen: Slice, heard: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """The two longest axes, and the rows at the first place on the others where any is heard."""
     longest = sorted(chosen.free, key=lambda name: -chosen.sizes[name])[:2]
     if chosen.whole:
         names = sorted(longest, key=lambda name: (name == "frequency_mhz", name != "time"))
-        every = chosen.rows(chosen.free, len(counts)).ravel()
+        every = chosen.rows(chosen.free, len(heard)).ravel()
         most = _MOST_CELLS * 10 ** (len(names) < 2)
-        return names, chosen.rows(names, most, every[np.argmax(counts[every] > 0)])
-    rows = np.arange(len(counts))  # a shard has no regular grid, so it gets one axis
+        return names, chosen.rows(names, most, every[np.argmax(heard[every])])
+    rows = np.arange(len(heard))  # a shard has no regular grid, so it gets one axis
     for name in set(chosen.free) - set(longest[:1]):
         values = chosen.table[name]
-        rows = rows[values[rows] == values[np.argmax(counts > 0)]] if len(rows) else rows
+        rows = rows[values[rows] == values[np.argmax(heard)]] if len(rows) else rows
     return longest[:1], rows
 
 
+def _without_rays(figure: Figure, chosen: Slice, along: str, rows: np.ndarray) -> None:
+    """Searches along one axis, from a run that kept no rays."""
+    searches = taken(dict(chosen.result.links), rows)
+    panels = _panels(figure, [["loss", "loss", "sphere"], ["doppler", "doppler", "sphere"]])
+    _antennas(panels["loss"], searches, along, "loss_db", "loss of the coherent sum (dB)")
+    _antennas(panels["doppler"], searches, along, "doppler_hz", "Doppler shift (Hz)")
+    _track(panels["sphere"], searches, along)
+
+
+def _as_forecast(figure: Figure, chosen: Slice) -> bool:
+    """Returns whether it drew the figure. If not, that of the median day's rays will do."""
+    has_noise = "reliability" in chosen.table
+    names, rows = _shown(chosen, chosen.table["reliability" if has_noise else "ray_count"] > 0)
+    spare = [n for n in ("frequency_mhz", "time") if n not in names and n in chosen.sizes]
+    if chosen.whole and len(pair := (names + spare)[:2]) == 2 and len(names) > has_noise:
+        names = pair
+        draw_forecast(figure, chosen, names, rows.reshape(-1, rows.shape[-1]))
+    elif has_noise:
+        names = names or ["frequency_mhz"]
+        draw_one_axis(figure, chosen, names[0], rows.ravel())
+    else:
+        return False
+    _entitle(figure, chosen, names, int(rows.flat[0]), forecast_title(chosen))
+    return True
+
+
 def draw_link(figure: Figure, chosen: Slice) -> None:
-    result, counts, (names, rows) = chosen.result, chosen.table["ray_count"], _shown(chosen)
-    if result.attributes["command"] == "forecast" and names and chosen.whole:
-        names += [n for n in ("frequency_mhz", "time") if n not in names and n in chosen.sizes][
-            : 2 - len(names)
-        ]
-        if len(names) == 2:
-            draw_forecast(figure, chosen, names, rows.reshape(-1, rows.shape[-1]))
-            return _entitle(figure, chosen, names, int(rows.flat[0]), "Forecast")
+    result = chosen.result
+    if not chosen.table.count:
+        return blank(figure.add_subplot(), "This shard is empty.")
+    if result.attributes["command"] == "forecast" and _as_forecast(figure, chosen):
+        return None
+    counts = chosen.table["ray_count"]
+    names, rows = _shown(chosen, counts > 0)
     if not counts[rows].any():
         summary = LinkSummary(result.layout)
         summary.add("links", taken(chosen.table.rows(0, len(counts)), rows.ravel()))
-        return blank(figure.add_subplot(), "\n".join(summary.reasons()) or "This shard is empty.")
-    if not _along_one_axis(figure, chosen, names, rows):
+        return blank(figure.add_subplot(), "\n".join(summary.reasons()))
+    if not len(result) and len(names) < 2:
+        _without_rays(figure, chosen, next(iter(names), "frequency_mhz"), rows.ravel())
+    elif not len(result) or not _along_one_axis(figure, chosen, names, rows):
         draw_searches(figure, chosen, names, rows)
     return _entitle(figure, chosen, names, int(rows.flat[0]), "Rays that reach the receiver")

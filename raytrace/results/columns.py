@@ -37,6 +37,7 @@ class Column:
     gaps: bool = False  # whether NaN marks rows where it has no meaning
     swept: bool = False  # whether it is an axis: a key of the spec's sweep, or the case's name
     unicode: bool = False  # whether its text goes beyond ASCII
+    appended: bool = False  # whether it is new since 0.1, and so is printed after all the older
 
     def is_in(self, features: set[str]) -> bool:
         return any(set(way.split(" and ")) <= {"", *features} for way in self.when.split(" or "))
@@ -54,6 +55,10 @@ def _forecast(name: str, units: str, meaning: str, gaps: bool = True) -> Column:
     return Column(name, units, meaning, when="forecast", gaps=gaps)
 
 
+def _appended(name: str, units: str, meaning: str, dtype: str = "f8", gaps: bool = False) -> Column:
+    return Column(name, units, meaning, dtype, when="forecast", gaps=gaps, appended=True)
+
+
 def _landing(name: str, units: str, meaning: str) -> Column:
     return Column(name, units, meaning, dimensions=("hop",), when="hops", gaps=True)
 
@@ -66,6 +71,7 @@ _LAYER = Column("layer", "1", "reflecting layer: E, F1, F2 or direct", "S6", whe
 _COUPLED_VALID = Column(
     "coupled_valid", "1", "whether the coupled method holds", "?", when="coupled"
 )
+_POLARIZATIONS = "rhcp, lhcp, vertical, horizontal or slant; or any, if none gains 0.5 dB"
 _JONES = ("end", "launch")
 
 RAYS: tuple[Column, ...] = (
@@ -179,7 +185,35 @@ LINKS = (
     _forecast("ordinary_share", "1", "share of the arriving power that is in the O mode"),
     _forecast("fading_depth_db", "dB", "crest to trough, as the strongest ray's two modes beat"),
     _forecast("fading_bandwidth_khz", "kHz", "change of frequency from such a crest to a trough"),
+    Column("collisional", "1", "whether collisional rays count in its sums", "?", appended=True),
+    _appended("reliability", "1", "share of the month's days on which the SNR is enough"),
+    _appended("snr_db", "dB", "the month's median SNR, in the service's bandwidth"),
+    _appended("snr_lower_decile_db", "dB", "the SNR that is reached on 90% of the days"),
+    _appended("snr_upper_decile_db", "dB", "the SNR that is reached on 10% of the days"),
+    _appended("required_snr_db", "dB", "the SNR that the service needs"),
+    _appended("bandwidth_hz", "Hz", "the service's bandwidth"),
+    _appended("noise_figure_db", "dB", "median external noise above kT₀b, by ITU-R P.372"),
+    _appended("noise_lower_decile_db", "dB", "the noise figure that 90% of the days exceed"),
+    _appended("noise_upper_decile_db", "dB", "the noise figure that 10% of the days exceed"),
+    _appended("noise_dbm", "dBm", "median noise from the receiving antenna, in that bandwidth"),
+    _appended("best_transmit_polarization", "1", _POLARIZATIONS, "S10"),
+    _appended("transmit_polarization_gain_db", "dB", "the SNR that sending it would gain"),
+    _appended("best_receive_polarization", "1", _POLARIZATIONS, "S10"),
+    _appended("receive_polarization_gain_db", "dB", "the SNR that receiving it would gain"),
+    _appended("hop_count", "1", "hops of the strongest ray", "i2"),
+    _appended("takeoff_deg", "degree", "its elevation at the transmitter", gaps=True),
+    _appended("arrival_deg", "degree", "its elevation at the receiver", gaps=True),
+    _appended("sporadic_e_fraction", "1", "share of the days on which sporadic E gives a path"),
+    _appended("sporadic_e_reliability", "1", "share on which that path alone has enough SNR"),
+    _appended("ground_wave_dbuv_m", "dB(uV/m)", "field strength of the ground wave", gaps=True),
+    _appended("ground_wave_received_dbm", "dBm", "the same from the receiving antenna", gaps=True),
+    _appended("long_way_stronger", "1", "whether more arrives the long way round", "?"),
+    _appended("long_way_received_dbm", "dBm", "median power from that way", gaps=True),
+    _appended("distance_km", "km", "ground distance to the receiver, the short way"),
+    _appended("bearing_deg", "degree", "azimuth of the receiver, the short way"),
 )
+#: The columns of /links that come from homed rays. A forecast with `--store links` has none.
+HOMED = frozenset(c.name for c in LINKS if c.when != "forecast") - {"link", "frequency_mhz"}
 
 MUFS = (
     _LINK,
@@ -207,6 +241,8 @@ class Layout:
 
     groups: dict[str, tuple[Column, ...]]
     hops: int = 1
+    #: With `hops: auto`, the landings beyond these are printed after all other columns.
+    usual_hops: int | None = None
 
     def row_shape(self, column: Column) -> tuple[int, ...]:
         return tuple(len(LABELS[d]) if d in LABELS else self.hops for d in column.dimensions)

@@ -50,7 +50,7 @@ class _Misses:
 class LinkSummary:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._searches = self._incomplete = 0
+        self._searches = self._incomplete = self._collisional = 0
         self._incomplete_names = Names()
         self._misses: dict[str, _Misses] = {}
         self._mufs: dict[str, list[str]] = {}  # by the point of the sweep
@@ -58,7 +58,7 @@ class LinkSummary:
         self._best: tuple[float, list[str]] = (np.inf, [])
 
     def add(self, group: str, rows: Rows) -> None:
-        if group == "links":
+        if group == "links" and "outcome" in rows:
             self._add_searches(rows)
         elif group == "mufs":
             self._add_mufs(rows)
@@ -104,6 +104,7 @@ class LinkSummary:
         if "complete" in rows:
             self._incomplete += int((~rows["complete"]).sum())
             self._incomplete_names.add(rows, ~rows["complete"])
+        self._collisional += int(np.sum(rows.get("collisional", 0)))
         for number, outcome in list(enumerate(OUTCOMES))[1:]:
             if (chosen := rows["outcome"] == number).any():
                 frequencies = rows["frequency_mhz"][chosen]
@@ -138,6 +139,11 @@ class LinkSummary:
 
     def lines(self) -> list[str]:
         lines, more = self.reasons(), self._more_mufs
+        if self._collisional:
+            lines.append(
+                f"Rays of status collisional count in the sums{self._share(self._collisional)}"
+                ", so those are unreliable."
+            )
         for point, modes in self._mufs.items():
             more |= len(modes) > _MOST_MODES
             place = f" at {point}" if point else ""
