@@ -21,13 +21,14 @@ def write_profile(heights, plasma_mhz, name="profile.csv"):
     return {"model": "profile", "file": name}
 
 
-def write_sao(name, heights=(), plasma_mhz=(), stamp=""):
+def write_sao(name, heights=(), plasma_mhz=(), stamp="", others=()):
     groups = {1: ("7.3f", [1.3, 77.6, 69.6, 19.2, 5]), 3: ("1", stamp), 4: ("8.3f", [9999] * 49)}
     groups |= {51: ("8.3f", heights), 52: ("8.3f", plasma_mhz)}
+    groups = dict(sorted((groups | dict(others)).items()))
     counts = [len(groups[n][1]) if n in groups else 0 for n in range(1, 80)] + [5]
     lines = ["".join(f"{count:3d}" for count in counts[at : at + 40]) for at in (0, 40)]
     for form, values in groups.values():
-        each = 120 // int(form[0])
+        each = 16 if form == "7.3f" else 120 // int(form[0])
         rows = (values[at : at + each] for at in range(0, len(values), each))
         lines += ["".join(format(value, form) for value in row) for row in rows]
     Path(name).write_text("\r\n".join(lines) + "\r\n")

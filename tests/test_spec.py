@@ -11,6 +11,7 @@ from helpers import CHAPMAN, LAYER, ROOT, case, place, qiray, rays, refusal, spe
 from pytest import approx
 
 import raytrace
+from raytrace.spec import Sweep
 
 CLEAN = """\
 transmitter: {lat_deg: 54.69, lon_deg: -20}
@@ -258,3 +259,49 @@ def test_the_schema_takes_the_examples_and_refuses_mistakes():
         schema.validate(json.loads(json.dumps(keys, default=str)))
     assert not schema.is_valid(spec(frequncy=3))
     assert not schema.is_valid(spec(ionosphere=LAYER | {"peak_km": -1}))
+
+
+UNIFORM = {"model": "uniform", "strength_nt": 4e4, "dip_deg": 60}
+TILTED = {"model": "dipole", "pole": {"lat_deg": 70, "lon_deg": -72.76}}
+
+
+@pytest.mark.parametrize(
+    ("key", "before", "settings", "after"),
+    [
+        ("field", None, {"model": "igrf"}, "igrf"),
+        ("field", None, {"dip_deg": 60, "model": "uniform", "strength_nt": 4e4}, UNIFORM),
+        ("field", None, {"pole.lat_deg": 70}, TILTED),
+        ("field", "dipole", {"pole.lon_deg": 5}, TILTED | {"pole": {"lat_deg": 90, "lon_deg": 5}}),
+        ("field", UNIFORM, {"model": "none"}, "none"),
+        (
+            "collisions",
+            None,
+            {"factor": 2, "model": "standard"},
+            {"model": "standard", "factor": 2},
+        ),
+        ("ground", None, {"land": "dry"}, {"land": "dry"}),
+        ("ground", "map", {"sea.permittivity": 30, "sea.conductivity_s_m": 0.01}, {"sea": "wet"}),
+        ("ground", "wet", {"permittivity": 15, "conductivity_s_m": 0.001}, "dry"),
+        ("earth", None, {"radius_km": 3000}, {"radius_km": 3000}),
+        ("solver", "rk4", {"tolerance": 0.01}, {"method": "rk4", "tolerance": 0.01}),
+        ("service", "cw", {"required_snr_db": 6}, {"bandwidth_hz": 500, "required_snr_db": 6}),
+        ("ionosphere", None, {"f107": 99}, {"model": "iri", "f107": 99}),
+        ("receiver", "JO62", {"locator": "JN61"}, "JN61"),
+        ("receiver", {"locator": "JO62"}, {"lat_deg": 41.5}, "JN61"),
+        ("disturbances", None, {f"0.{key}": x for key, x in WAVE.items()}, [WAVE]),
+        ("frequency_mhz", "7:9:1", {"step": 2}, "7:9:2"),
+    ],
+)
+def test_a_key_can_be_set_under_an_absent_or_short_parent(key, before, settings, after):
+    old, new = (spec(time="2024-03-20T12:00Z", **{key: value}) for value in (before, after))
+    changed = raytrace.load_spec(old, {f"{key}.{name}": x for name, x in settings.items()})
+    assert changed.to_yaml() == raytrace.load_spec(new).to_yaml()
+
+
+def test_another_model_drops_only_keys_that_nobody_asked_for():
+    swept = raytrace.load_spec(spec(field=None, sweep={"field.model": ["dipole", "none"]}))
+    assert [Sweep(swept)[n].field.model for n in (0, 1)] == ["dipole", "none"]
+    with pytest.raises(raytrace.InputError, match="equator_nt: unknown key"):
+        raytrace.load_spec(spec(), {"field.equator_nt": 3e4, "field.model": "none"})
+    with pytest.raises(raytrace.InputError, match="equator_nt: unknown key"):
+        raytrace.load_spec(spec(sweep={"field.model": ["none", "dipole"]}))

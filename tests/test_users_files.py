@@ -1,6 +1,7 @@
 """Files as people have them. tests/data/files holds synthetic tables that are easy to misread."""
 
 import os
+import re
 from pathlib import Path
 
 import h5py
@@ -8,11 +9,14 @@ import netCDF4
 import numpy as np
 import pytest
 import scipy.io
+import xarray
 from helpers import CHAPMAN, DATA, chapman_mhz, place, ray, rays, refusal, spec, write_spec
 from media_files import per_m3, probe, write_profile, write_sao
 from pytest import approx
 
 import raytrace
+from raytrace.readers.profiles import read_collisions
+from raytrace.spec.fields import CollisionProfile
 
 H, LAT, LON = np.arange(90.0, 701, 10), np.arange(-85.0, 86, 10), np.arange(0.0, 360, 20)
 FINE = np.arange(150.0, 500)
@@ -215,3 +219,101 @@ def test_a_huge_table_and_a_dotted_time_are_refused():
     Path("p.csv").write_text("height (km),Ne (m-3)\n" + "100,1\n" * 4_000_000)
     assert "250,000" in refused("p.csv")
     assert "12:30" in refusal("trace", write_spec(time="2026-03-20 12.30"))
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "time"),
+    [
+        ("aether_like.nc", "grid", None),
+        ("overflow.SAO", "profile", None),
+        ("one_undated.SAO", "profile", "2021-03-21T13:00Z"),
+        ("footer.txt", "profile", None),
+    ],
+)
+def test_a_vertical_ray_turns_where_the_file_says(name, model, time):
+    ionosphere = {"model": model, "file": str(DATA / "files" / name)}
+    found = ray(ionosphere=ionosphere, time=time, frequency_mhz=3, elevation_deg=90, field="none")
+    assert found["apex_km"] == approx(192.0, abs=0.05)
+
+
+def test_sao_records_of_any_form_and_one_that_is_damaged(caplog):
+    records = []
+    for hour, constants, dopplers in ((6, 4, 0), (7, 5, 0), (8, 16, 17), (9, 2, 33)):
+        stamp = f"FF20240800320{hour:02d}0000"
+        others = {1: ("7.3f", [1.5] * constants), 6: ("7.3f", [-0.684] * dopplers)}
+        others[9] = ("3d", [5, *[0] * 79])  # amplitudes, which look like a record's counts
+        write_sao("one.sao", H, chapman_mhz(H) * hour / 9, stamp, others)
+        records.append(Path("one.sao").read_text().splitlines(keepends=True))
+    del records[1][5]
+    Path("day.sao").write_text("".join(line for record in records for line in record))
+    for hour in (6, 8, 9):
+        assert plasma("day.sao", time=f"2024-03-20T0{hour}:00Z").max() == approx(hour, abs=0.01)
+    assert "1 of 4 soundings are damaged" in caplog.text
+    assert "SAO group 51 is cut short or damaged" in refused("day.sao", sounding=2)
+
+
+def test_a_bad_record_of_sao_xml_costs_only_itself():
+    text = (DATA / "files" / "sounding.xml").read_text()
+    record = re.search(r"(?s)<SAORecord\b.*</SAORecord>", text)[0]
+    bad = record.replace("</AltitudeList>", " x</AltitudeList>")
+    Path("day.xml").write_text(f"<SAORecordList>{bad}{record}</SAORecordList>")
+    assert plasma("day.xml", sounding=2).max() == approx(8, abs=2e-3)
+    assert "record 1 is damaged" in refused("day.xml", sounding=1)
+
+
+def test_heights_that_run_back_a_little(caplog):
+    heights = [90, 97.0, 97.2, 97.1, 97.0, 96.9, 97.3, 98, 103, 200, 300]
+    values = [0.5, 1.9, 1.95, 2.0, 2.1, 2.2, 2.4, 2.7, 3.1, 4, 8]
+    keys = {"frequency_mhz": [1.92, 2.05, 2.15, 2.3], "elevation_deg": 90, "field": "none"}
+    apex = rays(ionosphere=write_profile(heights, values), **keys)["apex_km"]
+    assert apex == approx(97.1, abs=0.2) and (np.diff(apex) > 0).all()
+    assert "run back by 0.3 km" in caplog.text
+    # Rows that are merely out of order keep their own heights.
+    order = [1, 0, *range(2, len(fine := np.arange(150.0, 500, 2)))]
+    found = plasma(write_profile(fine[order], chapman_mhz(fine[order]))["file"])
+    assert found[:-1] == approx(chapman_mhz(FINE[:-1]), abs=1e-3)
+
+
+def test_hdf5_after_a_users_block():
+    with h5py.File("p.h5", "w", userblock_size=2048) as file:
+        file.update({"height": H, "fp": chapman_mhz(H)})
+    assert plasma("p.h5", density_unit="MHz") == approx(chapman_mhz(FINE), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("heading", "rate"),
+    [
+        ("collision time (s)", 0.25),
+        ("tau (µs)", 2.5e5),
+        ("tau/ms", 250),
+        ("nu (1/ms)", 4000),
+        ("nu (10^6 s^-1)", 4e6),
+        ("nu (kHz)", 4000),
+        ("nu (total)", 4),
+        ("collision time (s)\nkm,", 0.25),
+        ("nu (kHz)\n# by day", 4000),
+        *((name, None) for name in ("collision time", "nu (s)", "nu (1/h)", "mean free path (m)")),
+    ],
+)
+def test_collisions_are_converted_or_refused(heading, rate):
+    content = f"height (km),{heading}\n60,4\n90,4\n".encode()
+    model = CollisionProfile(model="profile", file="nu.csv")
+    if rate:
+        assert read_collisions(content, model)[1] == approx([rate, rate])
+    else:
+        with pytest.raises(raytrace.InputError, match="unit is not understood"):
+            read_collisions(content, model)
+
+
+def test_a_slice_whose_ranges_are_angles():
+    data = xarray.load_dataset(DATA / "files" / "slice_in_degrees.nc")
+    data["fp"] = data.fp * (1 + data.range / 50)
+    found = []
+    for unit, size in (("degrees", 1), ("radians", np.pi / 180), ("km", np.pi / 180 * 6371)):
+        ranges = ("range", data.range.values * size, {"units": unit})
+        data.assign_coords(range=ranges).to_netcdf(f"{unit}.nc")
+        ionosphere = {"model": "grid", "file": f"{unit}.nc", "density_unit": "MHz"}
+        found.append(ray(ionosphere=ionosphere, frequency_mhz=8)["ground_range_km"])
+    assert found == approx([found[2]] * 3, abs=1e-3)
+    data.assign_coords(range=("range", data.range.values, {"units": "hops"})).to_netcdf("p.nc")
+    assert "ranges in range are in hops" in refused("p.nc", "grid", density_unit="MHz")

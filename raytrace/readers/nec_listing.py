@@ -25,6 +25,7 @@ _MARK = re.compile(
       | [- ]*+ANGLES[- \t]*+(?P<gains>POWER|DIRECTIVE)\ GAINS
     )"""
 )
+_NO_GAIN_DB = -90.0  # NEC prints -999.99 for none, and programs that copy its form may print -99
 
 
 class Table(NamedTuple):
@@ -47,13 +48,15 @@ def _table(text: str, marks: dict[str, str]) -> Table:
         problem = "is of a scattered plane wave, and no gain. Feed the antenna with an EX 0 card"
     elif input_w <= 0 or radiated_w <= 0 or "NAN" in text[:2000]:
         problem = "comes from a model that NEC could not solve. Check its wires, loads and feed"
+    elif not len(rows) and "AVERAGE POWER GAIN" in text:
+        problem = "has only its average gain. Set the RP card's XNDA to 1000"
+    elif ((rows[:, 4] > _NO_GAIN_DB) & ~rows[:, 7::2].any(axis=1)).any():
+        problem = "has gains but no fields, and so no polarization. Give NEC's own output"
     elif marks["gains"] == "DIRECTIVE":
         # Directive gain is relative to the power radiated, so it leaves out the antenna's losses.
         efficiency = radiated_w / input_w
         if np.isnan(efficiency):
             problem = "is of directive gain, with no power budget. Set the RP card's XNDA to 1000"
-    elif not len(rows) and "AVERAGE POWER GAIN" in text:
-        problem = "has only its average gain. Set the RP card's XNDA to 1000"
 
     # The size comes from the total gain, since the fields depend on the range and the voltage.
     field = rows[:, 7::2] * np.exp(1j * np.radians(rows[:, 8::2] - float(marks.get("phase", 0))))
@@ -65,7 +68,9 @@ def _table(text: str, marks: dict[str, str]) -> Table:
     field[back] *= -1
     theta, phi = np.round(abs(theta), 2), np.round((rows[:, 1] + 180 * back) % 360, 2) % 360
     frequency, ground = float(marks["frequency"]), marks.get("ground", "")
-    return Table(frequency, ground, input_w, problem, theta, phi, field)
+    # Over a ground NEC leaves out θ > 90°, but prints meaningless rows for θ < −90°.
+    sky = (theta <= 90.01) | (ground in ("", "FREE SPACE"))
+    return Table(frequency, ground, input_w, problem, theta[sky], phi[sky], field[sky])
 
 
 def tables_in(listing: str) -> Iterator[Table]:

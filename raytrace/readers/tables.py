@@ -212,7 +212,8 @@ def _headings(preamble: list[str], delimiter: str | None, width: int) -> list[st
     if legend := _legend(preamble, width):
         return legend
     found: list[list[str]] = []
-    for line in [line for line in reversed(preamble) if re.search(r"\w", line)][:2]:
+    worded = [line for line in reversed(preamble) if re.search(r"\w", line)]
+    for line in worded[:2]:
         if (cells := _heading_cells(line, delimiter, width)) is None:
             break
         found.insert(0, cells)
@@ -220,7 +221,10 @@ def _headings(preamble: list[str], delimiter: str | None, width: int) -> list[st
         if not any(map(_HEIGHT_UNIT.fullmatch, cells)):
             break
     # A remark may stand between the rows and headings that plainly state a unit of height.
-    for line in () if found else reversed(preamble[-_MOST_REMARKS:]):
+    sure = found and not _COMMENT.match(worded[0])
+    for line in () if sure else worded[:_MOST_REMARKS]:
+        if found and _COMMENT.match(line):
+            continue
         cells = _heading_cells(line, delimiter, width) or []
         if any(re.fullmatch(r"[^\d(\[]+[(\[]k?m[)\]]", cell) for cell in cells):
             return cells
