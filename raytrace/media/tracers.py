@@ -63,6 +63,7 @@ def follows_the_ends(spec: Spec, sources: Sources) -> bool:
 
 def build_tracer(spec: Spec, sources: Sources, by_mode: bool = False) -> Tracer:
     """`by_mode` asks for O and X rays."""
+    spec = sources.with_solar_index(spec)
     with _building:
         plasma, collisions = build_plasma(spec, sources), build_collisions(spec, sources)
     return Tracer(
