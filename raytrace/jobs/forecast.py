@@ -1,58 +1,55 @@
-"""The job of `qiray forecast`: `link` on the median day, with the month's figures."""
+"""The job of `qiray forecast`: the month's figures, beside `link` on the median day."""
 
 from __future__ import annotations
 
+import logging
+from dataclasses import replace
+
 import numpy as np
 
-from ..antennas import levels
+from ..antennas import Antennas, levels
 from ..batch.shards import Shard
-from ..forecasting import choices, ladder, month
-from ..forecasting.fading import polarization_columns
-from ..homing.shooting import Circuit
-from ..results.columns import Rows
-from ..results.modes import COUPLED
+from ..forecasting import choices, ground_wave
+from ..forecasting.mirror import mirror_hops
+from ..forecasting.outlook import Outlook, outlook
+from ..forecasting.reception import reception
+from ..homing.circuits import Circuits
+from ..kernel.tracer import Tracer
+from ..media import geography
+from ..results.columns import HOMED, Rows, joined, taken
+from ..results.modes import ISOTROPIC
 from ..spec import Spec, origin_of
-from ..spec.axes import all_values
-from .link import LinkJob
+from ..spec.axes import all_values, values_at
+from .link import LinkJob, Part
 
+_log = logging.getLogger("raytrace")
 _LOWEST_MHZ, _HIGHEST_MHZ = 1.0, 60.0
+#: Within this distance the ground wave may be heard on the low bands, even over land.
+_GROUND_WAVE_KM = 300.0
 
 
-def path_of(circuit: Circuit) -> month.Path:
-    return month.Path(ladder.crossings(circuit), circuit.distance, month.auroral_share(circuit))
-
-
-def _month_columns(circuit: Circuit, path: month.Path, frequencies: np.ndarray) -> Rows:
-    rays, antennas, power = path.crossings, circuit.antennas, circuit.spec.power_w
-    assert power is not None
-    losses = []
-    for frequency in frequencies:
-        each = np.full(len(rays), frequency)
-        sent = levels.power_of(antennas.sent(each, rays["elevation"], rays["azimuth"]))
-        heard = levels.power_of(antennas.received(each, rays["end_elevation"], rays["end_azimuth"]))
-        # Over a month the arriving wave has no one polarization, so an antenna takes half of it.
-        losses.append(
-            [month.median_loss(path, frequency, gain) for gain in (sent, sent * heard / 2)]
-        )
-    to_field, to_antenna = np.transpose(losses)
+def _signal_columns(spec: Spec, frequencies: np.ndarray, sky: Outlook) -> Rows:
+    assert spec.power_w is not None
     return {
-        "median_field_dbuv_m": levels.field_dbuv_m(power, frequencies, to_field),
-        "median_received_dbm": levels.received_dbm(power, to_antenna),
-        "open_fraction": np.array([month.open_fraction(rays, f) for f in frequencies]),
-        "muf_mhz": np.array(month.muf(rays)),
-    }
-
-
-def _mufs(crossings: np.ndarray, link: int) -> Rows:
-    kinds = np.unique(crossings[["hops", "by_e"]])
-    return {
-        "link": np.full(len(kinds), link),
-        "mode": np.array(b"qia"),
-        "hops": kinds["hops"],
-        "layer": np.where(kinds["by_e"], b"E", b"F2"),
-        "muf_mhz": np.array(
-            [month.muf(crossings[crossings[["hops", "by_e"]] == k]) for k in kinds]
-        ),
+        "frequency_mhz": frequencies,
+        "median_field_dbuv_m": levels.field_dbuv_m(spec.power_w, frequencies, sky.field_loss_db),
+        "median_received_dbm": levels.received_dbm(spec.power_w, sky.antenna_loss_db),
+        "open_fraction": sky.open_fraction,
+        "muf_mhz": np.array(sky.muf_mhz),
+        "ordinary_share": sky.ordinary_share,
+        "fading_depth_db": sky.fading_depth_db,
+        "fading_bandwidth_khz": sky.fading_bandwidth_khz,
+        "best_transmit_polarization": sky.transmit_polarization,
+        "transmit_polarization_gain_db": sky.transmit_gain_db,
+        "best_receive_polarization": sky.receive_polarization,
+        "receive_polarization_gain_db": sky.receive_gain_db,
+        "hop_count": sky.hops,
+        "takeoff_deg": sky.elevation_deg,
+        "arrival_deg": sky.arrival_elevation_deg,
+        "long_way_stronger": sky.long_way_loss_db < sky.antenna_loss_db,
+        "long_way_received_dbm": levels.received_dbm(spec.power_w, sky.long_way_loss_db),
+        "distance_km": geography.short_way(spec),
+        "bearing_deg": geography.aim(spec),
     }
 
 
@@ -62,14 +59,15 @@ class ForecastJob(LinkJob):
 
     def __init__(self, spec: Spec, store: str = "samples", shard: Shard | None = None) -> None:
         super().__init__(choices.completed(spec), store, shard)
+        if store == "links":
+            kept = tuple(c for c in self.layout.groups["links"] if c.name not in HOMED)
+            self.layout = replace(self.layout, groups=self.layout.groups | {"links": kept})
 
     def check(self, point: Spec) -> None:
         super().check(point)
         error, axis = origin_of(point).error, point.frequency_mhz
         if point.ionosphere.model != "iri":
-            raise error(
-                ("ionosphere", "model"), "forecast needs {model: iri, f107: …}. Or use link."
-            )
+            raise error(("ionosphere", "model"), "forecast needs iri. Remove the key, or use link.")
         for end in ("transmitter", "receiver"):
             if getattr(point, end).height_km > 0:
                 raise error((end, "height_km"), "forecast is for ends on the ground. Remove it.")
@@ -79,16 +77,39 @@ class ForecastJob(LinkJob):
                 ("frequency_mhz",), f"forecast covers {_LOWEST_MHZ:g} to {_HIGHEST_MHZ:g} MHz."
             )
 
-    def compute(self, chunk: int) -> dict[str, Rows]:
-        point, numbers = self.searches_of(chunk)
-        circuit = self.circuit(point)
-        shots, rays, searches = self.searched(point, circuit, numbers)
-        path, coupled = path_of(circuit), self.tracer(point, COUPLED)[1]
-        searches |= _month_columns(circuit, path, searches["frequency_mhz"])
-        searches |= polarization_columns(circuit, coupled, shots, rays, len(numbers))
-        first = path.crossings if numbers[0] == 0 else path.crossings[:0]
-        return {
-            "rays": rays,
-            "links": self.completed("links", searches),
-            "mufs": self.completed("mufs", _mufs(first, searches["link"][0])),
-        }
+    def prepare(self, points: list[Spec]) -> None:
+        super().prepare(points)
+        near = (ground_wave.NEAREST_KM <= geography.short_way(p) < _GROUND_WAVE_KM for p in points)
+        if any(near) and ground_wave.library() is None:
+            text = (
+                "is near enough for the ground wave to matter, and that is left out. "
+                "It needs proplib-lfmf, of the iri extra, on x86-64 Linux or on macOS."
+            )
+            _log.warning(origin_of(self.spec).message(("receiver",), text))
+
+    def build(self, spec: Spec, by_mode: bool) -> Tracer:
+        return super().build(self.sources.with_solar_index(spec), by_mode)
+
+    def _month(self, part: Part) -> tuple[Rows, Rows]:
+        """The month's rows of /links and of /mufs."""
+        spec, tracer = self.tracer(part.point, ISOTROPIC)
+        spec, links = self.sources.with_solar_index(spec), self.links_of(part)
+        frequencies = values_at(spec.frequency_mhz, np.array(part.numbers))
+        antennas = Antennas(spec, self.sources)
+        sky = outlook(spec, tracer, antennas, frequencies)
+        mirror = mirror_hops(spec, tracer, antennas, frequencies)
+        columns = {"link": links} | _signal_columns(spec, frequencies, sky)
+        columns |= reception(spec, antennas, frequencies, sky, mirror)
+        # A point's MUFs stand once, with its first frequency.
+        mufs = taken(sky.mufs._asdict(), slice(None if part.numbers[0] == 0 else 0))
+        mufs |= {"link": np.full(len(mufs["hops"]), links[0]), "mode": np.array(b"qia")}
+        rows = {name: np.broadcast_to(values, links.shape) for name, values in columns.items()}
+        return rows, self.completed("mufs", mufs)
+
+    def tables(self, circuits: Circuits, parts: list[Part]) -> dict[str, Rows]:
+        months = zip(*map(self._month, parts), strict=True)
+        rays, (links, mufs) = self.layout.empty("rays"), (joined(list(rows)) for rows in months)
+        if self.store != "links":
+            median_day = self.homed(circuits, parts)
+            rays, links = median_day.rays, median_day.links | links
+        return {"rays": rays, "links": self.completed("links", links), "mufs": mufs}

@@ -103,7 +103,7 @@ def read_sunspots(content: bytes, name: str) -> dict[int, Month]:
     """Each month's mean, by its `month_number`."""
     lines = decode(content).split("\n")
     headings = (
-        n for n, line in enumerate(lines[:100]) if re.search(r"(?i)\bdate\b.*\bisn\b", line)
+        n for n, line in enumerate(lines[:100]) if re.match(r"(?i)(?=.*\bdate\b).*\bisn\b", line)
     )
     first = next(headings, None)
     months: dict[int, dict[date, Month]] = defaultdict(dict)
