@@ -211,3 +211,14 @@ def test_a_few_cases_stand_for_a_long_table():
     frame.loc[2000, "receiver.lat_deg"] = 95
     with pytest.raises(raytrace.InputError, match=r"\(case 2001\): receiver.lat_deg: 95"):
         raytrace.load_spec(keys)
+
+
+def test_a_large_stored_table_is_read_again_with_its_lines():
+    frame = pandas.DataFrame({"hops": [1, 2] * 2000, "note": ["a\n- {b", "007"] * 2000})
+    first = raytrace.load_spec(spec(cases=frame.assign(**dict.fromkeys("abcdefghijkl", 1))))
+    text = first.to_yaml()
+    assert text.startswith("# qiray: a large")
+    assert raytrace.load_spec(text).cases == first.cases
+    line = text.count("\n", 0, text.index('"hops": 2')) + 1
+    with pytest.raises(raytrace.InputError, match=rf"line {line} \(case 2\): hops: 99"):
+        raytrace.load_spec(text.replace('"hops": 2', '"hops": 99', 1))

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import logging
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -85,9 +86,13 @@ class Cases:
         return {name: _typed(cells) for name, cells in self.carried.items()}
 
     def as_rows(self) -> list[dict[str, Any]]:
+        return list(self.rows())
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """As a stored spec has them."""
         table = {"name": self.names} | self.columns
         table |= {f"carried.{name}": cells for name, cells in self.carried.items()}
-        return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+        return (dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True))
 
 
 def _listed(rows: list[Any], origin: Origin) -> Table:

@@ -181,9 +181,23 @@ def _checked(text: str, name: str, first_line: int) -> str:
     return "\n".join(lines)
 
 
+def _stored_cases(text: str) -> tuple[str, list[Any]]:
+    """A large stored spec without its cases, and those.
+
+    They end it, each as a line of JSON, which is read ten times as fast as YAML is.
+    """
+    keys, _, rows = text.partition("\ncases:\n- {") if text.startswith(LARGE) else ("", "", "")
+    try:
+        cases = json.loads("[{" + rows.replace("\n- {", ",{") + "]")
+    except (ValueError, RecursionError):
+        return text, []
+    return (f"{keys}\ncases: []", cases) if rows else (text, [])
+
+
 def parse(text: str, name: str, folder: Path, first_line: int = 1) -> list[tuple[Any, Origin]]:
     """Every document of the text that is not empty."""
     documents, most = [], max(MOST_VALUES, len(text) * text.startswith(LARGE))
+    text, cases = _stored_cases(text)
     try:
         events = iter(yaml.parse(_checked(text, name, first_line), Loader=_Loader))
         for event in events:
@@ -203,4 +217,8 @@ def parse(text: str, name: str, folder: Path, first_line: int = 1) -> list[tuple
         ) from None
     except yaml.YAMLError as error:
         raise InputError(f"{name}: this is not valid YAML: {error}") from None
+    if cases:
+        tree, origin = documents[-1]
+        tree["cases"], above = cases, origin.lines["cases",]
+        origin.lines |= {("cases", n): above + 1 + n for n in range(len(cases))}
     return documents
