@@ -28,7 +28,7 @@ class Carried:
         self._arrays: Rows = {}
         given = sweep.cases.carried_arrays() if sweep.cases else {}
         for heading, values in given.items():
-            name = heading
+            name = heading.replace("/", "_")  # which would make a group in HDF5
             while _is_taken(name, sweep) or name in self._arrays:
                 name = f"case_{name}"
             self._arrays[name] = values

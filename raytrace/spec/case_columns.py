@@ -37,30 +37,33 @@ _SHORT = {
     **dict.fromkeys(("locator", "grid", "rx"), "receiver"),
     **dict.fromkeys(("timestamp", "datetime", "utc"), "time"),
     "tx": "transmitter",
+    **{f"{end}_locator": end for end in ENDS},
 }
+_OF_ANY_PATH = ("range_km", "bearing_deg")  # keys of a slice, but more often a table's remarks
 _ALIKE = 0.85  # difflib's ratio. `reciever` has 0.88 with its key, and `code` 0.75 with `mode`
 _LONGEST_CARRIED = 1000  # bytes
 _log = logging.getLogger("raytrace")
 
 
 @cache
-def _spellings() -> dict[str, str]:
-    """The key that each of some mistaken headings is meant for."""
-    found: dict[str, str] = {}
-    for key in keys_below():
-        whole, last = "_".join(map(str, key)), str(key[-1])
-        names = [whole, re.sub("_(deg|km|mhz|w)$", "", whole)]
-        # A nested key such as peak_km is known without its parent, but not a word such as `file`.
-        for name in names + [last] * (not last.isalpha()):
-            found.setdefault(name, dotted(key))
-    return found | _SHORT
+def _spellings() -> tuple[dict[str, str], dict[str, str]]:
+    """Each key by its path in one word, with or without its unit; and nested keys by name alone."""
+    paths, names = dict[str, str](), dict[str, str]()
+    for key in sorted(keys_below(), key=len):
+        path, name = "_".join(map(str, key)), str(key[-1])
+        if key[0] not in ("cases", "sweep"):
+            paths = dict.fromkeys((path, re.sub("_(deg|km|mhz|w)$", "", path)), dotted(key)) | paths
+        # peak_km is known without its parent, but a word such as `file` may mean anything.
+        if not name.isalpha() and name not in _OF_ANY_PATH:
+            names.setdefault(name, dotted(key))
+    return paths, names | _SHORT
 
 
 def _meant_key(heading: str) -> str | None:
-    near = difflib.get_close_matches(
-        heading, [n for n in _spellings() if n not in _SHORT], 1, _ALIKE
-    )
-    return _spellings().get(heading) or (_spellings()[near[0]] if near else None)
+    paths, names = _spellings()
+    as_long = [path for path in paths if abs(len(path) - len(heading)) <= 1]
+    near = difflib.get_close_matches(heading, as_long, 1, _ALIKE)
+    return names.get(heading) or (paths[near[0]] if near else None)
 
 
 def _is_set(key: str, keys: Collection[str]) -> bool:
