@@ -140,11 +140,11 @@ def test_a_bad_table_is_refused(text, words):
 
 
 def test_a_large_stored_spec_runs_again():
-    squares = [f"J{a}{n:02d}" for a in "ABCDEFGHIJKLMNOPQR" for n in range(100)] * 6
-    text = raytrace.load_spec(spec(sweep={"receiver": squares})).to_yaml()
+    antennas = [{"model": "nec", "file": f"{n}{'x' * 4000}"} for n in range(300)]
+    text = raytrace.load_spec(spec(sweep={"transmitter.antenna": antennas})).to_yaml()
     assert len(text) > 1 << 20
     Path("again.yaml").write_text(text)
-    assert len(raytrace.load_spec("again.yaml").sweep["receiver"]) == len(squares)
+    assert len(raytrace.load_spec("again.yaml").sweep["transmitter.antenna"]) == len(antennas)
 
 
 def test_the_stored_spec_of_flat_ground_runs_again():

@@ -36,17 +36,17 @@ def _is_index(first: str, second: str) -> bool:
     return all(_COUNTS.fullmatch(line.rstrip().rjust(_LINE)) for line in (first, second))
 
 
-def _record_starts(lines: list[str]) -> list[int]:
+def record_starts(lines: list[str]) -> list[int]:
     """A record begins with two lines of counts, one for each group."""
     pairs = enumerate(pairwise(lines))
     return [n for n, (a, b) in pairs if (n == 0 or _END_OF_INDEX.match(b)) and _is_index(a, b)]
 
 
 def is_sao(text: str) -> bool:
-    return bool(_record_starts(text.split("\n", _MOST_TITLES)[:_MOST_TITLES]))
+    return bool(record_starts(text.split("\n", _MOST_TITLES)[:_MOST_TITLES]))
 
 
-def _seconds(stamp: str) -> float:
+def seconds_of(stamp: str) -> float:
     """Group 3 begins with two letters, the year, the day of the year, and then MMDDhhmmss."""
     try:
         return datetime.strptime(stamp[2:6] + stamp[9:19] + "Z", "%Y%m%d%H%M%S%z").timestamp()
@@ -62,15 +62,17 @@ def _number(field: str) -> float:
         return np.nan
 
 
-def read_groups(lines: list[str], first: int, name: str) -> dict[int, Any]:
-    """The groups of the record that starts on a line, as far as the profile's.
+def read_groups(
+    lines: list[str], first: int, name: str, last: int = _PLASMA_FREQUENCIES
+) -> dict[int, Any]:
+    """The groups of the record that starts on a line, by default as far as the profile's.
 
     A value that is missing or cannot be read is NaN. Only the profile must be whole.
     """
     index = "".join(line.rstrip().rjust(_LINE) for line in lines[first : first + 2])
     groups: dict[int, Any] = {}
     line = first + 2
-    for group in range(1, _PLASMA_FREQUENCIES + 1):
+    for group in range(1, last + 1):
         count, width = int(index[3 * group - 3 : 3 * group]), _WIDTHS.get(group, 8)
         per_line = _A_LINE.get(width, _LINE // width)
         start, line = line, line - (-count // per_line)
@@ -94,7 +96,9 @@ def _record(lines: list[str], first: int, name: str) -> Sounding:
     heights, plasma = (groups.get(g, np.empty(0)) for g in (_HEIGHTS, _PLASMA_FREQUENCIES))
     count = len(heights) if len(heights) == len(plasma) else 0
     plasma2 = units.plasma2(plasma[:count], units.Unit("MHz"), f"{name}, line {first + 1}")
-    return Sounding(heights[:count], plasma2, _seconds(groups.get(_TIME, "")), f"line {first + 1}")
+    return Sounding(
+        heights[:count], plasma2, seconds_of(groups.get(_TIME, "")), f"line {first + 1}"
+    )
 
 
 def _unless_damaged(label: str, read: Callable[..., Sounding], *arguments: Any) -> Sounding:
@@ -107,29 +111,31 @@ def _unless_damaged(label: str, read: Callable[..., Sounding], *arguments: Any) 
 
 def read_sao(text: str, name: str) -> list[Sounding]:
     lines = text.split("\n")
-    return [
-        _unless_damaged(f"line {n + 1}", _record, lines, n, name) for n in _record_starts(lines)
-    ]
+    return [_unless_damaged(f"line {n + 1}", _record, lines, n, name) for n in record_starts(lines)]
 
 
 def is_xml(text: str) -> bool:
     return text.lstrip().startswith("<")
 
 
-def _listed(element: ElementTree.Element) -> np.ndarray:
+def listed(element: ElementTree.Element) -> np.ndarray:
     values = np.array((element.text or "").split(), float)
     return np.where(
         np.isin(values, (_MISSING, float(element.get("NoValue", "nan")))), np.nan, values
     )
 
 
-def _xml_record(record: ElementTree.Element, name: str) -> Sounding:
+def xml_seconds(record: ElementTree.Element) -> float:
     # Some writers put the day of the year after the date.
     stamp = re.sub(r" -\d{3} ", " ", record.get("StartTimeUTC", ""))
-    seconds, label = (
-        parse_time(stamp).timestamp() if stamp else np.nan,
-        record.get("StationName", "no time"),
-    )
+    try:
+        return parse_time(stamp).timestamp()
+    except ValueError:
+        return np.nan
+
+
+def _xml_record(record: ElementTree.Element, name: str) -> Sounding:
+    seconds, label = xml_seconds(record), record.get("StationName", "no time")
     for profile in record.iter("Profile"):
         lists = {x.get("Name", "").lower(): x for x in profile.iter("ProfileValueList")}
         values, levels = (
@@ -142,10 +148,10 @@ def _xml_record(record: ElementTree.Element, name: str) -> Sounding:
             and profile.get("Type", "vertical") == "vertical"
         ):
             heights = units.heights_km(
-                _listed(levels), units.heading_of("", levels.get("Units", "km")), None, name
+                listed(levels), units.heading_of("", levels.get("Units", "km")), None, name
             )
             unit = units.density_unit(units.heading_of("", values.get("Units", "")), None, name)
-            if len(heights) != len(plasma := _listed(values)):
+            if len(heights) != len(plasma := listed(values)):
                 raise ValueError("its lists differ in length")
             return Sounding(heights, units.plasma2(plasma, unit, name), seconds, label)
     return Sounding(np.empty(0), np.empty(0), seconds, label)
@@ -160,7 +166,7 @@ def _xml_sounding(record: ElementTree.Element, number: int, name: str) -> Soundi
         raise InputError(f"{name}: record {number} is damaged ({error}). Fetch it again.") from None
 
 
-def read_xml(text: str, name: str) -> list[Sounding]:
+def xml_records(text: str, name: str) -> list[ElementTree.Element]:
     if "<!ENTITY" in text:
         raise InputError(f"{name}: XML entities are not read. Remove their declarations.")
     try:
@@ -169,6 +175,11 @@ def read_xml(text: str, name: str) -> list[Sounding]:
         raise InputError(f"{name}: is cut short or damaged ({error}). Fetch it again.") from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
-    if not (records := list(enumerate(root.iter("SAORecord"), 1))):
+    if not (records := list(root.iter("SAORecord"))):
         raise InputError(f"{name}: this XML has no SAORecord. Give SAO-XML, or a table.")
+    return records
+
+
+def read_xml(text: str, name: str) -> list[Sounding]:
+    records = enumerate(xml_records(text, name), 1)
     return [_unless_damaged("damaged", _xml_sounding, record, n, name) for n, record in records]

@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from .axes import range_keys
 from .document import Key, Origin, plain_name
+from .fit_spec import FitSpec
 from .kinds import MODEL_NAMES, model_name
 from .path import OWN_AXES, Spec, check_together, with_origin
 from .service import needs_of
@@ -154,7 +155,8 @@ def validated(kind: type[_Kind], tree: Any, origin: Origin, above: Key = ()) -> 
 
 
 def validate(tree: Any, origin: Origin) -> Spec:
-    return with_origin(validated(Spec, tree, origin), origin)
+    kind = FitSpec if found_at(tree, ("fit",)) is not None else Spec
+    return with_origin(validated(kind, tree, origin), origin)
 
 
 @cache
