@@ -6,49 +6,63 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernel.medium.earth import compass
 from ..kernel.medium.readings import wavenumber
 from ..kernel.run import Launch
-from ..lanes import Vec
-from .footprint import sites_at
+from .footprint import azimuths_of, sites_at
 from .rays import Rays
 from .ways import Way
 
 _TOLERANCE = 0.03
-#: A ray's two neighbours have this share less frequency, and this many degrees more elevation.
-_LOWER, _STEEPER_DEG = 0.002, 0.05
-_NEAR = 0.05  # of its group path: a neighbour that lands further off has taken another way
+_ROUNDS = 4  # of Newton's method, from a ray that lands within a few percent of the range
+#: A ray's neighbour is this share of the longest step away, and that is this many degrees.
+_NEIGHBOUR, _LONGEST_STEP_DEG = 0.01, 2.0
+_NEAR = 0.01  # of the group path: a ray that lands within this can be carried to the receiver
 
 
-def fading_bandwidths(way: Way, rays: Rays) -> np.ndarray:
-    """In kHz: the change of frequency that moves one mode by half a turn against the other.
+def _group_paths(way: Way, frequencies: np.ndarray, rays: Rays) -> np.ndarray:
+    """Of the O and the X ray beside each of some rays. They are NaN where one does not arrive."""
+    shape = (2, 2, len(frequencies))  # a ray and its neighbour × mode × band
 
-    The modes travel as isotropic rays of two frequencies, δf apart. With L for the group path less
-    the phase path, they differ in phase by 2π L δf/c, and so in delay by (δf/c) dL/df.
-    """
-    starts = way.section.start.moved(way.distance * rays.backward)
-    north, east = compass(Vec(*starts.up.T))
-    ahead = np.where(rays.backward, -1, 1)[:, None] * starts.ahead
-    azimuth = np.arctan2(
-        *((ahead * np.stack(list(axis), -1)).sum(axis=1) for axis in (east, north))
-    )
-    elevation = np.where(rays.backward, rays.end_elevation, rays.elevation)
+    def each(values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, shape).ravel()
+
+    up, ahead = way.section.start.moved(way.distance * rays.backward)
+    azimuth = azimuths_of(up, np.where(rays.backward[:, None], -ahead, ahead))
+    sites = sites_at(way.tracer.earth.radius, np.tile(up, (4, 1)))
+    field = way.whole.field
+    tracer = replace(way.tracer, solver="modes", field=field, tolerance=_TOLERANCE, site=sites)
     launch = Launch(
-        frequency=np.outer([1, 1 - _LOWER, 1], rays.traced_mhz).ravel(),
-        elevation=np.add.outer([0, 0, _STEEPER_DEG], elevation).ravel(),
-        azimuth=np.tile(np.degrees(azimuth), 3),
-        hops=np.tile(rays.hops, 3),
-        mode=0.0,
-        path_limit=np.tile(2 * rays.group_path, 3),
+        frequency=each(frequencies),
+        elevation=0.0,
+        azimuth=each(azimuth),
+        hops=each(rays.hops),
+        mode=each(np.array([[1.0], [-1.0]])),
+        path_limit=each(2 * rays.group_path),
     )
-    sites = sites_at(way.tracer.earth.radius, np.tile(starts.up, (3, 1)))
-    end = replace(way.tracer, tolerance=_TOLERANCE, site=sites, landings=False).trace(launch)[0]
-    lag, ranges = end.totals.phase_lag.reshape(3, -1), end.ground_range.reshape(3, -1)
-    (lag_lower, lag_steeper), (lower, steeper) = lag[1:] - lag[0], ranges[1:] - ranges[0]
-    sound = (end.landings == launch.hops).reshape(3, -1).all(axis=0)
-    sound &= (np.maximum(abs(lower), abs(steeper)) < _NEAR * rays.group_path) & (steeper != 0)
-    # At one range. A ray that grazes a peak has no neighbours, and its L is taken to go as 1/f².
-    slope = (lag_lower - lower * lag_steeper / np.where(sound, steeper, 1)) / _LOWER
-    slope = np.where(sound, abs(slope), 2 * lag[0]) / rays.traced_mhz
-    radians_per_mhz = wavenumber(1.0) * (rays.extraordinary_mhz - rays.ordinary_mhz) * slope
-    return 1e3 * np.pi / np.maximum(radians_per_mhz, 1e-9)
+    elevation = np.tile(np.where(rays.backward, rays.end_elevation, rays.elevation), (2, 1))
+    found, least_miss = np.full(shape[1:], np.nan), _NEAR * rays.group_path
+    for _ in range(_ROUNDS):
+        pair = np.array([elevation, elevation - _NEIGHBOUR * _LONGEST_STEP_DEG])
+        end = tracer.trace(launch._replace(elevation=pair.ravel()), paths_only=True)[0]
+        ranges = np.where(end.landings == launch.hops, end.ground_range, np.nan).reshape(shape)
+        paths, miss = end.group_path.reshape(shape), way.distance - ranges[0]
+        # In steps to the neighbour. A ray that is lost has mostly penetrated, so it is lowered.
+        steps = np.nan_to_num(miss / (ranges[1] - ranges[0] + 1e-12), nan=0.25 / _NEIGHBOUR)
+        steps = np.clip(steps, -1 / _NEIGHBOUR, 1 / _NEIGHBOUR)
+        nearer = (abs(miss) < least_miss) & np.isfinite(ranges[1])
+        found = np.where(nearer, paths[0] + steps * (paths[1] - paths[0]), found)
+        least_miss = np.where(nearer, abs(miss), least_miss)
+        elevation = np.clip(elevation + steps * (pair[1] - pair[0]), pair[0] - pair[1], 90)
+    return found
+
+
+def fading_bandwidths(way: Way, frequencies: np.ndarray, rays: Rays) -> np.ndarray:
+    """In kHz, for a ray at each frequency: the change that moves its modes half a turn apart."""
+    ordinary, extraordinary = _group_paths(way, frequencies, rays)
+    # Where one mode does not arrive, the delay is taken to be that of Faraday rotation: twice the
+    # ray's excess path, times the share by which the modes' frequencies differ.
+    faraday = (
+        2 * (rays.group_path - way.distance) * np.log(rays.extraordinary_mhz / rays.ordinary_mhz)
+    )
+    apart = np.where(np.isfinite(ordinary - extraordinary), ordinary - extraordinary, faraday)
+    return 1e3 * np.pi / (wavenumber(1.0) * np.maximum(abs(apart), 1e-6))

@@ -19,7 +19,7 @@ from ..kernel.medium.earth import compass
 from ..kernel.medium.plane import Site, Sites, tabulated
 from ..kernel.run import Launch
 from ..kernel.tracer import Tracer
-from ..lanes import Vec
+from ..lanes import Vec, dot
 from ..media import geography
 
 #: The standard deviation of a patch, as a share of the ray's group path. The height of the F layer
@@ -108,13 +108,20 @@ class Arrivals(NamedTuple):
 
 def ground_loss(tracer: Tracer, up: np.ndarray, frequency: Any, elevation: Any) -> np.ndarray:
     """In dB, for a wave with no one polarization, at places whose verticals are given."""
-    factors = tracer.ground.at(Vec(*up.T)).factors(frequency, np.sin(np.radians(elevation)))
+    sine = np.sin(np.radians(elevation)) + np.zeros(up.shape[:-1])
+    factors = tracer.ground.at(Vec(*np.moveaxis(up, -1, 0))).factors(frequency, sine)
     return decibels(sum(z.re**2 + z.im**2 for z in factors) / 2)
 
 
 def sites_at(radius: float, up: np.ndarray) -> Sites:
     vertical = Vec(*up.T)
     return tabulated(Site(vertical * radius, np.zeros(len(up)), vertical, compass(vertical)[0]))
+
+
+def azimuths_of(up: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+    """In degrees, from the north that `sites_at` gives those places."""
+    north, east = (dot(axis, Vec(*ahead.T)) for axis in compass(Vec(*up.T)))
+    return np.degrees(np.arctan2(east, north))
 
 
 def _landings(
@@ -127,8 +134,7 @@ def _landings(
 ) -> Landings:
     """The tubes are traced a hop at a time, so that each landing has its own angle and losses."""
     count, radius = len(tubes.frequency), tracer.earth.radius
-    north, east = (np.array(list(axis)) for axis in compass(Vec(*up)))
-    azimuth = np.full(count, np.degrees(np.arctan2(ahead @ east, ahead @ north)))
+    azimuth = np.full(count, azimuths_of(up, ahead))
     sites, zeros = sites_at(radius, np.tile(up, (count, 1))), np.zeros(count)
     tracer = replace(tracer, site=sites)  # each hop writes its own starts into this table
     last = Landings(
@@ -231,8 +237,8 @@ class Footprint(NamedTuple):
         receiver, landing = self._lit(ranges)
         own, distance = rows_of(self.landings, landing), ranges[receiver]
         tubes = rows_of(self.tubes, own.tube)
-        # The tubes of all azimuths light a ring. Round patches along it add up to a Bessel function,
-        # which far from the ring's axis is the usual spreading as 1/sin(range).
+        # The tubes of all azimuths light a ring. Round patches along it add up to a Bessel
+        # function, which far from the ring's axis is the usual spreading as 1/sin(range).
         variance = (PATCH * own.group_path) ** 2
         rings = abs(np.sin(distance / self.radius) * np.sin(own.ground_range / self.radius))
         miss = (distance - own.ground_range) / np.sqrt(variance)

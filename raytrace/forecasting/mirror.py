@@ -17,7 +17,7 @@ from .footprint import ground_loss, incidence_cosine, mirror_elevation
 from .median import MOST_LOSS_DB, Month
 from .polarization import band_of
 from .rays import Rays
-from .ways import way_of
+from .ways import Way, way_of
 
 _HEIGHT_KM = 110.0
 _LONGEST_HOP_KM = 2200.0  # its rays leave the ground at about 1°
@@ -34,43 +34,39 @@ class Mirror(NamedTuple):
     antenna_loss_db: np.ndarray
 
 
-def mirror_hops(spec: Spec, tracer: Tracer, antennas: Antennas, frequencies: np.ndarray) -> Mirror:
-    """The fewest that span the spec's first way."""
-    azimuth, distance = reach.ways(spec)[0]
-    way, hops = (
-        way_of(spec, tracer, azimuth, distance),
-        max(math.ceil(distance / _LONGEST_HOP_KM), 1),
-    )
-    hop = distance / hops
+def mirror_of(way: Way, antennas: Antennas, frequencies: np.ndarray) -> Mirror:
+    """The fewest hops that span a way."""
+    hops = max(math.ceil(way.distance / _LONGEST_HOP_KM), 1)
+    hop = way.distance / hops
     elevation = float(mirror_elevation(hop, _HEIGHT_KM, RADIUS_KM))
-    cosine, degrees = (
-        float(incidence_cosine(elevation, _HEIGHT_KM, RADIUS_KM)),
-        math.degrees(elevation),
-    )
+    cosine = float(incidence_cosine(elevation, _HEIGHT_KM, RADIUS_KM))
     path = 2 * hops * ((RADIUS_KM + _HEIGHT_KM) * cosine - RADIUS_KM * math.sin(elevation))
-    starts, losses = hop * np.arange(hops), []
-    grounds = way.section.start.moved(starts[1:]).up
-    absorptions = way.absorber.to_height(starts, hop, elevation, _HEIGHT_KM)
-    for frequency in frequencies:
-        ray = Rays(
-            ordinary_mhz=frequency,
-            extraordinary_mhz=frequency,
-            weight=path**-2,
-            span=1.0,
-            miss=0.0,
-            elevation=degrees,
-            end_elevation=degrees,
-            hops=hops,
-            group_path=path,
-            by_e=True,
-            absorption=absorptions,
-            ground_loss=ground_loss(tracer, grounds, frequency, degrees).sum(),
-            traced_mhz=frequency,
-            backward=False,
-        )
-        month = Month(way.section, distance, Rays._make(map(np.atleast_1d, ray)))
-        band = band_of(way.section, month, antennas, frequency)
-        losses.append([(band.powers * x).sum() for x in (band.sent, band.sent * band.heard)])
-    field, antenna = np.minimum(decibels(np.transpose(losses)), MOST_LOSS_DB)
+    starts, degrees = hop * np.arange(hops), math.degrees(elevation)
+    grounds = way.section.start.moved(starts[1:]).up[:, None]
+    # There is one ray for each frequency.
+    columns = {
+        "ordinary_mhz": frequencies,
+        "extraordinary_mhz": frequencies,
+        "weight": path**-2,
+        "miss": 0.0,
+        "elevation": degrees,
+        "end_elevation": degrees,
+        "hops": hops,
+        "group_path": path,
+        "by_e": True,
+        "absorption": way.absorber.to_height(starts, hop, elevation, _HEIGHT_KM),
+        "ground_loss": ground_loss(way.whole, grounds, frequencies, degrees).sum(axis=0),
+        "backward": False,
+    }
+    rays = Rays(**{name: np.full(len(frequencies), values) for name, values in columns.items()})
+    band = band_of(way.section, Month(way.section, way.distance, rays), antennas, frequencies)
+    field, antenna = (
+        np.minimum(decibels((band.powers * shares).sum(axis=0)), MOST_LOSS_DB)
+        for shares in (band.sent, band.sent * band.heard)
+    )
     lat, lon = way.section.start.moved(starts + hop / 2).place
     return Mirror(hops, lat, lon, 1 / cosine, degrees, field, antenna)
+
+
+def mirror_hops(spec: Spec, tracer: Tracer, antennas: Antennas, frequencies: np.ndarray) -> Mirror:
+    return mirror_of(way_of(spec, tracer, *reach.ways(spec)[0]), antennas, frequencies)

@@ -22,6 +22,9 @@ _FAINT = 0.002
 #: For each standard deviation of its patch by which a ray misses, beyond the second figure, its
 #: ln(frequency) is lowered by the first. The MUF then changes by at most about 3% in 50 km.
 _PENALTY, _FREE_MISS = 0.1, 0.3
+#: A steep ray that nearly penetrates the F layer wanders some tens of km toward denser plasma,
+#: out of the slice. In `link` that raises the MUF by about this share.
+_WANDERING = 0.008
 
 
 class Mufs(NamedTuple):
@@ -33,7 +36,10 @@ class Mufs(NamedTuple):
 
 
 def counted_mhz(rays: Rays, frequency: np.ndarray) -> np.ndarray:
-    return frequency * np.exp(-_PENALTY * np.maximum(abs(rays.miss) - _FREE_MISS, 0))
+    """What each ray counts for, given the frequency of one of its modes."""
+    steep = np.sin(np.radians(rays.elevation)) * np.sin(np.radians(rays.end_elevation))
+    missed = np.maximum(abs(rays.miss) - _FREE_MISS, 0)
+    return frequency * np.exp(_WANDERING * steep * ~rays.by_e - _PENALTY * missed)
 
 
 def _strengths(rays: Rays) -> np.ndarray:

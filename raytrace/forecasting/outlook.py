@@ -15,6 +15,7 @@ from .bandwidth import fading_bandwidths
 from .footprint import rows_of
 from .long_way import long_way_losses
 from .median import DAYS, MOST_LOSS_DB, Month
+from .mirror import Mirror, mirror_of
 from .polarization import Band, band_of
 from .ways import Way, way_of
 
@@ -44,6 +45,7 @@ class Outlook(NamedTuple):
     long_way_loss_db: np.ndarray
     muf_mhz: float
     mufs: muf.Mufs
+    mirror: Mirror  # for sporadic E
 
 
 #: The figures of a band on a way that no ray crosses, in the order of an `Outlook`.
@@ -63,9 +65,10 @@ def _figures(band: Band, highest_mhz: float) -> tuple[tuple[object, ...], int]:
         return _DARK, -1
     kinds = 2 * rays.hops + rays.by_e
     family = kinds == np.argmax(np.bincount(kinds, powers))
-    # Of the strongest family, the ray that stands for it best lands near the receiver.
-    angles = np.array([rays.elevation, rays.end_elevation])
-    ray = int(np.argmax(family * powers / rays.span**2))
+    # A family may have both low and high rays, so its middle ray stands for it, and not its mean.
+    order = np.argsort(rays.elevation, kind="stable")
+    below = np.cumsum((family * powers)[order])
+    ray = int(order[np.searchsorted(below, below[-1] / 2)])
     polarized, is_open = (np.nan, np.nan), band.frequency <= highest_mhz
     if is_open:
         polarized = (
@@ -75,7 +78,7 @@ def _figures(band: Band, highest_mhz: float) -> tuple[tuple[object, ...], int]:
     daily = band.month.daily_losses(band.frequency, band.powers * both)
     figures = (
         *(band.loss(band.sent), daily.mean(), np.sort(daily)),
-        *(*np.average(angles, axis=1, weights=family * powers), rays.hops[ray]),
+        *(rays.elevation[ray], rays.end_elevation[ray], rays.hops[ray]),
         *(*band.best_polarization(True), *band.best_polarization(False)),
         *polarized,
     )
@@ -89,7 +92,9 @@ def _of_way(way: Way, antennas: Antennas, frequencies: np.ndarray) -> Outlook:
     figures, numbers = zip(*(_figures(band, highest) for band in bands), strict=True)
     strongest, bandwidth = np.array(numbers), np.full(len(frequencies), np.nan)
     if (is_open := strongest >= 0).any():
-        bandwidth[is_open] = fading_bandwidths(way, rows_of(rays, strongest[is_open]))
+        bandwidth[is_open] = fading_bandwidths(
+            way, frequencies[is_open], rows_of(rays, strongest[is_open])
+        )
     return Outlook._make(
         [
             *map(np.array, zip(*figures, strict=True)),
@@ -98,6 +103,7 @@ def _of_way(way: Way, antennas: Antennas, frequencies: np.ndarray) -> Outlook:
             np.full(len(frequencies), np.nan),
             highest,
             muf.mufs_of(rays),
+            mirror_of(way, antennas, frequencies),
         ]
     )
 
@@ -105,9 +111,9 @@ def _of_way(way: Way, antennas: Antennas, frequencies: np.ndarray) -> Outlook:
 def _stronger(first: Outlook, second: Outlook) -> Outlook:
     """For each band. The MUFs are those of the way that has the higher."""
     rows = second.antenna_loss_db < first.antenna_loss_db
-    columns = (np.where(rows, b.T, a.T).T for a, b in zip(first[:-2], second[:-2], strict=True))
+    columns = (np.where(rows, b.T, a.T).T for a, b in zip(first[:-3], second[:-3], strict=True))
     higher = max(first, second, key=lambda way: np.nan_to_num(way.muf_mhz))
-    return Outlook._make([*columns, higher.muf_mhz, higher.mufs])
+    return Outlook._make([*columns, higher.muf_mhz, higher.mufs, first.mirror])
 
 
 def outlook(spec: Spec, tracer: Tracer, antennas: Antennas, frequencies: np.ndarray) -> Outlook:

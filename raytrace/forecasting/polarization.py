@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,7 +92,8 @@ class Band:
         return float(min(decibels(((o - x) / (o + x)) ** 2), _DEEPEST_DB)) if o + x else 0.0
 
 
-def band_of(section: Section, month: Month, antennas: Antennas, frequency: float) -> Band:
+def band_of(section: Section, month: Month, antennas: Antennas, frequency: Any) -> Band:
+    """For the losses alone, each ray may have a frequency of its own."""
     spec, rays, distance = antennas.spec, month.rays, month.distance
     assert spec.receiver is not None
     each = np.full(len(rays.weight), frequency)

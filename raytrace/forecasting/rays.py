@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import magnetoionic
-from .footprint import Arrivals, Tubes
+from .footprint import Arrivals
 from .section import Section
 
 
@@ -18,7 +18,6 @@ class Rays(NamedTuple):
     extraordinary_mhz: np.ndarray
     #: The ray's `intensity`, times the span of ln(frequency) that it stands for.
     weight: np.ndarray
-    span: np.ndarray
     miss: np.ndarray
     elevation: np.ndarray
     end_elevation: np.ndarray
@@ -27,12 +26,11 @@ class Rays(NamedTuple):
     by_e: np.ndarray
     absorption: np.ndarray  # what it would be at 1 MHz with no field, if it went as 1/f²
     ground_loss: np.ndarray
-    traced_mhz: np.ndarray  # the frequency of its isotropic tube
-    backward: np.ndarray  # whether that was launched from the receiver
+    backward: np.ndarray  # whether its tube was launched from the receiver
 
 
 def rays_of(
-    section: Section, distance: float, tubes: Tubes, found: Arrivals, span: float, backward: bool
+    section: Section, distance: float, found: Arrivals, span: float, backward: bool
 ) -> Rays:
     """From the arrivals of tubes that each stand for some span of ln(frequency)."""
     angles = (found.elevation, found.end_elevation)[:: -1 if backward else 1]
@@ -43,7 +41,6 @@ def rays_of(
         ordinary_mhz=ordinary,
         extraordinary_mhz=extraordinary,
         weight=found.intensity * span,
-        span=np.full(len(ordinary), span),
         miss=found.miss,
         elevation=angles[0],
         end_elevation=angles[1],
@@ -52,6 +49,5 @@ def rays_of(
         by_e=found.by_e,
         absorption=found.absorption * found.frequency**2,
         ground_loss=found.ground_loss,
-        traced_mhz=tubes.frequency[found.tube],
         backward=np.full(len(ordinary), backward),
     )

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..kernel.tracer import Tracer
 from ..media.geography import RADIUS_KM
+from ..media.tracers import roughened
 from ..spec import Spec
 from .absorption import Absorber
 from .footprint import Tubes, footprint, incidence_cosine, joined, rows_of
@@ -61,7 +62,7 @@ class Way:
 
     section: Section
     distance: float
-    whole: Tracer  # of the whole medium, which gives the collisions and the ground
+    whole: Tracer  # of the whole medium, which gives the field, the collisions and the ground
 
     @cached_property
     def tracer(self) -> Tracer:
@@ -88,7 +89,7 @@ class Way:
         absorption = partial(self.absorber.on_hop, *origin)
         lit = footprint(self.tracer, *self.start(backward), tubes, self.distance, absorption)
         found, span = lit.at(np.array([self.distance])), _FREQUENCY_STEP * _FREQUENCIES / len(cells)
-        rays = rays_of(self.section, self.distance, tubes, found, span, backward)
+        rays = rays_of(self.section, self.distance, found, span, backward)
         return rays, numbers[found.tube]
 
     def _first_cells(self, backward: bool, bands: tuple[float, float]) -> np.ndarray:
@@ -134,4 +135,5 @@ class Way:
 
 def way_of(spec: Spec, tracer: Tracer, azimuth: float, distance: float) -> Way:
     """From the spec's transmitter, given its isotropic tracer."""
+    tracer = roughened(spec, tracer)  # its simpler magnetic field is quicker to read
     return Way(section_of(spec, tracer, azimuth), distance, tracer)
