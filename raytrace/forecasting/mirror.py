@@ -9,15 +9,12 @@ import numpy as np
 
 from ..antennas import Antennas
 from ..antennas.levels import decibels
-from ..kernel.tracer import Tracer
-from ..media import reach
 from ..media.geography import RADIUS_KM
-from ..spec import Spec
 from .footprint import ground_loss, incidence_cosine, mirror_elevation
 from .median import MOST_LOSS_DB, Month
 from .polarization import band_of
 from .rays import Rays
-from .ways import Way, way_of
+from .ways import Way
 
 _HEIGHT_KM = 110.0
 _LONGEST_HOP_KM = 2200.0  # its rays leave the ground at about 1°
@@ -66,7 +63,3 @@ def mirror_of(way: Way, antennas: Antennas, frequencies: np.ndarray) -> Mirror:
     )
     lat, lon = way.section.start.moved(starts + hop / 2).place
     return Mirror(hops, lat, lon, 1 / cosine, degrees, field, antenna)
-
-
-def mirror_hops(spec: Spec, tracer: Tracer, antennas: Antennas, frequencies: np.ndarray) -> Mirror:
-    return mirror_of(way_of(spec, tracer, *reach.ways(spec)[0]), antennas, frequencies)

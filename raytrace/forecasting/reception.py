@@ -50,12 +50,10 @@ def _signal_deciles(mirror: Mirror) -> tuple[float, float]:
     return reliability.AURORAL_DECILES if auroral else reliability.USUAL_DECILES
 
 
-def reception(
-    spec: Spec, antennas: Antennas, frequencies: np.ndarray, sky: Outlook, mirror: Mirror
-) -> Rows:
+def reception(spec: Spec, antennas: Antennas, frequencies: np.ndarray, sky: Outlook) -> Rows:
     """The columns of one point of a forecast that follow from the noise and the service."""
     assert spec.power_w is not None and spec.time is not None and isinstance(spec.ionosphere, Iri)
-    needs, noise = needs_of(spec.service), noise_at_receiver(spec, frequencies)
+    needs, noise, mirror = needs_of(spec.service), noise_at_receiver(spec, frequencies), sky.mirror
     share = efficiency(antennas, frequencies)
     # What an antenna loses of the sky's noise, it replaces with thermal noise.
     noise_dbm = THERMAL_DBM_HZ + 10 * np.log10(

@@ -10,11 +10,9 @@ import numpy as np
 from ..antennas import Antennas, levels
 from ..batch.shards import Shard
 from ..forecasting import choices, ground_wave
-from ..forecasting.mirror import mirror_hops
 from ..forecasting.outlook import Outlook, outlook
 from ..forecasting.reception import reception
 from ..homing.circuits import Circuits
-from ..kernel.tracer import Tracer
 from ..media import geography
 from ..results.columns import HOMED, Rows, joined, taken
 from ..results.modes import ISOTROPIC
@@ -87,9 +85,6 @@ class ForecastJob(LinkJob):
             )
             _log.warning(origin_of(self.spec).message(("receiver",), text))
 
-    def build(self, spec: Spec, by_mode: bool) -> Tracer:
-        return super().build(self.sources.with_solar_index(spec), by_mode)
-
     def _month(self, part: Part) -> tuple[Rows, Rows]:
         """The month's rows of /links and of /mufs."""
         spec, tracer = self.tracer(part.point, ISOTROPIC)
@@ -97,9 +92,8 @@ class ForecastJob(LinkJob):
         frequencies = values_at(spec.frequency_mhz, np.array(part.numbers))
         antennas = Antennas(spec, self.sources)
         sky = outlook(spec, tracer, antennas, frequencies)
-        mirror = mirror_hops(spec, tracer, antennas, frequencies)
         columns = {"link": links} | _signal_columns(spec, frequencies, sky)
-        columns |= reception(spec, antennas, frequencies, sky, mirror)
+        columns |= reception(spec, antennas, frequencies, sky)
         # A point's MUFs stand once, with its first frequency.
         mufs = taken(sky.mufs._asdict(), slice(None if part.numbers[0] == 0 else 0))
         mufs |= {"link": np.full(len(mufs["hops"]), links[0]), "mode": np.array(b"qia")}

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from ..errors import InputError
 from ..results.reading import ResultFile
 from .choosing import Slice
+from .fits import draw_fit
 from .links import draw_link
 from .ray import draw_ray
 from .style import STYLE
@@ -41,7 +42,11 @@ def draw(result: ResultFile, ray: int | None, at: Mapping[str, Any]) -> Figure:
     if ray is not None and at:
         raise InputError("give only one of --ray and --at.")
     with matplotlib.rc_context(STYLE):
-        figure, chosen = Picture(figsize=(13, 7.5), layout="constrained"), Slice(result, at)
+        figure = Picture(figsize=(13, 7.5), layout="constrained")
+        if "fit" in result.groups and ray is None:
+            draw_fit(figure, result, at)
+            return figure
+        chosen = Slice(result, at)
         if ray is not None:
             draw_ray(figure, result, result.row_of(ray))
         elif result.links:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -22,7 +22,17 @@ OUTCOMES = ("found", "skip_zone", "above_muf", "out_of_range", "shadow", "path_l
 #: The names of the entries along each fixed dimension.
 LABELS = {"component": ("1", "2", "3"), "end": ("v", "h"), "launch": ("v", "h")}
 ROW_DIMENSIONS = {"rays": "ray", "samples": "sample", "links": "search", "mufs": "muf"}
-DIMENSIONS = {*ROW_DIMENSIONS.values(), *LABELS, "hop"}
+ROW_DIMENSIONS |= {name: f"{name}_row" for name in ("fit", "residuals", "soundings", "profiles")}
+LABELS |= dict.fromkeys(("received", "sent"), LABELS["end"])
+LABELS |= dict.fromkeys(("receiving_port", "sending_port"), ("1", "2"))
+ROW_DIMENSIONS |= {name: f"{name}_row" for name in ("statistics", "channel", "scattering", "pulse")}
+#: Dimensions that have values, with the unit and the meaning of those.
+COORDINATES = {
+    "time_s": ("s", "time since the start of the span"),
+    "offset_khz": ("kHz", "frequency above frequency_mhz"),
+}
+DIMENSIONS = {*ROW_DIMENSIONS.values(), *LABELS, *COORDINATES, "hop"}
+_BYTES_AT_ONCE = 64 << 20
 
 
 @dataclass(frozen=True)
@@ -243,9 +253,16 @@ class Layout:
     hops: int = 1
     #: With `hops: auto`, the landings beyond these are printed after all other columns.
     usual_hops: int | None = None
+    #: The values along those of the `COORDINATES` that it has.
+    coordinates: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
     def row_shape(self, column: Column) -> tuple[int, ...]:
-        return tuple(len(LABELS[d]) if d in LABELS else self.hops for d in column.dimensions)
+        known = LABELS | self.coordinates
+        return tuple(len(known[d]) if d in known else self.hops for d in column.dimensions)
+
+    def rows_at_once(self, group: str, most: int) -> int:
+        """So many, or fewer if the group's rows are very large."""
+        return min(most, _BYTES_AT_ONCE // self.row_bytes(group) + 1)
 
     def row_bytes(self, group: str) -> int:
         columns = self.groups.get(group, ())

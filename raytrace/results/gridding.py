@@ -9,7 +9,7 @@ import numpy as np
 import xarray
 
 from ..errors import InputError
-from .columns import LABELS
+from .columns import COORDINATES, LABELS
 from .reading import ResultFile
 
 
@@ -26,7 +26,12 @@ def gridded(result: ResultFile) -> xarray.Dataset:
     shape = [axes[name] for name in dimensions]
     coordinates: dict[str, Any] = {}
     variables = {}
-    for column in result.layout.groups[group]:
+    # A channel's figures and grids have a row for each search too.
+    alike = [name for name in ("channel", "statistics", group) if name in result.groups]
+    columns = {c.name: (c, result.groups[g]) for g in alike for c in result.layout.groups[g]}
+    for name, along_it in result.layout.coordinates.items():
+        coordinates[name] = (name, list(along_it), {"units": COORDINATES[name][0]})
+    for column, table in columns.values():
         values = table[column.name].reshape((*shape, *result.layout.row_shape(column)))
         attributes: dict[str, Any] = {"units": column.units, "long_name": column.meaning}
         if column.flags:

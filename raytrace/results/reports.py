@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import TextIO
 
+from .channel_reports import channel_report
 from .columns import Layout
+from .fit_reports import FitTable
 from .forecast_table import ForecastTable
 from .printing import PRINTERS, Printer, ShortTable
 
@@ -30,8 +32,12 @@ class SearchTable(ShortTable):
 
 
 def report_for(command: str, format_: str, group: str | None, out: TextIO) -> Printer:
+    if command == "fit" and group in (None, "fit"):
+        return (FitTable if format_ == "table" else PRINTERS[format_])(out, "fit")
     if command == "forecast" and group is None:
         return (ForecastTable if format_ == "table" else PRINTERS[format_])(out, "links")
+    if command == "channel" and group in (None, "statistics", "channel"):
+        return channel_report(format_, group, out)
     if format_ == "table" and group == "links":
         return SearchTable(out, group)
     return PRINTERS[format_](out, group or "rays")

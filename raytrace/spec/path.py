@@ -18,10 +18,12 @@ from pydantic import (
 )
 
 from .axes import Range, Values, as_written, axis_of
+from .channel import Channel
 from .document import Origin, marked_if_large, plain_name
 from .earth import Figure
 from .ends import Polarization, Receiver, Transmitter
 from .fields import PRESENT_DIPOLE, Absent, Collisions, MagneticField
+from .fit import Fit
 from .ground import AnyGround, Ground
 from .ionospheres import Disturbance, Ionosphere, Iri
 from .numbers import KILOMETRES, WATTS, Quantity
@@ -150,6 +152,8 @@ class Spec(Model):
     """Into the transmitting antenna. It adds each ray's field strength to the result."""
     service: AnyService = "ssb"
     """For `forecast`: ssb, cw, am, ft8, wspr, or {bandwidth_hz, required_snr_db}."""
+    channel: Channel | None = None
+    """For `channel`: the band, the span of time, the fading and the noise."""
     ionosphere: Ionosphere = Iri(model="iri")
     """The electron density. It is required, except that `forecast` takes iri by default."""
     disturbances: Annotated[
@@ -176,6 +180,8 @@ class Spec(Model):
     """qia, coupled, O or X, or a list of them."""
     time: Time | None = None
     """For iri, igrf, atmosphere and moving media. UTC unless it has an offset."""
+    fit: Fit | None = None
+    """For `fit`: the measurements, and the unknowns."""
     sweep: Annotated[dict[str, Any], PlainSerializer(_sweep_as_written)] = Field({})
     """Other keys, such as ionosphere.critical_mhz, each with a list or a range."""
     cases: Annotated[
@@ -200,8 +206,10 @@ class Spec(Model):
 
     def to_yaml(self) -> str:
         """The spec with every default filled in. It runs again as it is."""
-        tree = self.model_dump(mode="json")
-        rows = tree.pop("cases") if isinstance(tree["cases"], list | None) else None
+        # A checked table is written a row at a time, since a copy of it all would be large.
+        rows = self.cases.rows() if hasattr(self.cases, "rows") else None
+        tree = self.model_dump(mode="json", exclude={"cases"} if rows else None)
+        rows = rows or (tree.pop("cases") if isinstance(tree["cases"], list | None) else None)
         text = yaml.dump(
             tree,
             Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper),

@@ -24,7 +24,9 @@ def unused_keys(
 
     ground, tolerance = Spec.model_fields["ground"].default, Solver().tolerance
     vertical = Polarization()
-    if idle(lambda s: s.time, timed):
+    if command != "channel" and points[0].channel:
+        yield ("channel",), f"is not used by {command}: `qiray channel` gives the channel."
+    if command != "channel" and idle(lambda s: s.time, timed):
         yield (
             ("time",),
             "is not used: only iri, igrf, atmosphere, disturbances and some grids change in time.",
@@ -35,13 +37,16 @@ def unused_keys(
         yield ("solver", "tolerance"), "is not used: the accuracy of rk4 is set by step_km."
     if command != "trace" and points[0].elevation_deg:
         yield ("elevation_deg",), "is not used: link searches every elevation."
+    if command != "fit" and points[0].fit:
+        yield ("fit",), f"is not used by {command}: `qiray fit` fits the measurements."
     if command == "trace" and any(
         spec.receiver and spec.receiver.polarization != vertical for spec in points
     ):
         yield ("receiver", "polarization"), "is not used by trace: link gives the mismatch."
-    if command not in ("forecast", "coverage") and any(s.service != "ssb" for s in points):
+    noisy = ("forecast", "coverage", "channel")
+    if command not in noisy and any(s.service != "ssb" for s in points):
         yield ("service",), f"is not used by {command}: forecast gives the reliability."
-    if command not in ("forecast", "coverage", "channel") and any(
+    if command not in noisy and any(
         spec.receiver and spec.receiver.noise != "residential" for spec in points
     ):
         yield ("receiver", "noise"), f"is not used by {command}: forecast gives the noise."
