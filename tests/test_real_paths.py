@@ -104,13 +104,13 @@ def test_the_antipode_and_the_transmitter_itself_need_no_azimuth():
     assert link(0, frequency_mhz=5).rays["elevation_deg"] == approx([90])
 
 
-@pytest.mark.parametrize("ground", ["average", "sea"])
+@pytest.mark.parametrize("ground", ["wet", "sea"])
 @pytest.mark.parametrize(("distance", "usual"), [(500, 2), (5570, 4), (15_000, 9)])
 def test_auto_hops_finds_the_power_or_says_that_it_has_not(distance, usual, ground):
     keys = {"frequency_mhz": [5, 8, 14], "ionosphere": CHAPMAN, "ground": ground, "power_w": 1}
     keys |= {"collisions": "standard" if ground == "sea" else "none"}
     auto, few, many = (link(distance, hops=hops, **keys) for hops in ("auto", usual, 30))
-    assert set(few.rays["elevation_deg"]) <= set(auto.rays["elevation_deg"])
+    assert (auto.rays["hops"] <= usual).sum() == len(few)
     missed = (many.links["field_dbuv_m"] - auto.links["field_dbuv_m"])[auto.links["complete"]]
     assert 0 <= np.nanmax(missed) < 0.5
 
@@ -166,7 +166,7 @@ def test_above_the_critical_frequency_is_the_skip_zone_in_a_tilted_medium():
     assert outcome(linked("false_shadow", hops=1)) == "skip_zone"
     assert outcome(linked("false_shadow")) == "skip_zone"
     ends = {"receiver": fault("false_shadow")["transmitter"]}
-    assert outcome(linked("false_shadow", frequency_mhz=6, **ends)) == "skip_zone"
+    assert outcome(linked("false_shadow", frequency_mhz=6, **ends)) == "above_muf"
     assert outcome(linked("false_shadow", frequency_mhz=3, **ends)) == "found"
 
 

@@ -10,11 +10,10 @@ from ..antennas.levels import power_of
 from ..kernel.medium.shape import Motion
 from ..media import reach
 from .circuits import Circuits
-from .shots import SHOT, SearchDiagnostics
+from .shots import SHOT, VERTICAL_KM, SearchDiagnostics
 
 _STEEP_HOP_KM = 400.0  # a shorter hop starts above 55°, where a tilt can swing its azimuth widely
 _STEEP_CLIMB = 0.3  # the same for the way up to a satellite: the distance over the height
-_VERTICAL_KM = 1.0  # where rays keep to their plane, only a vertical sounding counts as steep
 _ANTIPODE_KM = 100.0  # so near to it, a tilt may bring a ray by either way round the Earth
 _PLAIN_PATH_KM = 5600.0  # up to this length, the round trips through IRI need no finer search
 _MOST_REFINEMENT = 2.5
@@ -63,7 +62,7 @@ def _hops_with_power(circuits: Circuits, fans: np.ndarray, searches: int) -> np.
     reached = np.fmax.reduce(landings[..., 2], axis=1, initial=0.0)
     # A pilot that ran out of hops shows what lies beyond the limit.
     counts = (reached > _REACHED * shots["distance"]) | (s.landings == shots["hops"])
-    hops = np.round(s.landings * shots["distance"] / np.maximum(reached, _VERTICAL_KM))
+    hops = np.round(s.landings * shots["distance"] / np.maximum(reached, VERTICAL_KM))
     share = np.maximum(hops, 1) / np.maximum(s.landings, 1)  # of the pilot's own path and losses
     gain = power_of(antennas.sent(*launch[:3]))
     gain *= power_of(antennas.received(launch.frequency, -abs(s.elevation), s.azimuth))
@@ -90,7 +89,7 @@ def _refinement(circuits: Circuits, fans: np.ndarray) -> np.ndarray:
 def _is_steep(circuits: Circuits, fans: np.ndarray) -> np.ndarray:
     circuit = fans["circuit"]
     if not circuits.tracer.tilted:
-        return circuits.distance[circuit] < _VERTICAL_KM
+        return circuits.distance[circuit] < VERTICAL_KM
     climb = abs(circuits.height - circuits.ends.transmitter.height_km)[circuit]
     return circuits.distance[circuit] < _STEEP_HOP_KM * fans["hops"] + _STEEP_CLIMB * climb
 

@@ -3,6 +3,9 @@
 A mode's rays are followed up in frequency until they end, mostly where a low and a high ray
 merge. The sky is then searched a little above that, and any ray found there is followed in turn.
 So the answer does not depend on the frequency that it started from.
+
+In a tilted medium a ray may instead graze the layer's peak ever more closely, and fade out with no
+sharp end. If it fades fast, its end is put where it has become faint, which can be found again.
 """
 
 from __future__ import annotations
@@ -17,20 +20,31 @@ from .search import DEPTH, find_rays
 from .shots import TINY, SearchDiagnostics, aims, determinant, moved, weakness
 
 _PRECISION = 2e-5  # of the frequency
-# A ray this weak fades out with no sharp end, so its precision is eased, by so much at the most.
-_FAINT, _MOST_EASING = 10.0, 30.0
+#: Beyond this weakness, 13 dB, the tracer's noise starts to blur a ray. Its precision is then eased.
+_FAINT, _MOST_EASING = 20.0, 30.0
+_FAST_FADE = 500.0  # a ray fades fast if it would halve its power within 1/500 of the frequency
 _WEAKEST = 3 * DEPTH  # rays are followed a little further than a search would find them
 _FIRST_STEP = 0.1  # of the frequency
 _LONGEST_DEG = 3.0  # the most that a ray's aim is expected to change in a step
 _ROUNDS = 5  # of steering. A step that needs more is better taken again, shorter
-#: Factors on a step after the ray was kept, arrived by another layer, or was lost.
-_ON_KEPT, _ON_STRAYED, _ON_LOST = 2.0, 0.5, 0.3
-_TOWARD_MERGING = 0.92  # the share of the way to a merging that one step may go
+#: Factors on a step after the ray was kept, was beyond its end, or was lost.
+_ON_KEPT, _ON_BEYOND, _ON_LOST = 2.0, 0.5, 0.3
+_TOWARD_MERGING = 0.65  # of the way to a merging, which is mostly a little nearer than it seems
 _MOST_STEPS, _MOST_SEARCHES = 60, 12
 _WINDOW_DEG = 8.0  # the sky is searched this far from a mode's last ray
 #: Where it is searched, as factors on the frequency. Waves can leave islands further up.
 _ABOVE, _ABOVE_IN_WAVES = (1.0003, 1.02), (1.0003, 1.004, 1.012, 1.025, 1.045, 1.08)
 _FOLLOWED_IN_WAVES = 3  # rays of a mode at a time, since waves split it into many
+
+#: What is known of a ray's way up in frequency.
+_TRACK = np.dtype(
+    [
+        ("rise", float),  # MHz: its last step
+        ("slope", float, 2),  # of its aim over that step, in degrees a MHz
+        ("curve", float, 2),  # the change of that slope for each MHz
+        ("left", float),  # MHz until it seems to merge with another
+    ]
+)
 
 
 def _until_merging(before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -40,38 +54,61 @@ def _until_merging(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     return np.divide(rise * new, old - new, np.full(len(old), np.inf), where=new < old)
 
 
+def _has_faded(circuits: Circuits, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    old, new = (weakness(x, circuits.height) for x in (before, after))
+    return (new > _FAINT) & (
+        new > old * (1 + _FAST_FADE * (after["frequency"] / before["frequency"] - 1))
+    )
+
+
+def _expected(track: np.ndarray, rise: np.ndarray) -> np.ndarray:
+    """The change of aim over a rise in frequency.
+
+    Toward a merging the aim goes as the square root of the frequency that is left. Elsewhere it
+    is taken from a parabola through the last three.
+    """
+    left, last = track["left"], track["rise"]
+    roots = np.sqrt(1 + last / left), np.sqrt(np.maximum(1 - rise / left, 0))
+    slope = track["slope"] * ((1 + roots[0]) / (1 + roots[1]))[:, None]
+    slope += track["curve"] * (np.isinf(left) * (rise + last) / 2)[:, None]
+    return np.clip(slope * rise[:, None], -_LONGEST_DEG, _LONGEST_DEG)
+
+
+def _advanced(track: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    rise = after["frequency"] - before["frequency"]
+    slope = (aims(after) - aims(before)) / rise[:, None]
+    track["curve"] = 2 * (slope - track["slope"]) / (rise + track["rise"])[:, None]
+    track["slope"], track["rise"], track["left"] = slope, rise, _until_merging(before, after)
+    return track
+
+
 def _to_their_ends(circuits: Circuits, rays: np.ndarray, goals: np.ndarray) -> np.ndarray:
-    """Each ray at the highest frequency at which it keeps its layer, or once past its goal."""
-    rays, layers = rays.copy(), layers_of(circuits.floors, rays)
-    # The next aim is taken from a parabola through the last three.
-    slope, curve, last_rise = drift(circuits, rays), np.zeros((len(rays), 2)), np.zeros(len(rays))
-    step = np.minimum(_FIRST_STEP * rays["frequency"], _LONGEST_DEG / (np.hypot(*slope.T) + TINY))
+    """Each ray at the highest frequency at which it is itself, or once past its goal."""
+    rays, layers, track = rays.copy(), layers_of(circuits.floors, rays), np.zeros(len(rays), _TRACK)
+    track["slope"], track["left"] = drift(circuits, rays), np.inf
+    step = _LONGEST_DEG / (np.hypot(*track["slope"].T) + TINY)
+    step = np.minimum(step, _FIRST_STEP * rays["frequency"])
     bound, rows = np.full(len(rays), np.inf), np.arange(len(rays))
     for _ in range(_MOST_STEPS):
         if not rows.size:
             break
         before = rays.take(rows)
-        easing = weakness(before, circuits.height[before["circuit"]]) / _FAINT
-        least = _PRECISION * before["frequency"] * np.clip(easing, 1, _MOST_EASING)
+        easing = np.clip(weakness(before, circuits.height) / _FAINT, 1, _MOST_EASING)
+        least = _PRECISION * before["frequency"] * easing
         rise = np.maximum(step[rows], least)
-        ahead = (slope[rows] + curve[rows] * (rise + last_rise[rows])[:, None] / 2) * rise[:, None]
-        trial = moved(before, np.clip(ahead, -_LONGEST_DEG, _LONGEST_DEG))
+        trial = moved(before, _expected(track.take(rows), rise))
         trial["frequency"] += rise
         found, arrived = follow(circuits, trial, _WEAKEST, _ROUNDS)
-        kept = arrived & (layers_of(circuits.floors, found) == layers[rows])
 
-        on, chord = rows[kept], ((aims(found) - aims(before)) / rise[:, None])[kept]
-        curve[on] = 2 * (chord - slope[on]) / (rise[kept] + last_rise[on])[:, None]
-        rays[on], slope[on], last_rise[on] = found[kept], chord, rise[kept]
-        # A ray that arrives by another layer marks the mode's end. One that is lost may not.
-        strayed = arrived & ~kept
-        bound[rows[strayed]] = trial["frequency"][strayed]
+        # A ray that has faded or has changed layer marks the mode's end. One that is lost may not.
+        other = layers_of(circuits.floors, found) != layers[rows]
+        beyond = arrived & (other | _has_faded(circuits, before, found))
+        kept, bound[rows[beyond]] = arrived & ~beyond, trial["frequency"][beyond]
+        rays[rows[kept]] = found[kept]
+        track[rows[kept]] = _advanced(track[rows[kept]], before[kept], found[kept])
 
-        left, reached = (
-            np.where(kept, _until_merging(before, found), np.inf),
-            rays["frequency"][rows],
-        )
-        wanted = rise * np.select([kept, strayed], [_ON_KEPT, _ON_STRAYED], _ON_LOST)
+        reached, left = rays["frequency"][rows], track["left"][rows]
+        wanted = rise * np.select([kept, beyond], [_ON_KEPT, _ON_BEYOND], _ON_LOST)
         step[rows] = np.min([wanted, _TOWARD_MERGING * left, (bound[rows] - reached) / 2], axis=0)
         ended = (~kept & (rise <= least)) | (left < least / 2)
         rows = rows[~ended & (reached < goals[rows])]
@@ -87,17 +124,25 @@ def _leaders(rays: np.ndarray, count: int) -> np.ndarray:
     return rays[highest & (np.arange(len(rays)) < first + count)]
 
 
-def _above(circuits: Circuits, tops: np.ndarray, factors: tuple[float, ...]) -> np.ndarray:
+def _has_waves(circuits: Circuits) -> bool:
+    return circuits.tracer.plasma.motion == Motion.WAVES
+
+
+def _above(circuits: Circuits, tops: np.ndarray) -> np.ndarray:
     """The rays of each top's mode at somewhat higher frequencies."""
     if not len(tops):
         return tops
-    fans = np.repeat(tops, len(factors))
-    fans["frequency"] *= np.tile(factors, len(tops))
+    factors = np.array(_ABOVE_IN_WAVES if _has_waves(circuits) else _ABOVE)
+    # Just above a ray that has faded there is only its own tail.
+    faint = weakness(tops, circuits.height) > _FAINT / 2
+    row, column = np.nonzero(~faint[:, None] | (factors > factors[0]))
+    tops, fans = tops.take(row), tops.take(row)
+    fans["frequency"] *= factors[column]
     fans["search"], fans["aside"], fans["fewest_hops"] = np.arange(len(fans)), 0, fans["hops"]
     fans["highest"] = layer_tops(circuits.floors, fans)
     fans["window"] = fans["elevation"][:, None] + [-_WINDOW_DEG, _WINDOW_DEG]
     found = find_rays(circuits, fans, SearchDiagnostics(len(fans)))
-    top = tops.take(found["search"] // len(factors))
+    top = tops.take(found["search"])
     found["search"] = top["search"]
     return found[layers_of(circuits.floors, found) == layers_of(circuits.floors, top)]
 
@@ -118,13 +163,12 @@ def find_mufs(
     _, first, mode = np.unique(kinds, return_index=True, return_inverse=True)
     rows, mufs, goals = rows[first], rays["frequency"][first], elsewhere[rays["search"][first]]
     rays["search"] = mode  # from here on, each mode is a search of its own
-    waves = circuits.tracer.plasma.motion == Motion.WAVES
     for _ in range(_MOST_SEARCHES):
         if not len(rays):
             break
-        rays = _leaders(rays, _FOLLOWED_IN_WAVES if waves else 1)
+        rays = _leaders(rays, _FOLLOWED_IN_WAVES if _has_waves(circuits) else 1)
         tops = _leaders(_to_their_ends(circuits, rays, goals[rays["search"]]), 1)
         mufs[tops["search"]] = tops["frequency"]
         tops = tops[tops["frequency"] < goals[tops["search"]]]
-        rays = _above(circuits, tops, _ABOVE_IN_WAVES if waves else _ABOVE)
+        rays = _above(circuits, tops)
     return rows[mufs < goals], mufs[mufs < goals]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..results.columns import OUTCOMES, Rows
 from .circuits import Circuits
-from .shots import SearchDiagnostics
+from .shots import VERTICAL_KM, SearchDiagnostics
 
 #: A ray in the plane may land at this share of the range of one that a tilt brings to the receiver.
 _TILTED_SKIP = 0.97
@@ -25,10 +25,10 @@ def outcomes(
         tests["screened"] = ~(seen.high_enough if circuits.aloft else landed)
     else:
         tests["path_limit"] = cut & (~landed | (seen.nearest <= distance))
-        tests["above_muf"] = ~landed
-        tests["skip_zone"] = seen.nearest > distance * (
-            _TILTED_SKIP if circuits.tracer.tilted else 1
-        )
+        skipped = seen.nearest > distance * (_TILTED_SKIP if circuits.tracer.tilted else 1)
+        # Oblique rays come down above a vertical sounding's MUF, but it has no skip zone.
+        tests["above_muf"] = ~landed | (skipped & (distance < VERTICAL_KM))
+        tests["skip_zone"] = skipped
     # More hops help only if that many of the shortest ones fit.
     fit = circuits.aloft | ((hops + 1) * seen.nearest < distance)
     tests["out_of_range"] = seen.short & fit & (circuits.spec.hops != "auto")

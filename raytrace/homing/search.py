@@ -41,7 +41,7 @@ def _in_the_sky(circuits: Circuits, fans: np.ndarray, seen: SearchDiagnostics) -
     inner, edge = (_affordable(circuits, x, seen) for x in sky.guesses(circuits, fans, seen))
     shots, arrived = steer(circuits, inner)
     rays, strongest = shots[arrived], np.full(len(seen.nearest), np.inf)
-    np.minimum.at(strongest, rays["search"], weakness(rays, circuits.height[rays["circuit"]]))
+    np.minimum.at(strongest, rays["search"], weakness(rays, circuits.height))
     # A focused ray is no measure, since geometric optics overstates it.
     measure = np.where(np.isfinite(strongest), np.maximum(strongest, 1), 1)
     shots, arrived = steer(circuits, edge, DEPTH * measure[edge["search"]])

@@ -47,6 +47,8 @@ SHOT = np.dtype(
 HOMED_KM = 0.01
 #: Steering goes on to this miss, so that the slower, whole trace also ends within `HOMED_KM`.
 AIMED_KM = 5e-4
+#: A path that is shorter is a vertical sounding.
+VERTICAL_KM = 1.0
 #: Keeps a quotient finite where its divisor vanishes.
 TINY = 1e-100
 
@@ -122,10 +124,13 @@ def lit_area(shots: np.ndarray) -> np.ndarray:
     return abs(determinant(shots["jacobian"])) / square_degree
 
 
-def weakness(shots: np.ndarray, receiver_height: np.ndarray) -> np.ndarray:
-    """Roughly, the cross-section of each ray's tube over what it would be in free space."""
+def weakness(shots: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Roughly, the cross-section of each ray's tube over what it would be in free space.
+
+    `heights` are those of the circuits' receivers.
+    """
     slant = np.maximum(abs(np.sin(np.radians(shots["elevation"]))), _LEAST_SLANT)
-    length = rough_path_km(shots["distance"], shots["hops"]) + receiver_height
+    length = rough_path_km(shots["distance"], shots["hops"]) + heights[shots["circuit"]]
     return lit_area(shots) * slant / length**2
 
 

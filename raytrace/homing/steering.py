@@ -145,7 +145,7 @@ def steer(
         strikes[rows] += 1 * ~better + slow + 2 * no_root
         never_landed = ~better & np.isinf(best_misses[rows, 0])
         spreading = np.exp(np.clip(_SURE_GROWTH * growth, 0, _VAST))
-        weak = weakness(trial, circuits.height[trial["circuit"]]) * spreading > weakest[rows]
+        weak = weakness(trial, circuits.height) * spreading > weakest[rows]
         give_up = never_landed | (strikes[rows] >= _MOST_STRIKES) | (sound & weak)
 
         # A sound star moves on, an unsound one is resized where it is, and a worse one retreats.
