@@ -1,6 +1,7 @@
 """Kills, full disks, races and read-only folders, with real processes."""
 
 import fcntl
+import json
 import os
 import resource
 import shutil
@@ -27,6 +28,7 @@ from helpers import (
 from media_files import write_profile
 
 import raytrace
+from raytrace.results.reading import UNFINISHED
 
 LARGE = {"frequency_mhz": span(8, 25, 300), "elevation_deg": span(1, 60, 300), "step_km": 100}
 LINK = {"receiver": place(40, 3), "frequency_mhz": span(8, 30, 400), "hops": 2, "step_km": 1}
@@ -99,12 +101,24 @@ def test_resume_refuses_a_changed_spec_or_data_file():
     path = write_spec(ionosphere=write_profile(heights, chapman_mhz(heights)), **LARGE)
     with held_midway(path) as run:
         run.kill()
-    assert "cannot resume" in refusal("trace", path, "--resume", "--set", "step_km=99")
-    assert "cannot resume" in refusal("trace", path, "--resume", "--store", "summary")
+    assert "resume: the spec," in refusal("trace", path, "--resume", "--set", "step_km=99")
+    assert "--store samples" in refusal("trace", path, "--resume", "--store", "summary")
     write_profile(heights, chapman_mhz(heights) * 1.01)
-    assert "cannot resume" in refusal("trace", path, "--resume")
+    assert "resume: a data file" in refusal("trace", path, "--resume")
     write_profile(heights, chapman_mhz(heights))
     assert "chunks kept" in qiray("trace", path, "--resume").err
+
+
+def test_an_unfinished_file_of_another_release_is_named_as_such():
+    saved = {"chunks": 3, "rows": {"rays": 9, "samples": 0}, "sampled": 0, "spool": [512, 512]}
+    for identity, version in (("5d41402abc4b2a76b9719d911017c592", "0.1.0"), (["9.0", ""], "9.0")):
+        header = {"identity": identity, "boot": "", "saved": saved, "synced": saved}
+        content = (UNFINISHED + json.dumps(header).encode()).ljust(512)
+        (partial := Path("path.h5.0123abcd.partial")).write_bytes(content)
+        message = refusal("trace", write_spec(), "--resume")
+        assert f"qiray {version} began it" in message
+        assert "spec" not in message
+        assert partial.read_bytes() == content
 
 
 def test_a_failing_write_can_be_resumed():

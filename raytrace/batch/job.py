@@ -6,12 +6,13 @@ import hashlib
 import json
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, reduce
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, ClassVar, NamedTuple
 
+import h5py
 import numpy as np
 
 from ..antennas import Antennas
@@ -28,9 +29,18 @@ from ..results.modes import COUPLED, MAGNETOIONIC, mode_signs, solvers_of, switc
 from ..spec import Spec, Sweep, origin_of
 from ..spec.unused import unused_keys
 from ..version import __version__
+from .partial_file import Identity
 from .shards import Shard
 
 _log = logging.getLogger("raytrace")
+_DIGITS = 12  # of a digest, in an unfinished file's short header
+
+
+def _digest(parts: Iterable[object]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(repr(part).encode())
+    return digest.hexdigest()
 
 
 class Stretch(NamedTuple):
@@ -56,6 +66,8 @@ class Job:
     key: ClassVar[str]
     #: The commands whose columns its result has.
     kinds: ClassVar[tuple[str, ...]] = ()
+    #: What its progress bar counts.
+    unit: ClassVar[str] = "rays"
     #: How much it can be asked to keep.
     stores: ClassVar[tuple[str, ...]] = ("samples", "summary")
 
@@ -75,9 +87,10 @@ class Job:
                 _log.warning(origin_of(spec).message(key, text))
         self.prepare(points)
 
-        hops = max(map(reach.hops, points))
+        counts = list(map(reach.hops, points))
         if len(self.sweep) > len(points) and any(point.hops == "auto" for point in points):
-            hops = max(hops, reach.most_hops(spec))  # not every point has been looked at
+            counts.append(reach.hops_anywhere(spec))  # not every point has been looked at
+        usual_hops, hops = np.max(counts, axis=0).tolist()
         self.features = set(self.kinds) | {
             feature
             for feature, present in (
@@ -96,7 +109,7 @@ class Job:
         }
         layout = layout_for(self.features, tuple(map(self._column, self.sweep.columns)), hops)
         self.carried = Carried(self.sweep)
-        self.layout = self.carried.added_to(layout)
+        self.layout = replace(self.carried.added_to(layout), usual_hops=usual_hops)
 
     def _column(self, key: str) -> Column:
         dtype = self.sweep.column(key, np.zeros(1, int)).dtype
@@ -220,9 +233,39 @@ class Job:
         return samples
 
     @cached_property
+    def _inputs(self) -> tuple[str, str]:
+        """Digests of the spec and of its data. Files count by content, so that shards may see
+        them under different paths.
+        """
+        paths = [json.dumps(path, ensure_ascii=False) for path in self.sources.checksums]
+
+        def unnamed(text: str) -> str:
+            for number, path in enumerate(paths):
+                text = text.replace(path, str(number))
+            return text
+
+        rows = self.spec.cases.rows() if self.spec.cases else ()
+        cases = (json.dumps(row, ensure_ascii=False) for row in rows)
+        keys = map(unnamed, chain([self.spec.model_dump_json(exclude={"cases"})], cases))
+        return _digest(keys), _digest(
+            [*self.sources.checksums.values(), *sorted(self.sources.versions.items())]
+        )
+
+    @property
+    def identity(self) -> Identity:
+        division = self.chunk_count, self.chunk_count and self.chunk_size(0)
+        return Identity(
+            version=__version__,
+            options=f"{self.command} --store {self.store} --shard {self.shard}",
+            spec=_digest([self._inputs[0], self.shard.turn])[:_DIGITS],
+            data=self._inputs[1][:_DIGITS],
+            layout=_digest([division, self.layout, h5py.version.hdf5_version])[:_DIGITS],
+        )
+
+    @cached_property
     def attributes(self) -> dict[str, Any]:
         """The root attributes of the result."""
-        spec, checksums = self.sources.recorded(self.sweep), self.sources.checksums
+        spec = self.sources.recorded(self.sweep)
         if not any(key.startswith(("ionosphere", "limits")) for key in self.sweep.keys):
             limits = spec.limits.model_copy(update={"ceiling_km": ceiling(spec, self.sources)})
             spec = spec.model_copy(update={"limits": limits})
@@ -232,13 +275,6 @@ class Job:
         ):
             limits = spec.limits.model_copy(update={"max_group_path_km": reach.path_limit(spec)})
             spec = spec.model_copy(update={"limits": limits})
-        # Files count by content, so that shards may see them under different paths.
-        keys = self.spec.model_dump_json()
-        for path, checksum in checksums.items():
-            keys = keys.replace(json.dumps(path, ensure_ascii=False), checksum)
-        versions = self.sources.versions
-        identity = repr((keys, self.command, self.store, __version__, sorted(versions.items())))
-        identity += str(self.shard.turn or "")
         return {
             "format_version": FORMAT_VERSION,
             "qiray_version": __version__,
@@ -247,7 +283,10 @@ class Job:
             "store": self.store,
             "axes": json.dumps(self.axes),
             "shard": str(self.shard),
-            "data_sha256": json.dumps(checksums),
-            "data_versions": json.dumps(versions),
-            "fingerprint": hashlib.sha256(identity.encode()).hexdigest(),
+            "data_sha256": json.dumps(self.sources.checksums),
+            "data_versions": json.dumps(self.sources.versions),
+            "usual_hops": self.layout.usual_hops,
+            "fingerprint": _digest(
+                [*self._inputs, self.command, self.store, __version__, self.shard.turn]
+            ),
         }

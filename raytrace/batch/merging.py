@@ -15,7 +15,8 @@ import numpy as np
 from ..errors import InputError
 from ..results.columns import Rows, row_count, taken
 from ..results.reading import ResultFile, open_file
-from .partial_file import PartialFile, check_output
+from ..version import __version__
+from .partial_file import Identity, PartialFile, check_output
 from .running import check_room, writing
 from .shards import Shard
 
@@ -104,7 +105,7 @@ def merge_files(paths: Sequence[Path], output: Path) -> None:
             raise InputError(f"{output}: is one of the shards. Choose another name with -o.")
         layout = results[0].layout
         counts = {g: sum(result.groups[g].count for result in results) for g in layout.groups}
-        partial = PartialFile(output, layout, "merge", resume=False)
+        partial = PartialFile(output, layout, Identity(__version__, "merge"), resume=False)
         with writing(partial, resumable=False):
             size = partial.lay_out(counts, results[0].attributes | {"shard": str(Shard())})
             check_room(partial, size, size)

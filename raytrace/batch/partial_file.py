@@ -23,7 +23,7 @@ from copy import copy
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,30 @@ _WRITTEN_AT_ONCE = 1 << 19  # bytes
 _KEEP_SIZE, _START_WRITING = 1, 2  # flags of fallocate and of sync_file_range
 _libc = cache(partial(ctypes.CDLL, None))
 _log = logging.getLogger("raytrace")
+
+
+class Identity(NamedTuple):
+    """All that a result depends on. A run is resumed only if none of it has changed."""
+
+    version: str
+    options: str
+    spec: str = ""  # this and the next are digests
+    data: str = ""
+    layout: str = ""
+
+    def change_since(self, stored: list[str] | str) -> str:
+        """What differs from an unfinished file's own, and how to undo that."""
+        # Release 0.1.0 stored one digest of everything.
+        then = Identity("0.1.0", "") if isinstance(stored, str) else Identity(*stored[:5])
+        if then.version != self.version:
+            return f"qiray {then.version} began it, and this is {self.version}. Finish it with that"
+        if then.options != self.options:
+            return f"it began as `qiray {then.options}`. Give those options"
+        if then.spec != self.spec:
+            return "the spec, or an option that sets its keys, has changed. Restore it"
+        if then.data != self.data:
+            return "a data file, or a model's package such as PyIRI, has changed. Restore it"
+        return "it began with another build of qiray or of HDF5. Finish it with that"
 
 
 @dataclass
@@ -107,8 +131,7 @@ def _header_of(path: Path) -> dict[str, Any] | None:
 
 
 class PartialFile:
-    def __init__(self, output: Path, layout: Layout, identity: str, resume: bool) -> None:
-        """`identity` names all that the result depends on."""
+    def __init__(self, output: Path, layout: Layout, identity: Identity, resume: bool) -> None:
         self.name = output
         self.output = output = Path(os.path.realpath(output))
         self.layout, self.identity = layout, identity
@@ -141,11 +164,12 @@ class PartialFile:
             _log.warning(f"{self.name}: starting afresh; --resume would go on with an earlier run.")
         if not begun or not resume:
             return None
-        ours = [path for path in begun if begun[path]["identity"] == self.identity]
+        ours = [path for path in begun if begun[path]["identity"] == list(self.identity)]
         if not ours:
+            latest = max(begun, key=lambda path: path.stat().st_mtime)
+            change = self.identity.change_since(begun[latest]["identity"])
             raise InputError(
-                f"{self.name}: cannot resume: the spec, a data file, an option or qiray's version "
-                "has changed since the run began. Restore it, or start afresh without --resume."
+                f"{self.name}: cannot resume: {change}, or start afresh without --resume."
             )
         best = max(ours, key=lambda path: [begun[path]["saved"][n] for n in ("chunks", "sampled")])
         self._synced = begun[best]["synced"]

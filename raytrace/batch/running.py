@@ -8,7 +8,6 @@ the progress of a run is two counts, and memory does not grow with it.
 from __future__ import annotations
 
 import errno
-import hashlib
 import logging
 import os
 import shutil
@@ -19,7 +18,6 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ..errors import InputError, RunError
@@ -122,7 +120,7 @@ class Run:
         job = self.job
         workers = self.workers.suited(job.chunk_count - first)
         total, done = (sum(map(job.chunk_size, range(n))) for n in (job.chunk_count, first))
-        unit = " rays" if job.ray_count is not None else " searches"
+        unit = f" {job.unit}"
         with (
             _bar(self.bars, total, done, unit, job.command) as advance,
             closing(workers.map(job, "compute", range(first, job.chunk_count))) as results,
@@ -220,13 +218,7 @@ class Run:
 
     def _write(self, output: Path, resume: bool) -> None:
         job = self.job
-        division = job.shard, job.chunk_count, job.chunk_count and job.chunk_size(0)
-        identity = repr(
-            (job.attributes["fingerprint"], division, job.layout, h5py.version.hdf5_version)
-        )
-        partial = PartialFile(
-            output, job.layout, hashlib.sha256(identity.encode()).hexdigest()[:32], resume
-        )
+        partial = PartialFile(output, job.layout, job.identity, resume)
         if done := partial.progress.chunks:
             _log.info(f"{output}: resuming, with {done} of {job.chunk_count} chunks kept.")
         with writing(partial):

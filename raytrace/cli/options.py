@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -27,12 +28,28 @@ def _axis(name: str, text: str) -> Callable[[Any], Any]:
     return click.option(f"--{name}", metavar="VALUES", multiple=True, help=text)
 
 
-format_option = click.option(
-    "--format",
-    "format_",
-    type=click.Choice(["table", "csv", "jsonl"], case_sensitive=False),
-    default="table",
-    help="A short table (default), or every row and column at full precision.",
+def _names(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[str]:
+    names = [name.strip() for text in given for name in text.split(",") if name.strip()]
+    if given and not names:
+        raise InputError("--columns: is empty. Give names, as in frequency_mhz,ground_range_km.")
+    return list(dict.fromkeys(names))
+
+
+format_options = _all_of(
+    click.option(
+        "--format",
+        "format_",
+        type=click.Choice(["table", "csv", "jsonl"], case_sensitive=False),
+        default="table",
+        help="A short table (default), or every row and column at full precision.",
+    ),
+    click.option(
+        "--columns",
+        metavar="A,B,C",
+        multiple=True,
+        callback=_names,
+        help="Print just these columns, in this order.",
+    ),
 )
 
 group_option = click.option(
@@ -69,7 +86,7 @@ run_options = _all_of(
         type=FILE,
         help="The result file, or a folder for it. By default SPEC's name with .h5, here.",
     ),
-    format_option,
+    format_options,
     click.option("-q", "--quiet", is_flag=True, help="Print nothing on standard output."),
     click.option("--threads", type=int, metavar="N", help="By default, the CPUs that the job has."),
     click.option("--shard", metavar="I/N", help="Run only part I of N, from 0; see `qiray merge`."),
@@ -79,6 +96,19 @@ run_options = _all_of(
     click.option("--resume", is_flag=True, help="Keep what an interrupted run had finished."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
 )
+
+
+def printer_for(command: str, store: str, options: dict[str, Any], group: str | None) -> Any:
+    """What prints a command's rows, as `format_options` ask."""
+    from ..results.printing import PRINTERS
+    from ..results.reports import report_for
+
+    printer = report_for(command, options["format_"], group, sys.stdout)
+    if store == "links" and group is None and printer.group == "rays":
+        printer = report_for(command, options["format_"], "links", sys.stdout)
+    if options["columns"]:
+        return PRINTERS[options["format_"]](sys.stdout, printer.group, options["columns"])
+    return printer
 
 
 def overrides(options: dict[str, Any]) -> dict[str, Any]:

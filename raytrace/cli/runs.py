@@ -20,9 +20,8 @@ from ..errors import InputError, RunError
 from ..results.columns import Rows
 from ..results.link_summary import LinkSummary
 from ..results.printing import Printer
-from ..results.reports import report_for
 from ..spec import Spec, load_spec, read_specs
-from .options import overrides
+from .options import overrides, printer_for
 from .process import say, silence_output
 
 STDIN = Path("-")
@@ -123,8 +122,7 @@ def run_specs(kind: type[Job], options: dict[str, Any]) -> None:
     if options["output"] == STDIN:
         raise InputError("-o -: HDF5 cannot go down a pipe. Use --format csv or jsonl.")
     readable = options["format_"] == "table" and not options["quiet"]
-    group = options.get("group") or ("links" if options["store"] == "links" else None)
-    printer = report_for(kind.command, options["format_"], group, sys.stdout)
+    printer = printer_for(kind.command, options["store"], options, options.get("group"))
     printing = _Printing(None if options["quiet"] else printer)
     streamed, several = STDIN in options["specs"], len(options["specs"]) > 1
     labelled = several or (streamed and not readable)

@@ -1,12 +1,12 @@
 from __future__ import annotations
 
-import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
 from ..errors import InputError
-from .options import FILE, format_option, group_option
+from .options import FILE, format_options, group_option, printer_for
 
 
 @click.command(short_help="Print a result's rays, or one ray's samples.")
@@ -14,16 +14,18 @@ from .options import FILE, format_option, group_option
 @click.option("--ray", type=int, metavar="N", help="Print the samples of the ray with this index.")
 @group_option
 @click.option("--spec", is_flag=True, help="Print the spec that made it, with every default.")
-@format_option
-def show(file: Path, ray: int | None, group: str | None, spec: bool, format_: str) -> None:
+@format_options
+def show(file: Path, ray: int | None, group: str | None, spec: bool, **options: Any) -> None:
     """Print the rays of a result FILE, or one ray's samples."""
     from ..results.link_summary import LinkSummary
     from ..results.reading import open_file
-    from ..results.reports import report_for
     from ..spec.document import marked_if_large
 
-    if (ray is not None) + (group is not None) + spec > 1 or (spec and format_ != "table"):
-        raise InputError("give only one of --ray, --group and --spec, and no --format with --spec.")
+    plain = options["format_"] == "table" and not options["columns"]
+    if (ray is not None) + (group is not None) + spec > 1 or (spec and not plain):
+        raise InputError(
+            "give only one of --ray, --group and --spec, and no --format or --columns with --spec."
+        )
     with open_file(file) as result:
         if spec:
             click.echo(marked_if_large(result.spec), nl=False)
@@ -32,7 +34,9 @@ def show(file: Path, ray: int | None, group: str | None, spec: bool, format_: st
         if shown and shown not in result.groups:
             raise InputError(f"{file}: has no {shown}. They come from `qiray link`.")
         samples = None if ray is None else result.ray_samples(ray)
-        printer = report_for(result.attributes["command"], format_, shown, sys.stdout)
+        printer = printer_for(
+            result.attributes["command"], result.attributes["store"], options, shown
+        )
         summary = LinkSummary(result.layout)
         printer.begin(result.layout)
         for name, rows in [("samples", samples)] if samples else result.chunks():
@@ -40,5 +44,5 @@ def show(file: Path, ray: int | None, group: str | None, spec: bool, format_: st
             if name == printer.group:
                 printer.add(rows)
         printer.end()
-        if format_ == "table" and printer.group == "rays":
+        if plain and printer.group == "rays":
             printer.note(summary.lines())

@@ -20,7 +20,7 @@ from .search import DEPTH, find_rays
 from .shots import TINY, SearchDiagnostics, aims, determinant, moved, weakness
 
 _PRECISION = 2e-5  # of the frequency
-#: Beyond this weakness, 13 dB, the tracer's noise starts to blur a ray. Its precision is then eased.
+#: Beyond this weakness, 13 dB, the tracer's noise blurs a ray, and its precision is eased.
 _FAINT, _MOST_EASING = 20.0, 30.0
 _FAST_FADE = 500.0  # a ray fades fast if it would halve its power within 1/500 of the frequency
 _WEAKEST = 3 * DEPTH  # rays are followed a little further than a search would find them

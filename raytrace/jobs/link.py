@@ -66,6 +66,7 @@ class LinkJob(Job):
     command = "link"
     key = "link"
     kinds: ClassVar[tuple[str, ...]] = ("link",)
+    unit = "searches"
     stores = ("samples", "summary", "links")
 
     def check(self, point: Spec) -> None:

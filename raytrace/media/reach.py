@@ -75,17 +75,17 @@ def hop_counts(spec: Spec, distance: Any) -> tuple[Any, Any]:
     return usual, np.minimum(_MOST_AUTO * usual, MOST_HOPS)
 
 
-def most_hops(spec: Spec) -> int:
-    """What `auto` gives for the farthest receiver that there can be."""
+def hops_anywhere(spec: Spec) -> tuple[int, int]:
+    """The `hop_counts` of `auto` for the farthest receiver that there can be."""
     half_turns = 1 if spec.azimuth_deg is None else 2
     radius = max(geography.figure_of(earth).radius for earth in ("wgs84", spec.earth))
     auto = spec.model_copy(update={"hops": "auto"})
-    return int(hop_counts(auto, half_turns * math.pi * radius)[1])
+    return hop_counts(auto, half_turns * math.pi * radius)
 
 
-def hops(spec: Spec) -> int:
-    """The most that a ray of the spec may make."""
-    return int(hop_counts(spec, _farthest(spec))[1]) if spec.hops == "auto" else spec.hops
+def hops(spec: Spec) -> tuple[int, int]:
+    """The `hop_counts` for the spec's own receiver."""
+    return hop_counts(spec, _farthest(spec)) if spec.hops == "auto" else (spec.hops, spec.hops)
 
 
 def longest_path(heights: Any, distance: Any, hop_count: Any) -> Any:

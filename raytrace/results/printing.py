@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import csv
 import json
+import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import islice, product
-from typing import Any, TextIO
+from collections.abc import Sequence
+from itertools import chain, islice, product
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
 from ..errors import InputError
+from ..spec.values import suggestion
 from ..text import printable
 from .columns import LABELS, Column, Layout, Rows, as_text, joined, row_count, taken
 
@@ -71,47 +73,78 @@ def _values(column: Column, values: np.ndarray) -> list[Any]:
     return values.tolist()
 
 
-def _flat_names(layout: Layout, column: Column) -> list[str]:
+class Entry(NamedTuple):
+    """A column with one value a row: a plain one, or one entry of a vector or a matrix."""
+
+    name: str
+    column: Column
+    place: int
+    appended: bool  # whether it must follow all that earlier releases printed
+
+    def of(self, rows: Rows) -> np.ndarray:
+        values = rows[self.column.name]
+        return values.reshape(len(values), math.prod(values.shape[1:]))[:, self.place]
+
+
+def _entries(layout: Layout, column: Column) -> list[Entry]:
     if not column.dimensions:
-        return [column.name]
-    labels = (LABELS.get(d) or map(str, range(1, layout.hops + 1)) for d in column.dimensions)
-    return [f"{column.name}_{''.join(parts)}" for parts in product(*labels)]
+        return [Entry(column.name, column, 0, column.appended)]
+    sizes = zip(column.dimensions, layout.row_shape(column), strict=True)
+    labels = (LABELS.get(name) or map(str, range(1, size + 1)) for name, size in sizes)
+    usual = (layout.usual_hops if "hop" in column.dimensions else None) or math.inf
+    return [
+        Entry(f"{column.name}_{''.join(parts)}", column, place, column.appended or place >= usual)
+        for place, parts in enumerate(product(*labels))
+    ]
 
 
-def _flat_columns(
-    layout: Layout, columns: Sequence[Column], rows: Rows
-) -> Iterator[tuple[str, Column, np.ndarray]]:
-    """Each entry of each column as a column of its own, with its name."""
-    for column in columns:
-        names = _flat_names(layout, column)
-        parts = rows[column.name].reshape(row_count(rows), len(names)).T
-        yield from ((name, column, part) for name, part in zip(names, parts, strict=True))
-
-
-def _flattened(layout: Layout, columns: Sequence[Column], rows: Rows) -> dict[str, list[Any]]:
-    return {name: _values(c, part) for name, c, part in _flat_columns(layout, columns, rows)}
+def _all_entries(layout: Layout, group: str) -> list[Entry]:
+    entries = (entry for column in layout.groups[group] for entry in _entries(layout, column))
+    return sorted(entries, key=lambda entry: entry.appended)
 
 
 def flat_arrays(layout: Layout, group: str, rows: Rows) -> Rows:
     """The columns of the CSV, each with its own type."""
     return {
-        name: np.array(column.flags)[part] if column.flags else as_text(part)
-        for name, column, part in _flat_columns(layout, layout.groups[group], rows)
+        entry.name: np.array(flags)[entry.of(rows)]
+        if (flags := entry.column.flags)
+        else as_text(entry.of(rows))
+        for entry in _all_entries(layout, group)
     }
 
 
 class Printer:
-    """Prints one group of one or more results. `label` tells several specs apart."""
+    """Prints one group of one or more results. `label` tells several specs apart.
 
-    def __init__(self, out: TextIO, group: str = "rays") -> None:
-        self.out, self.group = out, group
+    `chosen` names the only columns to print, or single entries of them such as `stokes_1`.
+    """
+
+    def __init__(self, out: TextIO, group: str = "rays", chosen: Sequence[str] = ()) -> None:
+        self.out, self.group, self.chosen, self._checked = out, group, chosen, False
+
+    def named(self, layout: Layout, name: str) -> list[Entry]:
+        entries = _all_entries(layout, self.group) if self.group in layout.groups else []
+        return [entry for entry in entries if name in (entry.name, entry.column.name)]
 
     def expect(self, layouts: Sequence[Layout], labelled: bool) -> None:
         """Told once, of as many results as are known before the first begins."""
+        self._checked = True
+        for name in self.chosen:
+            if (name == "spec" and labelled) or any(self.named(x, name) for x in layouts):
+                continue
+            known = {g: [c.name for c in columns] for g, columns in layouts[0].groups.items()}
+            homes = [group for group, names in known.items() if name in names]
+            options = ["--ray N" if group == "samples" else f"--group {group}" for group in homes]
+            cure = f"Add {options[0]}." if homes else suggestion(name, known[self.group])
+            raise InputError(f"--columns: these {self.group} have no {name[:60]!r}. {cure}")
 
     def begin(self, layout: Layout, label: str | None = None) -> None:
+        if not self._checked:
+            Printer.expect(self, [layout], label is not None)
         self.layout, self.label = layout, label
         self.columns = layout.groups[self.group]
+        chosen = [entry for name in self.chosen for entry in self.named(layout, name)]
+        self.entries = chosen if self.chosen else _all_entries(layout, self.group)
 
     def add(self, rows: Rows) -> None:
         for first in range(0, row_count(rows), _AT_ONCE):
@@ -133,6 +166,10 @@ class JsonLines(Printer):
     def _print(self, rows: Rows) -> None:
         values = {"spec": [self.label] * row_count(rows)} if self.label else {}
         values |= {column.name: _values(column, rows[column.name]) for column in self.columns}
+        if self.chosen:
+            single = {e.name: e for e in self.entries if e.name not in values}
+            values |= {name: _values(e.column, e.of(rows)) for name, e in single.items()}
+            values = {name: values.get(name, [None] * row_count(rows)) for name in self.chosen}
         encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
         records = (
             dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)
@@ -154,27 +191,34 @@ def _csv_cells(values: list[Any]) -> list[Any]:
 class Csv(Printer):
     header: list[str] | None = None
 
-    def _names(self, layout: Layout) -> list[str]:
-        return [name for c in layout.groups[self.group] for name in _flat_names(layout, c)]
-
     def expect(self, layouts: Sequence[Layout], labelled: bool) -> None:
-        names = (name for layout in layouts for name in self._names(layout))
-        self.header = list(dict.fromkeys(names)) + (["spec"] if labelled else [])
+        super().expect(layouts, labelled)
+        if self.chosen:
+            names = [name for key in self.chosen for name in self._spelled_out(layouts, key)]
+        else:
+            entries = [entry for layout in layouts for entry in _all_entries(layout, self.group)]
+            names = [entry.name for entry in entries if not entry.appended] + ["spec"] * labelled
+            names += [entry.name for entry in entries]
+        self.header = list(dict.fromkeys(names))
         self.writer = csv.writer(self.out, lineterminator="\n")
         self.writer.writerow(self.header)
 
+    def _spelled_out(self, layouts: Sequence[Layout], name: str) -> list[str]:
+        return [entry.name for layout in layouts for entry in self.named(layout, name)] or [name]
+
     def begin(self, layout: Layout, label: str | None = None) -> None:
-        super().begin(layout, label)
         if self.header is None:
             self.expect([layout], label is not None)
-        elif new := [name for name in self._names(layout) if name not in self.header]:
+        super().begin(layout, label)
+        if new := [entry.name for entry in self.entries if entry.name not in (self.header or ())]:
             raise InputError(
                 f"{label}: this spec adds the column {new[0]}, and the CSV header is already out. "
                 "Use --format jsonl, or put this spec first."
             )
 
     def _print(self, rows: Rows) -> None:
-        flat, count = _flattened(self.layout, self.columns, rows), row_count(rows)
+        count = row_count(rows)
+        flat = {entry.name: _values(entry.column, entry.of(rows)) for entry in self.entries}
         flat["spec"] = [self.label] * count
         cells = (_csv_cells(flat.get(name) or [None] * count) for name in self.header or ())
         if self.out.isatty():
@@ -254,17 +298,20 @@ class ShortTable(Printer):
 
     def end(self) -> None:
         shown, cells = self._shown(), []
-        for column in (c for c in self.columns if c.name in shown):
-            heading, decimals = shown[column.name]
-            for name, values in _flattened(self.layout, [column], self.kept).items():
-                top = [heading + name.removeprefix(column.name).lstrip("_")]
-                if self.group == "rays":
-                    top.append(_unit(column))
-                body = [cell_text(value, decimals) for value in values]
-                if self.count > len(body):
-                    body.insert(_HEAD, "...")
-                width = max(map(len, top + body))
-                cells.append([cell.rjust(width) for cell in top + body])
+        usual = (_entries(self.layout, column) for column in self.columns if column.name in shown)
+        for entry in self.entries if self.chosen else chain(*usual):
+            column = entry.column
+            if self.chosen:
+                top, decimals = [entry.name], None
+            else:
+                heading, decimals = shown[column.name]
+                top = [heading + entry.name.removeprefix(column.name).lstrip("_")]
+                top += [_unit(column)] * (self.group == "rays")
+            body = [cell_text(value, decimals) for value in _values(column, entry.of(self.kept))]
+            if self.count > len(body):
+                body.insert(_HEAD, "...")
+            width = max(map(len, top + body))
+            cells.append([cell.rjust(width) for cell in top + body])
         lines = [f"{cell_text(self.label, None)}:"] if self.label else []
         if self.count:
             lines += ["  ".join(line).rstrip() for line in zip(*cells, strict=True)]

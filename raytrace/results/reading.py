@@ -113,7 +113,7 @@ class ResultFile:
                 columns.append(replace(column, dtype=dataset.dtype.str))
                 hops = dataset.shape[1] if "hop" in columns[-1].dimensions else hops
             groups[name] = tuple(columns)
-        return Layout(groups, hops)
+        return Layout(groups, hops, self.attributes.get("usual_hops"))
 
     def __len__(self) -> int:
         return self.groups["rays"].count
