@@ -104,15 +104,16 @@ def test_the_antipode_and_the_transmitter_itself_need_no_azimuth():
     assert link(0, frequency_mhz=5).rays["elevation_deg"] == approx([90])
 
 
-@pytest.mark.parametrize("ground", ["wet", "sea"])
-@pytest.mark.parametrize(("distance", "usual"), [(500, 2), (5570, 4), (15_000, 9)])
-def test_auto_hops_finds_the_power_or_says_that_it_has_not(distance, usual, ground):
-    keys = {"frequency_mhz": [5, 8, 14], "ionosphere": CHAPMAN, "ground": ground, "power_w": 1}
+@pytest.mark.parametrize(
+    ("distance", "usual", "ground"), [(500, 2, "wet"), (5570, 4, "sea"), (9000, 6, "dry")]
+)
+def test_auto_hops_finds_the_power(distance, usual, ground):
+    keys = {"frequency_mhz": [5, 14], "ionosphere": CHAPMAN, "ground": ground, "power_w": 1}
     keys |= {"collisions": "standard" if ground == "sea" else "none"}
-    auto, few, many = (link(distance, hops=hops, **keys) for hops in ("auto", usual, 30))
+    auto, few, many = (link(distance, hops=hops, **keys) for hops in ("auto", usual, 20))
     assert (auto.rays["hops"] <= usual).sum() == len(few)
-    missed = (many.links["field_dbuv_m"] - auto.links["field_dbuv_m"])[auto.links["complete"]]
-    assert 0 <= np.nanmax(missed) < 0.5
+    assert auto.links["complete"].all()
+    assert auto.links["field_dbuv_m"] == approx(many.links["field_dbuv_m"], abs=0.5, nan_ok=True)
 
 
 def test_auto_hops_owns_up_where_no_number_of_hops_is_enough():

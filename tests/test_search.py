@@ -70,9 +70,9 @@ def test_shards_of_cases_with_samples_merge_to_the_whole(one_chunk):
     for number in range(3):
         raytrace.link(keys, f"{number}.h5", shard=(number, 3)).close()
     whole = raytrace.link(keys)
-    assert_identical(whole, raytrace.merge([f"{number}.h5" for number in range(3)], "merged.h5"))
     last = np.cumsum(whole.rays["sample_count"]) - 1
     assert whole.samples["lat_deg"][last] == approx(whole.rays["receiver.lat_deg"], abs=1e-3)
+    assert_identical(whole, raytrace.merge([f"{number}.h5" for number in range(3)], "merged.h5"))
 
 
 def test_more_cases_take_no_more_calls_of_the_kernel(monkeypatch, one_chunk):
