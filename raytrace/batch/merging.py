@@ -75,7 +75,7 @@ def _copy_samples(partial: PartialFile, result: ResultFile, rays: Rows, target: 
 
 def _merge_group(partial: PartialFile, results: Sequence[ResultFile], group: str) -> None:
     key = "link" if results[0].links else "index"
-    at_once = max(_ROWS_IN_MEMORY // len(results), 64)
+    at_once = partial.layout.rows_at_once(group, max(_ROWS_IN_MEMORY // len(results), 64))
     runs = (_runs(result, group, key, at_once) for result in results)
     written = samples = 0
     for _, result, rows in heapq.merge(*runs, key=lambda run: run[0]):

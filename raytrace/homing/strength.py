@@ -25,18 +25,26 @@ _PROBING_TURN, _SPARE_TURN, _LEAST_SHIFT = 0.1, 100.0, 1e-8
 _NO_TURN = 1e-3  # radians over the whole frequency: a slower turn is lost in the tracer's error
 
 
-def spreading(shots: np.ndarray, summary: Summary) -> Rows:
-    jacobian, slant = shots["jacobian"], abs(np.sin(np.radians(summary.elevation)))
-    # The tube's cross-section for a unit solid angle: in free space, the distance squared.
-    area = lit_area(shots) * slant
-
-    # The slope of the range is taken among the rays that have no miss to the side. Where the
-    # angle aside has no effect, as at the antipode, that is all of them.
+def _range_slope(shots: np.ndarray) -> np.ndarray:
+    """Among the rays that have no miss to the side. Where the angle aside has no effect, as at
+    the antipode, that is all of them.
+    """
+    jacobian = shots["jacobian"]
     steered = jacobian[:, 0, 1] * jacobian[:, 1, 0] * jacobian[:, 1, 1]
-    slope = jacobian[:, 0, 0] - steered / (jacobian[:, 1, 1] ** 2 + 1e-10)
-    # At a fold two rays merge. They are told apart only while a quarter wave separates them.
+    return jacobian[:, 0, 0] - steered / (jacobian[:, 1, 1] ** 2 + 1e-10)
+
+
+def quarter_waves_apart(shots: np.ndarray, end_elevation: np.ndarray) -> np.ndarray:
+    """From the ray with which each merges at a fold. Under 1, the two are not told apart."""
+    slant, slope = abs(np.sin(np.radians(end_elevation))), _range_slope(shots)
     parting = 2 / 3 * wavenumber(shots["frequency"]) * slant * np.radians(abs(slope) ** 3)
-    merging = ~(parting > np.pi / 2 * shots["bend"] ** 2)
+    return parting / (np.pi / 2 * shots["bend"] ** 2 + TINY)
+
+
+def spreading(shots: np.ndarray, summary: Summary) -> Rows:
+    # The tube's cross-section for a unit solid angle: in free space, the distance squared.
+    area, slope = lit_area(shots) * abs(np.sin(np.radians(summary.elevation))), _range_slope(shots)
+    merging = ~(quarter_waves_apart(shots, summary.elevation) > 1)
     turned = reflections(shots["elevation"], shots["hops"], shots["rising"]) > 0
     return {
         "spreading_loss_db": tube_loss(shots["frequency"], area, summary.group_path),
@@ -132,7 +140,7 @@ def _turned(matrices: np.ndarray, fields: np.ndarray) -> np.ndarray:
     return (matrices * fields[:, None]).sum(axis=2)
 
 
-def _arriving(circuits: Circuits, shots: np.ndarray, rays: Rows) -> tuple[np.ndarray, np.ndarray]:
+def arriving(circuits: Circuits, shots: np.ndarray, rays: Rows) -> tuple[np.ndarray, np.ndarray]:
     """Each ray's (v, h) in the path's frame, with its whole amplitude and phase; and the voltage
     that it gives the receiving antenna.
     """
@@ -154,7 +162,7 @@ def _arriving(circuits: Circuits, shots: np.ndarray, rays: Rows) -> tuple[np.nda
 
 def summed(circuits: Circuits, shots: np.ndarray, rays: Rows, frequencies: np.ndarray) -> Rows:
     """The sums of each search's rays. They are NaN where it has none."""
-    fields, voltages = _arriving(circuits, shots, rays)
+    fields, voltages = arriving(circuits, shots, rays)
 
     def total(values: np.ndarray) -> np.ndarray:
         sums = np.zeros((len(frequencies), *values.shape[1:]), values.dtype)

@@ -24,6 +24,7 @@ from ..homing.shots import SearchDiagnostics
 from ..homing.steering import polished
 from ..kernel.coupled.tracer import CoupledTracer
 from ..kernel.medium.plane import tabulated
+from ..kernel.record.summary import Summary
 from ..kernel.run import Launch
 from ..kernel.tracer import Tracer
 from ..media.geography import Pairs
@@ -158,10 +159,8 @@ class LinkJob(Job):
             specs, self.build(spec, spec.mode != ("qia",)), Antennas(spec, self.sources)
         )
 
-    def _rays(
-        self, circuits: Circuits, shots: np.ndarray, links: np.ndarray
-    ) -> tuple[np.ndarray, Rows]:
-        """The rows of homed rays. The coupled method adds those that change mode to the shots."""
+    def traced(self, circuits: Circuits, shots: np.ndarray) -> tuple[np.ndarray, Summary, Rows]:
+        """Homed rays with their waves. The coupled method adds those that change mode."""
         spec, trust = circuits.spec, None
         families = Families(circuits, shots) if _coupled(spec) else None
         shots = families.shots if families else shots
@@ -171,12 +170,19 @@ class LinkJob(Job):
             summary, trust = families.coupled(CoupledTracer(isotropic), summary)
         ends, launch = circuits.ends.taken(shots["circuit"]), circuits.launch(shots)
         rays = ray_columns(ends, self.layout.hops, launch, summary, landings, trust)
+        rays["phase_path_km"] = strength.path_to_receiver(circuits, shots, summary)
+        return shots, summary, rays | strength.spreading(shots, summary)
+
+    def _rays(
+        self, circuits: Circuits, shots: np.ndarray, links: np.ndarray
+    ) -> tuple[np.ndarray, Rows]:
+        """The rows of homed rays, and their shots."""
+        spec, (shots, summary, rays) = circuits.spec, self.traced(circuits, shots)
         antenna = circuits.antennas.received(shots["frequency"], summary.elevation, summary.azimuth)
-        rays |= strength.spreading(shots, summary) | {
+        rays |= {
             "index": np.zeros(len(shots)),
             "link": links[shots["search"]],
             "mode": mode_words(shots["mode"], shots["switches"], shots["hops"]),
-            "phase_path_km": strength.path_to_receiver(circuits, shots, summary),
             "layer": layers_of(circuits.floors, shots),
             "polarization_loss_db": strength.mismatch(antenna, summary),
             "receive_gain_dbi": -decibels(power_of(antenna)),

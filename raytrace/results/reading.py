@@ -18,12 +18,14 @@ import numpy as np
 
 from ..errors import InputError
 from ..text import unreadable
+from .channel_columns import CHANNEL_GROUPS
 from .columns import DIMENSIONS, FORMAT_VERSION, GROUPS, Column, Layout, Rows, as_text, sweep_column
 
 #: How an unfinished result begins.
 UNFINISHED = b"qiray: unfinished\n"
 
 ROWS_AT_ONCE = 16384
+_GROUPS = GROUPS | CHANNEL_GROUPS
 _MOST_PICKLED = 256 << 20
 _DAMAGE = (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError)
 
@@ -89,7 +91,7 @@ class ResultFile:
         self.source, self._file, self.path = source, file, path
         self._whole_path = path and path.absolute()
         self.attributes: dict[str, Any] = dict(file.attrs)
-        self.groups = {g: Group(file[g], path) for g in GROUPS if g in file}
+        self.groups = {g: Group(file[g], path) for g in _GROUPS if g in file}
         self.rays, self.samples = self.groups["rays"], self.groups["samples"]
         self.links: Mapping[str, np.ndarray] = self.groups.get("links", {})
         self.mufs: Mapping[str, np.ndarray] = self.groups.get("mufs", {})
@@ -101,7 +103,7 @@ class ResultFile:
     def layout(self) -> Layout:
         groups, hops = {}, 1
         for name, table in self.groups.items():
-            known: dict[str, Column] = {column.name: column for column in GROUPS[name]}
+            known: dict[str, Column] = {column.name: column for column in _GROUPS[name]}
             columns = []
             for key in table:
                 dataset = table.dataset(key)
@@ -113,7 +115,9 @@ class ResultFile:
                 columns.append(replace(column, dtype=dataset.dtype.str))
                 hops = dataset.shape[1] if "hop" in columns[-1].dimensions else hops
             groups[name] = tuple(columns)
-        return Layout(groups, hops, self.attributes.get("usual_hops"))
+        grid = ("time_s", "offset_khz") if "channel" in groups else ()
+        coordinates = {name: tuple(self._file["channel"][name][:].tolist()) for name in grid}
+        return Layout(groups, hops, self.attributes.get("usual_hops"), coordinates=coordinates)
 
     def __len__(self) -> int:
         return self.groups["rays"].count
@@ -121,8 +125,9 @@ class ResultFile:
     def chunks(self) -> Iterator[tuple[str, Rows]]:
         """Every group but the samples, some rows at a time."""
         for group, table in self.groups.items():
-            for start in range(0, 0 if group == "samples" else table.count, ROWS_AT_ONCE):
-                yield group, table.rows(start, start + ROWS_AT_ONCE)
+            at_once = self.layout.rows_at_once(group, ROWS_AT_ONCE)
+            for start in range(0, 0 if group == "samples" else table.count, at_once):
+                yield group, table.rows(start, start + at_once)
 
     def row_of(self, index: int) -> int:
         rays = self.groups["rays"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import io
 import os
+from collections import ChainMap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ..errors import InputError
+from .channel_grid import unrolled, unrolled_layout
 from .printing import flat_arrays
 from .reading import ResultFile, open_file
 from .reports import report_for
@@ -40,6 +42,17 @@ class Result:
         self.mufs: Mapping[str, np.ndarray] = file.mufs
         #: YAML with every default filled in.
         self.spec: str = file.spec
+
+    @property
+    def channel(self) -> Mapping[str, np.ndarray]:
+        """The transfer function of a result of `channel`, with its `time_s` and `offset_khz`."""
+        axes = {name: np.array(values) for name, values in self._file.layout.coordinates.items()}
+        return ChainMap(axes, self._file.groups.get("channel", {}))  # type: ignore[arg-type]
+
+    @property
+    def statistics(self) -> Mapping[str, np.ndarray]:
+        """Its spreads, coherence and diversity, and what was done to a recording."""
+        return self._file.groups.get("statistics", {})
 
     def __len__(self) -> int:
         return len(self._file)
@@ -84,8 +97,11 @@ class Result:
         if group not in self._file.groups:
             known = ", ".join(self._file.groups)
             raise InputError(f"group: this result has no {group!r}. Give one of: {known}.")
-        table = self._file.groups[group]
-        return pandas.DataFrame(flat_arrays(self._file.layout, group, table.rows(0, table.count)))
+        table, layout = self._file.groups[group], self._file.layout
+        rows = table.rows(0, table.count)
+        if group == "channel":
+            layout, rows = unrolled_layout(layout), unrolled(layout, rows)
+        return pandas.DataFrame(flat_arrays(layout, group, rows))
 
     def close(self) -> None:
         self._file.close()
