@@ -53,9 +53,11 @@ def _may_hold_a_ray(sky: Sky, cells: np.ndarray, lost: np.ndarray) -> np.ndarray
     slant = np.sin(2 * np.radians(np.clip(abs(cells["centre"][:, 0]), *_MIRROR_DEG)))
     fall = np.where(lost, _LOST_FALL, _FALL) * length / slant * half[:, 0]
     rise = np.where(lost, _LOST_SPIKE, 1) * SPIKE_KM * np.sqrt(cells["hops"])
+    plain = sky.fans["strong_only"][cells["fan"]]
+    fall[plain] = rise[plain] = (length / slant * half[:, 0])[plain]
     left, right = np.fmin.reduce(across, axis=1), np.fmax.reduce(across, axis=1)
     aside = right - left + _DRIFT * np.fmin.reduce(abs(along), axis=1)
-    aside += np.where(lost, _LOST_ASIDE, 1) * length * half.max(axis=1)
+    aside += np.where(lost & ~plain, _LOST_ASIDE, 1) * length * half.max(axis=1)
     reaches = (np.fmin.reduce(along, axis=1) < fall) & (np.fmax.reduce(along, axis=1) > -rise)
     return reaches & (left < aside) & (right > -aside)
 
@@ -65,7 +67,7 @@ def _among_the_lost(sky: Sky, cells: np.ndarray) -> Splits:
 
     Where those were lost far apart, one between them may have met other plasma, and gone on.
     """
-    cells = cells[sky.fans["refinement"][cells["fan"]] > 1]
+    cells = cells[((sky.fans["refinement"] > 1) & ~sky.fans["strong_only"])[cells["fan"]]]
     trail = cells["values"][..., TRAIL]
     change = _differences(trail)
     # Among rays that skim the ground, one may land where its neighbours never do.

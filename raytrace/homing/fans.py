@@ -20,6 +20,7 @@ _MOST_REFINEMENT = 2.5
 
 # For `hops: auto`:
 _MIRROR_KM = 300.0  # the height of the mirror by which pilot rays are aimed
+_BELOW_PLASMA_KM = 100.0
 _PILOTS_A_HOP = 3
 _LOWEST_PILOT_DEG = 1.0
 _PILOT_TOLERANCE = 0.03  # losses are wanted only to a decibel
@@ -76,6 +77,23 @@ def _hops_with_power(circuits: Circuits, fans: np.ndarray, searches: int) -> np.
     return np.argmax(so_far >= (1 - _LEFT_OUT) * so_far[:, -1:], axis=1)
 
 
+def _with_more_hops(circuits: Circuits, fans: np.ndarray, seen: SearchDiagnostics) -> np.ndarray:
+    """Fans for the strong rays that make more than the usual hops, where those bring power."""
+    # Pilot rays start and end below the plasma. Higher ends are reached in few hops.
+    highest_end = np.maximum(circuits.height, circuits.ends.transmitter.height_km)
+    more = fans[highest_end[fans["circuit"]] < _BELOW_PLASMA_KM]
+    if len(more):
+        wanted = (
+            _hops_with_power(circuits, more, len(seen.nearest))[more["search"]] + circuits.aloft
+        )
+        most = circuits.most_hops[more["circuit"]]
+        seen.given_up[more["search"][wanted > most]] = True
+        more["fewest_hops"], more["hops"] = more["hops"] + 1, np.minimum(wanted, most)
+        # Among waves, even a strong ray may lie beside a change of layer.
+        more["strong_only"] = circuits.tracer.plasma.motion != Motion.WAVES
+    return more[more["hops"] >= more["fewest_hops"]]
+
+
 def _refinement(circuits: Circuits, fans: np.ndarray) -> np.ndarray:
     """Each hop through waves or sharp tilts, and each long stretch of any medium, makes narrower
     slivers of sky from which rays arrive.
@@ -98,7 +116,10 @@ def _for_receivers_aloft(fans: np.ndarray) -> np.ndarray:
     """A ray ends on reaching such a receiver's height, so each count of hops needs its own fans:
     one that arrives from above, and one from below.
     """
-    fan, earlier = np.nonzero(np.arange(fans["hops"].max()) < fans["hops"][:, None])
+    hops = np.arange(1, fans["hops"].max() + 1)
+    fan, earlier = np.nonzero(
+        (hops >= fans["fewest_hops"][:, None]) & (hops <= fans["hops"][:, None])
+    )
     fans = np.repeat(fans.take(fan), 2)
     fans["hops"] = fans["fewest_hops"] = np.repeat(earlier + 1, 2)
     fans["rising"][1::2] = True
@@ -124,14 +145,8 @@ def fans_of(
     fans["search"], fans["mode"], fans["plane"], fans["distance"] = np.transpose(rows)
     fans["circuit"], fans["frequency"] = circuit[fans["search"]], frequencies[fans["search"]]
     fans["fewest_hops"], fans["window"], fans["highest"] = 1, (-180, 180), np.inf
-    hops, most = circuits.usual_hops[circuit], circuits.most_hops[circuit]
+    fans["hops"] = circuits.usual_hops[fans["circuit"]]
     if circuits.spec.hops == "auto":
-        # Pilot rays start and end below the plasma. Higher ends are reached in few hops.
-        below = np.maximum(circuits.height, circuits.ends.transmitter.height_km) < _MIRROR_KM / 3
-        wanted = _hops_with_power(circuits, fans, len(circuit)) + circuits.aloft
-        wanted *= below[circuit]
-        seen.given_up |= wanted > most
-        hops = np.clip(wanted, hops, most)
-    fans["hops"] = hops[fans["search"]]
+        fans = np.concatenate([fans, _with_more_hops(circuits, fans, seen)])
     fans["steep"], fans["refinement"] = _is_steep(circuits, fans), _refinement(circuits, fans)
     return _for_receivers_aloft(fans) if circuits.aloft else fans

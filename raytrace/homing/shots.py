@@ -34,7 +34,8 @@ SHOT = np.dtype(
         ("fewest_hops", int),  # rays with from this many hops to `hops`,
         ("window", float, 2),  # between these elevations,
         ("highest", float),  # with no apex above this height,
-        ("refinement", float),  # this many times more finely than usual.
+        ("refinement", float),  # this many times more finely than usual,
+        ("strong_only", bool),  # and perhaps not the weak ones beside a change of layer.
         # What steering learns of a shot's neighbours:
         ("steps", float, 2),  # degrees of each angle, over which the miss is nearly linear
         ("jacobian", float, (2, 2)),  # (along, across) × (elevation, aside), in km a degree

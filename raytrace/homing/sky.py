@@ -97,7 +97,12 @@ def _bands(sky: Sky) -> np.ndarray:
         np.maximum.accumulate(back[:, ::-1], axis=1)[:, ::-1] & (fans["refinement"] > 1)[:, None]
     )
     overhead = fans["steep"][fan] & (abs(abs(cells["centre"][:, 0]) - 90) < _ZENITH_DEG)
-    return cells[back[fan, band] | back[fan, band + 1] | back[fan, band + 2] | overhead]
+    kept = back[fan, band] | back[fan, band + 1] | back[fan, band + 2] | overhead
+    # No strong ray arrives from a band whose rays all land far short.
+    short = (
+        nine(cells, ALONG).max(axis=1) < -_TELLING_MISS * rough_path_km(fans["distance"], 1)[fan]
+    )
+    return cells[kept & ~(short & fans["strong_only"][fan])]
 
 
 def _lever_km(sky: Sky) -> np.ndarray:
