@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import logging
 from dataclasses import replace
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from ..forecasting.outlook import Outlook, outlook
 from ..forecasting.reception import reception
 from ..homing.circuits import Circuits
 from ..media import geography
+from ..results.bands import FAINTEST_DBM
 from ..results.columns import HOMED, Rows, joined, taken
 from ..results.modes import ISOTROPIC
 from ..spec import Spec, origin_of
@@ -100,10 +103,33 @@ class ForecastJob(LinkJob):
         rows = {name: np.broadcast_to(values, links.shape) for name, values in columns.items()}
         return rows, self.completed("mufs", mufs)
 
+    def _median_day(self, circuits: Circuits, parts: list[Part], month: Rows) -> tuple[Rows, Rows]:
+        """Its rays and its searches, in the order of the month's rows.
+
+        Rays of many hops cost the most to home and add the least. So a band gets more than the
+        usual hops only up to those of the month's strongest ray, and only if that can be heard.
+        """
+        wanted = month["hop_count"] * (month["median_received_dbm"] > FAINTEST_DBM)
+        ends = np.cumsum([len(part.numbers) for part in parts])
+        rows, pieces, limits = [], [], []
+        for row, (part, own) in enumerate(zip(parts, np.split(wanted, ends), strict=False)):
+            hops = np.clip(own, circuits.usual_hops[row], circuits.most_hops[row]).tolist()
+            for limit, run in groupby(zip(part.numbers, hops, strict=True), key=itemgetter(1)):
+                numbers = [number for number, _ in run]
+                rows.append(row)
+                pieces.append(Part(part.point, range(numbers[0], numbers[-1] + 1)))
+                limits.append(limit)
+        circuits = Circuits(
+            [circuits.specs[row] for row in rows], circuits.tracer, circuits.antennas
+        )
+        circuits.most_hops = np.array(limits)
+        homed = self.homed(circuits, pieces)
+        return homed.rays, homed.links
+
     def tables(self, circuits: Circuits, parts: list[Part]) -> dict[str, Rows]:
         months = zip(*map(self._month, parts), strict=True)
         rays, (links, mufs) = self.layout.empty("rays"), (joined(list(rows)) for rows in months)
         if self.store != "links":
-            median_day = self.homed(circuits, parts)
-            rays, links = median_day.rays, median_day.links | links
+            rays, searches = self._median_day(circuits, parts, links)
+            links = searches | links
         return {"rays": rays, "links": self.completed("links", links), "mufs": mufs}
