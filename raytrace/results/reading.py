@@ -20,12 +20,14 @@ from ..errors import InputError
 from ..text import unreadable
 from .channel_columns import CHANNEL_GROUPS
 from .columns import DIMENSIONS, FORMAT_VERSION, GROUPS, Column, Layout, Rows, as_text, sweep_column
+from .fit_columns import FIT_GROUPS
+from .fit_reports import fitted_spec
 
 #: How an unfinished result begins.
 UNFINISHED = b"qiray: unfinished\n"
 
 ROWS_AT_ONCE = 16384
-_GROUPS = GROUPS | CHANNEL_GROUPS
+_GROUPS = GROUPS | CHANNEL_GROUPS | FIT_GROUPS
 _MOST_PICKLED = 256 << 20
 _DAMAGE = (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError)
 
@@ -95,9 +97,14 @@ class ResultFile:
         self.rays, self.samples = self.groups["rays"], self.groups["samples"]
         self.links: Mapping[str, np.ndarray] = self.groups.get("links", {})
         self.mufs: Mapping[str, np.ndarray] = self.groups.get("mufs", {})
-        self.spec: str = self.attributes["spec"]
         #: The sizes of the sweep's axes, slowest first.
         self.axes: dict[str, int] = json.loads(self.attributes["axes"])
+
+    @cached_property
+    def spec(self) -> str:
+        """For a fit, with the answer put in."""
+        stored = self.attributes["spec"]
+        return fitted_spec(stored, self.groups, self.path) if "fit" in self.groups else stored
 
     @cached_property
     def layout(self) -> Layout:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..errors import InputError
 from .channel_grid import unrolled, unrolled_layout
+from .fit_reports import fit_dataset
 from .printing import flat_arrays
 from .reading import ResultFile, open_file
 from .reports import report_for
@@ -40,8 +41,17 @@ class Result:
         self.samples: Mapping[str, np.ndarray] = file.samples
         self.links: Mapping[str, np.ndarray] = file.links
         self.mufs: Mapping[str, np.ndarray] = file.mufs
-        #: YAML with every default filled in.
-        self.spec: str = file.spec
+        #: For a result of `fit`: the unknowns, and each measurement beside its computed value.
+        self.fit: Mapping[str, np.ndarray] = file.groups.get("fit", {})
+        self.residuals: Mapping[str, np.ndarray] = file.groups.get("residuals", {})
+        #: How each sounding's fit ended, and its profile.
+        self.soundings: Mapping[str, np.ndarray] = file.groups.get("soundings", {})
+        self.profiles: Mapping[str, np.ndarray] = file.groups.get("profiles", {})
+
+    @property
+    def spec(self) -> str:
+        """YAML with every default filled in. For a result of `fit`, it is the fitted spec."""
+        return self._file.spec
 
     @property
     def channel(self) -> Mapping[str, np.ndarray]:
@@ -58,6 +68,11 @@ class Result:
         return len(self._file)
 
     def __repr__(self) -> str:
+        if self.fit:
+            count = self._file.groups["soundings"].count
+            return (
+                f"<qiray result of {count:,} fit{'s' * (count != 1)}, in {self.path or 'memory'}>"
+            )
         axes = " × ".join(f"{n:,} {name}" for name, n in self._file.axes.items() if n > 1)
         searches = f" from {self._file.groups['links'].count:,} searches" if self.links else ""
         return (
@@ -88,7 +103,7 @@ class Result:
         """The rays over the sweep's axes; for a result of `link`, its searches."""
         from .gridding import gridded
 
-        return gridded(self._file)
+        return fit_dataset(self._file.groups, self.attributes) if self.fit else gridded(self._file)
 
     def to_dataframe(self, group: str = "rays") -> pandas.DataFrame:
         """A row for each of a group's rows, with the columns and the words of the CSV."""
