@@ -1,6 +1,6 @@
 """Measures speed and memory, each as a ratio within one run.
 
-    python scripts/benchmark.py [BASELINE.c] [--only speed,links,cases,threads,turns,start,memory]
+    python scripts/benchmark.py [BASELINE.c] [--only speed,links,…]
 
 BASELINE.c is the paper's algorithm in scalar C. It is compiled with `cc`, and run before and
 after each timing, since a machine's pace drifts. Without it, qiray's own rates are reported.
@@ -78,7 +78,7 @@ class Bench:
 
     def cost(self, name, seconds, cost):
         ratio = f", as long as {cost:,.0f} baseline rays" if self.program else ""
-        print(f"{name:44}{seconds:6.2f} s{ratio}", flush=True)
+        print(f"{name:52}{seconds:8.3g} s{ratio}", flush=True)
 
     def links(self):
         self.cost("250 frequencies, 3 hops", *self.paced(jobs.ionogram(), raytrace.link)[:2])
@@ -89,18 +89,37 @@ class Bench:
         for mode in (["O", "X"], "coupled"):
             job = jobs.real_path("ionogram", mode=mode, hops=1)
             self.cost(f"the same with one hop, {mode}", *self.paced(job, raytrace.link)[:2])
-        for command in (raytrace.link, raytrace.forecast):
+
+    def days(self):
+        runs = (
+            (raytrace.link, "summary"),
+            (raytrace.forecast, "links"),
+            (raytrace.forecast, "samples"),
+        )
+        for command, store in runs:
             day = jobs.real_path("day")
             # A flux that was never asked for has no tiles in the cache.
             day["ionosphere"]["f107"] = float(day["ionosphere"]["f107"]) + time.time() % 1e3 / 1e4
-            jobs.timed(day | {"sweep": {}, "time": "2001-01-01T12:00Z"}, command)  # start-up
-            before, seconds = self.baseline(), jobs.timed(day, command)[0]
-            cost = seconds * (before + self.baseline()) / 2
-            self.cost(f"day.yaml, {command.__name__}, no IRI cached", seconds, cost)
+            jobs.timed(day | {"sweep": {}, "time": "2001-01-01T12:00Z"}, command, store)  # start-up
+            before, (seconds, _, busy) = self.baseline(), jobs.timed(day, command, store)
+            cost = busy * (before + self.baseline()) / 2
+            self.cost(f"day.yaml, {command.__name__} --store {store}, no IRI cached", seconds, cost)
 
     def cases(self):
         seconds, cost, rays, _ = self.paced(jobs.named_pairs(10_000, self.folder))
         self.cost(f"10,000 cases, {1e3 * seconds / rays:.2f} ms each", seconds, cost)
+        for hops, store in ((1, "summary"), (1, "samples"), (3, "summary"), ("auto", "summary")):
+            job = jobs.own_receivers(2000, self.folder) | {"hops": hops}
+            seconds, _, _, cost = self.paced(job, raytrace.link, store)
+            self.cost(
+                f"2000 links, hops {hops}, --store {store}: each", seconds / 2000, cost / 2000
+            )
+
+    def many_links(self):
+        for count in (10_000, 100_000):
+            path = self.saved(jobs.own_receivers(count, self.folder))
+            seconds, megabytes = self.command("link", path, "--threads", "1")
+            print(f"{count:,} links: {seconds:.0f} s, {megabytes:.0f} MB")
 
     def threads(self):
         for name, (spec, options) in jobs.rates(profiles=self.profiles).items():
@@ -141,7 +160,7 @@ class Bench:
     def command(self, *arguments, output="result", store="summary", cache=None):
         """The seconds and the peak megabytes of a whole process."""
         file = self.folder / f"{output}.h5"
-        options = ["-o", file, "--store", store] * (arguments[0] == "trace")
+        options = ["-o", file, "--store", store] * (arguments[0] in ("trace", "link"))
         variables = os.environ | ({"QIRAY_CACHE_DIR": cache} if cache else {})
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         # A child's peak memory starts at its parent's, so a small one stands between.
@@ -185,7 +204,10 @@ class Bench:
 @click.command(help=__doc__)
 @click.argument("baseline", required=False, type=click.Path(exists=True, dir_okay=False))
 @click.option(
-    "--only", default="speed,links,cases,threads,turns,start,memory", help="The parts to run."
+    "--only",
+    default="speed,links,days,cases,many_links,threads,turns,start,memory",
+    show_default=True,
+    help="The parts to run.",
 )
 @click.option("--rounds", default=5, help="Timings of each job; the median is reported.")
 @click.option("--profile", multiple=True, type=click.Path(exists=True), help="Time this file too.")

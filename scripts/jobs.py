@@ -93,6 +93,17 @@ def named_pairs(count, folder):
     return {"cases": file, "frequency_mhz": 14, "elevation_deg": 10, "ionosphere": LAYER}
 
 
+def own_receivers(count, folder):
+    """A table of cases for `link`, each with its own receiver and frequency."""
+    table = np.random.default_rng(0).uniform((30, -30, 4), (70, 30, 22), (count, 3))
+    header = "receiver.lat_deg,receiver.lon_deg,frequency_mhz"
+    np.savetxt(
+        file := Path(folder) / "receivers.csv", table, "%.6g", ",", header=header, comments=""
+    )
+    layer = {"model": "chapman", "critical_mhz": 9, "peak_km": 290, "scale_km": 45}
+    return {"transmitter": {"lat_deg": 50, "lon_deg": 0}, "cases": str(file), "ionosphere": layer}
+
+
 def timed(spec, command=raytrace.trace, store="summary", threads=1):
     """The seconds that a run takes, with its file; its number of rays; and its processor time."""
     with tempfile.TemporaryDirectory() as folder:
