@@ -90,4 +90,4 @@ def filled(page):
 
 if __name__ == "__main__":
     for file in DOCS.glob("*.md"):
-        file.write_text(filled(file.read_text()))
+        file.write_text(filled(file.read_text(encoding="utf-8")), encoding="utf-8")

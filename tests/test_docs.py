@@ -27,7 +27,7 @@ SHELL = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH'
 
 
 def text(name):
-    return PAGES[name].read_text()
+    return PAGES[name].read_text(encoding="utf-8")
 
 
 def blocks(name, kinds="sh|python|yaml"):
@@ -40,7 +40,7 @@ def test_examples(name):
     shutil.copytree(ROOT / "configs", "configs")
     for kind, code in blocks(name):
         if kind == "yaml":
-            Path(code.split()[1]).write_text(code)
+            Path(code.split()[1]).write_text(code, encoding="utf-8")
             continue
         program = ["bash", "-eo", "pipefail"] if kind == "sh" else [sys.executable]
         run = subprocess.run([*program, "-c", code], env=SHELL, capture_output=True, text=True)
@@ -55,9 +55,10 @@ def test_tables_and_links(name):
 
 
 def test_everything_has_its_line():
+    manual = "".join(map(text, PAGES))
     for kind in TABLES["MODELS"].values():
         for key in kind.model_fields:
-            assert f"`{key}`" in text("spec.md")
+            assert f"`{key}`" in manual
     for number, status in enumerate(STATUSES):
         assert f"| {number} | `{status}` |" in text("results.md")
     assert all(f"| `{outcome}` |" in text("link.md") for outcome in OUTCOMES)

@@ -18,10 +18,31 @@ from .show import show
 from .trace import trace
 
 
+#: The commands, under the questions that they answer.
+_QUESTIONS = {
+    "Where does a ray go, and which rays arrive?": [trace, link],
+    "Which band works, when and where?": [forecast],
+    "How do I write a spec?": [init, check, schema],
+    "What is in a result?": [show, plot, merge],
+    "How do I set up my shell?": [completion],
+}
+
+
+class _ByQuestion(Program):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for question, commands in _QUESTIONS.items():
+            formatter.write(f"\n{question}\n")
+            with formatter.indentation():
+                formatter.write_dl(
+                    [(f"{c.name:{width}}", c.get_short_help_str(80)) for c in commands]
+                )
+
+
 @click.group(
     "qiray",
-    cls=Program,
-    commands=[init, check, trace, link, forecast, show, plot, merge, schema, completion],
+    cls=_ByQuestion,
+    commands=[command for commands in _QUESTIONS.values() for command in commands],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="qiray")

@@ -2,6 +2,7 @@
 #   qiray trace path.yaml                follows the rays below
 #   qiray link path.yaml --set hops=3    finds the rays that reach the receiver
 #   qiray plot path.h5                   draws either result
+# `qiray init --for COMMAND` writes a starter for another command.
 
 # A place may also be a Maidenhead locator, and may have a height_km.
 transmitter: {lat_deg: 54.69, lon_deg: 120.55}
