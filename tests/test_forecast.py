@@ -215,6 +215,7 @@ def test_an_older_file_still_shows_and_its_columns_keep_their_places():
         ({"frequency_mhz": 100}, "1 to 60 MHz"),
         ({"frequency_mhz": "21m"}, "is no band"),
         ({"receiver": {"locator": "JN61", "height_km": 500}}, "on the ground"),
+        ({"time": None, "ionosphere": None}, "time: is missing"),
         ({"service": "fm"}, "service: 'fm' is not known"),
         ({"service": 10}, "service: give one of ssb"),
         ({"service": {"bandwidth_hz": 500}}, "service.required_snr_db: is missing"),
@@ -225,5 +226,6 @@ def test_an_older_file_still_shows_and_its_columns_keep_their_places():
     ],
 )
 def test_refusals(keys, words):
-    Path("a.yaml").write_text(yaml.safe_dump(PATH | keys))
+    given = {key: value for key, value in (PATH | keys).items() if value is not None}
+    Path("a.yaml").write_text(yaml.safe_dump(given))
     assert words in refusal("forecast", "a.yaml")

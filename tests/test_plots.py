@@ -156,3 +156,12 @@ def test_one_rays_curve_is_finer_than_its_samples():
     fine = samples(step_km=0.05)
     found = np.interp(fine["time_km"][5:-5], drawn.get_xdata(), drawn.get_ydata())
     assert found == pytest.approx(fine["depolarization"][5:-5], abs=0.01)
+
+
+@pytest.mark.parametrize("sweep", [{}, {"ionosphere.critical_mhz": [7, 9]}])
+def test_a_link_that_kept_no_rays_is_drawn_from_its_searches(sweep):
+    keys = spec(receiver=place(45, 0), azimuth_deg=None, elevation_deg=None, sweep=sweep)
+    result = raytrace.link(keys | {"frequency_mhz": [8, 10]}, store="links")
+    axes = raytrace.plot(result).axes[0]
+    drawn = axes.collections[0].get_array().T.ravel() if sweep else axes.lines[0].get_ydata()
+    assert np.array(drawn) == approx(result.links["coherent_loss_db"])

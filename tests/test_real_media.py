@@ -3,6 +3,7 @@
 import json
 import socket
 from datetime import UTC, datetime
+from importlib import metadata
 
 import numpy as np
 import ppigrf
@@ -14,7 +15,7 @@ from pytest import approx
 
 import raytrace
 from raytrace.kernel.status import Status
-from raytrace.media import geography, iri, iri_profile
+from raytrace.media import geography, iri, iri_profile, sources
 from raytrace.spec.ionospheres import Iri
 
 NOON = {"time": "2024-03-20T12:00Z", "ionosphere": {"model": "iri", "f107": 150}}
@@ -173,3 +174,14 @@ def test_a_time_past_the_field_model_runs_with_one_warning(keys, caplog):
     rays(**keys, sweep={"time": ["2030-03-20T12:00Z", "2060-03-20T12:00Z"]})
     assert len(caplog.messages) == 1
     assert "2029" in caplog.text
+
+
+@pytest.mark.parametrize("missing", ["PyIRI", "pymsis"])
+def test_the_advice_for_a_missing_package_installs_them_all(missing, monkeypatch):
+    def version(name, real=metadata.version):
+        return real("no such package" if name == missing else name)
+
+    monkeypatch.setattr(metadata, "version", version)
+    sources.installed_version.cache_clear()
+    message = refusal("check", write_spec(**NOON, collisions="atmosphere"))
+    assert f"needs {missing}" in message and "qiray[iri]" in message and "PyIRI pymsis" in message

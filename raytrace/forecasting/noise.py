@@ -55,7 +55,7 @@ def _polynomial(coefficients: np.ndarray, x: ArrayLike) -> np.ndarray:
     """The last axis has the coefficients, with the highest power first."""
     total = np.zeros(())
     for coefficient in np.moveaxis(coefficients, -1, 0):
-        total = total * x + coefficient
+        total = total * np.asarray(x) + coefficient
     return total
 
 

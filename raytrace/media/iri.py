@@ -28,10 +28,10 @@ _F1_EXPONENT = 2.36  # of its probability
 _FOF2_SHAPE, _M3000_SHAPE = (13, 76, 2), (9, 49, 2)
 #: The maps follow the magnetic dip, which PyIRI extrapolates. It is held from this year on.
 _FIELD_END = 2030
-#: How to get PyIRI and pymsis, which come together.
+#: How to get PyIRI and what comes with it.
 INSTALL_ADVICE = (
     'Install qiray with its iri extra, as in pip install "qiray[iri]", '
-    "or run: pip install PyIRI pymsis"
+    "or run: pip install PyIRI pymsis proplib-lfmf"
 )
 
 #: Longitudes and latitudes in degrees, as tuples so that their maps can be kept.

@@ -90,7 +90,7 @@ class Chart:
             if not self._few_bands:
                 axes.set_ylim(None, max(axes.get_ylim()[1], 1.04 * np.nanmax(muf)))
         if axes.get_legend_handles_labels()[1]:
-            beside_title = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+            beside_title: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
             wide = axes.get_position().width > 0.5
             axes.legend(ncols=2, **beside_title | {"frameon": False} if wide else {})
 

@@ -44,6 +44,7 @@ def forecast_title(chosen: Slice) -> str:
     site = noise.replace("_", " ") if isinstance(noise, str) else "measured"
     parts = (
         (f"{start} to {end}", {"transmitter", "receiver"}),
+        (f"{spec.time:%Y-%m-%d %H:%M} UT", {"time"}),
         (f"{spec.power_w:g} W", {"power_w"}),
         (service, {"service"}),
         (f"{site} noise", {"receiver"}),

@@ -7,6 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
+from ..spec.numbers import BANDS
 from .bands import FAINTEST_DBM, LEAST_RELIABILITY, band_name, best_band
 from .columns import Layout, Rows, joined, row_count, spread, taken
 from .printing import Printer, cell_text, point_label
@@ -119,7 +120,7 @@ class ForecastTable(Printer):
         table = [["", *map(band_name, bands), "best"]]
         for name, rows in zip(self._names, self.points.values(), strict=True):
             cells = _by_band(rows, map(_percent, rows["reliability"]), bands)
-            table.append([name, *cells, _best_name(rows)])
+            table.append([name or "%", *cells, _best_name(rows)])
         on_the_hour = self._within_a_day and all(name.endswith(":00 UT") for name in self._names)
         if not on_the_hour:
             return _aligned(table)
@@ -147,7 +148,8 @@ class ForecastTable(Printer):
         for band in bands[spread(len(bands), _MOST_BANDS)]:
             where = self._where([band in rows["frequency_mhz"] for rows in won])
             most = every[column][every["frequency_mhz"] == band].max()
-            lines.append(f"  {band_name(band)}{where}, up to {figure.format(most)}")
+            name = band_name(band) + " MHz" * (band not in BANDS.values())
+            lines.append(f"  {name}{where}, up to {figure.format(most)}")
         return [opening, *lines] if lines else []
 
     def _remarks(self, every: Rows) -> list[str]:

@@ -226,7 +226,13 @@ def check_together(spec: Spec) -> None:
     if spec.azimuth_deg is None and spec.receiver is None:
         raise KeyProblem(("receiver",), "is missing. Give a receiver, or an azimuth_deg.")
     if spec.time is None and "ionosphere" not in spec.model_fields_set:
-        raise KeyProblem(("ionosphere",), f"{NO_IONOSPHERE} A forecast needs only a time.")
+        if spec.receiver is None or spec.elevation_deg is not None:
+            raise KeyProblem(("ionosphere",), NO_IONOSPHERE)
+        raise KeyProblem(
+            ("time",),
+            "is missing, and so is ionosphere. For a forecast, give a date, as in 2026-03-20. "
+            "For other commands, add an ionosphere.",
+        )
     if spec.time is None and spec.timed_models:
         raise KeyProblem(
             ("time",), f"is missing, and {spec.timed_models[0]} needs it: 2024-03-20T12:00Z."
