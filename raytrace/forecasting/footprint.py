@@ -27,7 +27,7 @@ from ..media import geography
 PATCH = 0.04
 _PATCH_EDGE = 3.5  # standard deviations, beyond which a patch is dark
 #: The sine of the slope of the land. It keeps the focusing of rays at the horizon finite.
-_ROUGHNESS = np.sin(np.radians(1.0))
+ROUGHNESS = np.sin(np.radians(1.0))
 HIGHEST_E_KM = 135.0
 #: A ray is followed for this many hops, and one more for each such distance that it has gone.
 _FIRST_HOPS, _SHORTEST_HOP_KM = 2, 900.0
@@ -245,7 +245,7 @@ class Footprint(NamedTuple):
         on_ground = np.exp(-(miss**2) / 2) * i0e(rings * self.radius**2 / variance) / variance
         # The slope of the land is allowed for at both ends alike, so that reciprocity holds.
         rise, fall = (np.sin(np.radians(x)) for x in (tubes.elevation, own.end_elevation))
-        slant = np.hypot(fall, _ROUGHNESS) * np.hypot(rise, _ROUGHNESS) / rise
+        slant = np.hypot(fall, ROUGHNESS) * np.hypot(rise, ROUGHNESS) / rise
         factor = self._frequency_factor(own, distance)
         return Arrivals(
             receiver=receiver,

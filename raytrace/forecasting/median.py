@@ -6,9 +6,9 @@ All that is fitted to measurements is here. docs/forecast_method.md explains it.
 from __future__ import annotations
 
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,11 +25,11 @@ from .section import Section
 class Constants(NamedTuple):
     """scripts/measurements.py fits them."""
 
-    excess_db: float = 9.0
-    above_muf_db: float = 41.0
-    distance_exponent: float = 0.11
-    auroral_db: float = 8.4
-    grazing_db: float = 9.0
+    excess_db: float = 11.2  # on every path
+    above_muf_db: float = 34.6  # times √(f/MUF − 1)
+    auroral_db: float = 28.6  # times the share of the path that lies in the auroral zones
+    grazing_db: float = 24.7  # at each end, times exp(−elevation/3°)
+    chordal_share: float = 0.63  # of the power of a low F ray, which scatter carries over a landing
 
 
 FITTED = Constants()
@@ -38,15 +38,20 @@ FITTED = Constants()
 DAYS = np.array([NormalDist().inv_cdf((n + 0.5) / 21) for n in range(21)])
 #: No loss is given as greater, since rays that have lost far less are no longer followed.
 MOST_LOSS_DB = 300.0
-_AURORAL_DEG, _AURORAL_WIDTH_DEG = 58.0, 3.0  # of geomagnetic latitude
+_AURORAL_DEG, _AURORAL_WIDTH_DEG = 60.0, 3.0  # of geomagnetic latitude
 _GRAZING_DEG = 3.0
-_USUAL_PATH_KM, _SHORTEST_PATH_KM = 2000.0, 100.0
+#: The turn that makes a ray miss the ground goes as the square of its elevation. So the chordal
+#: share falls as a Gaussian of this width.
+_CHORDAL_DEG = 15.0
+#: The E layer is smoother than the F layer, so its loss above a MUF is this many times as great.
+_E_STEEPER = 2.5
 #: The critical frequency varies by this share from place to place, even on one day.
 _PATCHINESS = 0.04
 _STEP = 0.01  # in ln(frequency), of the bins in which the rays' power is summed
 _LEAST_MHZ, _BINS = 0.2, 620
-#: The steps by which a wave's ln(frequency) may exceed that of a ray that still carries it.
-_EXCESS = _STEP * np.arange(-30, _BINS)
+_CORE_STEPS = 30  # beyond which the patchiness spreads nothing
+#: By how much a wave's ln(frequency) may exceed that of a ray that still carries it.
+_EXCESS = _STEP * np.arange(-_CORE_STEPS, _BINS)
 
 
 def auroral_share(section: Section, distance: float) -> float:
@@ -57,16 +62,21 @@ def auroral_share(section: Section, distance: float) -> float:
     return float(np.mean(1 / (1 + np.exp((_AURORAL_DEG - latitude) / _AURORAL_WIDTH_DEG))))
 
 
-@lru_cache(maxsize=256)
-def _blur(above_muf_db: float) -> np.ndarray:
-    """The logarithm of how a ray's power is spread over `_EXCESS`.
+def _kept(loss_db: Any) -> Any:
+    return np.exp(-0.1 * math.log(10) * loss_db)
 
-    It has a tail upward, so that the loss above a MUF is this many dB times √(f/MUF − 1).
+
+@lru_cache(maxsize=8)
+def _blurs(above_muf_db: float) -> np.ndarray:
+    """How a ray's power is spread over `_EXCESS`, by the F layer and by the E layer.
+
+    Each has a tail upward, which makes the loss above a MUF so many dB times √(f/MUF − 1).
     """
-    edges = _STEP * np.maximum(np.arange(len(_EXCESS) + 1) - 0.5, 0)
-    tail = -np.diff(10 ** (-0.1 * above_muf_db * np.sqrt(np.expm1(edges))))
-    core = np.exp(-0.5 * (_EXCESS[-_EXCESS[0] >= _EXCESS] / _PATCHINESS) ** 2)
-    return np.log(np.convolve(tail, core / core.sum())[: len(_EXCESS)] / _STEP + 1e-100)
+    edges = np.sqrt(np.expm1(_STEP * np.maximum(np.arange(len(_EXCESS) + 1) - 0.5, 0)))
+    core = np.exp(-0.5 * (_EXCESS[: 2 * _CORE_STEPS + 1] / _PATCHINESS) ** 2)
+    core[0] = 0.0  # as it is for all that lies below
+    tails = (-np.diff(_kept(slope * above_muf_db * edges)) for slope in (1, _E_STEEPER))
+    return np.array([np.convolve(x, core / core.sum())[: len(_EXCESS)] for x in tails]) / _STEP
 
 
 class Month:
@@ -77,10 +87,9 @@ class Month:
         self.auroral = auroral_share(section, distance)
         elevation = (rays.elevation + rays.end_elevation) / 2
         self.gyro = magnetoionic.absorbing_gyro(section, distance, rays.hops, elevation)
-
-    @cached_property
-    def _logs(self) -> np.ndarray:
-        return np.log([self.rays.ordinary_mhz, self.rays.extraordinary_mhz])
+        self._low_f = ~rays.by_e * np.exp(-((elevation / _CHORDAL_DEG) ** 2))
+        logs = np.log(np.array([rays.ordinary_mhz, rays.extraordinary_mhz]) / _LEAST_MHZ)
+        self._bins = np.rint(logs / _STEP).astype(int).clip(0, _BINS - 1)
 
     def absorption(self, frequency: float) -> np.ndarray:
         """In dB."""
@@ -88,33 +97,35 @@ class Month:
 
     def powers(self, frequency: float, constants: Constants = FITTED) -> np.ndarray:
         """What each ray would bring between isotropic antennas, if all were sent in one mode."""
-        rays = self.rays
-        loss = rays.ground_loss + constants.excess_db + constants.auroral_db * self.auroral
+        rays, loss = self.rays, constants.excess_db + constants.auroral_db * self.auroral
         for elevation in (rays.elevation, rays.end_elevation):
             loss = loss + constants.grazing_db * np.exp(-elevation / _GRAZING_DEG)
-        loss = loss + self.absorption(frequency)
-        return rays.weight / (2 * wavenumber(frequency)) ** 2 * 10 ** (-0.1 * loss)
-
-    def _spread(self, excess: np.ndarray, constants: Constants) -> np.ndarray:
-        length = max(self.distance, _SHORTEST_PATH_KM) / _USUAL_PATH_KM
-        blur = _blur(constants.above_muf_db * length**constants.distance_exponent)
-        return np.exp(np.interp(excess, _EXCESS, blur, left=-np.inf))
+        # The first and the last leg cross the D region as one hop does. So does each landing
+        # between, but for the power that irregularities turn into a chordal hop and back.
+        on_hop, landings = self.absorption(frequency) / rays.hops, rays.hops - 1
+        chordal = constants.chordal_share * self._low_f
+        bounced = _kept(on_hop + rays.ground_loss / np.maximum(landings, 1))
+        kept = _kept(loss + on_hop) * (chordal + (1 - chordal) * bounced) ** landings
+        return rays.weight / (2 * wavenumber(frequency)) ** 2 * kept
 
     def on_median_day(self, frequency: float, powers: np.ndarray) -> np.ndarray:
         """The part of some `powers` that arrives."""
-        return powers * self._spread(math.log(frequency) - self._logs, FITTED)
+        excess = np.rint(math.log(frequency / _LEAST_MHZ) / _STEP).astype(int) - self._bins
+        steps = np.clip(excess + _CORE_STEPS, 0, len(_EXCESS) - 1)
+        return powers * _blurs(FITTED.above_muf_db)[self.rays.by_e.astype(int), steps]
 
     def daily_losses(
         self, frequency: float, powers: np.ndarray, constants: Constants = FITTED
     ) -> np.ndarray:
         """In dB, on each of `DAYS`, given `powers` times the shares that the antennas take."""
-        bins = np.rint((self._logs - math.log(_LEAST_MHZ)) / _STEP).astype(int).clip(0, _BINS - 1)
-        summed = np.bincount((bins + _BINS * self.rays.by_e).ravel(), powers.ravel(), 2 * _BINS)
-        by_e, own = np.divmod(used := np.flatnonzero(summed), _BINS)
-        excess = math.log(frequency / _LEAST_MHZ) - _STEP * own
-        excess = excess + DAYS[:, None] * np.where(by_e, E_SPREAD, F_SPREAD)
-        arriving = (self._spread(excess, constants) * summed[used]).sum(axis=1)
-        return decibels(arriving + 10 ** (-0.1 * MOST_LOSS_DB))
+        bins = (self._bins + _BINS * self.rays.by_e).ravel()
+        layers = np.bincount(bins, powers.ravel(), 2 * _BINS).reshape(2, _BINS)
+        blurs, arriving = _blurs(constants.above_muf_db), _kept(MOST_LOSS_DB)
+        for summed, blur, spread in zip(layers, blurs, (F_SPREAD, E_SPREAD), strict=True):
+            used = np.flatnonzero(summed)
+            excess = math.log(frequency / _LEAST_MHZ) + spread * DAYS[:, None] - _STEP * used
+            arriving = arriving + (np.interp(excess, _EXCESS, blur) * summed[used]).sum(axis=1)
+        return decibels(arriving)
 
     def median_loss(
         self, frequency: float, powers: np.ndarray, constants: Constants = FITTED

@@ -10,7 +10,7 @@ import numpy as np
 from ..antennas import Antennas
 from ..antennas.levels import decibels
 from ..media.geography import RADIUS_KM
-from .footprint import ground_loss, incidence_cosine, mirror_elevation
+from .footprint import PATCH, ROUGHNESS, ground_loss, incidence_cosine, mirror_elevation
 from .median import MOST_LOSS_DB, Month
 from .polarization import band_of
 from .rays import Rays
@@ -31,6 +31,16 @@ class Mirror(NamedTuple):
     antenna_loss_db: np.ndarray
 
 
+def _cross_section(distance: float, path: float, elevation: float, cosine: float) -> float:
+    """In km² for a unit solid angle. The curved mirror focuses low rays, as the layers do."""
+    sine = math.sin(elevation)
+    across = RADIUS_KM * abs(math.sin(distance / RADIUS_KM)) / math.cos(elevation)
+    along = path * RADIUS_KM / ((RADIUS_KM + _HEIGHT_KM) * cosine)
+    if distance < PATCH * path:
+        return path**2
+    return max(across, PATCH * path) * along * (sine**2 + ROUGHNESS**2) / sine
+
+
 def mirror_of(way: Way, antennas: Antennas, frequencies: np.ndarray) -> Mirror:
     """The fewest hops that span a way."""
     hops = max(math.ceil(way.distance / _LONGEST_HOP_KM), 1)
@@ -44,7 +54,7 @@ def mirror_of(way: Way, antennas: Antennas, frequencies: np.ndarray) -> Mirror:
     columns = {
         "ordinary_mhz": frequencies,
         "extraordinary_mhz": frequencies,
-        "weight": path**-2,
+        "weight": 1 / _cross_section(way.distance, path, elevation, cosine),
         "miss": 0.0,
         "elevation": degrees,
         "end_elevation": degrees,

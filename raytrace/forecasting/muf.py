@@ -35,11 +35,11 @@ class Mufs(NamedTuple):
     muf_mhz: np.ndarray
 
 
-def counted_mhz(rays: Rays, frequency: np.ndarray) -> np.ndarray:
-    """What each ray counts for, given the frequency of one of its modes."""
+def counted_mhz(rays: Rays) -> np.ndarray:
+    """The frequency for which each ray's X wave counts."""
     steep = np.sin(np.radians(rays.elevation)) * np.sin(np.radians(rays.end_elevation))
     missed = np.maximum(abs(rays.miss) - _FREE_MISS, 0)
-    return frequency * np.exp(_WANDERING * steep * ~rays.by_e - _PENALTY * missed)
+    return rays.extraordinary_mhz * np.exp(_WANDERING * steep * ~rays.by_e - _PENALTY * missed)
 
 
 def _strengths(rays: Rays) -> np.ndarray:
@@ -51,11 +51,11 @@ def _presence(strength: np.ndarray) -> np.ndarray:
     return strength**2 / (strength**2 + _FAINT**2)
 
 
-def muf_of(rays: Rays, ordinary: bool = False) -> float:
-    """Of the X wave, which is the higher, or of the O wave. It is NaN with no rays."""
+def muf_of(rays: Rays) -> float:
+    """It is that of the X wave, which is the higher. It is NaN with no rays."""
     if not len(rays.weight):
         return np.nan
-    frequency = counted_mhz(rays, rays.ordinary_mhz if ordinary else rays.extraordinary_mhz)
+    frequency = counted_mhz(rays)
     order = np.argsort(-frequency, kind="stable")
     shares = np.diff(_presence(np.cumsum(_strengths(rays)[order])), prepend=0)
     return float(np.exp(np.average(np.log(frequency[order]), weights=shares + 1e-300)))

@@ -69,12 +69,8 @@ def _figures(band: Band, highest_mhz: float) -> tuple[tuple[object, ...], int]:
     order = np.argsort(rays.elevation, kind="stable")
     below = np.cumsum((family * powers)[order])
     ray = int(order[np.searchsorted(below, below[-1] / 2)])
-    polarized, is_open = (np.nan, np.nan), band.frequency <= highest_mhz
-    if is_open:
-        polarized = (
-            band.ordinary_share(band.frequency <= muf.muf_of(rays, ordinary=True)),
-            band.fading_depth(ray, band.frequency <= muf.muf_of(rows_of(rays, family), True)),
-        )
+    is_open = band.frequency <= highest_mhz
+    polarized = (band.ordinary_share(), band.fading_depth(family)) if is_open else (np.nan, np.nan)
     daily = band.month.daily_losses(band.frequency, band.powers * both)
     figures = (
         *(band.loss(band.sent), daily.mean(), np.sort(daily)),

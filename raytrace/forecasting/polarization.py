@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,28 +68,24 @@ class Band:
         end, other = (self.sender, self.heard) if at_sender else (self.receiver, self.sent)
         weights = (self.arriving(other) * self.purity).sum(axis=0) * end.gain
         best = (weights[:, None] * end.ordinary).sum(axis=0)
-        best = best / (np.linalg.norm(best / (abs(best).max() + 1e-300)) * abs(best).max() + 1e-300)
+        best = best / (math.hypot(*best) or 1.0)
         gain = self.loss(self.sent * self.heard) - self.loss(end.share(best, self.purity) * other)
         name = max(_NAMED, key=lambda named: best @ named[1])[0]
         return max(gain, 0.0), name if gain >= _WORTHWHILE_DB else b"any"
 
-    def _by_last_mode(self, powers: np.ndarray) -> np.ndarray:
-        """From powers over mode × ray as they are sent, to the same as they arrive."""
-        sent = powers * self.sender.share(self.sender.own, self.purity)
+    def by_last_mode(self) -> np.ndarray:
+        """On the median day, over the mode in which power arrives × ray."""
+        sent = self.arriving(self.sender.share(self.sender.own, self.purity))
         return np.array([(sent * (1 + sign * self.purity) / 2).sum(axis=0) for sign in (1, -1)])
 
-    def ordinary_share(self, ordinary_arrives: bool) -> float:
-        present = np.array([[ordinary_arrives], [True]])
-        o, x = self._by_last_mode(self.arriving(present)).sum(axis=1)
+    def ordinary_share(self) -> float:
+        o, x = self.by_last_mode().sum(axis=1)
         return float(o / (o + x + 1e-300))
 
-    def fading_depth(self, ray: int, ordinary_arrives: bool) -> float:
-        """In dB from crest to trough, as one ray's two modes beat on the receiving antenna."""
-        absorption = self.month.absorption(self.frequency)
-        present = np.array([[ordinary_arrives], [True]])
-        left = present * 10 ** (-0.1 * (absorption - absorption.min(axis=0)))
-        heard = self._by_last_mode(left) * self.receiver.share(self.receiver.own, _MODES)
-        o, x = np.sqrt(np.maximum(heard[:, ray], 0))
+    def fading_depth(self, family: np.ndarray) -> float:
+        """In dB from crest to trough, as the marked rays' two modes beat on the antenna."""
+        heard = self.by_last_mode() * self.receiver.share(self.receiver.own, _MODES)
+        o, x = np.sqrt(abs(heard[:, family].sum(axis=1)))
         return float(min(decibels(((o - x) / (o + x)) ** 2), _DEEPEST_DB)) if o + x else 0.0
 
 

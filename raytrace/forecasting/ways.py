@@ -106,9 +106,7 @@ class Way:
         cells = self._first_cells(backward, bands or (0, math.inf))
         (rays, cell), settled = self._traced(backward, cells), []
         for share, most_hops in () if bands else _SPLITTINGS:
-            near = counted_mhz(rays, rays.extraordinary_mhz) > share * muf_of(
-                joined(*settled, rays)
-            )
+            near = counted_mhz(rays) > share * muf_of(joined(*settled, rays))
             split = np.zeros_like(cells)
             split.flat[cell[near & (rays.hops <= most_hops)]] = True
             split = _with_neighbours(split) & (cells | (not settled))
