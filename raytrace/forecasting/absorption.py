@@ -82,7 +82,7 @@ class Absorber:
         return (reached * path * (rate[:, :-1] + rate[:, 1:]) / 2).sum(axis=1, dtype=float)
 
     def to_height(self, starts: np.ndarray, hop: float, elevation: float, height: float) -> float:
-        """In dB at 1 MHz, on straight hops to a mirror within the E region."""
+        """In dB at 1 MHz, on straight hops to a mirror, but for what lies above the E region."""
         inward = _straight(np.array(elevation), _CROSSING_KM)[1]
         first, second, part = _columns(np.append(starts + inward, starts + hop - inward))
         heights = _LOW[height >= _LOW]

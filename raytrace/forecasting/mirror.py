@@ -1,4 +1,4 @@
-"""Hops by a mirror at the height of sporadic E."""
+"""Equal hops by a mirror, which stand for sporadic E, and for a first look at the long way."""
 
 from __future__ import annotations
 
@@ -10,14 +10,21 @@ import numpy as np
 from ..antennas import Antennas
 from ..antennas.levels import decibels
 from ..media.geography import RADIUS_KM
-from .footprint import PATCH, ROUGHNESS, ground_loss, incidence_cosine, mirror_elevation
+from .footprint import (
+    HIGHEST_E_KM,
+    PATCH,
+    ROUGHNESS,
+    ground_loss,
+    incidence_cosine,
+    mirror_elevation,
+)
 from .median import MOST_LOSS_DB, Month
 from .polarization import band_of
 from .rays import Rays
 from .ways import Way
 
-_HEIGHT_KM = 110.0
-_LONGEST_HOP_KM = 2200.0  # its rays leave the ground at about 1°
+_SPORADIC_E_KM = 110.0
+_LONGEST_E_HOP_KM = 2200.0  # its rays leave the ground at about 1°
 
 
 class Mirror(NamedTuple):
@@ -31,37 +38,45 @@ class Mirror(NamedTuple):
     antenna_loss_db: np.ndarray
 
 
-def _cross_section(distance: float, path: float, elevation: float, cosine: float) -> float:
+def _cross_section(distance: float, path: float, elevation: float, height: float) -> float:
     """In km² for a unit solid angle. The curved mirror focuses low rays, as the layers do."""
-    sine = math.sin(elevation)
-    across = RADIUS_KM * abs(math.sin(distance / RADIUS_KM)) / math.cos(elevation)
-    along = path * RADIUS_KM / ((RADIUS_KM + _HEIGHT_KM) * cosine)
     if distance < PATCH * path:
         return path**2
-    return max(across, PATCH * path) * along * (sine**2 + ROUGHNESS**2) / sine
+    sine, cosine = math.sin(elevation), incidence_cosine(elevation, height, RADIUS_KM)
+    across = RADIUS_KM * abs(math.sin(distance / RADIUS_KM)) / math.cos(elevation)
+    range_per_radian = path * RADIUS_KM / ((RADIUS_KM + height) * float(cosine))
+    # A patch sets the least width, which is that at the antipode.
+    across = max(across, PATCH * path / math.sqrt(math.tau))
+    return across * range_per_radian * (sine**2 + ROUGHNESS**2) / sine
 
 
-def mirror_of(way: Way, antennas: Antennas, frequencies: np.ndarray) -> Mirror:
+def mirror_of(
+    way: Way,
+    antennas: Antennas,
+    frequencies: np.ndarray,
+    height: float = _SPORADIC_E_KM,
+    longest_hop: float = _LONGEST_E_HOP_KM,
+) -> Mirror:
     """The fewest hops that span a way."""
-    hops = max(math.ceil(way.distance / _LONGEST_HOP_KM), 1)
+    hops = max(math.ceil(way.distance / longest_hop), 1)
     hop = way.distance / hops
-    elevation = float(mirror_elevation(hop, _HEIGHT_KM, RADIUS_KM))
-    cosine = float(incidence_cosine(elevation, _HEIGHT_KM, RADIUS_KM))
-    path = 2 * hops * ((RADIUS_KM + _HEIGHT_KM) * cosine - RADIUS_KM * math.sin(elevation))
+    elevation = float(mirror_elevation(hop, height, RADIUS_KM))
+    cosine = float(incidence_cosine(elevation, height, RADIUS_KM))
+    path = 2 * hops * ((RADIUS_KM + height) * cosine - RADIUS_KM * math.sin(elevation))
     starts, degrees = hop * np.arange(hops), math.degrees(elevation)
     grounds = way.section.start.moved(starts[1:]).up[:, None]
     # There is one ray for each frequency.
     columns = {
         "ordinary_mhz": frequencies,
         "extraordinary_mhz": frequencies,
-        "weight": 1 / _cross_section(way.distance, path, elevation, cosine),
+        "weight": 1 / _cross_section(way.distance, path, elevation, height),
         "miss": 0.0,
         "elevation": degrees,
         "end_elevation": degrees,
         "hops": hops,
         "group_path": path,
-        "by_e": True,
-        "absorption": way.absorber.to_height(starts, hop, elevation, _HEIGHT_KM),
+        "by_e": height < HIGHEST_E_KM,
+        "absorption": way.absorber.to_height(starts, hop, elevation, height),
         "ground_loss": ground_loss(way.whole, grounds, frequencies, degrees).sum(axis=0),
         "backward": False,
     }

@@ -27,6 +27,7 @@ from ..media.iri_profile import profiles
 from ..media.volumes import SplineAxis
 from ..spec import Spec
 from ..spec.ends import Place
+from .footprint import incidence_cosine
 
 CIRCLE_KM = 2 * math.pi * RADIUS_KM
 _COLUMNS = 200  # about as far apart as those of IRI's tiles
@@ -81,9 +82,11 @@ class Section:
         gyro = self.gyro_mhz[rows] * [-1, -1, 1]
         return Section(self.start.turned_back(), self.plasma_mhz[rows], gyro)
 
-    def profiles_near(self, distance: np.ndarray) -> np.ndarray:
-        """The plasma frequencies in the columns that are nearest to some ground ranges."""
-        return self.plasma_mhz[np.rint(distance / RANGES[1]).astype(int) % _COLUMNS]
+    def highest_mhz(self, start: float, end: float, elevation: np.ndarray) -> np.ndarray:
+        """The most that level layers turn back between two ground ranges, at some elevations."""
+        rows = np.arange(round(start / RANGES[1]), round(end / RANGES[1]) + 1) % _COLUMNS
+        cosines = incidence_cosine(np.radians(elevation)[:, None], HEIGHTS, RADIUS_KM)
+        return (self.plasma_mhz[rows].max(axis=0) / cosines).max(axis=1)
 
     def gyro_at(self, distance: np.ndarray, height: np.ndarray | float) -> Vec:
         """The gyrofrequency in MHz along the field: its parts ahead, to the right, and up."""

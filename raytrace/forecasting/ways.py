@@ -13,14 +13,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..kernel.tracer import Tracer
-from ..media.geography import RADIUS_KM
 from ..media.tracers import roughened
 from ..spec import Spec
 from .absorption import Absorber
-from .footprint import Tubes, footprint, incidence_cosine, joined, rows_of
+from .footprint import Tubes, footprint, joined, rows_of
 from .muf import counted_mhz, muf_of
 from .rays import Rays, rays_of
-from .section import HEIGHTS, Heading, Section, section_of
+from .section import CIRCLE_KM, Heading, Section, section_of
 
 #: The tubes fill a lattice of cells. Its frequencies rise by equal factors from the lowest.
 _LOWEST_MHZ, _FREQUENCY_STEP, _FREQUENCIES = 0.7, 0.09, 52
@@ -34,7 +33,7 @@ _STAGGERS = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
 _SPLITS = 3
 #: For each splitting, the share of the MUF above which a ray is near it, and the most hops.
 _SPLITTINGS = ((0.88, math.inf), (0.975, 1))
-_FIRST_HOP_KM = np.linspace(0, 3000, 16)
+_FIRST_HOP_KM = 3000.0  # a ray first meets the F layer within this range
 _TILT_MARGIN = 1.15  # a tilt may turn back a frequency this much higher than a level layer does
 
 
@@ -72,15 +71,13 @@ class Way:
     def absorber(self) -> Absorber:
         return Absorber(self.section, self.whole)
 
+    def other_way(self) -> Way:
+        """Round the other side of the Earth."""
+        return Way(self.section.turned_back(), CIRCLE_KM - self.distance, self.whole)
+
     def start(self, backward: bool) -> Heading:
         start = self.section.start
         return start.moved(self.distance).turned_back() if backward else start
-
-    def highest_mhz(self, backward: bool, elevation: np.ndarray) -> np.ndarray:
-        """The most that level layers could turn back, anywhere on the first hop from one end."""
-        ranges = self.distance - _FIRST_HOP_KM if backward else _FIRST_HOP_KM
-        cosines = incidence_cosine(np.radians(elevation)[:, None], HEIGHTS, RADIUS_KM)
-        return (self.section.profiles_near(ranges).max(axis=0) / cosines).max(axis=1)
 
     def _traced(self, backward: bool, cells: np.ndarray) -> tuple[Rays, np.ndarray]:
         """The rays from the marked cells of a lattice, and the cell of each."""
@@ -95,8 +92,9 @@ class Way:
     def _first_cells(self, backward: bool, bands: tuple[float, float]) -> np.ndarray:
         elevations = _ELEVATION_OFFSET * np.expm1(_ELEVATION_STEP * np.arange(_ELEVATIONS))
         frequencies = _LOWEST_MHZ * np.exp(_FREQUENCY_STEP * np.arange(_FREQUENCIES))[:, None]
-        highest = np.minimum(_TILT_MARGIN * self.highest_mhz(backward, elevations), bands[1])
-        return (frequencies >= bands[0]) & (frequencies < highest)
+        first = self.distance - _FIRST_HOP_KM if backward else 0.0
+        highest = _TILT_MARGIN * self.section.highest_mhz(first, first + _FIRST_HOP_KM, elevations)
+        return (frequencies >= bands[0]) & (frequencies < np.minimum(highest, bands[1]))
 
     def rays_from(self, backward: bool, bands: tuple[float, float] | None = None) -> Rays:
         """Those that the tubes from one end give, which is the receiver if `backward`.
