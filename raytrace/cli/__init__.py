@@ -17,7 +17,6 @@ from .schema import schema
 from .show import show
 from .trace import trace
 
-
 #: The commands, under the questions that they answer.
 _QUESTIONS = {
     "Where does a ray go, and which rays arrive?": [trace, link],
