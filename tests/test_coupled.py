@@ -26,7 +26,9 @@ from pytest import approx
 import raytrace
 from raytrace.kernel.status import Status
 
-CASES = [json.loads(line) for line in (DATA / "full_wave.jsonl").read_text().splitlines()]
+CASES = [
+    json.loads(line) for line in (DATA / "full_wave.jsonl").read_text(encoding="utf-8").splitlines()
+]
 IGRF = {"field": "igrf", "time": "2024-03-20T12:00Z"}
 REAL = {"dipole": {}, "igrf": IGRF | {"earth": "wgs84"}}
 SLANTED = {"model": "uniform", "strength_nt": 30_000, "dip_deg": 40, "declination_deg": 60}

@@ -19,9 +19,9 @@ from raytrace.lanes.trees import leaves
 from raytrace.media import Sources, build_tracer
 
 PACKAGE = ROOT / "raytrace"
-LAYERS = "__main__ cli __init__ api plots jobs forecasting homing batch results antennas"
+LAYERS = "__main__ cli __init__ api plots jobs channels forecasting homing batch results antennas"
 LAYERS += " media readers spec kernel lanes"
-LAYERS += " text cache stopping errors version"
+LAYERS += " text cache system stopping errors version"
 KERNEL_LAYERS = "__init__ coupled.exchange coupled.tracer tracer flight phases paths packet setup"
 KERNEL_LAYERS += " coupled record wave ray medium quadrature run status"
 
@@ -40,7 +40,7 @@ def modules():
     """Each module's name, with the names within the package that it imports."""
     for file in PACKAGE.rglob("*.py"):
         parts = file.relative_to(ROOT).with_suffix("").parts
-        names = imports(file.read_text(), ".".join(parts[:-1]))
+        names = imports(file.read_text(encoding="utf-8"), ".".join(parts[:-1]))
         yield ".".join(parts), [name for name in names if name.startswith("raytrace.")]
 
 
@@ -77,7 +77,7 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_no_module_reaches_into_anothers_private_attributes():
     public = {"_replace", "_make", "_fields", "_asdict"}  # of named tuples
     for file in PACKAGE.rglob("*.py"):
-        source = file.read_text()
+        source = file.read_text(encoding="utf-8")
         own = set(re.findall(r"(?:self\.|def |^\s+)(_\w+)", source, re.MULTILINE))
         used = {node.attr for node in ast.walk(ast.parse(source)) if hasattr(node, "attr")}
         foreign = {name for name in used - own - public if re.match("_[a-z]", name)}

@@ -13,7 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .columns import LABELS, ROW_DIMENSIONS, Column, Layout
+from .columns import COORDINATES, LABELS, ROW_DIMENSIONS, Column, Layout
 
 # The netCDF-4 convention for a dimension with no coordinate values.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10d}"
@@ -81,11 +81,18 @@ def _dataset(group: h5py.Group, column: Column, shape: tuple[int, ...]) -> h5py.
     return dataset
 
 
-def _name_dimensions(group: h5py.Group, datasets: dict[Column, h5py.Dataset], rows: str) -> None:
+def _name_dimensions(
+    group: h5py.Group, datasets: dict[Column, h5py.Dataset], rows: str, layout: Layout
+) -> None:
     scales: dict[str, h5py.Dataset] = {}
     for column, dataset in datasets.items():
         for axis, dimension in enumerate((rows, *column.dimensions)):
-            if dimension not in scales:
+            if dimension not in scales and dimension in layout.coordinates:
+                values, (units, meaning) = layout.coordinates[dimension], COORDINATES[dimension]
+                scale = scales[dimension] = group.create_dataset(dimension, data=np.array(values))
+                scale.make_scale(dimension)
+                _label(scale, units=units, long_name=meaning)
+            elif dimension not in scales:
                 length = dataset.shape[axis]
                 scale = scales[dimension] = group.create_dataset(dimension, (length,), "i1")
                 scale.make_scale(_BARE_DIMENSION.format(length))
@@ -111,7 +118,7 @@ class Hdf5Layout:
             for column in layout.groups[name]
         }
         self.offsets[name] = {c.name: d.id.get_offset() or 0 for c, d in datasets.items()}
-        _name_dimensions(group, datasets, ROW_DIMENSIONS[name])
+        _name_dimensions(group, datasets, ROW_DIMENSIONS[name], layout)
 
     def finish(self, attributes: dict[str, Any]) -> None:
         """Once that is done, `pieces` and `size` hold."""
