@@ -2,6 +2,7 @@
 
 An entry is one file, written whole under another name and then renamed, with a
 checksum. Racing writers, a full disk or a damaged entry cost time, never a result.
+Entries hold machine code, so one that another user could have written is not used.
 """
 
 from __future__ import annotations
@@ -10,7 +11,6 @@ import hashlib
 import itertools
 import logging
 import os
-import stat
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator
@@ -18,28 +18,26 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from . import system
+
 _DIGEST_BYTES = 32
 _MOST_BYTES = 2 << 30
 _WRITES_A_PRUNING = 200  # pruning looks at every entry
 _writes = itertools.count()
 
 
-def _is_safe(status: os.stat_result) -> bool:
-    """Entries hold machine code, so only this user or root may have been able to write them."""
-    return status.st_uid in (os.getuid(), 0) and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
-
-
 @cache
 def _warn(path: Path) -> None:
     logging.getLogger("raytrace").warning(
         f"{path}: is not used as a cache, because another user owns it or can write to it. "
-        "Make it yours alone (chmod go-w), or name another folder in QIRAY_CACHE_DIR."
+        "Make it yours alone (chmod go-w, or on Windows the Security tab of its properties), "
+        "or name another folder in QIRAY_CACHE_DIR."
     )
 
 
 def _is_usable(folder: Path) -> bool:
     try:
-        safe = _is_safe(folder.stat())
+        safe = system.is_private(folder, folder.stat())
     except OSError:
         return True  # if it can be made, it will be private
     if not safe:
@@ -55,16 +53,16 @@ def _folders() -> Iterator[Path]:
     parents = (os.environ.get(variable) for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"))
     usual = [Path(parent) / "qiray" for parent in parents if parent]
     with suppress(RuntimeError):
-        usual.append(Path.home() / ".cache" / "qiray")
+        usual.append(system.usual_cache())
     yield from itertools.islice(filter(_is_usable, usual), 1)
     with suppress(OSError):
-        yield from filter(_is_usable, [Path(tempfile.gettempdir()) / f"qiray-{os.getuid()}"])
+        yield from filter(_is_usable, [Path(tempfile.gettempdir()) / f"qiray-{system.user_id()}"])
 
 
 def _read(path: Path) -> bytes | None:
     try:
-        with os.fdopen(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
-            if not _is_safe(os.fstat(file.fileno())):
+        with open(path, "rb", opener=system.open_unblocked) as file:
+            if not system.is_private(path, os.fstat(file.fileno())):
                 _warn(path)
                 return None
             stored = file.read()
@@ -78,9 +76,9 @@ def _write(path: Path, content: bytes) -> bool:
     partial = path.with_name(f".{uuid.uuid4().hex}")
     try:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644), "wb") as file:
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, 0o644)) as file:
             file.write(hashlib.sha256(content).digest() + content)
-        partial.replace(path)
+        system.replace(partial, path)
     except OSError:
         with suppress(OSError):
             partial.unlink()
@@ -116,5 +114,6 @@ def cached(name: str, make: Callable[[], bytes]) -> bytes:
 
 
 def _writable(folder: Path) -> bool:
-    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    return existing.is_dir() and os.access(existing, os.W_OK)
+    # On Windows even the root may be missing: that of a drive which is not connected.
+    existing = next(filter(os.path.lexists, (folder, *folder.absolute().parents)), None)
+    return existing is not None and existing.is_dir() and os.access(existing, os.W_OK)

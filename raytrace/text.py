@@ -63,7 +63,8 @@ def printable(text: str) -> str:
 def path_of(file: str) -> Path:
     """A spec's file. One whose name is not UTF-8 is kept as a file:// address."""
     if file.startswith("file://"):
-        return Path(os.fsdecode(unquote_to_bytes(file.removeprefix("file://"))))
+        name = os.fsdecode(unquote_to_bytes(file.removeprefix("file://")))
+        return Path(name[1:] if Path(name[1:3]).drive.endswith(":") else name)  # as in /C:/data
     return Path(file)
 
 

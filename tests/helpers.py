@@ -8,6 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 import yaml
 from click.testing import CliRunner
 
@@ -18,6 +19,7 @@ ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())
 COMMAND = [sys.executable, "-m", "raytrace"]
+WINDOWS = sys.platform == "win32"
 
 R = 6371.0
 C = 299_792.458  # km/s
@@ -93,7 +95,7 @@ def chapman_mhz(height):
 
 
 def write_spec(name="path.yaml", **keys):
-    Path(name).write_text(yaml.safe_dump(spec(**keys), sort_keys=False))
+    Path(name).write_text(yaml.safe_dump(spec(**keys), sort_keys=False), "utf-8")
     return name
 
 
@@ -103,12 +105,42 @@ def qiray(*arguments, stdin=None):
     return SimpleNamespace(code=run.exit_code, out=run.stdout, err=run.stderr)
 
 
+def posix_only(reason):
+    """Marks a test that has no meaning on Windows."""
+    return pytest.mark.skipif(WINDOWS, reason=reason)
+
+
+_PRESS_KEY = """
+import ctypes, sys
+kernel, (pid, event) = ctypes.windll.kernel32, map(int, sys.argv[1:])
+kernel.FreeConsole()
+assert kernel.AttachConsole(pid)
+kernel.GenerateConsoleCtrlEvent(event, 0)
+"""
+
+
+class _ConsoleProcess(subprocess.Popen):
+    """A Windows process in a hidden console of its own, where keys can be pressed for it."""
+
+    def __init__(self, command, **options):
+        super().__init__(command, creationflags=subprocess.CREATE_NO_WINDOW, **options)
+
+    def send_signal(self, number):
+        """Ctrl-C for SIGINT, and Ctrl-Break for SIGTERM."""
+        event = signal.CTRL_C_EVENT if number == signal.SIGINT else signal.CTRL_BREAK_EVENT
+        arguments = str(self.pid), str(int(event))
+        subprocess.run([sys.executable, "-c", _PRESS_KEY, *arguments], capture_output=True)
+
+
 def process(*arguments, **options):
     """The command, as a process of its own."""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    command = [*COMMAND, *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
+    if WINDOWS:
+        return _ConsoleProcess(command, **{"stdin": subprocess.DEVNULL} | pipes | options)
     # A shell's background job ignores Ctrl-C, and so would its children.
     pipes["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | options)
+    return subprocess.Popen(command, **pipes | options)
 
 
 def refusal(*arguments, code=2, stdin=None):

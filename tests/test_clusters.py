@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from distributed import Client
 from helpers import (
     assert_identical,
     chapman_mhz,
@@ -116,6 +115,7 @@ def test_the_cpus_that_a_job_has(files, variables, expected, monkeypatch):
 @pytest.fixture
 def cluster(tmp_path):
     """A scheduler and two workers, as processes on loopback."""
+    distributed = pytest.importorskip("distributed")
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     common += ["--scheduler-file", str(tmp_path / "scheduler.json")]
     worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(tmp_path)]
@@ -126,7 +126,7 @@ def cluster(tmp_path):
         for role in (["scheduler", "--port", "0"], worker, worker)
     ]
     try:
-        with Client(scheduler_file=tmp_path / "scheduler.json", timeout=60) as client:
+        with distributed.Client(scheduler_file=tmp_path / "scheduler.json", timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
             yield client
     finally:
@@ -150,7 +150,8 @@ def test_dask_without_the_specs_files_and_with_a_worker_killed(cluster):
         Path("profile.csv").unlink()
         held = client.has_what()
         pids = client.run(os.getpid)
-        os.kill(pids[max(held, key=lambda address: len(held[address]))], signal.SIGKILL)
+        kill = getattr(signal, "SIGKILL", signal.SIGTERM)  # on Windows, this one is as sudden
+        os.kill(pids[max(held, key=lambda address: len(held[address]))], kill)
         assert run.poll() is None  # it waits for its rows to be read
         assert len(run.stdout.readlines()) == 60_000 - 1
     assert run.returncode == 0

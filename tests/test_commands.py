@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import os
-import pty
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +11,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from helpers import EXPECTED, process, qiray, rays, refusal, span, spec, write_spec
+from helpers import (
+    EXPECTED,
+    WINDOWS,
+    posix_only,
+    process,
+    qiray,
+    rays,
+    refusal,
+    span,
+    spec,
+    write_spec,
+)
 from pytest import approx
 
 import raytrace
@@ -104,9 +114,10 @@ def test_the_table_is_short_however_large_the_sweep():
 
 
 def test_several_specs_and_names_that_look_like_formulas():
-    names = [write_spec("=1+1.yaml"), write_spec('b,"c".yaml', hops=2)]
+    odd = "b,'c'.yaml" if WINDOWS else 'b,"c".yaml'  # Windows allows no " in a name
+    names = [write_spec("=1+1.yaml"), write_spec(odd, hops=2)]
     table = list(csv.DictReader(io.StringIO(qiray("trace", *names, "--format", "csv").out)))
-    assert [row["spec"] for row in table] == ["'=1+1.yaml", 'b,"c".yaml']
+    assert [row["spec"] for row in table] == ["'=1+1.yaml", odd]
     assert len(list(Path().glob("*.h5"))) == 2
     assert "would go there" in refusal("trace", *names, "-o", "one.h5")
 
@@ -143,7 +154,10 @@ def test_a_closed_pipe_ends_quietly():
     assert len(raytrace.open_result("path.h5")) == 30_000
 
 
+@posix_only("it needs a pseudo-terminal")
 def test_a_bar_shows_on_a_terminal_alone():
+    import pty
+
     arguments = "trace", write_spec(elevation_deg=span(1, 9, 9000)), "--store", "summary"
     ours, theirs = pty.openpty()
     pty.tty.tcsetwinsize(theirs, (24, 80))

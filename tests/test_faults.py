@@ -1,9 +1,8 @@
 """Kills, full disks, races and read-only folders, with real processes."""
 
-import fcntl
+import errno
 import json
 import os
-import resource
 import shutil
 import signal
 import subprocess
@@ -18,6 +17,7 @@ from helpers import (
     assert_identical,
     chapman_mhz,
     place,
+    posix_only,
     process,
     qiray,
     refusal,
@@ -28,6 +28,7 @@ from helpers import (
 from media_files import write_profile
 
 import raytrace
+from raytrace import system
 from raytrace.results.reading import UNFINISHED
 
 LARGE = {"frequency_mhz": span(8, 25, 300), "elevation_deg": span(1, 60, 300), "step_km": 100}
@@ -121,7 +122,10 @@ def test_an_unfinished_file_of_another_release_is_named_as_such():
         assert partial.read_bytes() == content
 
 
+@posix_only("Windows has no limit on a process's files")
 def test_a_failing_write_can_be_resumed():
+    import resource
+
     path = write_spec(**LARGE)
     whole = raytrace.trace(path, "whole.h5")
     limit = (Path("whole.h5").stat().st_size - 1_000_000,) * 2
@@ -131,6 +135,23 @@ def test_a_failing_write_can_be_resumed():
     assert "Free some space, then repeat the command with --resume" in run.communicate()[1]
     assert (run.returncode, Path("path.h5").exists()) == (1, False)
     assert qiray("trace", path, "--resume").code == 0
+    assert_identical(whole, "path.h5")
+
+
+def test_a_disk_that_reports_itself_full(monkeypatch):
+    path = write_spec(**LARGE | {"frequency_mhz": span(8, 25, 60)})
+    whole, write_at = raytrace.trace(path, "whole.h5"), system.write_at
+    room = Path("whole.h5").stat().st_size - 100_000
+
+    def filling(descriptor, content, offset):
+        if offset > room:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return write_at(descriptor, content, offset)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(system, "write_at", filling)
+        assert "Free some space" in refusal("trace", path, code=1)
+    assert "chunks kept" in qiray("trace", path, "--resume").err
     assert_identical(whole, "path.h5")
 
 
@@ -151,6 +172,7 @@ def mounted(tmp_path):
         subprocess.run(["umount", "-l", folder], check=True)
 
 
+@posix_only("it mounts a small disk")
 def test_a_disk_that_fills_during_the_run(mounted):
     disk = mounted("disk", "-t", "tmpfs", "-o", "size=150m", "tmpfs")
     path, output = write_spec(**LARGE), disk / "out.h5"
@@ -184,11 +206,12 @@ def test_two_runs_given_one_output():
     assert len(raytrace.open_result("path.h5")) == 90_000
 
 
+@posix_only("every file system of Windows has locks")
 def test_two_runs_where_nothing_can_be_locked(monkeypatch):
     def no_locks(*_):
         raise OSError(37, "No locks available")
 
-    monkeypatch.setattr(fcntl, "flock", no_locks)
+    monkeypatch.setattr("fcntl.flock", no_locks)
     with held_midway(write_spec(**LARGE)) as first:
         assert qiray("trace", write_spec("other.yaml"), "-o", "path.h5").code == 0
         message = first.communicate()[1]
@@ -198,12 +221,13 @@ def test_two_runs_where_nothing_can_be_locked(monkeypatch):
 
 def test_hdf5_locks_are_not_used():
     raytrace.trace(spec(), "path.h5").close()
-    with Path("path.h5").open("rb") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)
+    with open("path.h5", "rb", opener=system.open_shared) as file:
+        assert system.lock(file.fileno())
         for command in (["show", "path.h5"], ["trace", write_spec()]):
             assert "landed" in process(*command).communicate()[0]
 
 
+@posix_only("a folder that is marked read-only can still be written to on Windows")
 def test_a_read_only_install_and_home(mounted, tmp_path):
     shutil.copytree(
         ROOT / "raytrace", "site/raytrace", ignore=shutil.ignore_patterns("__pycache__")

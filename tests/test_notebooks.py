@@ -11,7 +11,6 @@ import h5py
 import numpy as np
 import pytest
 from helpers import CHAPMAN, assert_identical, chapman_mhz, link, qiray, ray, span, spec, write_spec
-from jupyter_client.manager import start_new_kernel
 from media_files import grid_dataset, per_m3, write_grid
 from pytest import approx
 
@@ -77,8 +76,8 @@ def test_python_ends_cleanly_with_files_left_open():
 
 
 def test_in_a_jupyter_kernel(monkeypatch):
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-    manager, client = start_new_kernel()
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    manager, client = pytest.importorskip("jupyter_client.manager").start_new_kernel()
 
     def shown(code):
         messages = []

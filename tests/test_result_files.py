@@ -28,6 +28,8 @@ import raytrace
 
 @pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4"])
 def test_every_group_opens_in_xarray(engine):
+    if engine == "h5netcdf":
+        pytest.importorskip(engine)
     keys = spec(
         receiver=place(40, 0), frequency_mhz=[12, 14], hops=2, sweep={"ground": ["sea", "dry"]}
     )

@@ -1,6 +1,5 @@
 """Files as people have them. tests/data/files holds synthetic tables that are easy to misread."""
 
-import os
 import re
 from pathlib import Path
 
@@ -208,7 +207,7 @@ def test_matlab_grids_and_slices():
 
 
 def test_a_folder_whose_name_is_not_utf8():
-    (folder := Path(os.fsdecode(b"d\xe9j\xe0"))).mkdir()
+    (folder := Path("d\udce9j\udce0")).mkdir()
     write_profile(H, chapman_mhz(H), folder / "p.csv")
     path = write_spec(folder / "a.yaml", ionosphere={"model": "profile", "file": "p.csv"})
     result = raytrace.trace(path, folder / "a.h5")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 def _words(path: Path) -> list[str]:
     try:
-        return path.read_text().split()
+        return path.read_text("utf-8", "surrogateescape").split()
     except OSError:
         return []
 

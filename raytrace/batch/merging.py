@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-import resource
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -15,6 +14,7 @@ import numpy as np
 from ..errors import InputError
 from ..results.columns import Rows, row_count, taken
 from ..results.reading import ResultFile, open_file
+from ..system import allow_open_files
 from ..version import __version__
 from .partial_file import Identity, PartialFile, check_output
 from .running import check_room, writing
@@ -22,6 +22,7 @@ from .shards import Shard
 
 _ROWS_IN_MEMORY = 1 << 18  # over all the shards
 _SAMPLES_AT_ONCE = 1 << 18
+_OTHER_OPEN_FILES = 64  # ample for Python and its libraries
 
 
 def _check(results: Sequence[ResultFile]) -> None:
@@ -87,17 +88,10 @@ def _merge_group(partial: PartialFile, results: Sequence[ResultFile], group: str
         written += row_count(rows)
 
 
-def _allow_open_files(count: int) -> None:
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 0 <= soft < count + 64:
-        wanted = count + 64 if hard < 0 else min(count + 64, hard)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
-
-
 def merge_files(paths: Sequence[Path], output: Path) -> None:
     if not paths:
         raise InputError("there are no files to merge. Name the shards.")
-    _allow_open_files(len(paths))
+    allow_open_files(len(paths) + _OTHER_OPEN_FILES)
     with ExitStack() as stack:
         results = [stack.enter_context(open_file(path)) for path in paths]
         _check(results)

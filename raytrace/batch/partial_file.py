@@ -7,26 +7,24 @@ the run has got. They are replaced by HDF5's signature last of all.
 
 from __future__ import annotations
 
-import ctypes
-import fcntl
 import json
 import logging
 import math
 import os
 import re
-import socket
+import shutil
 import time
 import uuid
 from collections.abc import Container
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field
-from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import system
 from ..errors import InputError, RunError
 from ..results.columns import Layout, Rows
 from ..results.hdf5_layout import Hdf5Layout
@@ -38,8 +36,6 @@ _SYNCED_AT_END = 32 << 20  # bytes
 # For a longer write Linux takes a huge page, which a virtual machine may first have to get back
 # from its host. That made writing three times as slow. Aligned writes can be as slow.
 _WRITTEN_AT_ONCE = 1 << 19  # bytes
-_KEEP_SIZE, _START_WRITING = 1, 2  # flags of fallocate and of sync_file_range
-_libc = cache(partial(ctypes.CDLL, None))
 _log = logging.getLogger("raytrace")
 
 
@@ -78,23 +74,6 @@ class Progress:
         return {name: copy(value) for name, value in vars(self).items()}
 
 
-@cache
-def _boot() -> str:
-    """Names this machine since it was started, which is as long as unsynced data lasts."""
-    with suppress(OSError):
-        return Path("/proc/sys/kernel/random/boot_id").read_text()[:13]
-    return socket.gethostname()[:32]
-
-
-def _busy(descriptor: int) -> bool:
-    """Take the lock that shows a live run, or find it taken. With no locks, none seems live."""
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
-
-
 def check_output(output: Path) -> None:
     if not output.absolute().parent.is_dir():
         raise InputError(
@@ -102,6 +81,11 @@ def check_output(output: Path) -> None:
         )
     if not output.exists():
         return
+    if system.is_held(output):
+        raise InputError(
+            f"{output}: is open in another program, so it cannot be replaced. Close it there and "
+            "repeat the command, with --resume if it had begun; or choose another name with -o."
+        )
     try:
         if output.is_file():
             open_file(output).close()
@@ -115,16 +99,17 @@ def check_output(output: Path) -> None:
 
 
 def partial_files_of(output: Path) -> list[Path]:
-    pattern = re.compile(re.escape(output.name) + r"\.[0-9a-f]{8}\.partial")
+    pattern = re.compile(re.escape(os.path.normcase(output.name)) + r"\.[0-9a-f]{8}\.partial")
     with suppress(OSError):
-        return sorted(path for path in output.parent.iterdir() if pattern.fullmatch(path.name))
+        beside = output.parent.iterdir()
+        return sorted(path for path in beside if pattern.fullmatch(os.path.normcase(path.name)))
     return []
 
 
 def _header_of(path: Path) -> dict[str, Any] | None:
     """Empty if the partial file has no progress to show, and None if a live run has it."""
-    with suppress(OSError, ValueError), path.open("rb") as file:
-        if _busy(file.fileno()):
+    with suppress(OSError, ValueError), open(path, "rb", opener=system.open_shared) as file:
+        if not system.lock(file.fileno()):
             return None
         return json.loads(file.read(_HEADER).removeprefix(UNFINISHED))
     return {}
@@ -145,12 +130,12 @@ class PartialFile:
         try:
             if earlier:
                 earlier.rename(self.path)
-            self.descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
+            self.descriptor = system.open_shared(self.path, os.O_RDWR | os.O_CREAT)
         except OSError as error:
             raise InputError(
                 f"{self.name}: cannot be written: {error.strerror}. Choose another with -o."
             ) from None
-        _busy(self.descriptor)
+        system.lock(self.descriptor)  # which shows that the run is live
         self._saved, self._hdf5 = self.progress.copied(), Hdf5Layout(layout)
 
     def _earlier(self, resume: bool) -> Path | None:
@@ -174,7 +159,7 @@ class PartialFile:
         best = max(ours, key=lambda path: [begun[path]["saved"][n] for n in ("chunks", "sampled")])
         self._synced = begun[best]["synced"]
         self.progress = Progress(
-            **begun[best]["saved" if begun[best]["boot"] == _boot() else "synced"]
+            **begun[best]["saved" if begun[best]["boot"] == system.boot_id() else "synced"]
         )
         return best
 
@@ -190,23 +175,19 @@ class PartialFile:
         self._hdf5.finish(attributes)
         return self._hdf5.size
 
-    def _advise(self, call: str, *arguments: Any) -> None:
-        """Make one of Linux's own calls on the file. Nothing but speed depends on it."""
-        with suppress(AttributeError):
-            getattr(_libc(), call)(self.descriptor, *arguments)
-
     def reserve(self, size: int) -> None:
-        """Claim the disk space at once, where the file system can: writing is then faster.
-
-        `os.posix_fallocate` would fall back on writing to every block.
-        """
+        """Claim the disk space at once: writing is then faster."""
         self._reserved = size
-        self._advise("fallocate64", _KEEP_SIZE, ctypes.c_int64(0), ctypes.c_int64(size))
+        system.reserve(self.descriptor, size)
+
+    def room(self) -> int:
+        """How large the file could become on its disk."""
+        return shutil.disk_usage(self.path.parent).free + system.bytes_on_disk(self.descriptor)
 
     def put(self, content: Any, offset: int) -> None:
         view = memoryview(content).cast("B")
         while view:
-            done = os.pwrite(self.descriptor, view[:_WRITTEN_AT_ONCE], offset)
+            done = system.write_at(self.descriptor, view[:_WRITTEN_AT_ONCE], offset)
             view, offset = view[done:], offset + done
 
     def write(self, group: str, first_row: int, rows: Rows) -> None:
@@ -219,7 +200,7 @@ class PartialFile:
     def get(self, like: np.ndarray, count: int, offset: int) -> np.ndarray:
         """Rows of the type and shape that `like` has."""
         size = count * like.itemsize * math.prod(like.shape[1:])
-        if len(content := os.pread(self.descriptor, size, offset)) < size:
+        if len(content := system.read_at(self.descriptor, size, offset)) < size:
             raise RunError(f"{self.path}: is cut short. Start afresh without --resume.")
         return np.frombuffer(content, like.dtype).reshape(count, *like.shape[1:])
 
@@ -237,7 +218,7 @@ class PartialFile:
             raise RunError(f"{self.name}: another run has taken over this one's unfinished file.")
         header = {
             "identity": self.identity,
-            "boot": _boot(),
+            "boot": system.boot_id(),
             "saved": self._saved,
             "synced": self._synced,
         }
@@ -260,7 +241,7 @@ class PartialFile:
             0 < self._reserved <= _SYNCED_AT_END
             and time.monotonic() > self._flushed_at + _FLUSH_SECONDS
         ):
-            self._advise("sync_file_range", ctypes.c_int64(0), ctypes.c_int64(0), _START_WRITING)
+            system.start_flushing(self.descriptor)
             self._flushed_at = time.monotonic()
 
     def abandon(self) -> bool:
@@ -269,7 +250,7 @@ class PartialFile:
         with suppress(OSError, RunError):
             if not self._saved["chunks"]:
                 self.path.unlink()
-            elif os.pread(self.descriptor, len(UNFINISHED), 0) == UNFINISHED:
+            elif system.read_at(self.descriptor, len(UNFINISHED), 0) == UNFINISHED:
                 self._sync()
                 self._write_header()
         with suppress(OSError):
@@ -289,7 +270,7 @@ class PartialFile:
         if self._hdf5.size <= _SYNCED_AT_END:
             os.fsync(self.descriptor)
         os.close(os.dup(self.descriptor))  # NFS reports a failed write on closing
-        self.path.replace(self.output)
+        system.replace(self.path, self.output)
         os.close(self.descriptor)
         for path in partial_files_of(self.output):
             if _header_of(path) is not None:

@@ -10,7 +10,6 @@ from __future__ import annotations
 import errno
 import logging
 import os
-import shutil
 import sys
 from collections.abc import Callable, Container, Iterator
 from contextlib import closing, contextmanager
@@ -53,9 +52,7 @@ def estimated_bytes(job: Job, sampled: bool = True) -> tuple[int, int]:
 
 def check_room(partial: PartialFile, size: int, summary_size: int, promised: bool = False) -> None:
     """`promised` says that there was room when the run began."""
-    room = (
-        shutil.disk_usage(partial.path.parent).free + os.fstat(partial.descriptor).st_blocks * 512
-    )
+    room = partial.room()
     if size > room and promised:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     if size > room:

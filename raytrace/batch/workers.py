@@ -17,6 +17,7 @@ from typing import Any
 from ..errors import InputError, RunError
 from ..media.sources import installed_version
 from ..stopping import until
+from ..system import result_of
 from ..version import __version__
 from .cpus import usable_cpus
 from .job import Job
@@ -53,9 +54,9 @@ def _in_order(futures: Iterator[Any], ahead: Any) -> Iterator[Any]:
         for future in futures:
             waiting.append(future)
             while len(waiting) > ahead():
-                yield waiting.popleft().result()
+                yield result_of(waiting.popleft())
         while waiting:
-            yield waiting.popleft().result()
+            yield result_of(waiting.popleft())
     finally:
         for future in waiting:
             future.cancel()

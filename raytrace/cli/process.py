@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 
 import click
 
+from .. import system
 from ..errors import InputError, RunError
 from ..text import printable
 
@@ -31,7 +32,7 @@ def _interrupt_again(lost: Any) -> None:
     """Python drops an exception that is raised within a finalizer, so the signal is sent anew."""
     if not isinstance(lost.exc_value, KeyboardInterrupt):
         return sys.__unraisablehook__(lost)
-    return threading.Timer(0.02, os.kill, (os.getpid(), _signal_of(lost.exc_value))).start()
+    return threading.Timer(0.02, system.signal_self, [_signal_of(lost.exc_value)]).start()
 
 
 def _signal_of(stop: KeyboardInterrupt) -> int:
@@ -40,7 +41,7 @@ def _signal_of(stop: KeyboardInterrupt) -> int:
 
 def say(text: str) -> None:
     """One line on standard error. Text from users' files cannot command the terminal."""
-    clear = "\r\033[K" if sys.stderr.isatty() else ""  # a progress bar may be on the line
+    clear = system.line_eraser() if sys.stderr.isatty() else ""  # a progress bar may be on the line
     click.echo(f"{clear}qiray: {printable(text)}", err=True, color=bool(clear))
 
 
@@ -82,6 +83,10 @@ class Program(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        system.prepare_output()
+        return super().main(*arguments, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         # Idle BLAS threads spin, and would take CPU time from the tracing threads.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -91,7 +96,8 @@ class Program(click.Group):
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
         if threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, _terminate)
+            for number in system.TERMINATIONS:
+                signal.signal(number, _terminate)
             sys.unraisablehook = _interrupt_again
         try:
             try:

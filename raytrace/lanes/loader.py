@@ -53,8 +53,9 @@ def _engine() -> llvm.ExecutionEngine:
 
 @cache
 def _build_id(source: Path) -> str:
-    """Names the formulas of a folder on this kind of processor: equal ids compute equal bits."""
-    digest = hashlib.sha256(repr((llvmlite.__version__, _processor())).encode())
+    """Names the formulas of a folder on this system and processor: equal ids compute equal bits."""
+    target = llvmlite.__version__, llvm.get_process_triple(), _processor()
+    digest = hashlib.sha256(repr(target).encode())
     for folder in (Path(__file__).parent, source):
         for file in sorted(folder.rglob("*.py")):
             digest.update(file.read_bytes())

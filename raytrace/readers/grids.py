@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ..errors import InputError
 from ..spec import Spec, origin_of
 from ..spec.ionospheres import Grid
 from ..spec.values import time_text
+from ..system import utc_time
 from . import levels
 from .slices import SliceData, read_slice
 from .variables import HEIGHT_NAMES, Variable, Variables
@@ -42,7 +42,7 @@ class GridData:
             return 0.0
         if spec.time and self.seconds[0] <= spec.time.timestamp() <= self.seconds[-1]:
             return spec.time.timestamp()
-        first, last = (time_text(datetime.fromtimestamp(s, UTC)) for s in self.seconds[[0, -1]])
+        first, last = (time_text(utc_time(s)) for s in self.seconds[[0, -1]])
         raise origin_of(spec).error(
             ("time",), f"the grid changes in time. Give one from {first} to {last}."
         )

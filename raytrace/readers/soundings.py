@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..spec import Spec, origin_of
 from ..spec.values import time_text
+from ..system import utc_time
 
 _MOST_ROWS = 100_000
 _DAY = 86_400.0
@@ -83,7 +83,7 @@ class Sounding(NamedTuple):
     def __str__(self) -> str:
         if np.isnan(self.seconds):
             return self.label
-        time = datetime.fromtimestamp(round(self.seconds), UTC)
+        time = utc_time(round(self.seconds))
         return f"{time:%H:%M} UT" if 0 <= self.seconds <= _DAY else time_text(time)
 
 

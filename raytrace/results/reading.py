@@ -17,6 +17,7 @@ import h5py
 import numpy as np
 
 from ..errors import InputError
+from ..system import open_shared, read_whole
 from ..text import unreadable
 from .channel_columns import CHANNEL_GROUPS
 from .columns import DIMENSIONS, FORMAT_VERSION, GROUPS, Column, Layout, Rows, as_text, sweep_column
@@ -159,7 +160,7 @@ class ResultFile:
         if isinstance(self.source, io.BytesIO):
             return open_bytes, (io.BytesIO(self.source.getvalue()), self.path)
         if self.path and (size := os.fstat(self.source.fileno()).st_size) <= _MOST_PICKLED:
-            return open_bytes, (io.BytesIO(os.pread(self.source.fileno(), size, 0)), self.path)
+            return open_bytes, (io.BytesIO(read_whole(self.source.fileno(), size)), self.path)
         return open_file, (self._whole_path,)
 
     def close(self) -> None:
@@ -202,7 +203,7 @@ def open_bytes(source: IO[bytes], path: Path | None, sound: bool = False) -> Res
 
 def open_file(path: Path, sound: bool = False) -> ResultFile:
     try:
-        with path.open("rb") as file:
+        with open(path, "rb", opener=open_shared) as file:
             start = file.read(len(UNFINISHED))
     except OSError as error:
         raise unreadable(path, error) from None
@@ -210,4 +211,4 @@ def open_file(path: Path, sound: bool = False) -> ResultFile:
         raise InputError(f"{path}: is an unfinished run. Repeat its command with --resume.")
     if not start.startswith(b"\x89HDF"):
         raise InputError(f"{path}: is no qiray result. Give the .h5 file from `qiray trace`.")
-    return open_bytes(path.open("rb", buffering=0), path, sound)
+    return open_bytes(open(path, "rb", buffering=0, opener=open_shared), path, sound)
