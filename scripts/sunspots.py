@@ -17,7 +17,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("file", type=Path, help="CelesTrak's SW-All.txt")
     file = parser.parse_args().file
-    updated = re.search(r"UPDATED (\d+ \w+ \d+)", file.read_text())
+    updated = re.search(r"UPDATED (\d+ \w+ \d+)", file.read_text("utf-8"))
     lines = [
         "# Monthly means of the international sunspot number, on the scale in use since 2015.",
         "# From CelesTrak's space weather data (T. S. Kelso, https://celestrak.org/SpaceData),",
@@ -27,7 +27,7 @@ def main():
     for month, (number, predicted) in read_sunspots(file.read_bytes(), str(file)).items():
         kind = "predicted" if predicted else "observed"
         lines.append(f"{month // 12},{month % 12 + 1},{number:g},{kind}")
-    TABLE.write_text("\n".join(lines) + "\n")
+    TABLE.write_text("\n".join(lines) + "\n", "utf-8", newline="\n")
 
 
 if __name__ == "__main__":

@@ -84,7 +84,7 @@ class ForecastJob(LinkJob):
         if any(near) and ground_wave.library() is None:
             text = (
                 "is near enough for the ground wave to matter, and that is left out. "
-                "It needs proplib-lfmf, of the iri extra, on x86-64 Linux or on macOS."
+                "It needs proplib-lfmf, of the iri extra, which has no build for Linux on ARM."
             )
             _log.warning(origin_of(self.spec).message(("receiver",), text))
 

@@ -33,7 +33,7 @@ def version() -> str:
 @cache
 def _table() -> tuple[np.ndarray, np.ndarray]:
     """The epochs' years, and rows of n, m and a coefficient for each; m < 0 marks h."""
-    lines = [line for line in coefficient_file().read_text().splitlines() if line[:1] != "#"]
+    lines = [line for line in coefficient_file().read_text("utf-8").splitlines() if line[:1] != "#"]
     return np.array(lines[1].split(), float), np.loadtxt(lines[2:])
 
 

@@ -25,7 +25,7 @@ Months = dict[int, Month]
 @cache
 def shipped() -> Months:
     """Each month's mean, by its `month_number`."""
-    lines = [line for line in TABLE.read_text().splitlines() if line[0].isdigit()]
+    lines = [line for line in TABLE.read_text("utf-8").splitlines() if line[0].isdigit()]
     return {
         12 * int(year) + int(month) - 1: Month(float(number), kind == "predicted")
         for year, month, number, kind in (line.split(",") for line in lines)
