@@ -61,9 +61,12 @@ def sampled(files, hours):
 
 
 def errors(rows, constants):
-    # Half of the power is sent in each mode.
-    pairs = zip(rows.rays, rows.frequency_mhz, strict=True)
-    losses = [month.median_loss(f, month.powers(f, constants) / 2, constants) for month, f in pairs]
+    def loss(month, frequency):
+        """Half of the power is sent in each mode."""
+        powers = month.powers(frequency, month.absorption(frequency), constants)
+        return month.median_loss(frequency, powers / 2, constants)
+
+    losses = list(map(loss, rows.rays, rows.frequency_mhz))
     return field_dbuv_m(1000, rows.frequency_mhz, np.array(losses)) - rows.field_dbuv_m
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..kernel.medium.readings import wavenumber
 from ..kernel.run import Launch
-from .footprint import azimuths_of, sites_at
 from .rays import Rays
+from .spherical import sites_at
 from .ways import Way
 
-_TOLERANCE = 0.03
-_ROUNDS = 4  # of Newton's method, from a ray that lands within a few percent of the range
+_TOLERANCE = 0.2
+_ROUNDS = 3  # of Newton's method, from a ray that lands within a few percent of the range
 #: A ray's neighbour is this share of the longest step away, and that is this many degrees.
 _NEIGHBOUR, _LONGEST_STEP_DEG = 0.01, 2.0
 _NEAR = 0.01  # of the group path: a ray that lands within this can be carried to the receiver
@@ -26,15 +26,14 @@ def _group_paths(way: Way, frequencies: np.ndarray, rays: Rays) -> np.ndarray:
     def each(values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, shape).ravel()
 
-    up, ahead = way.section.start.moved(way.distance * rays.backward)
-    azimuth = azimuths_of(up, np.where(rays.backward[:, None], -ahead, ahead))
-    sites = sites_at(way.tracer.earth.radius, np.tile(up, (4, 1)))
+    starts = way.starts(rays.backward)
+    sites = sites_at(way.tracer.earth.radius, np.tile(starts.up, (4, 1)))
     field = way.whole.field
     tracer = replace(way.tracer, solver="modes", field=field, tolerance=_TOLERANCE, site=sites)
     launch = Launch(
         frequency=each(frequencies),
         elevation=0.0,
-        azimuth=each(azimuth),
+        azimuth=each(starts.azimuths),
         hops=each(rays.hops),
         mode=each(np.array([[1.0], [-1.0]])),
         path_limit=each(2 * rays.group_path),

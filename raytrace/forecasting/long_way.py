@@ -7,7 +7,7 @@ import numpy as np
 from ..antennas import Antennas
 from .median import FITTED, Month
 from .mirror import mirror_of
-from .polarization import band_of
+from .polarization import Stations
 from .ways import Way
 
 #: With a greater loss, a kilowatt would bring under −130 dBm, which is lost in any HF band's noise.
@@ -36,9 +36,7 @@ def long_way_losses(
     hopeful = guess - _MARGIN_DB < np.minimum(short_losses, _UNHEARD_DB)
     if hopeful.any():
         bands = frequencies[hopeful]
-        rays = way.rays((_BELOW * min(bands.min(), highest), _ABOVE * bands.max()))
-        month = Month(way.section, way.distance, rays)
-        for number in np.flatnonzero(hopeful):
-            band = band_of(way.section, month, antennas, frequencies[number])
-            found[number] = band.loss(band.sent * band.heard)
+        rays = way.some_rays(_BELOW * min(bands.min(), highest), _ABOVE * bands.max())
+        stations = Stations(way.section, Month(way.section, way.distance, rays), antennas)
+        found[hopeful] = [stations.band(frequency).daily_losses.mean() for frequency in bands]
     return found

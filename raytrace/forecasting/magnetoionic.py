@@ -12,9 +12,8 @@ import numpy as np
 from ..kernel.medium.dispersion import depletion
 from ..kernel.wave.characteristic import ordinary_axis
 from ..lanes import Vec
-from ..media.geography import RADIUS_KM
-from .footprint import incidence_cosine
 from .section import Section
+from .spherical import incidence_cosine, straight_up_to
 
 _MODES = np.array([[1.0], [-1.0]])
 _ABSORBING_KM = 90.0  # the height of the most absorption, where a wave also takes its polarization
@@ -37,7 +36,7 @@ def _hop_middles(distance: np.ndarray | float, hops: np.ndarray) -> np.ndarray:
 
 def _slant(elevation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The sine and the cosine of a ray's elevation at the absorbing height."""
-    sine = incidence_cosine(np.radians(elevation), _ABSORBING_KM, RADIUS_KM)
+    sine = incidence_cosine(np.radians(elevation), _ABSORBING_KM)
     return sine, np.sqrt(1 - sine**2)
 
 
@@ -70,7 +69,7 @@ def mode_frequencies(
     """At which each mode has the index of an isotropic ray at its apex, and so turns there too."""
     ahead, right, up = section.gyro_at(_hop_middles(distance, hops), apex)
     whole2, along2 = (ahead**2 + right**2 + up**2).mean(axis=0), (ahead**2).mean(axis=0)
-    x = incidence_cosine(np.radians(elevation), apex, RADIUS_KM) ** 2
+    x = incidence_cosine(np.radians(elevation), apex) ** 2
     plasma2, half = x * frequency**2, np.sqrt(whole2) / 2
     # The X wave lies between its cutoff and its frequency along the field, and likewise the O wave.
     low = np.array([np.sqrt(plasma2), half + np.sqrt(half**2 + plasma2)])
@@ -84,18 +83,20 @@ def mode_frequencies(
     return (low + high) / 2
 
 
-def ordinary_stokes(
-    section: Section, end: float, rising: bool, frequency: float, elevation: np.ndarray
-) -> np.ndarray:
-    """The O wave's Stokes vector below the ionosphere, at the end that lies at a ground range.
+def entering_gyro(
+    section: Section, end: np.ndarray | float, rising: bool, elevation: np.ndarray
+) -> Vec:
+    """The gyrofrequency where rays cross the D region, beside the end at some ground range.
 
-    It is over ray × (s₁, s₂, s₃), in the antenna's frame. The X wave has the opposite one.
+    Its parts are along the antenna's v and h, and along the ray.
     """
-    sine, cosine = _slant(elevation)
-    way = 1 if rising else -1
-    entry = end + way * RADIUS_KM * (np.arcsin(sine) - np.radians(elevation))
+    way, (sine, cosine) = 1 if rising else -1, _slant(elevation)
+    entry = end + way * straight_up_to(np.radians(elevation), _ABSORBING_KM)[1]
     ahead, right, up = section.gyro_at(entry, _ABSORBING_KM)
-    sine = way * sine
-    parts = Vec(up * cosine - ahead * sine, right, ahead * cosine + up * sine)  # on v, h and l
-    axis = np.stack(list(ordinary_axis(parts * (1 / frequency), 1.0)), axis=-1)
-    return axis / np.linalg.norm(axis, axis=-1, keepdims=True)
+    return Vec(up * cosine - way * ahead * sine, right, ahead * cosine + way * up * sine)
+
+
+def ordinary_stokes(gyro: Vec, frequency: np.ndarray | float) -> np.ndarray:
+    """The O wave's Stokes vector below the ionosphere, over part × ray. X has the opposite one."""
+    axis = np.array(list(ordinary_axis(gyro * (1 / frequency), 1.0)))
+    return axis / np.sqrt((axis**2).sum(axis=0))

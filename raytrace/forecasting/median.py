@@ -54,12 +54,13 @@ _CORE_STEPS = 30  # beyond which the patchiness spreads nothing
 _EXCESS = _STEP * np.arange(-_CORE_STEPS, _BINS)
 
 
-def auroral_share(section: Section, distance: float) -> float:
+def auroral_share(section: Section, distance: Any) -> Any:
     """The share of a way that lies in the auroral zones."""
-    up = section.start.moved(distance * (np.arange(40) + 0.5) / 40).up
-    sines = (up * geography.axes_at(PRESENT_DIPOLE.pole).up).sum(axis=1)
+    distances, which = np.unique(distance, return_inverse=True)
+    up = section.start.moved(distances[:, None] * (np.arange(40) + 0.5) / 40).up
+    sines = (up * geography.axes_at(PRESENT_DIPOLE.pole).up).sum(axis=-1)
     latitude = np.degrees(np.arcsin(np.minimum(abs(sines), 1)))
-    return float(np.mean(1 / (1 + np.exp((_AURORAL_DEG - latitude) / _AURORAL_WIDTH_DEG))))
+    return (1 / (1 + np.exp((_AURORAL_DEG - latitude) / _AURORAL_WIDTH_DEG))).mean(axis=1)[which]
 
 
 def _kept(loss_db: Any) -> Any:
@@ -80,9 +81,12 @@ def _blurs(above_muf_db: float) -> np.ndarray:
 
 
 class Month:
-    """Of one way. Its arrays of power have a row for the O wave and one for the X wave."""
+    """Of one way. Its arrays of power have a row for the O wave and one for the X wave.
 
-    def __init__(self, section: Section, distance: float, rays: Rays) -> None:
+    For a map, each ray has the distance of its own receiver.
+    """
+
+    def __init__(self, section: Section, distance: Any, rays: Rays) -> None:
         self.rays, self.distance = rays, distance
         self.auroral = auroral_share(section, distance)
         elevation = (rays.elevation + rays.end_elevation) / 2
@@ -95,14 +99,16 @@ class Month:
         """In dB."""
         return self.rays.absorption * magnetoionic.absorption_factors(self.gyro, frequency)
 
-    def powers(self, frequency: float, constants: Constants = FITTED) -> np.ndarray:
+    def powers(
+        self, frequency: float, absorption: np.ndarray, constants: Constants = FITTED
+    ) -> np.ndarray:
         """What each ray would bring between isotropic antennas, if all were sent in one mode."""
         rays, loss = self.rays, constants.excess_db + constants.auroral_db * self.auroral
         for elevation in (rays.elevation, rays.end_elevation):
             loss = loss + constants.grazing_db * np.exp(-elevation / _GRAZING_DEG)
         # The first and the last leg cross the D region as one hop does. So does each landing
         # between, but for the power that irregularities turn into a chordal hop and back.
-        on_hop, landings = self.absorption(frequency) / rays.hops, rays.hops - 1
+        on_hop, landings = absorption / rays.hops, rays.hops - 1
         chordal = constants.chordal_share * self._low_f
         bounced = _kept(on_hop + rays.ground_loss / np.maximum(landings, 1))
         kept = _kept(loss + on_hop) * (chordal + (1 - chordal) * bounced) ** landings
@@ -115,17 +121,27 @@ class Month:
         return powers * _blurs(FITTED.above_muf_db)[self.rays.by_e.astype(int), steps]
 
     def daily_losses(
-        self, frequency: float, powers: np.ndarray, constants: Constants = FITTED
+        self,
+        frequency: float,
+        powers: np.ndarray,
+        constants: Constants = FITTED,
+        receiver: np.ndarray | None = None,
     ) -> np.ndarray:
-        """In dB, on each of `DAYS`, given `powers` times the shares that the antennas take."""
-        bins = (self._bins + _BINS * self.rays.by_e).ravel()
-        layers = np.bincount(bins, powers.ravel(), 2 * _BINS).reshape(2, _BINS)
+        """In dB, on each of `DAYS`, given `powers` times the shares that the antennas take.
+
+        If each ray has the number of its `receiver`, there is a row of days for each receiver.
+        """
+        shape = () if receiver is None else (receiver.max(initial=0) + 1,)
+        bins = self._bins + _BINS * (self.rays.by_e + (0 if receiver is None else 2 * receiver))
+        sums = np.bincount(bins.ravel(), powers.ravel(), 2 * _BINS * math.prod(shape))
+        layers = sums.reshape(-1, 2, _BINS).swapaxes(0, 1)
         blurs, arriving = _blurs(constants.above_muf_db), _kept(MOST_LOSS_DB)
         for summed, blur, spread in zip(layers, blurs, (F_SPREAD, E_SPREAD), strict=True):
-            used = np.flatnonzero(summed)
+            used = np.flatnonzero(summed.any(axis=0))
             excess = math.log(frequency / _LEAST_MHZ) + spread * DAYS[:, None] - _STEP * used
-            arriving = arriving + (np.interp(excess, _EXCESS, blur) * summed[used]).sum(axis=1)
-        return decibels(arriving)
+            shares = np.interp(excess, _EXCESS, blur)
+            arriving = arriving + np.einsum("rb,db->rd", summed.take(used, axis=1), shares)
+        return decibels(arriving).reshape(*shape, len(DAYS))
 
     def median_loss(
         self, frequency: float, powers: np.ndarray, constants: Constants = FITTED

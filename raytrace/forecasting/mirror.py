@@ -10,17 +10,12 @@ import numpy as np
 from ..antennas import Antennas
 from ..antennas.levels import decibels
 from ..media.geography import RADIUS_KM
-from .footprint import (
-    HIGHEST_E_KM,
-    PATCH,
-    ROUGHNESS,
-    ground_loss,
-    incidence_cosine,
-    mirror_elevation,
-)
+from .footprint import PATCH, ROUGHNESS
+from .hops import HIGHEST_E_KM, ground_loss
 from .median import MOST_LOSS_DB, Month
-from .polarization import band_of
+from .polarization import Stations
 from .rays import Rays
+from .spherical import incidence_cosine, mirror_elevation, straight_up_to
 from .ways import Way
 
 _SPORADIC_E_KM = 110.0
@@ -42,7 +37,7 @@ def _cross_section(distance: float, path: float, elevation: float, height: float
     """In km² for a unit solid angle. The curved mirror focuses low rays, as the layers do."""
     if distance < PATCH * path:
         return path**2
-    sine, cosine = math.sin(elevation), incidence_cosine(elevation, height, RADIUS_KM)
+    sine, cosine = math.sin(elevation), incidence_cosine(elevation, height)
     across = RADIUS_KM * abs(math.sin(distance / RADIUS_KM)) / math.cos(elevation)
     range_per_radian = path * RADIUS_KM / ((RADIUS_KM + height) * float(cosine))
     # A patch sets the least width, which is that at the antipode.
@@ -60,9 +55,9 @@ def mirror_of(
     """The fewest hops that span a way."""
     hops = max(math.ceil(way.distance / longest_hop), 1)
     hop = way.distance / hops
-    elevation = float(mirror_elevation(hop, height, RADIUS_KM))
-    cosine = float(incidence_cosine(elevation, height, RADIUS_KM))
-    path = 2 * hops * ((RADIUS_KM + height) * cosine - RADIUS_KM * math.sin(elevation))
+    elevation = float(mirror_elevation(hop, height))
+    cosine = float(incidence_cosine(elevation, height))
+    path = 2 * hops * float(straight_up_to(elevation, height)[0])
     starts, degrees = hop * np.arange(hops), math.degrees(elevation)
     grounds = way.section.start.moved(starts[1:]).up[:, None]
     # There is one ray for each frequency.
@@ -81,7 +76,7 @@ def mirror_of(
         "backward": False,
     }
     rays = Rays(**{name: np.full(len(frequencies), values) for name, values in columns.items()})
-    band = band_of(way.section, Month(way.section, way.distance, rays), antennas, frequencies)
+    band = Stations(way.section, Month(way.section, way.distance, rays), antennas).band(frequencies)
     field, antenna = (
         np.minimum(decibels((band.powers * shares).sum(axis=0)), MOST_LOSS_DB)
         for shares in (band.sent, band.sent * band.heard)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .footprint import rows_of
+from .hops import rows_of
 from .rays import Rays
 
 #: The spread from day to day of the logarithm of a layer's critical frequency.

@@ -12,11 +12,11 @@ from ..media import reach
 from ..spec import Spec
 from . import muf
 from .bandwidth import fading_bandwidths
-from .footprint import rows_of
+from .hops import rows_of
 from .long_way import long_way_losses
 from .median import DAYS, MOST_LOSS_DB, Month
 from .mirror import Mirror, mirror_of
-from .polarization import Band, band_of
+from .polarization import Band, Stations
 from .ways import Way, way_of
 
 
@@ -71,9 +71,8 @@ def _figures(band: Band, highest_mhz: float) -> tuple[tuple[object, ...], int]:
     ray = int(order[np.searchsorted(below, below[-1] / 2)])
     is_open = band.frequency <= highest_mhz
     polarized = (band.ordinary_share(), band.fading_depth(family)) if is_open else (np.nan, np.nan)
-    daily = band.month.daily_losses(band.frequency, band.powers * both)
     figures = (
-        *(band.loss(band.sent), daily.mean(), np.sort(daily)),
+        *(band.loss(band.sent), band.daily_losses.mean(), np.sort(band.daily_losses)),
         *(rays.elevation[ray], rays.end_elevation[ray], rays.hops[ray]),
         *(*band.best_polarization(True), *band.best_polarization(False)),
         *polarized,
@@ -84,7 +83,7 @@ def _figures(band: Band, highest_mhz: float) -> tuple[tuple[object, ...], int]:
 def _of_way(way: Way, antennas: Antennas, frequencies: np.ndarray) -> Outlook:
     rays = way.rays()
     month, highest = Month(way.section, way.distance, rays), muf.muf_of(rays)
-    bands = (band_of(way.section, month, antennas, frequency) for frequency in frequencies)
+    bands = map(Stations(way.section, month, antennas).band, frequencies)
     figures, numbers = zip(*(_figures(band, highest) for band in bands), strict=True)
     strongest, bandwidth = np.array(numbers), np.full(len(frequencies), np.nan)
     if (is_open := strongest >= 0).any():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,11 +29,10 @@ class Rays(NamedTuple):
     backward: np.ndarray  # whether its tube was launched from the receiver
 
 
-def rays_of(
-    section: Section, distance: float, found: Arrivals, span: float, backward: bool
-) -> Rays:
+def rays_of(section: Section, distance: Any, found: Arrivals, span: Any, backward: Any) -> Rays:
     """From the arrivals of tubes that each stand for some span of ln(frequency)."""
-    angles = (found.elevation, found.end_elevation)[:: -1 if backward else 1]
+    angles = np.array([found.elevation, found.end_elevation])
+    angles = np.where(backward, angles[::-1], angles)
     ordinary, extraordinary = magnetoionic.mode_frequencies(
         section, distance, found.hops, found.frequency, np.mean(angles, axis=0), found.apex
     )
@@ -49,5 +48,5 @@ def rays_of(
         by_e=found.by_e,
         absorption=found.absorption * found.frequency**2,
         ground_loss=found.ground_loss,
-        backward=np.full(len(ordinary), backward),
+        backward=np.broadcast_to(backward, ordinary.shape),
     )

@@ -10,12 +10,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
 from ..kernel.medium.fields import Constant
 from ..kernel.medium.grids import Slice
+from ..kernel.medium.place import Place
 from ..kernel.medium.readings import GYRO_MHZ_PER_NT
 from ..kernel.medium.shape import Plasma
 from ..kernel.medium.splines import Surface
@@ -26,8 +26,7 @@ from ..media.geography import RADIUS_KM
 from ..media.iri_profile import profiles
 from ..media.volumes import SplineAxis
 from ..spec import Spec
-from ..spec.ends import Place
-from .footprint import incidence_cosine
+from .spherical import Heading, incidence_cosine
 
 CIRCLE_KM = 2 * math.pi * RADIUS_KM
 _COLUMNS = 200  # about as far apart as those of IRI's tiles
@@ -37,35 +36,11 @@ RANGES = np.arange(_COLUMNS) * (CIRCLE_KM / _COLUMNS)
 HEIGHTS = np.arange(60.0, 701, 5)
 _OVERLAP = 8  # columns beyond each end of the circle, which let the spline join up there
 _USUAL_DEPTH_KM = 200.0  # from the E peak to the F2 peak, for which `iri_grid.levels` are heights
-_TOLERANCE = 3.0  # a hop then lands within a few km of the true place, and mostly within 50 m
+_FIELD_KM = 200.0  # midway between the heights at which waves are absorbed and turned back
+_FEW = 5  # collisions vary slowly, so they are read at one column and one height in this many
+_CLOSE_HEIGHTS = 16  # but at each of the lowest heights, up to the top of the E region
+_TOLERANCE = 10.0  # a hop then lands within 10 km of the true place, and mostly within 200 m
 _LONGEST_STEP_KM = 450.0
-
-
-class Heading(NamedTuple):
-    """A place on the ground and a level direction there, as Earth-centred unit vectors."""
-
-    up: np.ndarray
-    ahead: np.ndarray
-
-    def moved(self, distance: np.ndarray | float) -> Heading:
-        """Along its great circle, by some km."""
-        angle = np.asarray(distance)[..., None] / RADIUS_KM
-        cosine, sine = np.cos(angle), np.sin(angle)
-        return Heading(self.up * cosine + self.ahead * sine, self.ahead * cosine - self.up * sine)
-
-    def turned_back(self) -> Heading:
-        return Heading(self.up, -self.ahead)
-
-    @property
-    def place(self) -> tuple[np.ndarray, np.ndarray]:
-        """The latitude and the longitude, in degrees."""
-        x, y, z = np.moveaxis(self.up, -1, 0)
-        return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
-
-    def azimuth(self, place: Place) -> float:
-        """In degrees. It needs its place as the spec gives it, which sets north at a pole."""
-        axes = geography.axes_at(place)
-        return math.degrees(math.atan2(self.ahead @ axes.east, self.ahead @ axes.north)) % 360
 
 
 @dataclass(frozen=True)
@@ -74,24 +49,26 @@ class Section:
 
     start: Heading
     plasma_mhz: np.ndarray  # over range × `HEIGHTS`
+    collisions_mhz: np.ndarray  # the same of the collision frequency over 2π
     gyro_mhz: np.ndarray  # at `_FIELD_KM`, over range × (ahead, to the right, up)
 
     def turned_back(self) -> Section:
         """The same circle, followed the other way from the same start."""
         rows = -np.arange(_COLUMNS)
         gyro = self.gyro_mhz[rows] * [-1, -1, 1]
-        return Section(self.start.turned_back(), self.plasma_mhz[rows], gyro)
+        start = Heading(self.start.up, -self.start.ahead)
+        return Section(start, self.plasma_mhz[rows], self.collisions_mhz[rows], gyro)
 
     def highest_mhz(self, start: float, end: float, elevation: np.ndarray) -> np.ndarray:
         """The most that level layers turn back between two ground ranges, at some elevations."""
         rows = np.arange(round(start / RANGES[1]), round(end / RANGES[1]) + 1) % _COLUMNS
-        cosines = incidence_cosine(np.radians(elevation)[:, None], HEIGHTS, RADIUS_KM)
+        cosines = incidence_cosine(np.radians(elevation)[:, None], HEIGHTS)
         return (self.plasma_mhz[rows].max(axis=0) / cosines).max(axis=1)
 
     def gyro_at(self, distance: np.ndarray, height: np.ndarray | float) -> Vec:
         """The gyrofrequency in MHz along the field: its parts ahead, to the right, and up."""
         weakening = ((RADIUS_KM + _FIELD_KM) / (RADIUS_KM + height)) ** 3
-        return Vec(*(along(part, distance) * weakening for part in self.gyro_mhz.T))
+        return Vec(*(_along(part, distance) * weakening for part in self.gyro_mhz.T))
 
     def tracer(self, whole: Tracer) -> Tracer:
         """For isotropic rays in the slice, with no losses, and the ground of another tracer."""
@@ -116,10 +93,7 @@ class Section:
         )
 
 
-_FIELD_KM = 200.0  # midway between the heights at which waves are absorbed and turned back
-
-
-def along(values: np.ndarray, distance: np.ndarray) -> np.ndarray:
+def _along(values: np.ndarray, distance: np.ndarray) -> np.ndarray:
     """Interpolates among values for each of `RANGES`."""
     return np.interp(distance % CIRCLE_KM, [*RANGES, CIRCLE_KM], np.append(values, values[0]))
 
@@ -152,8 +126,24 @@ def _plasma_frequencies(spec: Spec, lat: np.ndarray, lon: np.ndarray) -> np.ndar
     return np.where(model.top_km >= HEIGHTS, a + rise * (b + rise * (c + rise * d)), 0.0)
 
 
+def _collisions(tracer: Tracer, up: np.ndarray, plasma: np.ndarray) -> np.ndarray:
+    """The frequency over 2π in MHz, over range × height. Its logarithm is interpolated."""
+    assert tracer.collisions is not None
+    heights = np.append(HEIGHTS[:_CLOSE_HEIGHTS], HEIGHTS[_CLOSE_HEIGHTS::_FEW])
+    place = Place(tracer.earth, Vec(*(up[::_FEW].T[..., None] * (RADIUS_KM + heights))))
+    # Those with ions grow with the plasma, so the model is read with none and with 1 MHz².
+    neutrals, both = tracer.collisions.at(place, np.array([0.0, 1.0])[:, None, None])
+    logs = np.log(np.maximum([neutrals, both - neutrals], 1e-30))
+    above, part = np.divmod(np.interp(HEIGHTS, heights, np.arange(len(heights))), 1)
+    logs = logs[..., above.astype(int)] + part * np.diff(logs, append=0)[..., above.astype(int)]
+    part = np.arange(_FEW)[:, None] / _FEW
+    logs = logs[:, :, None] + part * (np.roll(logs, -1, axis=1) - logs)[:, :, None]
+    neutrals, ions = np.exp(logs.reshape(2, _COLUMNS, -1))
+    return (neutrals + ions * plasma**2) * (1e-6 / math.tau)
+
+
 def section_of(spec: Spec, tracer: Tracer, azimuth: float) -> Section:
-    """Through the transmitter, at an azimuth in degrees. The field is the tracer's."""
+    """Through the transmitter, at an azimuth in degrees. The tracer gives the field and collisions."""
     axes = geography.axes_at(spec.transmitter)
     start = Heading(axes.up, axes.heading(azimuth))
     columns = start.moved(RANGES)
@@ -161,4 +151,5 @@ def section_of(spec: Spec, tracer: Tracer, azimuth: float) -> Section:
     gyro = GYRO_MHZ_PER_NT * np.stack(np.broadcast_arrays(*field), axis=-1)
     frame = columns.ahead, np.cross(columns.ahead, columns.up), columns.up
     parts = np.column_stack([(gyro * axis).sum(axis=1) for axis in frame])
-    return Section(start, _plasma_frequencies(spec, *columns.place), parts)
+    plasma = _plasma_frequencies(spec, *columns.place)
+    return Section(start, plasma, _collisions(tracer, columns.up, plasma), parts)

@@ -9,20 +9,24 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernel.tracer import Tracer
 from ..media.tracers import roughened
 from ..spec import Spec
-from .absorption import Absorber
-from .footprint import Tubes, footprint, joined, rows_of
+from .absorption import Absorber, absorber_of
+from .footprint import footprint
+from .hops import Tubes, rows_of, stacked
 from .muf import counted_mhz, muf_of
 from .rays import Rays, rays_of
-from .section import CIRCLE_KM, Heading, Section, section_of
+from .section import CIRCLE_KM, Section, section_of
+from .spherical import Heading
 
 #: The tubes fill a lattice of cells. Its frequencies rise by equal factors from the lowest.
 _LOWEST_MHZ, _FREQUENCY_STEP, _FREQUENCIES = 0.7, 0.09, 52
+_ROW_MHZ = _LOWEST_MHZ * np.exp(_FREQUENCY_STEP * np.arange(_FREQUENCIES))[:, None]
 #: Its elevations, with this many degrees added to each, do too. Neighbours then land about as far
 #: apart as their patches are wide, at any elevation.
 _ELEVATION_OFFSET, _ELEVATIONS = 9.0, 40
@@ -37,22 +41,47 @@ _FIRST_HOP_KM = 3000.0  # a ray first meets the F layer within this range
 _TILT_MARGIN = 1.15  # a tilt may turn back a frequency this much higher than a level layer does
 
 
-def _tubes(cells: np.ndarray) -> tuple[Tubes, np.ndarray]:
-    """One in each marked cell of a lattice over frequency × elevation, and the cells' numbers."""
-    (row, column), fineness = np.nonzero(cells), cells.shape[1] / _ELEVATIONS
+class _Cells(NamedTuple):
+    """A tube in each marked cell of a lattice over end × frequency × elevation."""
+
+    backward: np.ndarray  # whether the end is the receiver
+    frequency: np.ndarray
+    elevation: np.ndarray
+    width: np.ndarray
+    span: float  # of ln(frequency)
+
+
+def _filled(cells: np.ndarray) -> _Cells:
+    (end, row, column), fineness = np.nonzero(cells), cells.shape[2] / _ELEVATIONS
     frequency = (row + (0.5 + column * _STAGGERS[0]) % 1) / fineness
     elevation = (column + (0.5 + row * _STAGGERS[1]) % 1) / fineness
     raised = _ELEVATION_OFFSET * np.exp(_ELEVATION_STEP * elevation)
-    tubes = Tubes(
+    return _Cells(
+        backward=end > 0,
         frequency=_LOWEST_MHZ * np.exp(_FREQUENCY_STEP * frequency),
         elevation=raised - _ELEVATION_OFFSET,
         width=raised * _ELEVATION_STEP / fineness,
+        span=_FREQUENCY_STEP / fineness,
     )
-    return tubes, np.flatnonzero(cells)
 
 
 def _with_neighbours(cells: np.ndarray) -> np.ndarray:
-    return np.lib.stride_tricks.sliding_window_view(np.pad(cells, 1), (3, 3)).any(axis=(2, 3))
+    wider = np.pad(cells, ((0, 0), (1, 1), (1, 1)))
+    wider = wider[:, :-2] | wider[:, 1:-1] | wider[:, 2:]
+    return wider[..., :-2] | wider[..., 1:-1] | wider[..., 2:]
+
+
+def _shared(rays: Rays) -> Rays:
+    """Weighs the rays from both ends. A ray is the same both ways, so either end's would do.
+
+    But a tilt may bring a wide fan from one end down into a narrow one at the other, which tubes
+    from there would mostly miss. Reciprocity makes a fan's width go as one over the sine of its
+    elevation. So each end's rays count by how densely it samples them.
+    """
+    angles = np.array([rays.elevation, rays.end_elevation])
+    forward, backward = np.sin(np.radians(angles[::-1])) / (angles + _ELEVATION_OFFSET)
+    share = np.where(rays.backward, backward, forward) / (forward + backward)
+    return rays._replace(weight=rays.weight * share)
 
 
 @dataclass(frozen=True)
@@ -61,7 +90,7 @@ class Way:
 
     section: Section
     distance: float
-    whole: Tracer  # of the whole medium, which gives the field, the collisions and the ground
+    whole: Tracer  # of the whole medium, which gives the field and the ground
 
     @cached_property
     def tracer(self) -> Tracer:
@@ -69,64 +98,62 @@ class Way:
 
     @cached_property
     def absorber(self) -> Absorber:
-        return Absorber(self.section, self.whole)
+        return absorber_of(self.section)
 
     def other_way(self) -> Way:
         """Round the other side of the Earth."""
         return Way(self.section.turned_back(), CIRCLE_KM - self.distance, self.whole)
 
-    def start(self, backward: bool) -> Heading:
-        start = self.section.start
-        return start.moved(self.distance).turned_back() if backward else start
+    def starts(self, backward: np.ndarray) -> Heading:
+        """For rays that are launched from the transmitter, or backward from the receiver."""
+        up, ahead = self.section.start.moved(self.distance * backward)
+        return Heading(up, np.where(backward[:, None], -ahead, ahead))
 
-    def _traced(self, backward: bool, cells: np.ndarray) -> tuple[Rays, np.ndarray]:
-        """The rays from the marked cells of a lattice, and the cell of each."""
-        tubes, numbers = _tubes(cells)
-        origin = (self.distance, -1) if backward else (0.0, 1)
-        absorption = partial(self.absorber.on_hop, *origin)
-        lit = footprint(self.tracer, *self.start(backward), tubes, self.distance, absorption)
-        found, span = lit.at(np.array([self.distance])), _FREQUENCY_STEP * _FREQUENCIES / len(cells)
-        rays = rays_of(self.section, self.distance, found, span, backward)
-        return rays, numbers[found.tube]
+    def lit(self, marked: np.ndarray, nearest: float) -> tuple[Footprint, _Cells]:
+        """By the marked cells of a lattice, from some ground range to the way's end."""
+        cells = _filled(marked)
+        tubes = Tubes(*self.starts(cells.backward), cells.frequency, cells.elevation, cells.width)
+        origins, ways = self.distance * cells.backward, np.where(cells.backward, -1, 1)
+        absorption = partial(self.absorber.on_hops, origins, ways)
+        return footprint(self.tracer, tubes, nearest, self.distance, absorption), cells
 
-    def _first_cells(self, backward: bool, bands: tuple[float, float]) -> np.ndarray:
+    def _traced(self, marked: np.ndarray) -> tuple[Rays, np.ndarray]:
+        """The rays from the marked cells of a lattice, and the number of each one's cell."""
+        lit, cells = self.lit(marked, self.distance)
+        found = lit.at(np.array([self.distance]))
+        rays = rays_of(self.section, self.distance, found, cells.span, cells.backward[found.tube])
+        return rays, np.flatnonzero(marked)[found.tube]
+
+    def _returning(self) -> np.ndarray:
+        """Marks the cells whose rays might be turned back on their first hop."""
         elevations = _ELEVATION_OFFSET * np.expm1(_ELEVATION_STEP * np.arange(_ELEVATIONS))
-        frequencies = _LOWEST_MHZ * np.exp(_FREQUENCY_STEP * np.arange(_FREQUENCIES))[:, None]
-        first = self.distance - _FIRST_HOP_KM if backward else 0.0
-        highest = _TILT_MARGIN * self.section.highest_mhz(first, first + _FIRST_HOP_KM, elevations)
-        return (frequencies >= bands[0]) & (frequencies < np.minimum(highest, bands[1]))
+        starts = 0.0, self.distance - _FIRST_HOP_KM
+        highest = [self.section.highest_mhz(x, x + _FIRST_HOP_KM, elevations) for x in starts]
+        return _TILT_MARGIN * np.array(highest)[:, None] > _ROW_MHZ
 
-    def rays_from(self, backward: bool, bands: tuple[float, float] | None = None) -> Rays:
-        """Those that the tubes from one end give, which is the receiver if `backward`.
-
-        `bands` asks for a quick look between two frequencies, which does not resolve the MUF.
-        """
-        cells = self._first_cells(backward, bands or (0, math.inf))
-        (rays, cell), settled = self._traced(backward, cells), []
-        for share, most_hops in () if bands else _SPLITTINGS:
-            near = counted_mhz(rays) > share * muf_of(joined(*settled, rays))
+    def rays(self, forward: bool = True, backward: bool = True) -> Rays:
+        """By tubes from the transmitter, from the receiver, or as a rule from both."""
+        cells = self._returning() & np.array([forward, backward])[:, None, None]
+        (rays, cell), settled = self._traced(cells), list[Rays]()
+        for share, most_hops in _SPLITTINGS:
+            near = counted_mhz(rays) > share * muf_of(stacked(*settled, rays))
             split = np.zeros_like(cells)
             split.flat[cell[near & (rays.hops <= most_hops)]] = True
             split = _with_neighbours(split) & (cells | (not settled))
             if not split.any():
                 break
             settled.append(rows_of(rays, ~split.flat[cell]))
-            cells = split.repeat(_SPLITS, axis=0).repeat(_SPLITS, axis=1)
-            rays, cell = self._traced(backward, cells)
-        return joined(*settled, rays)
+            cells = split.repeat(_SPLITS, axis=1).repeat(_SPLITS, axis=2)
+            rays, cell = self._traced(cells)
+        rays = stacked(*settled, rays)
+        return _shared(rays) if forward and backward else rays
 
-    def rays(self, bands: tuple[float, float] | None = None) -> Rays:
-        """From both ends. A ray is the same in both directions, so either end's tubes would do.
-
-        But a tilt may bring a wide fan from one end down into a narrow one at the other, which
-        tubes from there would mostly miss. Reciprocity makes a fan's width go as one over the sine
-        of its elevation. So each end's rays count by how densely it samples them.
-        """
-        rays = joined(self.rays_from(False, bands), self.rays_from(True, bands))
-        angles = np.array([rays.elevation, rays.end_elevation])
-        forward, backward = np.sin(np.radians(angles[::-1])) / (angles + _ELEVATION_OFFSET)
-        share = np.where(rays.backward, backward, forward) / (forward + backward)
-        return rays._replace(weight=rays.weight * share)
+    def some_rays(self, lowest_mhz: float, highest_mhz: float) -> Rays:
+        """A quick look at a long way between two frequencies, by half of the usual tubes."""
+        alternate = np.indices((2, _FREQUENCIES, _ELEVATIONS)).sum(axis=0) % 2 == 0
+        between = (lowest_mhz < _ROW_MHZ) & (highest_mhz > _ROW_MHZ)
+        rays = _shared(self._traced(self._returning() & between & alternate)[0])
+        return rays._replace(weight=2 * rays.weight)
 
 
 def way_of(spec: Spec, tracer: Tracer, azimuth: float, distance: float) -> Way:
