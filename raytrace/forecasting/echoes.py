@@ -1,0 +1,187 @@
+"""The echo from the ground in each range gate, by the radar equation.
+
+The ground along a beam is cut into short cells. A branch is a run of tubes that land one beyond
+another, such as the low rays of the first hop. Every branch that lights a cell also carries its
+echo back, so each pair of them gives an echo, at the mean of their two group paths.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..antennas.levels import decibels
+from ..kernel.medium.readings import wavenumber
+from ..kernel.tracer import Tracer
+from ..lanes import Vec, unit
+from ..media import geography
+from ..media.ground import MHZ_PER_S_M
+from ..results.columns import Rows
+from ..spec.backscatter import Backscatter
+from .echo_rays import Fans, Landed
+from .footprint import rows_of
+
+#: The power is averaged over cells this long, which keeps it finite at the edge of the skip zone.
+#: Diffraction spreads that focus over about the same distance.
+CELL_KM = 10.0
+#: The sine of the slope of the land. It keeps the focusing of rays at the horizon finite.
+_ROUGHNESS = np.sin(np.radians(1.0))
+_SEA_S_M = 1.0
+_FAINTEST = 1e-100  # keeps a mean defined for a ray that is wholly absorbed
+_NOTHING = 1e-9  # a polarization with less than this share of an echo has none
+
+
+def spanned(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every whole number from each first to each last, after the row that it belongs to."""
+    counts = np.maximum(last - first + 1, 0).astype(int)
+    row = np.repeat(np.arange(len(counts)), counts)
+    return row, np.arange(len(row)) + (first.astype(int) + counts - np.cumsum(counts))[row]
+
+
+class _Patches(NamedTuple):
+    """A row for each cell that a branch lights, in the order of beams and then of cells."""
+
+    beam: np.ndarray
+    cell: np.ndarray
+    hops: np.ndarray
+    #: The gain over the square of the distance in free space that would give the same flux, times
+    #: the root of the cell's radar cross-section for each radian of azimuth.
+    strength: np.ndarray
+    #: The least and the greatest group path, and the rotation at each.
+    nearest: np.ndarray
+    farthest: np.ndarray
+    near_rotation: np.ndarray
+    far_rotation: np.ndarray
+    elevation: np.ndarray
+    doppler: np.ndarray
+    linear: np.ndarray  # s₁ + i s₂ at the launch, times the part of it that stays linear
+    circular: np.ndarray  # s₃ at the launch
+
+
+def _patches(
+    tracer: Tracer, keys: Backscatter, fans: Fans, landed: Landed, whole: np.ndarray
+) -> _Patches:
+    hop, ray = np.nonzero(whole.T)
+    start, end = landed.ground_range[ray, hop], landed.ground_range[ray + 1, hop]
+    end = np.where(abs(end - start) < 1e-6, start + 1e-6, end)
+    joins = (np.diff(ray) == 1) & (np.diff(hop) == 0) & ~np.diff(end > start)
+    branch = np.cumsum(np.append(0, ~joins))
+
+    # Each tube is cut into a piece for each cell, between two shares of its way to the next ray.
+    tube, cell = spanned(np.minimum(start, end) // CELL_KM, np.maximum(start, end) // CELL_KM)
+    order = np.lexsort((branch[tube], cell, fans.beam[ray[tube]]))
+    tube, cell = tube[order], cell[order]
+    hop, ray, start, end, branch = (x[tube] for x in (hop, ray, start, end, branch))
+    shares = np.clip((CELL_KM * np.array([cell, cell + 1]) - start) / (end - start), 0, 1)
+    middle = shares.mean(axis=0)
+
+    def at(values: np.ndarray, share: np.ndarray = middle) -> np.ndarray:
+        before, after = (values[(n, hop)[: values.ndim]] for n in (ray, ray + 1))
+        return before + (after - before) * share
+
+    radius = tracer.earth.radius
+    area = CELL_KM * np.maximum(radius * abs(np.sin((cell + 0.5) * CELL_KM / radius)), CELL_KM / 2)
+    solid_angle = abs(np.subtract(*np.sin(np.radians(at(fans.elevation, shares)))))
+    slant = np.hypot(np.sin(np.radians(at(landed.end_elevation))), _ROUGHNESS)
+    up = Vec(*map(at, np.moveaxis(geography.upward(landed.lat, landed.lon), -1, 0)))
+    sea = tracer.ground.at(unit(up)).conduction >= _SEA_S_M * MHZ_PER_S_M
+    sigma_db = np.where(sea, keys.sea_cross_section_db, keys.land_cross_section_db)
+    strength = at(fans.gain) * solid_angle / (slant * np.sqrt(area))
+    strength = strength * 10 ** ((sigma_db / 2 - at(landed.loss)) / 10) + _FAINTEST
+
+    beam = fans.beam[ray]
+    firsts = np.flatnonzero(np.diff([branch, cell], prepend=-1).any(axis=0))
+    total = np.add.reduceat(strength, firsts)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(strength * at(values), firsts) / total
+
+    paths, turns = at(landed.group_path, shares), at(landed.rotation, shares)
+    (nearest, farthest), rotations = (
+        (np.minimum.reduceat(x.min(axis=0), firsts), np.maximum.reduceat(x.max(axis=0), firsts))
+        for x in (paths, turns)
+    )
+    grows = (np.subtract(*paths) * np.subtract(*turns))[firsts] >= 0
+    near_rotation, far_rotation = np.where(grows, rotations, rotations[::-1])
+    s1, s2, s3 = fans.stokes[(ray + (middle > 0.5))[firsts]].T
+    return _Patches(
+        beam=beam[firsts],
+        cell=cell[firsts],
+        hops=hop[firsts] + 1,
+        strength=total,
+        nearest=nearest,
+        farthest=farthest,
+        near_rotation=near_rotation,
+        far_rotation=far_rotation,
+        elevation=mean(fans.elevation),
+        doppler=mean(landed.doppler),
+        linear=(s1 + 1j * s2) * mean(landed.linearity),
+        circular=s3 * (hop[firsts] == 0),
+    )
+
+
+def _gated(patches: _Patches, gate_km: float, gates: int) -> Rows:
+    """For the patches of one beam. `power` lacks the factors that all of the beam's gates share."""
+    numbers = np.arange(len(patches.cell))
+    out, back = spanned(numbers, np.searchsorted(patches.cell, patches.cell, "right") - 1)
+    start, end = ((x[out] + x[back]) / (2 * gate_km) for x in (patches.nearest, patches.farthest))
+    end = np.maximum(end, start + 1e-9)
+    pair, gate = spanned(np.floor(start), np.minimum(np.floor(end), gates - 1))
+    out, back, start, end = out[pair], back[pair], start[pair], end[pair]
+    low, high = np.clip((np.array([gate, gate + 1]) - start) / (end - start), 0, 1)
+    one_way_round = patches.strength[out] * patches.strength[back] * (high - low)
+    power = np.where(out == back, 1, 2) * one_way_round
+
+    # The ellipse turns the same way in space going out and coming back. Where that rotation
+    # changes much within a gate, the two linear polarizations share the echo equally.
+    near, far = (x[out] + x[back] for x in (patches.near_rotation, patches.far_rotation))
+    rotation, change = near + (far - near) * (low + high) / 2, (far - near) * (high - low)
+    linear = patches.linear[out] * patches.linear[back].conj() * np.exp(2j * rotation)
+    circular = patches.circular[out] * patches.circular[back]  # one bounce reverses the hand
+    same = (1 + linear.real * np.sinc(change / np.pi) - circular) / 2
+
+    most, strongest = np.zeros(gates), np.zeros(gates, int)
+    np.maximum.at(most, gate, one_way_round)
+    best = one_way_round == most[gate]
+    stronger = np.where(patches.strength[out] >= patches.strength[back], out, back)
+    strongest[gate[best]] = stronger[best]
+    place = np.zeros(gates)
+    place[gate[best]] = ((low + high) / 2)[best]
+    total = np.bincount(gate, power, gates)
+    total = np.where(total > 0, total, np.nan)
+    doppler = patches.doppler[out] + patches.doppler[back]
+    return {
+        "power": total,
+        "same": np.bincount(gate, power * same, gates) / total,
+        "doppler_hz": np.bincount(gate, power * doppler, gates) / total,
+        "elevation_deg": patches.elevation[strongest],
+        "ground_range_km": (patches.cell[strongest] + place) * CELL_KM,
+        "hops": patches.hops[strongest],
+    }
+
+
+def echo_columns(
+    tracer: Tracer,
+    keys: Backscatter,
+    traced: tuple[Fans, Landed, np.ndarray],
+    frequency: np.ndarray,
+    gates: tuple[float, int],
+) -> Rows:
+    """Over beam × gate, given each beam's frequency, and the gates' length and number."""
+    names = "power", "same", "doppler_hz", "elevation_deg", "ground_range_km", "hops"
+    found = {name: np.full((len(frequency), gates[1]), np.nan) for name in names}
+    if traced[2].any():
+        patches = _patches(tracer, keys, *traced)
+        for beam in np.unique(patches.beam):
+            own = rows_of(patches, slice(*np.searchsorted(patches.beam, [beam, beam + 1])))
+            for name, values in _gated(own, *gates).items():
+                found[name][beam] = values
+    silent = np.isnan(found["power"])
+    found = {name: np.where(silent, np.nan, values) for name, values in found.items()}
+    # The radar equation's λ²/(4π)³, and the width of the cells.
+    factor = np.radians(keys.beamwidth_deg) / (16 * np.pi * wavenumber(frequency[:, None]) ** 2)
+    loss, same = decibels(factor * found.pop("power")), found.pop("same")
+    shares = {"same_loss_db": same, "crossed_loss_db": 1 - same}
+    found |= {k: loss + decibels(np.where(x > _NOTHING, x, np.nan)) for k, x in shares.items()}
+    return found | {"echo_loss_db": loss, "hops": np.nan_to_num(found["hops"])}

@@ -1,0 +1,147 @@
+"""The month's figures at many ranges along one azimuth, from one fan of tubes.
+
+A forecast traces from both of its ends. A map has only the transmitter's tubes, which sample the
+same rays half as densely.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import copy
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..antennas import Antennas
+from . import muf
+from .footprint import azimuths_of, joined, rows_of
+from .median import DAYS, MOST_LOSS_DB, Month
+from .polarization import band_of
+from .rays import Rays, rays_of
+from .ways import Way
+
+#: The cells whose rays come within this share of some range's MUF are split along each side.
+_NEAR_MUF, _SPLITS = 0.9, 2
+#: Nothing is heard from a ray whose own frequency is this many times the band's.
+_HIGHEST = 1.8
+#: Nor from one below this share of both the band and the MUF.
+_LOWEST = 0.25
+
+
+class Spoke(NamedTuple):
+    """Arrays are over range × band, and losses are in dB."""
+
+    field_loss_db: np.ndarray
+    daily_loss_db: np.ndarray  # over range × band × receiving antenna × day
+    open_fraction: np.ndarray
+    ordinary_share: np.ndarray
+    muf_mhz: np.ndarray  # over range alone
+    #: Of the strongest way of propagation: twice its hops, and one more by the E layer.
+    kind: np.ndarray
+    elevation_deg: np.ndarray
+    arrival_elevation_deg: np.ndarray
+
+
+class _Lit(NamedTuple):
+    """Beside each of some rays."""
+
+    receiver: np.ndarray
+    cell: np.ndarray
+
+
+def _traced(way: Way, ranges: np.ndarray, cells: np.ndarray) -> tuple[Rays, _Lit]:
+    footprint, numbers, span = way.lit(False, cells)
+    found = footprint.at(ranges)
+    rays = rays_of(way.section, ranges[found.receiver], found, span, False)
+    return rays, _Lit(found.receiver, numbers[found.tube])
+
+
+def _by_receiver(rays: Rays, receiver: np.ndarray, count: int) -> list[Rays]:
+    order = np.argsort(receiver, kind="stable")
+    rays, starts = rows_of(rays, order), np.searchsorted(receiver[order], np.arange(count + 1))
+    return [rows_of(rays, slice(*span)) for span in pairwise(starts)]
+
+
+def _rays(way: Way, ranges: np.ndarray) -> tuple[Rays, np.ndarray]:
+    """Those that light each range, and the number of that range."""
+    cells = way.first_cells(False, (0, np.inf))
+    rays, lit = _traced(way, ranges, cells)
+    mufs = np.array([*map(muf.muf_of, _by_receiver(rays, lit.receiver, len(ranges)))])
+    split = np.zeros_like(cells)
+    split.flat[lit.cell[muf.counted_mhz(rays) > _NEAR_MUF * mufs[lit.receiver]]] = True
+    split[1:] |= split[:-1] & cells[1:]  # the next frequency's tube may only just have escaped
+    if not split.any():
+        return rays, lit.receiver
+    fine, fine_lit = _traced(way, ranges, split.repeat(_SPLITS, axis=0).repeat(_SPLITS, axis=1))
+    kept = ~split.flat[lit.cell]
+    return joined(rows_of(rays, kept), fine), np.append(lit.receiver[kept], fine_lit.receiver)
+
+
+def _with_some_rays(month: Month, rows: np.ndarray) -> Month:
+    """Everything that this month holds is over its rays, along the last axis."""
+    found = copy(month)
+    for name, held in vars(month).items():
+        if isinstance(held, np.ndarray | tuple):
+            some = rows_of(held, rows) if isinstance(held, tuple) else held.take(rows, axis=-1)
+            setattr(found, name, some)
+    return found
+
+
+def _strongest(rays: Rays, receiver: np.ndarray, powers: np.ndarray, count: int) -> np.ndarray:
+    """The kind of the strongest family at each range, and its middle ray's two elevations.
+
+    The rays come in the order of their receivers, and then of their elevations.
+    """
+    kinds = 2 * rays.hops + rays.by_e
+    width = kinds.max() + 1
+    sums = np.bincount(receiver * width + kinds, powers, count * width).reshape(count, width)
+    kind, total = sums.argmax(axis=1), sums.max(axis=1)
+    shares = powers * (kinds == kind[receiver]) / np.where(total > 0, total, 1)[receiver]
+    middle = np.searchsorted(np.cumsum(shares), np.cumsum(total > 0) - 0.5).clip(0, len(kinds) - 1)
+    angles = np.where(total > 0, [rays.elevation[middle], rays.end_elevation[middle]], np.nan)
+    return np.array([kind, *angles])
+
+
+def spoke_of(
+    way: Way, ranges: np.ndarray, antennas: Sequence[Antennas], frequencies: np.ndarray
+) -> Spoke:
+    """For ranges up to the way's own, and for each of some receiving antennas."""
+    rays, receiver = _rays(way, ranges)
+    order = np.lexsort((rays.elevation, receiver))
+    rays, receiver, count = rows_of(rays, order), receiver[order], len(ranges)
+    each, shape = _by_receiver(rays, receiver, count), (count, len(frequencies))
+    spoke = Spoke(
+        field_loss_db=np.full(shape, MOST_LOSS_DB),
+        daily_loss_db=np.full((*shape, len(antennas), len(DAYS)), MOST_LOSS_DB),
+        open_fraction=np.array([muf.open_fractions(own, frequencies) for own in each]),
+        ordinary_share=np.full(shape, np.nan),
+        muf_mhz=np.array([*map(muf.muf_of, each)]),
+        kind=np.zeros(shape),
+        elevation_deg=np.full(shape, np.nan),
+        arrival_elevation_deg=np.full(shape, np.nan),
+    )
+    month = Month(way.section, ranges[receiver], rays)
+    arriving = azimuths_of(*way.section.start.moved(ranges))
+    for n, frequency in enumerate(frequencies):
+        lowest = _LOWEST * np.minimum(frequency, spoke.muf_mhz)[receiver]
+        rows = np.flatnonzero(
+            (rays.ordinary_mhz < _HIGHEST * frequency) & (rays.extraordinary_mhz > lowest)
+        )
+        if not len(rows):
+            continue
+        own, heard_at = _with_some_rays(month, rows), receiver[rows]
+        lit = slice(heard_at[-1] + 1)
+        for form, ends in reversed(list(enumerate(antennas))):
+            band = band_of(way.section, own, ends, frequency, arriving[heard_at])
+            both = band.sent * band.heard
+            daily = own.daily_losses(frequency, band.powers * both, receiver=heard_at)
+            spoke.daily_loss_db[lit, n, form] = daily
+        daily = own.daily_losses(frequency, band.powers * band.sent, receiver=heard_at)
+        spoke.field_loss_db[lit, n] = daily.mean(axis=1)
+        o, x = (np.bincount(heard_at, powers, count) for powers in band.by_last_mode())
+        spoke.ordinary_share[:, n] = o / np.where(o + x > 0, o + x, np.nan)
+        spoke.kind[:, n], spoke.elevation_deg[:, n], spoke.arrival_elevation_deg[:, n] = _strongest(
+            own.rays, heard_at, band.arriving(both).sum(axis=0), count
+        )
+    return spoke
