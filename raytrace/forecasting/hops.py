@@ -85,7 +85,7 @@ def ground_loss(tracer: Tracer, up: np.ndarray, frequency: Any, elevation: Any) 
     """In dB, for a wave with no one polarization, at places whose verticals are given."""
     sine = np.sin(np.radians(elevation)) + np.zeros(up.shape[:-1])
     factors = tracer.ground.at(Vec(*np.moveaxis(up, -1, 0))).factors(frequency, sine)
-    return decibels(sum(z.re**2 + z.im**2 for z in factors) / 2)
+    return decibels(np.mean([z.re**2 + z.im**2 for z in factors], axis=0))
 
 
 def _most_hops(distance: Any) -> Any:

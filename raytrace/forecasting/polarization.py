@@ -115,7 +115,7 @@ class Band:
         """In dB from crest to trough, as the marked rays' two modes beat on the antenna."""
         heard = self.by_last_mode * self.receiver.share(self.receiver.own, _MODES)
         o, x = np.sqrt(abs(heard[:, family].sum(axis=1)))
-        return float(min(decibels(((o - x) / (o + x)) ** 2), _DEEPEST_DB)) if o + x else 0.0
+        return min(float(decibels(((o - x) / (o + x)) ** 2)), _DEEPEST_DB) if o + x else 0.0
 
 
 class Stations:

@@ -143,7 +143,7 @@ def _collisions(tracer: Tracer, up: np.ndarray, plasma: np.ndarray) -> np.ndarra
 
 
 def section_of(spec: Spec, tracer: Tracer, azimuth: float) -> Section:
-    """Through the transmitter, at an azimuth in degrees. The tracer gives the field and collisions."""
+    """Through the transmitter, at an azimuth in degrees. The tracer gives the rest."""
     axes = geography.axes_at(spec.transmitter)
     start = Heading(axes.up, axes.heading(azimuth))
     columns = start.moved(RANGES)

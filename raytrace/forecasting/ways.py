@@ -17,7 +17,7 @@ from ..kernel.tracer import Tracer
 from ..media.tracers import roughened
 from ..spec import Spec
 from .absorption import Absorber, absorber_of
-from .footprint import footprint
+from .footprint import Footprint, footprint
 from .hops import Tubes, rows_of, stacked
 from .muf import counted_mhz, muf_of
 from .rays import Rays, rays_of
@@ -41,7 +41,7 @@ _FIRST_HOP_KM = 3000.0  # a ray first meets the F layer within this range
 _TILT_MARGIN = 1.15  # a tilt may turn back a frequency this much higher than a level layer does
 
 
-class _Cells(NamedTuple):
+class Cells(NamedTuple):
     """A tube in each marked cell of a lattice over end × frequency × elevation."""
 
     backward: np.ndarray  # whether the end is the receiver
@@ -51,12 +51,12 @@ class _Cells(NamedTuple):
     span: float  # of ln(frequency)
 
 
-def _filled(cells: np.ndarray) -> _Cells:
+def _filled(cells: np.ndarray) -> Cells:
     (end, row, column), fineness = np.nonzero(cells), cells.shape[2] / _ELEVATIONS
     frequency = (row + (0.5 + column * _STAGGERS[0]) % 1) / fineness
     elevation = (column + (0.5 + row * _STAGGERS[1]) % 1) / fineness
     raised = _ELEVATION_OFFSET * np.exp(_ELEVATION_STEP * elevation)
-    return _Cells(
+    return Cells(
         backward=end > 0,
         frequency=_LOWEST_MHZ * np.exp(_FREQUENCY_STEP * frequency),
         elevation=raised - _ELEVATION_OFFSET,
@@ -109,7 +109,7 @@ class Way:
         up, ahead = self.section.start.moved(self.distance * backward)
         return Heading(up, np.where(backward[:, None], -ahead, ahead))
 
-    def lit(self, marked: np.ndarray, nearest: float) -> tuple[Footprint, _Cells]:
+    def lit(self, marked: np.ndarray, nearest: float) -> tuple[Footprint, Cells]:
         """By the marked cells of a lattice, from some ground range to the way's end."""
         cells = _filled(marked)
         tubes = Tubes(*self.starts(cells.backward), cells.frequency, cells.elevation, cells.width)
@@ -124,16 +124,17 @@ class Way:
         rays = rays_of(self.section, self.distance, found, cells.span, cells.backward[found.tube])
         return rays, np.flatnonzero(marked)[found.tube]
 
-    def _returning(self) -> np.ndarray:
+    def first_cells(self, forward: bool = True, backward: bool = True) -> np.ndarray:
         """Marks the cells whose rays might be turned back on their first hop."""
         elevations = _ELEVATION_OFFSET * np.expm1(_ELEVATION_STEP * np.arange(_ELEVATIONS))
         starts = 0.0, self.distance - _FIRST_HOP_KM
         highest = [self.section.highest_mhz(x, x + _FIRST_HOP_KM, elevations) for x in starts]
-        return _TILT_MARGIN * np.array(highest)[:, None] > _ROW_MHZ
+        ends = np.array([forward, backward])[:, None, None]
+        return ends & (_TILT_MARGIN * np.array(highest)[:, None] > _ROW_MHZ)
 
     def rays(self, forward: bool = True, backward: bool = True) -> Rays:
         """By tubes from the transmitter, from the receiver, or as a rule from both."""
-        cells = self._returning() & np.array([forward, backward])[:, None, None]
+        cells = self.first_cells(forward, backward)
         (rays, cell), settled = self._traced(cells), list[Rays]()
         for share, most_hops in _SPLITTINGS:
             near = counted_mhz(rays) > share * muf_of(stacked(*settled, rays))
@@ -152,7 +153,7 @@ class Way:
         """A quick look at a long way between two frequencies, by half of the usual tubes."""
         alternate = np.indices((2, _FREQUENCIES, _ELEVATIONS)).sum(axis=0) % 2 == 0
         between = (lowest_mhz < _ROW_MHZ) & (highest_mhz > _ROW_MHZ)
-        rays = _shared(self._traced(self._returning() & between & alternate)[0])
+        rays = _shared(self._traced(self.first_cells() & between & alternate)[0])
         return rays._replace(weight=2 * rays.weight)
 
 
