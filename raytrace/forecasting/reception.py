@@ -12,7 +12,7 @@ from ..results.columns import Rows
 from ..spec import Spec
 from ..spec.fields import PRESENT_DIPOLE
 from ..spec.ionospheres import Iri
-from ..spec.service import THERMAL_DBM_HZ, needs_of
+from ..spec.service import THERMAL_DBM_HZ, SiteNoise, needs_of
 from . import ground_wave, reliability, sporadic_e
 from .mirror import Mirror
 from .noise import Noise, external_noise
@@ -23,12 +23,28 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _ELEVATIONS, _AZIMUTHS = np.degrees(np.arcsin((_NODES + 1) / 2)), np.arange(0.0, 360, 10)
 
 
+def noise_at(
+    spec: Spec, lat: np.ndarray, lon: np.ndarray, site: SiteNoise, frequencies: np.ndarray
+) -> Noise:
+    """Over place × frequency."""
+    assert spec.time is not None and isinstance(spec.ionosphere, Iri)
+    places = tuple(lon.tolist()), tuple(lat.tolist())
+    fof2 = iri.layers(spec.ionosphere, spec.time, np.zeros(1), places).fof2.T
+    fof2 = fof2 * math.sqrt(iri.scaling_of(spec).density)
+    return external_noise(spec.time, lat[:, None], lon[:, None], frequencies, site, fof2)
+
+
 def noise_at_receiver(spec: Spec, frequencies: np.ndarray) -> Noise:
-    end, model = spec.receiver, spec.ionosphere
-    assert end is not None and spec.time is not None and isinstance(model, Iri)
-    overhead = iri.layers(model, spec.time, np.zeros(1), ((end.lon_deg,), (end.lat_deg,)))
-    fof2 = overhead.fof2.item() * math.sqrt(iri.scaling_of(spec).density)
-    return external_noise(spec.time, end.lat_deg, end.lon_deg, frequencies, end.noise, fof2)
+    end = spec.receiver
+    assert end is not None
+    found = noise_at(spec, np.array([end.lat_deg]), np.array([end.lon_deg]), end.noise, frequencies)
+    return Noise(*(part[0] for part in found))
+
+
+def noise_power_dbm(noise: Noise, share: np.ndarray, bandwidth_hz: float) -> np.ndarray:
+    """From an antenna whose `efficiency` is this share. What it loses becomes thermal noise."""
+    figure = share * 10 ** (noise.median_db / 10) + 1 - share
+    return THERMAL_DBM_HZ + 10 * np.log10(bandwidth_hz * figure)
 
 
 def efficiency(antennas: Antennas, frequencies: np.ndarray) -> np.ndarray:
@@ -54,11 +70,7 @@ def reception(spec: Spec, antennas: Antennas, frequencies: np.ndarray, sky: Outl
     """The columns of one point of a forecast that follow from the noise and the service."""
     assert spec.power_w is not None and spec.time is not None and isinstance(spec.ionosphere, Iri)
     needs, noise, mirror = needs_of(spec.service), noise_at_receiver(spec, frequencies), sky.mirror
-    share = efficiency(antennas, frequencies)
-    # What an antenna loses of the sky's noise, it replaces with thermal noise.
-    noise_dbm = THERMAL_DBM_HZ + 10 * np.log10(
-        needs.bandwidth_hz * (share * 10 ** (noise.median_db / 10) + 1 - share)
-    )
+    noise_dbm = noise_power_dbm(noise, efficiency(antennas, frequencies), needs.bandwidth_hz)
     lossless = levels.received_dbm(spec.power_w, np.zeros(1)) - noise_dbm  # the SNR with no loss
 
     ground_field_db, ground_antenna_db = ground_wave.losses(spec, antennas, frequencies)

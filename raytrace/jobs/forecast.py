@@ -54,6 +54,19 @@ def _signal_columns(spec: Spec, frequencies: np.ndarray, sky: Outlook) -> Rows:
     }
 
 
+def check_forecast(point: Spec) -> None:
+    """Refuse a spec that the method does not cover."""
+    error, axis = origin_of(point).error, point.frequency_mhz
+    if point.ionosphere.model != "iri":
+        raise error(("ionosphere", "model"), "forecast needs iri. Remove the key, or use link.")
+    for end in ("transmitter", "receiver"):
+        if (place := getattr(point, end)) and place.height_km > 0:
+            raise error((end, "height_km"), "forecast is for ends on the ground. Remove it.")
+    frequencies = all_values(axis)
+    if frequencies.min() < _LOWEST_MHZ or frequencies.max() > _HIGHEST_MHZ:
+        raise error(("frequency_mhz",), f"forecast covers {_LOWEST_MHZ:g} to {_HIGHEST_MHZ:g} MHz.")
+
+
 class ForecastJob(LinkJob):
     command = "forecast"
     kinds = ("link", "forecast")
@@ -66,17 +79,7 @@ class ForecastJob(LinkJob):
 
     def check(self, point: Spec) -> None:
         super().check(point)
-        error, axis = origin_of(point).error, point.frequency_mhz
-        if point.ionosphere.model != "iri":
-            raise error(("ionosphere", "model"), "forecast needs iri. Remove the key, or use link.")
-        for end in ("transmitter", "receiver"):
-            if getattr(point, end).height_km > 0:
-                raise error((end, "height_km"), "forecast is for ends on the ground. Remove it.")
-        frequencies = all_values(axis)
-        if frequencies.min() < _LOWEST_MHZ or frequencies.max() > _HIGHEST_MHZ:
-            raise error(
-                ("frequency_mhz",), f"forecast covers {_LOWEST_MHZ:g} to {_HIGHEST_MHZ:g} MHz."
-            )
+        check_forecast(point)
 
     def prepare(self, points: list[Spec]) -> None:
         super().prepare(points)

@@ -10,7 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from ..kernel.wave import ground as kernel
+from ..lanes import Vec
 from ..spec import ground as models
+from .geography import upward
 
 MHZ_PER_S_M = 17975.1036  # 1/(2πε₀)
 _MASK_ROWS = 1080  # of 10′
@@ -25,6 +27,12 @@ def map_file(name: str) -> bytes:
 def _is_land() -> np.ndarray:
     mask = np.frombuffer(gzip.decompress(map_file("lsmask_10min_l.bin")), np.uint8)
     return (mask.reshape(_MASK_ROWS, -1) > 0).astype(float)
+
+
+def on_land(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """Whether the map has land or a lake at some places."""
+    land = build_ground(mapped := models.GroundMap()).at(Vec(*upward(lat, lon).T))
+    return np.asarray(land.permittivity == mapped.land.permittivity)
 
 
 def one_ground(model: models.Ground) -> kernel.Ground:

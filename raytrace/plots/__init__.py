@@ -13,7 +13,9 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError
 from ..results.reading import ResultFile
+from .backscatter import draw_backscatter
 from .choosing import Slice
+from .coverage import draw_coverage
 from .fits import draw_fit
 from .links import draw_link
 from .ray import draw_ray
@@ -38,7 +40,18 @@ def _rendered(figure: Figure, kind: str) -> bytes:
     return picture.getvalue()
 
 
-def draw(result: ResultFile, ray: int | None, at: Mapping[str, Any]) -> Figure:
+def draw(
+    result: ResultFile,
+    ray: int | None,
+    at: Mapping[str, Any],
+    show: str | None = None,
+    projection: str | None = None,
+) -> Figure:
+    command, name = result.attributes["command"], result.path or "result"
+    if projection and command != "coverage":
+        raise InputError(f"{name}: --projection is for a result of coverage. Leave it out.")
+    if show and command not in ("coverage", "backscatter"):
+        raise InputError(f"{name}: --show is for coverage or backscatter. Leave it out.")
     if ray is not None and at:
         raise InputError("give only one of --ray and --at.")
     with matplotlib.rc_context(STYLE):
@@ -49,6 +62,10 @@ def draw(result: ResultFile, ray: int | None, at: Mapping[str, Any]) -> Figure:
         chosen = Slice(result, at)
         if ray is not None:
             draw_ray(figure, result, result.row_of(ray))
+        elif command == "coverage":
+            draw_coverage(figure, chosen, show, projection)
+        elif command == "backscatter":
+            draw_backscatter(figure, chosen, show)
         elif result.links:
             draw_link(figure, chosen)
         elif len(result) == 1:

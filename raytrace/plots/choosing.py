@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..results.columns import spread
-from ..results.gridding import as_times
+from ..results.gridding import as_times, gridded_group
 from ..results.reading import ResultFile
 from ..spec.document import plain_name
 from ..spec.ends import Place
@@ -46,7 +46,7 @@ class Slice:
 
     def __init__(self, result: ResultFile, at: Mapping[str, Any]) -> None:
         self.result, self.sizes = result, result.axes
-        self.group = "links" if result.links else "rays"
+        self.group = gridded_group(result)
         self.table = result.groups[self.group]
         self.whole = self.table.count == math.prod(self.sizes.values())
         sizes = list(self.sizes.values())

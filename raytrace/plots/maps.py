@@ -25,7 +25,7 @@ _MOST_NAMES = 20
 
 
 @cache
-def _shores(detail: str) -> list[tuple[np.ndarray, bool]]:
+def shores(detail: str) -> list[tuple[np.ndarray, bool]]:
     """Each closed shore as longitudes and latitudes, and whether there is land within it."""
     points, found = map_file(f"gshhs_{detail}.dat"), []
     for line in map_file(f"gshhsmeta_{detail}.dat").decode().splitlines():
@@ -64,12 +64,12 @@ def _night(axes: Axes, time: datetime, low: np.ndarray, high: np.ndarray) -> Non
 def background(axes: Axes, time: datetime | None) -> None:
     """Put the map under what has been drawn in degrees east and north."""
     low, high = _frame(axes)
-    shores = [
+    copies = [
         (shore + np.array([turn, 0]), land)
-        for shore, land in _shores("c" if high[0] - low[0] > 120 else "l")
+        for shore, land in shores("c" if high[0] - low[0] > 120 else "l")
         for turn in 360 * np.arange((low[0] + 180) // 360, (high[0] + 180) // 360 + 1)
     ]
-    seen = [x for x in shores if (x[0].max(axis=0) > low).all() and (x[0].min(axis=0) < high).all()]
+    seen = [x for x in copies if (x[0].max(axis=0) > low).all() and (x[0].min(axis=0) < high).all()]
     for edge, fills in (("none", [_LAND if x[1] else _WATER for x in seen]), (_COAST, "none")):
         style = {"facecolors": fills, "edgecolors": edge, "lw": 0.5, "zorder": 0.2}
         axes.add_collection(PolyCollection([x[0] for x in seen], **style), autolim=False)  # type: ignore[arg-type]

@@ -26,13 +26,13 @@ _log = logging.getLogger("raytrace")
 
 
 @lru_cache(maxsize=1)
-def _sweep_of(stored: str) -> Sweep:
+def sweep_of(stored: str) -> Sweep:
     return Sweep(load_spec(marked_if_large(stored)))
 
 
 def spec_of(result: ResultFile, row: int) -> Spec:
     """That of a ray's own point in the sweep."""
-    sweep = _sweep_of(result.spec)
+    sweep = sweep_of(result.spec)
     key = result.rays.read("link" if result.links else "index", row)
     return sweep[key // (math.prod(result.axes.values()) // len(sweep))]
 

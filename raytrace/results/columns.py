@@ -22,6 +22,7 @@ OUTCOMES = ("found", "skip_zone", "above_muf", "out_of_range", "shadow", "path_l
 #: The names of the entries along each fixed dimension.
 LABELS = {"component": ("1", "2", "3"), "end": ("v", "h"), "launch": ("v", "h")}
 ROW_DIMENSIONS = {"rays": "ray", "samples": "sample", "links": "search", "mufs": "muf"}
+ROW_DIMENSIONS |= {"echoes": "echoes_row"}
 ROW_DIMENSIONS |= {name: f"{name}_row" for name in ("fit", "residuals", "soundings", "profiles")}
 LABELS |= dict.fromkeys(("received", "sent"), LABELS["end"])
 LABELS |= dict.fromkeys(("receiving_port", "sending_port"), ("1", "2"))

@@ -9,6 +9,7 @@ import numpy as np
 import xarray
 
 from ..errors import InputError
+from .area_columns import as_cf_grid
 from .columns import COORDINATES, LABELS
 from .reading import ResultFile
 
@@ -17,8 +18,13 @@ def as_times(values: np.ndarray) -> np.ndarray:
     return np.char.rstrip(values, "Z").astype("datetime64[ns]")
 
 
+def gridded_group(result: ResultFile) -> str:
+    """The one that has a row for each place on the result's axes."""
+    return next(name for name in ("echoes", "links", "rays") if name in result.groups)
+
+
 def gridded(result: ResultFile) -> xarray.Dataset:
-    group = "links" if result.links else "rays"
+    group = gridded_group(result)
     table, axes = result.groups[group], result.axes
     if table.count != math.prod(axes.values()):
         raise InputError(f"{result.path}: is one shard of a sweep. Join them with `qiray merge`.")
@@ -49,4 +55,5 @@ def gridded(result: ResultFile) -> xarray.Dataset:
     for dimension, labels in LABELS.items():
         if any(dimension in names for names, *_ in variables.values()):
             coordinates[dimension] = [int(x) if x.isdigit() else x for x in labels]
-    return xarray.Dataset(variables, coordinates, result.attributes)
+    dataset = xarray.Dataset(variables, coordinates, result.attributes)
+    return as_cf_grid(dataset) if result.attributes["command"] == "coverage" else dataset

@@ -6,6 +6,7 @@ from typing import TextIO
 
 from .channel_reports import channel_report
 from .columns import Layout
+from .digests import DIGESTS, digest_report
 from .fit_reports import FitTable
 from .forecast_table import ForecastTable
 from .printing import PRINTERS, Printer, ShortTable
@@ -32,6 +33,8 @@ class SearchTable(ShortTable):
 
 
 def report_for(command: str, format_: str, group: str | None, out: TextIO) -> Printer:
+    if command in DIGESTS and group in (None, DIGESTS[command][0]):
+        return digest_report(command, format_, out)
     if command == "fit" and group in (None, "fit"):
         return (FitTable if format_ == "table" else PRINTERS[format_])(out, "fit")
     if command == "forecast" and group is None:

@@ -17,7 +17,9 @@ from pydantic import (
     model_validator,
 )
 
+from .area import Area
 from .axes import Range, Values, as_written, axis_of
+from .backscatter import Backscatter, Gate
 from .channel import Channel
 from .document import Origin, marked_if_large, plain_name
 from .earth import Figure
@@ -154,6 +156,12 @@ class Spec(Model):
     """For `forecast`: ssb, cw, am, ft8, wspr, or {bandwidth_hz, required_snr_db}."""
     channel: Channel | None = None
     """For `channel`: the band, the span of time, the fading and the noise."""
+    area: Area | None = None
+    """For `coverage`: the grid of receivers; by default the whole Earth, every 2°."""
+    gate_km: Gate | None = None
+    """For `backscatter`: the length of a range gate; by default 15."""
+    backscatter: Backscatter | None = None
+    """For `backscatter`: the beam, the ground's cross-section, and field-aligned echoes."""
     ionosphere: Ionosphere = Iri(model="iri")
     """The electron density. It is required, except that `forecast` takes iri by default."""
     disturbances: Annotated[
@@ -223,10 +231,11 @@ class Spec(Model):
 
 def check_together(spec: Spec) -> None:
     """Refuse keys that are each sound but do not go together."""
-    if spec.azimuth_deg is None and spec.receiver is None:
+    mapped = spec.elevation_deg is None and (spec.area or spec.ionosphere.model == "iri")
+    if spec.azimuth_deg is None and spec.receiver is None and not mapped:
         raise KeyProblem(("receiver",), "is missing. Give a receiver, or an azimuth_deg.")
     if spec.time is None and "ionosphere" not in spec.model_fields_set:
-        if spec.receiver is None or spec.elevation_deg is not None:
+        if (spec.receiver is None and spec.azimuth_deg) or spec.elevation_deg is not None:
             raise KeyProblem(("ionosphere",), NO_IONOSPHERE)
         raise KeyProblem(
             ("time",),

@@ -26,23 +26,27 @@ def unused_keys(
     vertical = Polarization()
     if command != "channel" and points[0].channel:
         yield ("channel",), f"is not used by {command}: `qiray channel` gives the channel."
+    owners = {"area": "coverage", "gate_km": "backscatter", "backscatter": "backscatter"}
+    for key, owner in owners.items():
+        if command != owner and getattr(points[0], key):
+            yield (key,), f"is not used by {command}: it is for `qiray {owner}`."
     if command != "channel" and idle(lambda s: s.time, timed):
         yield (
             ("time",),
             "is not used: only iri, igrf, atmosphere, disturbances and some grids change in time.",
         )
-    if idle(lambda s: s.ground != ground, grounded):
+    if command != "backscatter" and idle(lambda s: s.ground != ground, grounded):
         yield ("ground",), "is not used: it reflects rays between hops. Set hops to 2 or more."
     if idle(lambda s: s.solver.tolerance != tolerance, lambda s: s.solver.method != "rk4"):
         yield ("solver", "tolerance"), "is not used: the accuracy of rk4 is set by step_km."
     if command != "trace" and points[0].elevation_deg:
-        yield ("elevation_deg",), "is not used: link searches every elevation."
+        searcher = command if command in owners.values() else "link"
+        yield ("elevation_deg",), f"is not used: {searcher} searches every elevation."
     if command != "fit" and points[0].fit:
         yield ("fit",), f"is not used by {command}: `qiray fit` fits the measurements."
-    if command == "trace" and any(
-        spec.receiver and spec.receiver.polarization != vertical for spec in points
-    ):
-        yield ("receiver", "polarization"), "is not used by trace: link gives the mismatch."
+    one_end = command in ("trace", "backscatter")
+    if one_end and any(spec.receiver and spec.receiver.polarization != vertical for spec in points):
+        yield ("receiver", "polarization"), f"is not used by {command}: link gives the mismatch."
     noisy = ("forecast", "coverage", "channel")
     if command not in noisy and any(s.service != "ssb" for s in points):
         yield ("service",), f"is not used by {command}: forecast gives the reliability."
@@ -50,5 +54,5 @@ def unused_keys(
         spec.receiver and spec.receiver.noise != "residential" for spec in points
     ):
         yield ("receiver", "noise"), f"is not used by {command}: forecast gives the noise."
-    if command == "trace" and any(spec.receiver and spec.receiver.antenna for spec in points):
-        yield ("receiver", "antenna"), "is not used by trace: link gives the received power."
+    if one_end and any(spec.receiver and spec.receiver.antenna for spec in points):
+        yield ("receiver", "antenna"), f"is not used by {command}: link gives the received power."
