@@ -6,11 +6,11 @@ import difflib
 import logging
 import re
 from collections.abc import Collection, Iterable
-from datetime import UTC, datetime
 from functools import cache
 from typing import Any
 
 from ..errors import InputError
+from ..system import utc_time
 from ..text import path_of, tidy
 from .case_files import Table, lines_of
 from .case_source import CaseSource, is_key
@@ -129,7 +129,7 @@ def _read_cell(cell: str, key: str, unit: str, table: Table, row: int) -> Any:
     if unit == "unix":
         if not re.fullmatch(r"\d{1,10}(\.\d*)?", cell):
             raise table.origin(row).error((key,), f"{cell[:40]!r} is no Unix time in seconds.")
-        return time_text(datetime.fromtimestamp(float(cell), UTC))
+        return time_text(utc_time(float(cell)))
     return f"{cell} {unit}" if unit and cell[-1:].isdigit() else cell
 
 
