@@ -77,6 +77,7 @@ def _copy_samples(partial: PartialFile, result: ResultFile, rays: Rows, target: 
 def _merge_group(partial: PartialFile, results: Sequence[ResultFile], group: str) -> None:
     columns = results[0].groups[group]
     key = "link" if results[0].links else "index" if "index" in columns else "sounding"
+    key = "echo" if group == "echoes" else key
     at_once = partial.layout.rows_at_once(group, max(_ROWS_IN_MEMORY // len(results), 64))
     runs = (_runs(result, group, key, at_once) for result in results)
     written = samples = 0

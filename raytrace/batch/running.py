@@ -29,7 +29,10 @@ from .spool import Spool
 from .warning_counts import WarningCounts
 from .workers import Workers
 
-_SAMPLES_AT_ONCE = 1 << 18
+_SAMPLES_AT_ONCE = 1 << 17
+# Once it has freed a block of this size, glibc keeps smaller ones for use again. Otherwise each
+# chunk's arrays go back to the system, and faulting them in again takes a twentieth of a run.
+_KEPT_BYTES = 16 << 20
 _MOST_SAMPLES_A_RAY = 4_000_000
 _log = logging.getLogger("raytrace")
 
@@ -235,6 +238,7 @@ class Run:
 
     def to(self, output: Path | None, resume: bool = False) -> None:
         """With no output, rows only go to the listener."""
+        np.empty(_KEPT_BYTES, np.uint8)
         if output is None:
             rows = dict.fromkeys(self.job.layout.groups, 0)
             for tables in self._chunks(0, rows):

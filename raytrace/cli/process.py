@@ -117,7 +117,8 @@ class Program(click.Group):
         except MemoryError:
             _fail("out of memory. Use fewer --threads, or a smaller grid.", 1)
         except KeyboardInterrupt as stop:
-            resumable = ctx.invoked_subcommand in ("trace", "link", "forecast", "fit")
+            command = self.commands.get(ctx.invoked_subcommand or "", self)
+            resumable = any(option.name == "resume" for option in command.params)
             hint = " Repeat the command with --resume to go on." if resumable else ""
             click.echo(f"qiray: stopped.{hint}", err=True)
             # Worker threads may be deep in the kernel, and the partial file is already safe.

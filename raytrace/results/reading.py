@@ -21,6 +21,7 @@ from ..system import open_shared, read_whole
 from ..text import unreadable
 from .channel_columns import CHANNEL_GROUPS
 from .columns import DIMENSIONS, FORMAT_VERSION, GROUPS, Column, Layout, Rows, as_text, sweep_column
+from .echo_columns import ECHO_GROUPS
 from .fit_columns import FIT_GROUPS
 from .fit_reports import fitted_spec
 
@@ -28,7 +29,7 @@ from .fit_reports import fitted_spec
 UNFINISHED = b"qiray: unfinished\n"
 
 ROWS_AT_ONCE = 16384
-_GROUPS = GROUPS | CHANNEL_GROUPS | FIT_GROUPS
+_GROUPS = GROUPS | CHANNEL_GROUPS | FIT_GROUPS | ECHO_GROUPS
 _MOST_PICKLED = 256 << 20
 _DAMAGE = (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError)
 

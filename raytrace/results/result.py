@@ -47,6 +47,8 @@ class Result:
         #: How each sounding's fit ended, and its profile.
         self.soundings: Mapping[str, np.ndarray] = file.groups.get("soundings", {})
         self.profiles: Mapping[str, np.ndarray] = file.groups.get("profiles", {})
+        #: For a result of `backscatter`: a row for each frequency, azimuth and gate.
+        self.echoes: Mapping[str, np.ndarray] = file.groups.get("echoes", {})
 
     @property
     def spec(self) -> str:
@@ -74,6 +76,8 @@ class Result:
                 f"<qiray result of {count:,} fit{'s' * (count != 1)}, in {self.path or 'memory'}>"
             )
         axes = " × ".join(f"{n:,} {name}" for name, n in self._file.axes.items() if n > 1)
+        if (command := self.attributes["command"]) in ("coverage", "backscatter"):
+            return f"<qiray {command} over {axes or 'one row'}, in {self.path or 'memory'}>"
         searches = f" from {self._file.groups['links'].count:,} searches" if self.links else ""
         return (
             f"<qiray result of {len(self):,} ray{'s' * (len(self) != 1)}{searches}"
