@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray
 
 from ..errors import InputError
 from .area_columns import as_cf_grid
 from .columns import COORDINATES, LABELS
 from .reading import ResultFile
+
+if TYPE_CHECKING:
+    import xarray
 
 
 def as_times(values: np.ndarray) -> np.ndarray:
@@ -24,6 +26,8 @@ def gridded_group(result: ResultFile) -> str:
 
 
 def gridded(result: ResultFile) -> xarray.Dataset:
+    import xarray  # slow to load, and most figures need only the two functions above
+
     group = gridded_group(result)
     table, axes = result.groups[group], result.axes
     if table.count != math.prod(axes.values()):
