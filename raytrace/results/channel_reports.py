@@ -74,7 +74,7 @@ class StatisticsTable(ShortTable):
         return self.note(lines + _in_words({name: x[0] for name, x in self.kept.items()}))
 
 
-def _by_point(kind: Any) -> type[Printer]:
+def by_point(kind: Any) -> type[Printer]:
     """A printer of that kind, which gives /channel a row for each time and frequency."""
 
     class ByPoint(kind):
@@ -99,5 +99,5 @@ def _names(layout: Layout) -> set[str]:
 def channel_report(format_: str, group: str | None, out: TextIO) -> Printer:
     """For the groups "channel" and "statistics". The second is the default."""
     if group == "channel":
-        return _by_point(PRINTERS[format_])(out, group)
+        return by_point(PRINTERS[format_])(out, group)
     return (StatisticsTable if format_ == "table" else PRINTERS[format_])(out, "statistics")
