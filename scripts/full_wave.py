@@ -8,10 +8,15 @@ waves that die away. Their admittance, H = A E, is carried from there down to th
 import numpy as np
 from scipy.linalg import expm
 
+from raytrace.media.collisions import standard_collisions
+
 FLAT = {"model": "sphere", "radius_km": 1e9}
 _KM_PER_US, _GYRO_MHZ_PER_NT = 0.299792458, 27.99248983e-6
 _STEP = 0.7  # radians of the shortest wave
 _DEPTH = 20.0  # nepers by which the waves have died away where the solution starts
+_FLAT_PEAK_KM = (
+    300.0  # the path is on the axis where X changes by less than itself in this distance
+)
 _TURNED = np.array([[0.0, 1.0], [-1.0, 0.0]])  # a quarter turn about z
 
 
@@ -24,21 +29,31 @@ class _Plasma:
         self.layers, self.frequency = spec["ionosphere"]["day"], spec["frequency_mhz"]
         self.k = 2 * np.pi * self.frequency / _KM_PER_US
         self.level = np.cos(np.radians(spec["elevation_deg"]))
-        field, collisions = spec["field"], spec.get("collisions", {"frequency_hz": 0})
+        field, self.collisions = spec["field"], spec.get("collisions", {"frequency_hz": 0})
         dip, left = np.radians([field["dip_deg"], spec["azimuth_deg"] - field["declination_deg"]])
         along = np.array([np.cos(dip) * np.cos(left), np.cos(dip) * np.sin(left), -np.sin(dip)])
-        Y = along * field["strength_nt"] * _GYRO_MHZ_PER_NT / self.frequency
-        U = 1 + 1j * collisions["frequency_hz"] / (2e6 * np.pi * self.frequency)
-        self.response = np.linalg.inv(U * np.eye(3) - 1j * _cross(Y))
+        self.Y = along * field["strength_nt"] * _GYRO_MHZ_PER_NT / self.frequency
 
-    def matrix(self, heights):
-        """T at each height, from the two curl equations with E_z and H_z eliminated."""
+    def density(self, heights):
+        """X."""
         X = 0
         for layer in self.layers:
             z = (heights - layer["peak_km"]) / layer["scale_km"]
             X = X + (layer["critical_mhz"] / self.frequency) ** 2 * np.exp((1 - z - np.exp(-z)) / 2)
+        return X
+
+    def response(self, heights):
+        """(I − ε)/X."""
+        standard = self.collisions == "standard"
+        rate = standard_collisions(heights) if standard else self.collisions["frequency_hz"]
+        U = 1 + 1j * np.reshape(rate, (-1, 1, 1)) / (2e6 * np.pi * self.frequency)
+        return np.linalg.inv(U * np.eye(3) - 1j * _cross(self.Y))
+
+    def matrix(self, heights):
+        """T at each height, from the two curl equations with E_z and H_z eliminated."""
+        X = self.density(heights)
         whole = np.zeros((len(heights), 6, 6), complex)
-        whole[:, :3, :3] = np.eye(3) - X[:, None, None] * self.response
+        whole[:, :3, :3] = np.eye(3) - X[:, None, None] * self.response(heights)
         whole[:, 3:, 3:] = np.eye(3)
         whole[:, :3, 3:] = sideways = _cross([self.level, 0, 0])
         whole[:, 3:, :3] = -sideways
@@ -57,8 +72,11 @@ def reflection(spec):
     if not (deep := np.cumsum(damping) * plasma.k * spacing > _DEPTH).any():
         return None
     top = heights[np.argmax(deep)]
-    # Collisions would move a resonance above the real axis, so the path keeps just below it.
-    heights = np.linspace(top, base, int((top - base) * plasma.k)) - 3j / plasma.k
+    # Collisions would move a resonance off the real axis, upward where X rises and downward where
+    # it falls. The path keeps to the other side.
+    heights = np.linspace(top, base, int((top - base) * plasma.k))
+    rising = np.gradient(np.log(plasma.density(heights) + 1e-300), heights)
+    heights = heights - 3j / plasma.k * np.tanh(_FLAT_PEAK_KM * rising)
     T = plasma.matrix(heights)
     radians = np.cumsum(np.maximum(abs(np.einsum("nij,nji->n", T, T) / 2) ** 0.5, 1))
     even = np.linspace(radians[0], radians[-1], 8 * int(radians[-1] / _STEP / 8) + 1)
@@ -117,3 +135,21 @@ def random_flat_path(seed):
     if uniform() < 0.2:
         spec["collisions"] = {"model": "uniform", "frequency_hz": uniform(3000, 8000)}
     return spec
+
+
+def random_steep_path(seed, near_window=False):
+    """An NVIS path of 1.8 to 7.3 MHz and 55° to 90°, by day or night. Most have collisions."""
+    uniform = np.random.default_rng(seed).uniform
+    frequency, dip = 1.8 * 4 ** uniform(), uniform(-80, 80)
+    e_layer = uniform(2.3, 3.6) if uniform() < 0.6 else uniform(0.4, 0.9)
+    f_layer = max(frequency + uniform(0.9, 4), e_layer + 1), uniform(240, 310), uniform(35, 55)
+    spec = flat_path(
+        frequency, uniform(55, 90), [f_layer, (e_layer, 110, 10)], dip, uniform(0, 360)
+    )
+    if near_window:
+        Y = spec["field"]["strength_nt"] * _GYRO_MHZ_PER_NT / frequency
+        level = np.sqrt(Y / (1 + Y)) * np.cos(np.radians(dip)) + 1j * uniform(-0.06, 0.06)
+        level = (level + uniform(-0.06, 0.06)) * np.sign(uniform(-1, 1))
+        spec["elevation_deg"] = float(np.degrees(np.arccos(abs(level))))
+        spec["field"]["declination_deg"] = float(np.angle(level, deg=True) % 360)
+    return spec | ({"collisions": "standard"} if uniform() < 0.7 else {})

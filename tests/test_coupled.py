@@ -11,6 +11,7 @@ from helpers import (
     DATA,
     LAYER,
     assert_identical,
+    fault,
     jones,
     link,
     place,
@@ -29,6 +30,7 @@ from raytrace.kernel.status import Status
 CASES = [
     json.loads(line) for line in (DATA / "full_wave.jsonl").read_text(encoding="utf-8").splitlines()
 ]
+STEEP = [json.loads(x) for x in (DATA / "steep_full_wave.jsonl").read_bytes().splitlines()]
 IGRF = {"field": "igrf", "time": "2024-03-20T12:00Z"}
 REAL = {"dipole": {}, "igrf": IGRF | {"earth": "wgs84"}}
 SLANTED = {"model": "uniform", "strength_nt": 30_000, "dip_deg": 40, "declination_deg": 60}
@@ -39,7 +41,7 @@ def exact(case):
 
 
 def test_our_full_wave_solver_agrees_with_another():
-    for case in (CASES[4], CASES[36]):
+    for case in (CASES[4], STEEP[0]):
         assert reflection(case["spec"]) == approx(exact(case), abs=1e-4)
 
 
@@ -50,6 +52,22 @@ def test_sixty_full_wave_cases():
     assert (apart < 0.02).mean() > 0.95  # 59 of 60
     assert apart.max() < 0.05  # 0.027
     assert all(r["coupled_valid"][0] for r in found)
+
+
+def test_steep_paths_are_flagged_only_where_the_answer_is_poor():
+    """They are NVIS paths by day and night. The last twenty pass close to the radio window."""
+    found = [raytrace.trace(c["spec"] | {"mode": "coupled"}, store="summary").rays for c in STEEP]
+    apart = np.array([distance(jones(r)[0], exact(c)) for r, c in zip(found, STEEP, strict=True)])
+    valid = np.array([r["coupled_valid"][0] for r in found])
+    assert apart[valid].max() < 0.06
+    assert (~valid & (apart < 0.05)).mean() < 0.03
+    assert (apart > 0.1).sum() >= 3  # so the flag has something to catch
+
+
+def test_an_nvis_link_through_iri_is_trusted():
+    found = raytrace.link(fault("nvis_flag", frequency_mhz=[3.6, 5.3, 7.0]), store="summary")
+    assert list(found.rays["mode"]) == ["O", "X"] * 3
+    assert found.rays["coupled_valid"][:].all() and found.links["coupled_valid"][:].all()
 
 
 @pytest.mark.parametrize(("elevation", "bearing"), [(65, 120), (84, 70), (89.5, 45), (90, 45)])
@@ -65,7 +83,7 @@ def test_steep_paths_need_the_geometric_phase(elevation, bearing):
     "path",
     [
         flat_path(4.5, 85, [(6.7, 270, 40)], 79, 180),  # through the radio window
-        flat_path(5, 36.5, [(7, 270, 40), (3, 110, 10)], 60, 0),  # X turns back in E, and O in F
+        flat_path(4.9, 31, [(6, 230, 30), (2.15, 110, 0.9)], 10, 80),  # through sporadic E
         flat_path(7.3, 88, [(7, 270, 40)], 30, 90),  # only X comes back
     ],
 )

@@ -230,6 +230,24 @@ def test_a_wild_guess_at_a_step_does_not_ask_for_iri_where_no_ray_is():
     assert Status.FAILED not in found["status"]
 
 
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
+@pytest.mark.parametrize("above", [[7.5, 6], [4.5, 3]], ids=["ledge", "flat peak"])
+def test_a_ray_that_comes_to_rest_on_a_flat_stretch_does_not_fail(above, tolerance):
+    """Its group path has no bound as the frequency nears the stretch's, so it meets the limit."""
+    table = {"height_km": [100, 150, 200, 220, 240, 260, 300, 400]}
+    table["plasma_frequency_mhz"] = [0.3, 2, 5, 5, 5, 5, *above]
+    found = rays(
+        ionosphere={"model": "profile"} | table,
+        frequency_mhz=[5, 5.00000005, 5.000005],
+        elevation_deg=[90, 89.999, 89.99],
+        solver={"tolerance": tolerance},
+    )
+    assert set(found["status"]) <= {Status.LANDED, Status.PATH_LIMIT}
+    assert (found["status"][-3:] == Status.PATH_LIMIT).all()
+    # Along the stretch it climbs at the speed √(1 − X), less what the level part of p takes.
+    assert found["end_height_km"][-3] == approx(200 + np.sqrt(2e-6) * 20_000, abs=3)
+
+
 #: Seeds of `random_specs.py`, by what each is apt to get wrong.
 HARD_SEEDS = {
     "a fine table where it is thin": 358,
@@ -250,6 +268,9 @@ HARD_SEEDS = {
     "a step over an apex, whose error estimate vanishes by chance": 1855,
     "unequal losses that draw a wave to a pole within a stride": 50672,
     "a circular wave that is absorbed by thousands of dB": 50716,
+    "two zeros of the density within a step, with a swing of the normal between": 50880,
+    "a ray that runs level along one of IRI's levels in thin plasma": 50543,
+    "an X ray that tunnels through the gyroresonance": 50812,
 }
 
 

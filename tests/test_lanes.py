@@ -28,8 +28,8 @@ def compiled(function, *arrays):
         (lanes.sqrt, np.sqrt, [SIZES], 0, 0),
         (lanes.sincos, lambda x: (np.sin(x), np.cos(x)), [ANGLES], 0, 4e-16),
         (lanes.atan2, np.arctan2, np.hstack([SIGNED, AXES]), 2e-15, 0),
-        (lanes.rough_atan2, np.arctan2, SIGNED, 0, 0.072),
-        (lambda x: lanes.rough_power(x, -0.2), lambda x: x**-0.2, [SIZES**0.1], 0.1, 0),
+        (lanes.coarse_atan2, np.arctan2, SIGNED, 0, 0.072),
+        (lambda x: lanes.coarse_power(x, -0.2), lambda x: x**-0.2, [SIZES**0.1], 0.1, 0),
         (lanes.floor, np.floor, [ANGLES], 0, 0),
         (lanes.nearest, np.rint, [np.arange(-9, 9, 0.25)], 0, 0),
         (lanes.maximum, np.maximum, SIGNED, 0, 0),
@@ -42,11 +42,11 @@ def test_functions(run, ours, numpys, arrays, relative, absolute):
 
 def test_rough_numbers_keep_seven_digits_until_they_meet_a_double():
     def formula(_, angle, y, x):
-        third = lanes.rough(angle) * (1 / 3)
-        return *lanes.rough_sincos(angle), lanes.atan2(*lanes.rough((y, x))), third, third + y
+        third = lanes.float32(angle) * (1 / 3)
+        return *lanes.float32_sincos(angle), lanes.atan2(*lanes.float32((y, x))), third, third + y
 
     angles, (y, x) = ANGLES[:4000], SIGNED
-    *found, third, mixed = run_compiled(formula, None, angles, y, x, roughly=True)
+    *found, third, mixed = run_compiled(formula, None, angles, y, x, in_float32=True)
     assert_allclose(found, [np.sin(angles), np.cos(angles), np.arctan2(y, x)], rtol=0, atol=6e-7)
     assert_array_equal(third, np.float32(angles) * np.float32(1 / 3))
     assert_array_equal(mixed, third + y)
@@ -69,19 +69,16 @@ def test_each_lane_in_turn_fills_its_own_stretch_of_a_table():
     assert_array_equal(table, expected.ravel())
 
 
-@pytest.mark.parametrize("roughly", [False, True])
-def test_points_that_go_abreast_get_the_bits_that_they_would_alone(roughly):
-    def one(shared, x):
-        near = (x > shared) & (shared > -0.5)
-        return lanes.where(near, lanes.rough(x) * lanes.rough(shared), x / shared + 1), 2 * shared
+@pytest.mark.parametrize("in_float32", [False, True])
+def test_where_any_gives_what_where_does(in_float32):
+    def formula(_, x):
+        single, rare = lanes.float32(x), x > 1.5
+        yes, no = (x * x, single * 3, 2.0), (single, single * single, x)
+        return lanes.where_any(rare, lambda: yes, no), lanes.where(rare, yes, no)
 
-    def formula(_, shared, *points):
-        together = lanes.apart(one(shared, lanes.abreast(points)), 4)
-        return tuple(together), tuple(one(shared, x) for x in points)
-
-    together, alone = run_compiled(formula, None, *RANDOM.normal(size=(5, 64)), roughly=roughly)
-    assert_array_equal(together, alone)
-    assert len(np.unique(np.array(alone)[:, 0])) == 4 * 64
+    x = RANDOM.normal(size=256)
+    assert 5 < (x.reshape(-1, 8) > 1.5).any(axis=1).sum() < 27
+    assert_array_equal(*run_compiled(formula, None, x, in_float32=in_float32))
 
 
 def test_the_exponential_neither_overflows_nor_goes_subnormal():

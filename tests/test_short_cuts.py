@@ -12,10 +12,10 @@ from scipy.integrate import quad, solve_ivp
 
 import raytrace
 from raytrace.kernel.quadrature import POINTS
-from raytrace.kernel.ray.pairs import PAIRS
 from raytrace.kernel.run import Launch
-from raytrace.kernel.setup import Setup
+from raytrace.kernel.setup import Setup, ShortCut
 from raytrace.kernel.status import Status
+from raytrace.kernel.steppers.nystrom import PAIRS
 from raytrace.kernel.wave import gliding
 from raytrace.kernel.wave.spinors import Spinor, Wave, stokes
 from raytrace.lanes import YES, Complex, Vec, combine, where
@@ -53,13 +53,13 @@ def test_a_pair_has_its_order(order):
     assert np.log2(np.divide(*found)) == approx([order + 1, order - 1], abs=0.7)
 
 
-def test_the_wrinkles_are_the_rays_mean_distance_from_a_quintic():
+def test_the_dense_corrections_are_the_rays_mean_distance_from_a_quintic():
     from scipy.interpolate import BPoly
 
     pair, exact = PAIRS[8], true_step(h := 0.8)
     ends = [[r, p, -np.sin(r)] for r, p in exact.y[:, [0, -1]].T]
     quintic = BPoly.from_derivatives([0, h], ends)
-    for power, weights in enumerate(pair.wrinkles):
+    for power, weights in enumerate(pair.dense_corrections):
         mean = quad(
             lambda t, n=power: (exact.sol(t * h)[0] - quintic(t * h)) * (2 * t - 1) ** n, 0, 1
         )
@@ -109,7 +109,7 @@ def test_igrf_at_single_precision_keeps_eight_digits():
     def formula(model, radius, *x):
         return model._replace(radius=radius).at(Vec(*x))
 
-    found = run_compiled(formula, field, np.full(800, field.radius), *points, roughly=True)
+    found = run_compiled(formula, field, np.full(800, field.radius), *points, in_float32=True)
     assert 1e-5 < abs(np.array(list(found - field.at(Vec(*points))))).max() < 5e-3
 
 
@@ -126,14 +126,14 @@ def assert_alike(quick, slow, launch):
 def test_iris_cells_give_the_rays_of_its_spline(lat, lon):
     path = spec(transmitter={"lat_deg": lat, "lon_deg": lon}, **IRI)
     tracer = build_tracer(raytrace.load_spec(path), Sources())
-    plain = replace(tracer, plasma=replace(tracer.plasma, by_cells=None, longest_step=3.0))
+    plain = replace(tracer, without=ShortCut.CELLS, plasma=replace(tracer.plasma, longest_step=3.0))
     elevations, azimuths = (x.ravel() for x in np.meshgrid([25.0, 55, 90], [0.0, 90, 200]))
     assert_alike(tracer, plain, Launch(np.full(9, 25.0), elevations, azimuths, 1, 0.0))
 
 
 @pytest.mark.parametrize("earth", ["sphere", "wgs84"])
-def test_collocation_keeps_to_the_tolerance_where_iri_curves_most(earth):
-    """These rays cross the equatorial anomaly at sunset, and many need a second reading."""
+def test_cells_keep_to_the_tolerance_where_iri_curves_most(earth):
+    """These rays cross the equatorial anomaly at sunset."""
     keys = {"transmitter": {"lat_deg": 20, "lon_deg": 0}, "time": "2024-03-20T18:00Z"}
     tracer = build_tracer(raytrace.load_spec(spec(**IRI | keys, earth=earth)), Sources())
     launch = Launch(*default_rng(0).uniform((8, 5), (22, 30), (300, 2)).T, 170.0, 1, 0.0)
@@ -147,10 +147,50 @@ def test_collocation_keeps_to_the_tolerance_where_iri_curves_most(earth):
 )
 def test_the_way_down_mirrors_what_ordinary_steps_find(keys):
     tracer = build_tracer(raytrace.load_spec(spec(**PROFILE)), Sources())
-    plain = replace(tracer, plasma=replace(tracer.plasma, strata=None))
+    plain = replace(tracer, without=ShortCut.STRATA)
     launch = Launch(np.full(5, 9.0), np.array([10.0, 36, 42, 48, 70]), 150.0, 1, 0.0)
     assert tracer.plasma.strata is not None
     assert_alike(tracer, plain, launch._replace(**keys))
+
+
+@pytest.mark.parametrize(
+    ("short_cut", "keys"),
+    [
+        (ShortCut.DESCENT, PROFILE),
+        (ShortCut.GLIDE, {}),
+        (ShortCut.FIELD_PARABOLA, PROFILE),
+        (ShortCut.PLAIN_NORMAL, IRI),
+    ],
+    ids=lambda x: getattr(x, "name", ""),
+)
+def test_a_short_cut_gives_what_the_slow_way_does(short_cut, keys):
+    quick = build_tracer(raytrace.load_spec(spec(**keys)), Sources())
+    launch = Launch(*default_rng(0).uniform((9, 20, 150), (20, 60, 210), (64, 3)).T, 1, 0.0)
+    (a, _), (b, _) = quick.trace(launch), replace(quick, without=short_cut).trace(launch)
+    apart = abs(np.array(list(a.stokes - b.stokes))).max()
+    assert apart < 1e-3 and (apart > 0 or short_cut == ShortCut.PLAIN_NORMAL)  # which only counts
+    assert a.group_path == approx(b.group_path, abs=1e-3)
+    sure = a.theta_valid * b.theta_valid > 0
+    assert sure.sum() > 50
+    assert a.theta[sure] == approx(b.theta[sure], abs=1)
+
+
+@pytest.mark.parametrize("collisions", ["none", "standard"])
+def test_a_leap_over_many_turns_gives_what_magnus_steps_do(collisions):
+    path = spec(ionosphere=CHAPMAN, collisions=collisions, polarization={"angle_deg": 30})
+    quick = build_tracer(raytrace.load_spec(path), Sources())
+    quick = replace(quick, without=ShortCut.GLIDE) if collisions == "none" else quick
+    slow = replace(quick, without=quick.without | ShortCut.LEAP)
+    launch = Launch(*default_rng(0).uniform((4, 50, 0), (8, 85, 360), (48, 3)).T, 1, 0.0)
+    a, b, exact = (x.trace(launch)[0] for x in (quick, slow, replace(slow, tolerance=1e-6)))
+    assert np.median(abs(exact.theta)) > 20 * 360
+    assert (a.stokes.x != b.stokes.x).mean() > 0.9  # so they did leap
+    assert a.jones_matrices() == approx(exact.jones_matrices(), abs=1e-3)
+    assert a.absorption == approx(exact.absorption, abs=1e-3)
+    assert np.quantile(abs(a.max_depolarization - exact.max_depolarization), 0.9) < 1e-3
+    sure = a.theta_valid * exact.theta_valid > 0
+    assert sure.sum() > 40
+    assert a.theta[sure] == approx(exact.theta[sure], abs=5)
 
 
 def test_no_ray_sticks_beside_a_row_of_a_table():
@@ -179,7 +219,7 @@ def test_a_plane_ray_is_the_same_in_its_own_axes_as_in_the_earths(keys):
 def test_single_precision_costs_the_wave_a_small_part_of_the_tolerance(keys, monkeypatch):
     path = spec(frequency_mhz=[2, 5, 14], elevation_deg=[10, 50, 85], azimuth_deg=[0, 80], **keys)
     found = raytrace.trace(path).rays["stokes"]
-    monkeypatch.setattr(Setup, "roughly", False)
+    monkeypatch.setattr(Setup, "in_float32", False)
     assert 0 < abs(found - raytrace.trace(path).rays["stokes"]).max() < 1e-4
     assert np.linalg.norm(found, axis=1) == approx(1, abs=1e-12)
 

@@ -3,17 +3,26 @@
 import ast
 import platform
 import re
+from functools import reduce
+from importlib import import_module
 from importlib.util import resolve_name
+from inspect import isfunction
+from unittest.mock import patch
 
 import llvmlite.binding as llvm
 import numpy as np
 import pytest
 from helpers import CHAPMAN, ROOT, spec
+from random_specs import random_spec
 
 import raytrace
+from raytrace.kernel.coupled.legs import Ends
+from raytrace.kernel.coupled.scaled import Corrections
+from raytrace.kernel.coupled.tracer import CoupledTracer
 from raytrace.kernel.phases import Tables
 from raytrace.kernel.record.landings import Landings
 from raytrace.kernel.record.samples import Sink
+from raytrace.lanes import loader
 from raytrace.lanes.stage import Stage, records_of
 from raytrace.lanes.trees import leaves
 from raytrace.media import Sources, build_tracer
@@ -22,8 +31,9 @@ PACKAGE = ROOT / "raytrace"
 LAYERS = "__main__ cli __init__ api plots jobs channels forecasting homing batch results antennas"
 LAYERS += " media readers spec kernel lanes"
 LAYERS += " text cache system stopping errors version"
-KERNEL_LAYERS = "__init__ coupled.exchange coupled.tracer tracer flight phases paths packet setup"
-KERNEL_LAYERS += " coupled record wave ray medium quadrature run status"
+KERNEL_LAYERS = "__init__ coupled.exchange coupled.tracer coupled.stages tracer flight phases"
+KERNEL_LAYERS += " steppers packet setup"
+KERNEL_LAYERS += " coupled record wave ray medium quadrature run budgets status"
 
 
 def imports(source, package):
@@ -84,55 +94,101 @@ def test_no_module_reaches_into_anothers_private_attributes():
         assert foreign <= {"_exit", "_attributes"}, file
 
 
+def formulas_of_stages():
+    """The kernel's functions that take records, and that are handed on rather than called."""
+    for file in (PACKAGE / "kernel").rglob("*.py"):
+        if file.name == "flight.py":  # Numba's part, which takes a second to import
+            continue
+        module = import_module(".".join(file.relative_to(ROOT).with_suffix("").parts))
+        for call in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            for argument in call.args if isinstance(call, ast.Call) else ():
+                first, *rest = ast.unparse(argument).split(".")
+                found = reduce(lambda x, name: getattr(x, name, None), [first, *rest], module)
+                if isfunction(found) and records_of(found):
+                    yield found
+
+
 def stages_of(by_mode=False, **keys):
-    """Every stage of a run with samples, and every subroutine that they call."""
+    """Every stage of a run with samples or of paths alone, and every subroutine that they call."""
     tracer = build_tracer(raytrace.load_spec(spec(**keys)), Sources(), by_mode)
-    tables = Landings(np.zeros(1), 1.0, 1.0), Sink(np.zeros(1), 1.0, 10)
-    found = [
-        stage
-        for phase in tracer.stages.phases(*tables, False, Tables()).values()
-        for stage in phase
-    ]
+    runs = [(tracer, False, None), (tracer, True, None)]
+    if keys.get("mode") == "coupled":
+        coupled, ends = CoupledTracer(tracer), Ends(np.zeros(1), 1.0)
+        runs = [(x, False, ends) for x in (coupled.guides, coupled.mode_legs)]
+        runs.append((coupled.scaled, False, Corrections(np.zeros(1), 1.0)))
+    found = []
+    for one, paths_only, own in runs:
+        landings, sink = Landings(np.zeros(1), 1.0, 1.0), Sink(np.zeros(1), 1.0, 10)
+        with patch.object(loader, "address", lambda *_: 0):  # nothing is compiled yet
+            phases = one.stages.phases(landings, None if own else sink, paths_only, Tables(own=own))
+        found += [stage for phase in phases.values() for stage in phase]
     for stage in found:
         found += [part for part in leaves(stage.models) if isinstance(part, Stage)]
-    return list({stage.formula: stage for stage in found}.values())
+    return found
 
 
 @pytest.fixture(scope="module")
 def stages():
+    """One of each formula; and of those that read the medium, one for each model."""
     wave = {"amplitude": 0.1, "wavelength_km": 300, "period_min": 20, "direction_deg": 0}
-    keys = {"ionosphere": CHAPMAN, "disturbances": wave, "collisions": "standard"}
-    every = [*stages_of(True, **keys), *stages_of(solver="rk4"), *stages_of()]
-    return list({stage.formula: stage for stage in every}.values())
+    iri = {
+        "ionosphere": {"model": "iri", "f107": 150},
+        "field": "igrf",
+        "time": "2024-03-20T12:00Z",
+    }
+    every = [
+        *stages_of(True, ionosphere=CHAPMAN, disturbances=wave, collisions="standard"),
+        *stages_of(solver="rk4", earth="wgs84"),
+        *stages_of(**iri),
+        *stages_of(ionosphere=random_spec(0, models=["grid"])["ionosphere"]),
+        *stages_of(ionosphere={"model": "profile", "file": str(ROOT / "configs" / "profile.csv")}),
+        *stages_of(mode="coupled"),
+    ]
+
+    def kind(stage):
+        models = stage.models if stage.formula.__module__.endswith("readings") else ()
+        return stage.formula, *map(type, models)
+
+    return list({kind(stage): stage for stage in every}.values())
+
+
+def test_the_checks_below_see_every_stage(stages):
+    """A new stage fails here until one of the runs above has it."""
+    formulas = set(formulas_of_stages())
+    assert len(formulas) > 60
+    assert formulas - {stage.formula for stage in stages} == set()
 
 
 def test_each_folder_writes_only_its_own_state(stages):
-    writes = [
-        (stage.formula.__module__, record.__module__)
+    def folder(thing):
+        return thing.__module__.split(".")[2].replace("steppers", "ray")
+
+    writes = {
+        (folder(stage.formula), folder(record), stage.formula.__name__, record.__name__)
         for stage in stages
         for record, written in records_of(stage.formula)
         if written
-    ]
-    assert len(writes) > 40
-    assert [(a, b) for a, b in writes if a.split(".")[2] != b.split(".")[2]] == []
+    }
+    assert len(writes) > 50
+    # The coupled method is one more way to carry the wave.
+    assert [x for x in writes if x[0] != x[1] and x[:2] != ("coupled", "wave")] == []
 
 
-def assembly(stage, triple, cpu=""):
+def machine_for(triple, cpu=""):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     machine = llvm.Target.from_triple(triple).create_target_machine(cpu=cpu, opt=3)
     machine.emit_object = machine.emit_assembly
-    return stage.machine_code("stage", machine)
+    return machine
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="AVX2 is x86's")
 def test_an_avx2_target_stays_vectorized():
-    heavy = [
-        s for s in stages_of() if s.formula.__name__ in ("plasma", "attempt", "fit", "through_step")
-    ]
+    names = "plasma", "attempt", "fit", "through_step"
+    heavy = {s.formula: s for s in stages_of() if s.formula.__name__ in names}
     assert len(heavy) == 4
-    for stage in heavy:
-        code = assembly(stage, llvm.get_process_triple(), "haswell")
+    for stage in heavy.values():
+        code = stage.machine_code("stage", machine_for(llvm.get_process_triple(), "haswell"))
         arithmetic = r"\tv(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"
         packed, scalar = (len(re.findall(arithmetic + kind, code)) for kind in ("pd.*ymm", "sd"))
         assert packed > 10 * scalar
@@ -141,7 +197,8 @@ def test_an_avx2_target_stays_vectorized():
 
 @pytest.mark.parametrize("triple", ["aarch64-unknown-linux-gnu", "arm64-apple-macosx11.0.0"])
 def test_arm64_code_calls_nothing_outside_itself(stages, triple):
+    machine = machine_for(triple)
     for stage in stages:
-        code = assembly(stage, triple)
+        code = stage.machine_code("stage", machine)
         assert "\tret" in code
         assert re.findall(r"\tbl?\t(?!\.?LBB)(\S+)", code) == [], stage.formula

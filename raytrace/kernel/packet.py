@@ -13,7 +13,7 @@ from .coupled.guide import Guide
 from .medium.cells import Cell
 from .medium.plane import Plane
 from .medium.readings import Carrier, Gaps
-from .ray.ladder import Ladder
+from .ray.descent import DescentTable
 from .ray.state import Ray, Step
 from .record.keeping import Totals
 from .record.samples import Sampling
@@ -23,7 +23,7 @@ from .wave.state import Polarization, Turn
 
 PACKET = Layout(
     (Run, Plane, Carrier, Gaps, Ray, Step, Polarization, Turn, Guide, Totals, Sampling, Outcome,
-     Cell, Ladder),
+     Cell, DescentTable),
     source=Path(__file__).parent,
 )  # fmt: skip
 

@@ -9,100 +9,99 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..lanes.stage import Stage
-from .coupled import guide, legs, scaled
+from .medium import readings
 from .medium.plane import Sites
 from .packet import Phase, stage
-from .paths import Path
 from .ray import steps, survey
 from .record import curves, keeping, landings, samples, summary, writing
-from .setup import Setup
+from .setup import Setup, ShortCut
+from .steppers.base import Stepper
+from .steppers.dormand_prince import DormandPrince
+from .steppers.nystrom import Nystrom
+from .steppers.rk4 import Rk4, mean_slope
+from .steppers.strata import ByStrata
 from .wave import frenet, ground, modes, passages, qia, rk4, turning
 
 Phases = dict[Phase, list[Stage]]
 
 
 class Tables(NamedTuple):
-    """Arrays with a row for each ray. A run of paths alone reads only `sites`."""
+    """Arrays with a row for each ray. Each is a named tuple whose array is its `table`."""
 
     sites: Sites | None = None  # in place of the transmitter
-    ends: legs.Ends | None = None
-    corrections: scaled.Corrections | None = None
+    own: Any = None  # what a method of polarization gives each ray, or takes from it
 
 
-class _Solver(NamedTuple):
-    """The stages in which the solvers' waves differ."""
+class WaveStages(NamedTuple):
+    """The stages in which the methods of polarization differ."""
 
-    begin: list[Stage]  # on entering the plasma
     through_step: list[Stage]
-    to_sample: Callable[[], Stage]  # this is compiled only if samples are written
+    to_sample: Any  # makes that stage, which is compiled only if samples are written
+    begin: tuple[Stage, ...] = ()  # on entering the plasma
     limits: tuple[Stage, ...] = ()  # these shorten a step before it is tried
+    launch: tuple[Stage, ...] = ()
+    finish: tuple[Stage, ...] = ()
 
 
 class Stages:
-    """Each is compiled when it is first needed."""
+    """Those of the default method: Kravtsov's approximation, with error control.
+
+    Another method replaces `stepper`, `wave` and the traits. A stage is compiled when it is needed.
+    """
+
+    one_mode = False  # whether the wave is a single mode all along
+    turns = True  # whether it goes by `wave/turning.py`
+    counts = True  # whether samples, and the turns of θ′, are counted
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.by_mode = setup, setup.solver == "modes"
-        self.lossy = setup.collisions is not None
-        self.rough_wave = setup.roughly and not self.lossy  # singles would blur a small loss
-        self.wave_stage = partial(stage, roughly=self.rough_wave)
+        self.setup, self.lossy = setup, setup.collisions is not None
+        self.effects = qia.Effects(float(setup.faraday), float(setup.cotton_mouton), self.lossy)
+        glides = self.turns and not self.lossy and setup.takes(ShortCut.GLIDE)
+        self.means = turning.Means(self.lossy, glides, setup.takes(ShortCut.LEAP))
+        self.float32_wave = setup.in_float32 and not self.lossy  # singles would blur a small loss
+        self.wave_stage = partial(stage, in_float32=self.float32_wave)
         self._made: dict[tuple[Any, ...], tuple[list[Any], Phases]] = {}
 
-    def _solver(self, path: Path, tables: Tables) -> _Solver:
-        s, lossy = self.setup, self.lossy
-        effects = qia.Effects(float(s.faraday), float(s.cotton_mouton), lossy)
-        if s.solver == "rk4":
-            step = stage(steps.fail_where, stage(rk4.through_step, path.medium, effects, s.tilted))
-            begin = stage(rk4.begin, path.medium, s.tilted)
-            return _Solver([begin], [step], partial(stage, rk4.to_sample))
-        if self.by_mode:
-            held = [stage(steps.hold_to, stage(modes.through_step, lossy))]
-            onward = partial(stage, modes.to_sample, path.node_at)
-            return _Solver([stage(modes.begin)], held, onward)
-        onward = partial(self.wave_stage, turning.to_sample, lossy)
-        if s.solver == "guide":
-            measured = stage(steps.hold_to, stage(guide.through_step, lossy, s.tilted))
-            limit = stage(steps.shorten_to, stage(guide.room))
-            return _Solver(
-                [stage(guide.begin)], [measured, stage(guide.add_step)], onward, (limit,)
-            )
-        turn = stage(steps.hold_to, self.wave_stage(turning.through_step, lossy))
-        if tables.corrections:
-            fit = stage(steps.hold_to, stage(scaled.fit, tables.corrections, lossy, s.tilted))
-            hold = stage(scaled.hold_modes, tables.corrections, s.tilted)
-            limit = stage(steps.shorten_to, stage(scaled.room, tables.corrections))
-            return _Solver([], [fit, turn, hold], onward, (limit,))
-        fit = path.stage(qia.fit, effects, s.tilted, bool(path.strata), roughly=self.rough_wave)
-        return _Solver([], [stage(steps.hold_to, fit), turn], onward)
+    def stepper(self) -> type[Stepper]:
+        s = self.setup
+        return (
+            ByStrata if s.plasma.strata and not s.tilted and s.takes(ShortCut.STRATA) else Nystrom
+        )
 
-    def _surveys(self, path: Path, tables: Tables) -> list[Stage]:
+    def wave(self, path: Stepper, own: Any) -> WaveStages:
+        models = self.effects, self.setup.tilted, path.exact_content
+        return self.turning(path.stage(qia.fit, *models, in_float32=self.float32_wave))
+
+    def turning(self, fit: Stage) -> WaveStages:
+        """For a wave that turns about the Ω which `fit` finds."""
+        measures = fit, self.wave_stage(turning.through_step, self.means)
+        held = [stage(steps.hold_to, measure) for measure in measures]
+        return WaveStages(held, partial(self.wave_stage, turning.to_sample, self.means))
+
+    def totals(self) -> tuple[str, ...]:
+        s = self.setup
+        has = {"collisions": self.lossy, "motion": s.plasma.motion}
+        has["coupling"] = s.magnetoionic and s.for_coupling
+        return keeping.kept([name for name, present in has.items() if present])
+
+    def surveys(self, path: Stepper) -> list[Stage]:
         """The stages that read what the wave needs of a step."""
-        s, medium = self.setup, path.medium
-        if self.by_mode:
-            found = [stage(survey.survey_mode, medium, path.node_at)]
-        else:
-            traits = s.tilted, s.plasma.motion, self.lossy, path.stepper
-            found = [path.stage(survey.survey, medium, *traits)]
-        if self.lossy and s.solver != "rk4":
-            found.append(stage(steps.hold_to, stage(survey.collision_error)))
-        if s.tilted and not tables.ends:
-            found.append(stage(frenet.follow_step, medium, self.by_mode))
-        return found
+        collisions = [stage(steps.hold_to, stage(survey.collision_error))] if self.lossy else []
+        return [path.survey(), *collisions]
 
-    def _step_samples(self, path: Path, solver: _Solver, sink: samples.Sink) -> list[Stage]:
-        s, medium, by_mode = self.setup, path.medium, self.by_mode
-        glides = s.solver == "adaptive" and not self.lossy
-        smooth = s.plasma.model if s.plasma.in_one_piece and not s.plasma.supply else None
-        return [
-            path.stage(curves.write_places, s.earth, smooth, sink, by_mode, roughly=s.roughly),
-            *([self.wave_stage(curves.write_glides, medium, sink, s.tilted)] if glides else []),
-            path.stage(
-                writing.write_step, s.earth, medium, solver.to_sample(), sink, by_mode, s.tilted
-            ),
-        ]
+    def _step_samples(self, path: Stepper, wave: WaveStages, sink: samples.Sink) -> list[Stage]:
+        s, found = self.setup, []
+        if s.takes(ShortCut.PLACE_CURVES):
+            smooth = s.plasma.model if s.plasma.in_one_piece and not s.plasma.supply else None
+            models = s.earth, smooth, sink, s.magnetoionic
+            found.append(path.stage(curves.write_places, *models, in_float32=s.in_float32))
+        if self.means.glides and s.takes(ShortCut.WAVE_CURVES):
+            found.append(self.wave_stage(curves.write_glides, path.medium, sink, s.tilted))
+        rest = s.earth, path.medium, wave.to_sample(), sink, s.magnetoionic, s.tilted
+        return [*found, path.stage(writing.write_step, *rest)]
 
     def _paths_only(self, tables: Tables) -> Phases:
-        path = Path(self.setup, alone=True)
+        path = self.stepper()(self.setup, alone=True)
         end = path.stage(survey.survey_end, path.medium, path.node_at)
         return {
             Phase.LAUNCH: path.launch(tables.sites),
@@ -114,26 +113,22 @@ class Stages:
         }
 
     def _whole(self, sink: samples.Sink | None, tables: Tables) -> Phases:
-        s, path = self.setup, Path(self.setup, alone=False)
-        solver, one_mode = self._solver(path, tables), s.solver in ("modes", "guide")
-        unequal = self.lossy and not one_mode  # whether the two modes within a ray lose unequally
-        features = {
-            "collisions": self.lossy,
-            "motion": s.plasma.motion,
-            "coupling": self.by_mode and s.for_coupling,
-        }
-        has = tuple(name for name, present in features.items() if present)
+        s, path = self.setup, self.stepper()(self.setup, alone=False)
+        wave, totals = self.wave(path, tables.own), self.totals()
+        unequal_losses = self.lossy and not self.one_mode
+        normal = path.medium, s.magnetoionic, s.takes(ShortCut.PLAIN_NORMAL)
 
         def sampled(mark: Callable[..., None], incident: bool = False) -> list[Stage]:
             models = s.earth, path.anywhere, sink, incident
-            return [stage(mark), *([stage(writing.write_marked, *models)] if sink else [])]
+            marks = [stage(mark)] if self.counts else []
+            return marks + ([stage(writing.write_marked, *models)] if sink else [])
 
         return {
             Phase.LAUNCH: [
                 *path.launch(tables.sites),
                 stage(passages.launch, s.launched),
                 stage(keeping.launch),
-                *([stage(guide.launch)] if s.solver == "guide" else []),
+                *wave.launch,
                 *sampled(samples.mark_launch),
             ],
             Phase.COAST: [
@@ -143,30 +138,33 @@ class Stages:
             ],
             Phase.ENTER: [
                 *path.enter(),
-                stage(passages.enter, s.launched, s.tilted, unequal),
-                *solver.begin,
-                stage(keeping.add_edge, has),
+                stage(passages.enter, s.launched, s.tilted, unequal_losses),
+                *wave.begin,
+                stage(keeping.add_edge, totals),
                 *([stage(writing.date_earlier, sink)] if sink else []),
                 *sampled(samples.mark_entry),
             ],
             Phase.STEP: [
-                *path.try_step(*solver.limits),
-                *self._surveys(path, tables),
-                *solver.through_step,
-                *(self._step_samples(path, solver, sink) if sink else []),
-                stage(samples.count_step),
-                path.stage(keeping.add_step, has, self.by_mode),
+                *path.try_step(*wave.limits),
+                *self.surveys(path),
+                *([stage(frenet.follow_step, *normal)] if s.tilted and self.counts else []),
+                *wave.through_step,
+                *(self._step_samples(path, wave, sink) if sink else []),
+                *([stage(samples.count_step)] if self.counts else []),
+                path.stage(keeping.add_step, totals, s.magnetoionic, in_float32=s.in_float32),
                 path.advance(),
-                stage(passages.advance, s.tilted, unequal, one_mode),
+                stage(passages.advance, s.tilted, unequal_losses, self.one_mode),
             ],
             Phase.LEAVE: [
-                *path.leave(stage(passages.close_passage, unequal), *sampled(samples.mark_exit)),
+                *path.leave(
+                    stage(passages.close_passage, unequal_losses), *sampled(samples.mark_exit)
+                ),
                 stage(passages.cross_edge),
             ],
             Phase.FINISH: [
                 *sampled(samples.mark_end),
                 stage(summary.finish, s.earth),
-                *([stage(legs.note, tables.ends)] if tables.ends else []),
+                *wave.finish,
             ],
         }
 
@@ -190,3 +188,42 @@ class Stages:
         blanks, found = self._made[kind]
         new = {id(blank): x for blank, x in zip(blanks, given, strict=True) if x}
         return {phase: [x.swapping(new) for x in found[phase]] for phase in found} if new else found
+
+
+class PaperStages(Stages):
+    """The paper's own algorithm, which has a fixed step."""
+
+    turns = False
+
+    def stepper(self) -> type[Stepper]:
+        return Rk4
+
+    def surveys(self, path: Stepper) -> list[Stage]:
+        return [path.survey()]
+
+    def wave(self, path: Stepper, own: Any) -> WaveStages:
+        s = self.setup
+        slope = stage(readings.force_slope, s.earth, s.plasma.model) if s.tilted else None
+        step = stage(rk4.through_step, path.medium, slope, self.effects, mean_slope)
+        begin = (stage(rk4.begin, slope),)
+        return WaveStages([stage(steps.fail_where, step)], partial(stage, rk4.to_sample), begin)
+
+
+class ModeStages(Stages):
+    """O and X rays."""
+
+    one_mode, turns = True, False
+
+    def stepper(self) -> type[Stepper]:
+        return DormandPrince
+
+    def wave(self, path: Stepper, own: Any) -> WaveStages:
+        singles = self.setup.in_float32 and not self.counts
+        step = stage(
+            steps.hold_to, stage(modes.through_step, self.lossy, self.counts, in_float32=singles)
+        )
+        to_sample = partial(stage, modes.to_sample, path.node_at)
+        return WaveStages([step], to_sample, (stage(modes.begin),))
+
+
+SOLVERS = {"adaptive": Stages, "rk4": PaperStages, "modes": ModeStages}

@@ -8,15 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..lanes import Scalar, clip, combine, horner, maximum, where
+from ..lanes import TINIEST, TINY32, Scalar, clip, combine, horner, maximum, minimum, square, where
 
 POINTS = (0.0, 0.5 - math.sqrt(3 / 28), 0.5, 0.5 + math.sqrt(3 / 28), 1.0)
 _WEIGHTS = (1 / 20, 49 / 180, 16 / 45, 49 / 180, 1 / 20)
 _TO_POWERS = [[1.0, 0.0, 0.0, 0.0, 0.0], *np.linalg.inv(np.vander(POINTS, increasing=True))[1:]]
 _TO_LEGENDRE = np.linalg.inv(np.polynomial.legendre.legvander(2 * np.array(POINTS) - 1, 4))
 _SLOPES = (np.vander(POINTS, 4, increasing=True) * np.arange(1, 5)) @ np.array(_TO_POWERS[1:])
-_RUNNING = (np.vander(POINTS, 6, increasing=True)[:, 1:] / np.arange(1, 6)) @ np.array(_TO_POWERS)
-_TWICE = (np.vander(POINTS, 7, increasing=True)[:, 2:] / (2, 6, 12, 20, 30)) @ np.array(_TO_POWERS)
 #: The integral of f g′ is Σ AREAS[j][k] f(tⱼ) g(tₖ).
 AREAS = np.round(np.array(_WEIGHTS)[:, None] * _SLOPES, 12).tolist()
 
@@ -42,16 +40,6 @@ def legendre(values: Sequence[Any], degree: int) -> Any:
     return _apply(_TO_LEGENDRE[degree], values)
 
 
-def running_integrals(values: Sequence[Any]) -> list[Any]:
-    """Of that polynomial, from 0 to each point."""
-    return [_apply(row, values) for row in _RUNNING[:-1]] + [integral(values)]
-
-
-def twice_integrated(values: Sequence[Any]) -> list[Any]:
-    """The running integrals of those."""
-    return [_apply(row, values) for row in _TWICE]
-
-
 def slopes(values: Sequence[Any]) -> list[Any]:
     """That polynomial's, at each point."""
     changes = [value - values[2] for value in values]
@@ -60,7 +48,13 @@ def slopes(values: Sequence[Any]) -> list[Any]:
 
 def integral_error(values: Sequence[Scalar]) -> Scalar:
     """Roughly, the error of `integral`, if the Legendre series falls off evenly."""
-    return legendre(values, 4) ** 2 / (abs(integral(values)) + 1e-30)
+    return legendre(values, 4) ** 2 / (abs(integral(values)) + TINY32)
+
+
+def unresolved2(values: Sequence[Scalar]) -> Scalar:
+    """A safer bound, squared: the last term, or less where the series is seen to fall off fast."""
+    fourth, second = square(legendre(values, 4)), square(legendre(values, 2))
+    return fourth * minimum(1.0, 10 * fourth / (second + TINIEST))
 
 
 def derivative(coefficients: Sequence[Any]) -> list[Any]:
@@ -73,6 +67,6 @@ def crest(values: Sequence[Scalar]) -> Scalar:
     for point, value in zip(POINTS[1:], values[1:], strict=True):
         t, best = where(value > best, (point, value), (t, best))
     curve = quartic(values)
-    bend = maximum(-horner(derivative(derivative(curve)), t), 1e-30)
+    bend = maximum(-horner(derivative(derivative(curve)), t), TINY32)
     t = clip(t + clip(horner(derivative(curve), t) / bend, -0.17, 0.17), 0.0, 1.0)
     return maximum(horner(curve, t), best)

@@ -15,36 +15,36 @@ from ..lanes import LANES, Vec, loader, plain
 from ..lanes.stage import aligned
 from ..lanes.trees import filled
 from ..stopping import stop_if_asked
+from . import budgets
 from .medium.place import Place
 from .medium.readings import Gaps
 from .packet import PACKET, PHASE_WORDS, Phase
-from .phases import Phases, Stages, Tables
+from .phases import SOLVERS, Phases, Stages, Tables
 from .record.landings import LANDING_COLUMNS, Landings
 from .record.samples import Sink
 from .record.summary import Outcome, Summary
 from .run import Launch, Run
-from .setup import Setup
+from .setup import Setup, ShortCut
 
 # The kernel returns about this often to see whether the run is to stop, within these limits on a
 # packet's steps. Each return must wait for Python's lock, which other threads may hold.
 _MOMENT_S, _LEAST_WORK, _MOST_WORK = 0.04, 500, 40_000
-# In km at a tolerance of 1, each falling with the tolerance as its own error does. The first
-# guards the step's error estimate, which holds only over a small arc of the Earth. Within the
-# second, a parabola through a dipole's field is good to the tolerance.
-_LONGEST_STEP_KM, _SHORT_STEP_KM = 1000.0, 530.0
 
 
 @dataclass(frozen=True)
 class Tracer(Setup):
     """Traces rays from one transmitter through one medium. Threads may share it."""
 
+    method: type[Stages] | None = None  # in place of the solver's own stages
+
     @cached_property
     def stages(self) -> Stages:
-        return Stages(self)
+        return (self.method or SOLVERS[self.solver])(self)
 
     @cached_property
     def _first_packet(self) -> np.ndarray:
-        packet, longest = PACKET.packet(), _LONGEST_STEP_KM * self.tolerance ** (1 / 6)
+        packet, longest = PACKET.packet(), budgets.LONGEST_STEP_KM * self.tolerance ** (1 / 6)
+        short = budgets.SHORT_STEP_KM * self.tolerance ** (1 / 3)
         for name, value in {
             "tolerance": self.tolerance,
             "spacing": self.spacing,
@@ -53,7 +53,7 @@ class Tracer(Setup):
             "base": self.plasma.base,
             "top": self.plasma.top,
             "longest_step": min(self.plasma.longest_step, longest),
-            "short_step": _SHORT_STEP_KM * self.tolerance ** (1 / 3),
+            "short_step": short if self.takes(ShortCut.FIELD_PARABOLA) else 0.0,
             "tilted": -1.0 if self.tilted else 1.0,  # a mask is kept in the sign
         }.items():
             packet[PACKET.rows(Run, name)] = value

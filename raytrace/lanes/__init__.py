@@ -6,24 +6,24 @@ vector instruction instead. So Python's own `if` and `for` are settled while com
 choice that differs between lanes is written with `where`, `if_any` or `while_any`.
 """
 
-from .abreast import abreast, apart
 from .algebra import Complex, Jet, Scalar, Vec, combine, cross, dot, horner, plain, slope
-from .flow import Locals, if_any, repeat, while_any
+from .flow import Locals, if_any, repeat, where_any, while_any
 from .functions import (
     atan2,
     clip,
+    coarse_atan2,
+    coarse_power,
     conj,
     exp,
+    float32_sincos,
     floor,
+    imag,
     log,
     maximum,
     minimum,
     nearest,
     norm,
     real,
-    rough_atan2,
-    rough_power,
-    rough_sincos,
     sign,
     sincos,
     sqrt,
@@ -33,18 +33,70 @@ from .functions import (
 )
 from .lookup import each_run, prefetch, put, put_run, reduce_runs, take, take_run
 from .options import SINGLE, VANISHING
-from .real import LANE, LANES, NO, YES, Mask, Real
+from .real import LANE, LANES, NO, TINIEST, TINY, TINY32, YES, Mask, Real
 from .records import Record, Writes, slot, table
-from .singles import rough
+from .singles import float32
 from .stage import subroutine
 from .trees import KEEP
 
 __all__ = [
-    "KEEP", "LANE", "LANES", "NO", "SINGLE", "VANISHING", "YES", "Complex", "Jet", "Locals", "Mask",
-    "Real", "Record", "Scalar", "Vec", "Writes", "abreast", "apart", "atan2", "clip", "combine",
-    "conj", "cross", "dot", "each_run", "exp", "floor", "horner", "if_any", "log", "maximum",
-    "minimum", "nearest", "norm", "plain", "prefetch", "put", "put_run", "real", "reduce_runs",
-    "repeat", "rough", "rough_atan2", "rough_power", "rough_sincos", "sign", "sincos", "slope",
-    "slot", "sqrt", "square", "subroutine", "table", "take", "take_run", "unit", "where",
+    "KEEP",
+    "LANE",
+    "LANES",
+    "NO",
+    "SINGLE",
+    "TINIEST",
+    "TINY",
+    "TINY32",
+    "VANISHING",
+    "YES",
+    "Complex",
+    "Jet",
+    "Locals",
+    "Mask",
+    "Real",
+    "Record",
+    "Scalar",
+    "Vec",
+    "Writes",
+    "atan2",
+    "clip",
+    "coarse_atan2",
+    "coarse_power",
+    "combine",
+    "conj",
+    "cross",
+    "dot",
+    "each_run",
+    "exp",
+    "float32",
+    "float32_sincos",
+    "floor",
+    "horner",
+    "if_any",
+    "imag", "log",
+    "maximum",
+    "minimum",
+    "nearest",
+    "norm",
+    "plain",
+    "prefetch",
+    "put",
+    "put_run",
+    "real",
+    "reduce_runs",
+    "repeat",
+    "sign",
+    "sincos",
+    "slope",
+    "slot",
+    "sqrt",
+    "square",
+    "subroutine",
+    "table",
+    "take",
+    "take_run",
+    "unit",
+    "where", "where_any",
     "while_any",
 ]  # fmt: skip

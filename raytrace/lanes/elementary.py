@@ -12,6 +12,7 @@ from .real import (
     INTS,
     LONGS,
     SINGLES,
+    TINIEST,
     Real,
     code,
     intrinsic,
@@ -87,7 +88,7 @@ def atan2(y: Real, x: Real) -> Real:
     steep = abs(y) > abs(x)
     low, high = select(steep, abs(x), abs(y)), select(steep, abs(y), abs(x))
     far = low > _TAN_PI_8 * high
-    t = select(far, low - high, low) / (select(far, low + high, high) + 1e-300)
+    t = select(far, low - high, low) / (select(far, low + high, high) + TINIEST)
     angle = t * horner(_arctangent_series(5 if is_single(t) else 11), t * t)
     angle = select(far, math.pi / 4 + angle, angle)
     angle = select(steep, math.pi / 2 - angle, angle)
@@ -95,7 +96,7 @@ def atan2(y: Real, x: Real) -> Real:
     return select(y < 0, -angle, angle)
 
 
-def rough_power(x: Real, exponent: float) -> Real:
+def coarse_power(x: Real, exponent: float) -> Real:
     """The bits of a float, read as an integer, are nearly its logarithm."""
     builder, kind = code(), x.value.type
     logarithm = Real(builder.sitofp(builder.bitcast(vector(x, SINGLES), INTS), SINGLES))

@@ -14,7 +14,7 @@ import numpy as np
 
 from .functions import where
 from .memory import load_rows, scratch, store_rows
-from .real import DOUBLES, Mask, code
+from .real import DOUBLES, Mask, Real, code, vector
 from .trees import map_leaves
 
 
@@ -61,6 +61,28 @@ def while_any(condition: Callable[[], Mask]) -> Iterator[Mask]:
     yield lanes
     builder.branch(test)
     builder.position_at_end(after)
+
+
+def where_any(mask: Any, yes: Callable[[], Any], no: Any) -> Any:
+    """`where(mask, yes(), no)`, for a `yes` that is costly and that few lanes need."""
+    if not isinstance(mask, Mask):
+        return where(mask, yes(), no)
+    builder, before = code(), code().block
+    with if_any(mask):
+        chosen = where(mask, yes(), no)
+        inside = builder.block
+
+    def merged(new: Any, old: Any) -> Any:
+        if not isinstance(new, Real | Mask):
+            return new
+        with builder.goto_block(before):
+            value = old.value if isinstance(old, Mask) else vector(old, new.value.type)
+        phi = builder.phi(new.value.type)
+        phi.add_incoming(new.value, inside)
+        phi.add_incoming(value, before)
+        return type(new)(phi)
+
+    return map_leaves(merged, chosen, no)
 
 
 def repeat(condition: Callable[[Any], Any], change: Callable[[Any, Any], Any], value: Any) -> Any:

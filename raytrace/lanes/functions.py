@@ -11,7 +11,7 @@ import numpy as np
 from . import elementary
 from .algebra import Complex, Jet, Scalar, Vec, dot, plain, slope
 from .options import chosen
-from .real import Mask, Real, alike, code, intrinsic, select
+from .real import TINIEST, Mask, Real, alike, code, intrinsic, select
 from .trees import map_leaves
 
 
@@ -68,6 +68,10 @@ def real(z: Scalar) -> Scalar:
     return z.re if isinstance(z, Complex) else z
 
 
+def imag(z: Scalar) -> Scalar:
+    return z.im if isinstance(z, Complex) else 0.0
+
+
 def conj(z: Scalar) -> Scalar:
     return Complex(z.re, -z.im) if isinstance(z, Complex) else z
 
@@ -85,7 +89,7 @@ def norm(x: Any) -> Scalar:
 
 def unit(v: Vec) -> Vec:
     """v over its length; the zero vector stays zero."""
-    return v / sqrt(dot(v, v) + 1e-300)
+    return v / sqrt(dot(v, v) + TINIEST)
 
 
 def sqrt(x: Scalar) -> Scalar:
@@ -93,7 +97,7 @@ def sqrt(x: Scalar) -> Scalar:
         root = sqrt(x.value)
         return x.chain(root, 0.5 / root)
     if isinstance(x, Complex):
-        large = sqrt(0.5 * (norm(x) + abs(x.re)) + 1e-300)
+        large = sqrt(0.5 * (norm(x) + abs(x.re)) + TINIEST)
         small = 0.5 * x.im / large
         return where(x.re >= 0, Complex(large, small), Complex(abs(small), sign(x.im) * large))
     return intrinsic("sqrt", x.value) if isinstance(x, Real) else np.sqrt(x)
@@ -125,9 +129,9 @@ def sincos(x: Scalar) -> tuple[Scalar, Scalar]:
     return elementary.sincos(x) if isinstance(x, Real) else (np.sin(x), np.cos(x))
 
 
-def rough_sincos(x: Scalar) -> tuple[Scalar, Scalar]:
-    """The `rough` sine and cosine of an angle that may be large."""
-    return elementary.single_sincos(x) if isinstance(x, Real) and chosen().roughly else sincos(x)
+def float32_sincos(x: Scalar) -> tuple[Scalar, Scalar]:
+    """The `float32` sine and cosine of an angle that may be large."""
+    return elementary.single_sincos(x) if isinstance(x, Real) and chosen().in_float32 else sincos(x)
 
 
 def atan2(y: Scalar, x: Scalar) -> Scalar:
@@ -141,13 +145,13 @@ def atan2(y: Scalar, x: Scalar) -> Scalar:
     return np.arctan2(y + 0.0, x + 0.0)  # adding zero clears the sign of a negative zero
 
 
-def rough_atan2(y: Scalar, x: Scalar) -> Scalar:
+def coarse_atan2(y: Scalar, x: Scalar) -> Scalar:
     """`atan2` to 0.072 rad: enough to count turns."""
-    angle = math.pi / 2 - math.pi / 2 * (x / (abs(x) + abs(y) + 1e-300))
+    angle = math.pi / 2 - math.pi / 2 * (x / (abs(x) + abs(y) + TINIEST))
     return where(y < 0, -angle, angle)
 
 
-def rough_power(x: Scalar, exponent: float) -> Scalar:
+def coarse_power(x: Scalar, exponent: float) -> Scalar:
     """x to a power between −1 and 1, within 10%: enough to choose a step."""
     x = clip(x, 1e-30, 1e30)
-    return elementary.rough_power(x, exponent) if isinstance(x, Real) else x**exponent
+    return elementary.coarse_power(x, exponent) if isinstance(x, Real) else x**exponent

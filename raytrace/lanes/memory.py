@@ -47,7 +47,7 @@ def rows_at(start: ir.Value, like: Any, first: int = 0) -> Any:
 
 
 def _kind(like: Any) -> ir.VectorType:
-    return SINGLES if like is SINGLE and chosen().roughly else DOUBLES
+    return SINGLES if like is SINGLE and chosen().in_float32 else DOUBLES
 
 
 def _load_row(pointer: ir.Value, like: Any) -> Real | Mask | float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 
 class Options(NamedTuple):
-    roughly: bool = False  # numbers that are marked `rough` are singles
+    in_float32: bool = False  # numbers that are marked `float32` are singles
     flat: bool = False  # fields whose example is `VANISHING` are known to be zero
 
 
@@ -19,7 +19,7 @@ class _Example(float):
 
 #: The example for a number that a `flat` stage need not load, nor do any arithmetic with.
 VANISHING: float = _Example()
-#: The example for a field that a `roughly` stage keeps as a single. All its users must agree.
+#: The example for a field that a `in_float32` stage keeps as a single. All its users must agree.
 SINGLE: float = _Example()
 _PLAIN = Options()
 _CHOSEN: ContextVar[Options] = ContextVar("options", default=_PLAIN)

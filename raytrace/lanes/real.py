@@ -22,7 +22,11 @@ BITS = ir.VectorType(ir.IntType(1), LANES)
 INTS = ir.VectorType(ir.IntType(32), LANES)
 LONGS = ir.VectorType(ir.IntType(64), LANES)
 
-_LEAST_SINGLE = 2e-38
+# These are added to a divisor, or under a root, so that 0/0 gives 0. No real quantity feels them.
+TINY = 1e-100  # its square and its reciprocal's square are still doubles
+TINIEST = 1e-300  # for a square, or a product of small numbers, that may itself be under `TINY`
+TINY32 = 1e-30  # a length over this is still a single
+_LEAST_SINGLE = 2e-38  # what the first two become beside a single
 
 _kind = cache(ir.VectorType)
 
@@ -57,12 +61,6 @@ def shuffle(a: ir.Value, b: ir.Value, order: list[int]) -> ir.Value:
     return code().shuffle_vector(a, b, ir.Constant(ir.VectorType(INTS.element, len(order)), order))
 
 
-def _repeated(value: ir.Value, count: int) -> ir.Value:
-    """A number that is to meet several that go `abreast`."""
-    own = value.type.count
-    return shuffle(value, value, [n % own for n in range(count)]) if own < count else value
-
-
 def vector(x: Real | float, kind: ir.VectorType = DOUBLES) -> ir.Value:
     """x at this precision. A constant that guards against zero stays above zero."""
     single = kind.element == SINGLES.element
@@ -72,14 +70,14 @@ def vector(x: Real | float, kind: ir.VectorType = DOUBLES) -> ir.Value:
     if single != is_single(x):
         change = code().fptrunc if single else code().fpext
         value = change(value, ir.VectorType(kind.element, value.type.count))
-    return _repeated(value, kind.count)
+    return value
 
 
-def alike(*numbers: Real | float, count: int = 0) -> list[ir.Value]:
-    """Numbers at the greatest precision and width that any of them has. A constant has none."""
+def alike(*numbers: Real | float) -> list[ir.Value]:
+    """Numbers at the greatest precision that any of them has. A constant has none."""
     reals = [x for x in numbers if isinstance(x, Real)]
     element = (SINGLES if reals and all(map(is_single, reals)) else DOUBLES).element
-    kind = _kind(element, max([count, *(x.value.type.count for x in reals)]))
+    kind = _kind(element, reals[0].value.type.count if reals else LANES)
     return [vector(x, kind) for x in numbers]
 
 
@@ -100,18 +98,14 @@ class Mask:
     def __init__(self, value: ir.Value | bool) -> None:
         self.value = splat(BITS, value) if isinstance(value, bool) else value
 
-    def _beside(self, other: Mask) -> list[ir.Value]:
-        count = max(self.value.type.count, other.value.type.count)
-        return [_repeated(mask.value, count) for mask in (self, other)]
-
     def __and__(self, other: Mask) -> Mask:
-        return Mask(code().and_(*self._beside(other)))
+        return Mask(code().and_(self.value, other.value))
 
     def __or__(self, other: Mask) -> Mask:
-        return Mask(code().or_(*self._beside(other)))
+        return Mask(code().or_(self.value, other.value))
 
     def __xor__(self, other: Mask) -> Mask:
-        return Mask(code().xor(*self._beside(other)))
+        return Mask(code().xor(self.value, other.value))
 
     def __invert__(self) -> Mask:
         return self ^ YES
@@ -131,8 +125,7 @@ NO, YES = Mask(False), Mask(True)
 
 
 def select(mask: Mask, yes: Real | float, no: Real | float) -> Real:
-    values = alike(yes, no, count=mask.value.type.count)
-    return Real(code().select(_repeated(mask.value, values[0].type.count), *values))
+    return Real(code().select(mask.value, *alike(yes, no)))
 
 
 class Arithmetic:

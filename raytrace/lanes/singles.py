@@ -1,6 +1,6 @@
 """Single precision, which takes half the time, for the numbers that need only seven digits.
 
-What is made of `rough` numbers and constants alone is rough too. A double among them makes the
+What is made of `float32` numbers and constants alone is a single too. A double among them makes the
 result a double.
 """
 
@@ -24,11 +24,11 @@ def _single(x: Any) -> Any:
     return Real(vector(x, SINGLES)) if isinstance(x, Real) and not is_single(x) else x
 
 
-def rough(tree: Any) -> Any:
-    """Some numbers, or a list of them, as singles where the stage is compiled `roughly`."""
+def float32(tree: Any) -> Any:
+    """Some numbers, or a list of them, as singles where the stage is compiled `in_float32`."""
     if isinstance(tree, list):
-        return list(rough(tuple(tree)))
-    return map_leaves(_single, tree) if chosen().roughly else tree
+        return list(float32(tuple(tree)))
+    return map_leaves(_single, tree) if chosen().in_float32 else tree
 
 
 def packed(values: np.ndarray) -> np.ndarray:

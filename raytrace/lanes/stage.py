@@ -4,8 +4,8 @@ A formula's parameters come in three groups, in this order.
 
 1. Records, known by their annotations. They are read-only unless they are marked `Writes`.
 2. Models, which are bound when the stage is made. A model is any nest of named tuples. Its
-   floats, arrays and stages are read at run time, while its types, integers and booleans are part
-   of the code. So a sweep never recompiles, and the choice of a model costs nothing in a loop.
+   floats, arrays and stages are read at run time, while its types, integers, booleans and functions
+   are part of the code. So a sweep never recompiles, and the choice of a model costs nothing.
 3. For a `subroutine`, the arguments that another stage calls it with.
 
 A formula that is no subroutine may return a mask, and otherwise is taken to return every lane.
@@ -19,6 +19,7 @@ from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from itertools import accumulate, chain, count
 from pathlib import Path
+from types import FunctionType
 from typing import Annotated, Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -27,7 +28,7 @@ from llvmlite import ir
 from . import compiler, loader
 from .lookup import Lookup
 from .memory import DOUBLE, POINTER, load, load_rows, offset, rows_at, scratch, store_rows
-from .options import Options, choosing
+from .options import SINGLE, Options, choosing
 from .real import DOUBLES, LANES, YES, Mask, code
 from .records import WRITTEN, Record
 from .trees import BRANCHES, leaves, map_leaves
@@ -48,7 +49,8 @@ _SIGNATURES: dict[Callable[..., Any], _Signature] = {}
 def subroutine(takes: tuple[Any, ...], gives: Any) -> Callable[[_Formula], _Formula]:
     """Declare a formula that other stages call, by examples of its arguments and its result.
 
-    Its callers depend only on those shapes, so they need no compiling when its models change.
+    Its callers depend only on those shapes, so they need no compiling when its models change. A
+    `SINGLE` example needs the same `in_float32` on both sides.
     """
 
     def declare(formula: _Formula) -> _Formula:
@@ -100,6 +102,8 @@ def _shape(model: Any) -> str:
         return f"{type(model).__name__}({','.join(map(_shape, model))})"
     if isinstance(model, Callee):
         return _call_shape(model.formula)
+    if isinstance(model, FunctionType):
+        return f"{model.__module__}.{model.__qualname__}"
     if isinstance(model, float):
         return "float"
     return {np.ndarray: "array", Mask: "mask"}.get(type(model)) or repr(model)
@@ -139,16 +143,21 @@ class Callee:
         return _SIGNATURES[self.formula]
 
 
+def _hand_over(rows: Any, values: Any, examples: Any) -> None:
+    """Even what vanishes is stored, since the other side need not be `flat`."""
+    store_rows(rows, values, map_leaves(lambda x: x if x is SINGLE else 0.0, examples))
+
+
 def _caller(signature: _Signature, packet: ir.Value, start: ir.Value, parameters: ir.Value) -> Any:
     def call(*arguments: Any) -> Any:
         builder, room = code(), scratch(DOUBLES, len(leaves(signature)))
         inputs, outputs = rows_at(room, signature)
-        store_rows(inputs, arguments)
+        _hand_over(inputs, arguments, signature.takes)
         with builder.if_else(builder.icmp_unsigned("!=", start, POINTER(None))) as (there, absent):
             with there:
                 compiler.call(start, packet, parameters, room)
             with absent:
-                store_rows(outputs, signature.gives)
+                _hand_over(outputs, signature.gives, signature.gives)
         return load_rows(outputs, signature.gives)
 
     return call
@@ -220,7 +229,7 @@ class Stage(Callee):
             return YES if lanes is None else lanes
         inputs, outputs = rows_at(room, self.signature)
         arguments = load_rows(inputs, self.signature.takes)
-        store_rows(outputs, self.formula(*records, *models, *arguments))
+        _hand_over(outputs, self.formula(*records, *models, *arguments), self.signature.gives)
         return YES
 
     def machine_code(self, symbol: str, machine: Any) -> bytes:

@@ -23,9 +23,9 @@ from .ground import build_ground
 from .ionospheres import build_plasma
 from .sources import Sources
 
-_ROUGH_TOLERANCE = 1.0
+_COARSE_TOLERANCE = 1.0
 _HOMING_SLACK = 6.0  # on the tolerance
-_ROUGH_DEGREE, _HOMING_DEGREE = 6, 10  # of IGRF, which is then good to about 0.3% and 0.01%
+_COARSE_DEGREE, _HOMING_DEGREE = 6, 10  # of IGRF, which is then good to about 0.3% and 0.01%
 _building = threading.Lock()  # so that threads share one copy of a grid
 
 
@@ -100,8 +100,8 @@ def roughened(spec: Spec, tracer: Tracer) -> Tracer:
     """A quicker tracer for the first look at a sky. It lands some hundreds of metres out."""
     # IRI has no layer so thin that a step across its cells could miss it.
     plasma = replace(tracer.plasma, lattice=None, by_cells=None)
-    field = _truncated(spec, tracer, _ROUGH_DEGREE)
+    field = _truncated(spec, tracer, _COARSE_DEGREE)
     solver: Any = "modes" if tracer.solver == "modes" else "adaptive"
     return replace(
-        tracer, plasma=plasma, field=field, tolerance=_ROUGH_TOLERANCE, solver=solver, order=6
+        tracer, plasma=plasma, field=field, tolerance=_COARSE_TOLERANCE, solver=solver, order=6
     )

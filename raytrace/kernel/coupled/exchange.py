@@ -19,21 +19,29 @@ from ..run import Launch
 from .scaled import Correction
 from .tracer import (
     NEPERS,
+    SLIGHT_EXCHANGE,
     CoupledTracer,
     Hop,
     Trust,
     angle_of,
+    each,
+    is_gentle,
+    is_like,
+    is_sound,
     loss_factors,
+    mode_exponents,
     other_mode,
     overlap,
     scaling,
-    trusted,
+    size,
+    window_phase,
 )
 
 #: Where coupling changes a Jones matrix by less than this, a ray keeps its own direction's.
 _SLIGHT_MIXING = 0.03
 #: A path that the ground all but forbids shows no phase. Below this power, the guide's is used.
 _FAINT = 2e-3
+_MOST_NEPERS = 300.0  # of absorption that is taken out, so that nothing overflows
 
 
 class Frames(NamedTuple):
@@ -51,11 +59,6 @@ class ModeRays(NamedTuple):
     signs: np.ndarray  # over ray × hop: +1 for O, −1 for X, and 0 past its last hop
     phase_path: np.ndarray  # km, to the receiver itself
     frames: Frames
-
-
-def each(factor: np.ndarray) -> np.ndarray:
-    """A number for each Jones matrix, shaped to multiply it."""
-    return factor[:, None, None]
 
 
 class Guides:
@@ -107,18 +110,11 @@ class Guides:
         end, sums = hop.guide.end, hop.guide.end.sums
         own = Correction._make([*(x[hop.rows] for x in factors), end.held_from, end.held_to])
         whole, ordinary = self.tracer.split(hop, own)
-        half = 0.5 * (sums.phase + own.phase * sums.weighted) * 1j
-        half = half + 0.5 * own.unequal_loss * sums.unequal_loss
-        common = own.common_loss * sums.common_loss
         parts = whole @ ordinary, whole - whole @ ordinary
-        losses = (
-            np.minimum((common - way * half).real, 300) - way * 1j * half.imag for way in (1, -1)
+        undone = (
+            np.minimum(-x.real, _MOST_NEPERS) - 1j * x.imag for x in mode_exponents(sums, own)
         )
-        return np.stack([x * each(np.exp(y)) for x, y in zip(parts, losses, strict=True)], axis=1)
-
-
-def _size(jones: np.ndarray) -> np.ndarray:
-    return np.sqrt(overlap(jones, jones).real) + 1e-150
+        return np.stack([x * each(np.exp(y)) for x, y in zip(parts, undone, strict=True)], axis=1)
 
 
 def _pure(rays: ModeRays, sign: int) -> np.ndarray:
@@ -134,6 +130,8 @@ def exchanged(guides: Guides, frames: Frames, rays: ModeRays) -> tuple[np.ndarra
     # Each ray's geometric phase is the turn between its own matrix and its guide's unmixed one.
     ground = each(np.exp(-NEPERS * own.ground_loss))
     plain = end @ own.jones_matrices() @ start.swapaxes(1, 2) * ground
+    frequency, passes = guides.launch.frequency[guide], (rays.signs > 0).sum(axis=1)
+    plain = plain * each(np.exp(1j * passes * window_phase(own, frequency)))
     unmixed = guides.product(guides.unmixed(), guide, rays.signs, frames)
     bounced = guides.launch.hops[guide] > 1
     turn = overlap(unmixed, plain) + _FAINT * bounced * ground[:, 0, 0] ** 2
@@ -149,10 +147,16 @@ def exchanged(guides: Guides, frames: Frames, rays: ModeRays) -> tuple[np.ndarra
 
     # Where the modes hardly mix, the ray's own matrix is the better one.
     phase = each(np.exp(1j * np.angle(turn)))
-    apart = each(np.exp(-((_size(mixed - unmixed) / (_SLIGHT_MIXING * ground[:, 0, 0])) ** 2)))
+    exchange = size(mixed - unmixed) / ground[:, 0, 0]
+    apart = each(np.exp(-((exchange / _SLIGHT_MIXING) ** 2)))
     jones = (
         end.swapaxes(1, 2) @ (mixed * phase + apart * (plain - unmixed * phase)) @ start / ground
     )
 
-    doubts = (~trusted(h.guide, gap[h.rows], sums.weighted[h.rows]) for h in guides.hops)
-    return jones, Trust(abs(gap - sums.qia_excess)[guide], (guides.total(*doubts) == 0)[guide])
+    unsound = guides.total(*(~is_sound(hop.guide) for hop in guides.hops))
+    unlike = guides.total(
+        *(~is_like(h.guide, gap[h.rows], sums.weighted[h.rows]) for h in guides.hops)
+    )
+    like = (unlike == 0)[guide] & is_gentle(own, frequency)
+    valid = (unsound == 0)[guide] & (like | (exchange < SLIGHT_EXCHANGE))
+    return jones, Trust(abs(gap - sums.qia_excess)[guide], valid)

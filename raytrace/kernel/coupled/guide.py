@@ -5,38 +5,40 @@ The ray carries the O wave alone, with its geometric phase, and sums the phase b
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import NamedTuple
 
 from ...lanes import (
     NO,
+    TINY,
     Complex,
     Mask,
     Record,
     Scalar,
-    Vec,
     Writes,
     conj,
     cross,
     dot,
-    if_any,
+    float32,
+    imag,
     maximum,
     minimum,
     norm,
     slot,
     square,
     subroutine,
-    unit,
     where,
+    where_any,
 )
+from .. import budgets
 from ..medium.readings import Carrier
-from ..quadrature import POINTS, integral, integral_error, legendre
+from ..quadrature import POINTS, integral, integral_error, legendre, slopes
 from ..ray.state import Node, Ray, Step
 from ..run import FAR, Run
-from ..wave import qia
-from ..wave.characteristic import field_of, in_space, inner
+from ..wave import qia, spinors
+from ..wave.characteristic import field_of, in_space, ordinary_axis
 from ..wave.frames import frame, parts
-from ..wave.modes import in_phase, keep_only
+from ..wave.modes import keep_only
+from ..wave.spinors import Spinor, overlap
 from ..wave.state import Polarization, Turn
 from ..wave.transport import phase_of, transported
 from . import scaled
@@ -73,7 +75,7 @@ def launch(guide: Writes[Guide], run: Run) -> None:
 
 
 def begin(own: Writes[Polarization], guide: Writes[Guide], ray: Ray) -> None:
-    echo = ray.edge.X / (ray.edge.X + 4 * dot(ray.edge.p, ray.up) ** 2 + 1e-100)
+    echo = ray.edge.X / (ray.edge.X + 4 * dot(ray.edge.p, ray.up) ** 2 + TINY)
     guide.update(ray.at_edge & ~(ray.tau <= 0), echo=maximum(echo, guide.echo))
     axes = frame(own.across, ray.here.p)
     s = scaled.ordinary(ray.here.X, parts(ray.here.Y, axes))
@@ -88,7 +90,7 @@ def _holding(guide: Guide, carrier: Carrier, ray: Ray) -> tuple[Mask, Mask]:
     """Whether the step is held, and whether it fails to be."""
     here = ray.here
     slow = norm(here.p) < _HELD_P + where(dot(here.p, here.force) < 0, _NEAR, -_NEAR)
-    apart = carrier.k0 * norm(here.Y) / (norm(here.force) + 1e-100)
+    apart = carrier.k0 * norm(here.Y) / (norm(here.force) + TINY)
     begins = _upright(here) & (apart > _DISTINCT) & (guide.held_from >= FAR)
     held = slow & (begins | (abs(guide.held_to - ray.tau) < 1e-9))
     return held, slow & _upright(here) & ~held & (apart > _ALIKE)
@@ -98,29 +100,22 @@ def _holding(guide: Guide, carrier: Carrier, ray: Ray) -> tuple[Mask, Mask]:
 def room(ray: Ray) -> Scalar:
     """Most of the group path to where a steep ray's p crosses the limit for holding."""
     p = norm(ray.here.p)
-    time = (_HELD_P - p) * p / (dot(ray.here.p, ray.here.force) + 1e-100)
+    time = (_HELD_P - p) * p / (dot(ray.here.p, ray.here.force) + TINY)
     return where(_upright(ray.here) & (time > 0) & (abs(_HELD_P - p) > _NEAR), 0.8 * time, FAR)
 
 
-def _qia_excess(
-    k0: Scalar,
-    ray: Ray,
-    step: Step,
-    frames: list[tuple[Vec, Vec, Vec]],
-    points: list[scaled.Local],
-    held: Mask,
-) -> Scalar:
-    """The two Ω have the same azimuth, so their geometric phases differ by ∫(s₃ − s₃′) of it."""
-    plain = qia.Effects(1.0, 1.0, False)
-    spins = [
-        qia.spin(k0, *qia.in_frame(*pair), plain)
-        for pair in zip(step.nodes(ray), frames, strict=True)
-    ]
-    gaps = [point.axis.z + unit(spin).z for point, spin in zip(points, spins, strict=True)]
-    azimuths = [phase_of(Complex(point.axis.x, point.axis.y)) for point in points]
-    turns = [(later * conj(earlier)).im for earlier, later in pairwise(azimuths)]
-    geometric = sum(0.5 * (a + b) * x for (a, b), x in zip(pairwise(gaps), turns, strict=True))
-    return step.h * integral([norm(spin) for spin in spins]) - where(held, 0.0, geometric)
+def _qia_excess(k0: Scalar, h: Scalar, points: list[scaled.Local], held: Mask) -> Scalar:
+    """How much more phase `qia` would put between the modes over the step.
+
+    The two Ω have the same azimuth φ, so their geometric phases differ by ∫(s₃ − s₃′) dφ.
+    """
+    azimuths, excess = [phase_of(Complex(x.axis.x, x.axis.y)) for x in points], []
+    for point, azimuth, change in zip(points, azimuths, slopes(azimuths), strict=True):
+        X, Y = float32((point.X, point.Y))
+        size = norm(axis := ordinary_axis(Y, 1.0))
+        geometric = (point.axis.z - axis.z / (size + TINY)) * (change * conj(azimuth)).im
+        excess.append(X * size * float32(k0 * h) - where(held, 0.0, geometric))
+    return integral(excess) - h * integral([point.rate for point in points])
 
 
 @subroutine(takes=(), gives=0.0)
@@ -138,35 +133,42 @@ def through_step(
     frames, h, tolerance = qia.frames_of(ray, step, own, tilted), step.h, ray.step_tolerance
     guide.holding, unheld = held, _ = _holding(guide, carrier, ray)
     points = scaled.locals_of(carrier, ray, step, frames, held, lossy)
-    fields = [
-        in_space(field_of(point.axis), axes) for point, axes in zip(points, frames, strict=True)
-    ]
-    turn.whole_field, error = transported([own.whole_field, *fields[1:]], 0.0, tolerance)
-    with if_any(held):
-        ends = zip((ray.here, step.end), frames[::4], strict=True)
-        before, after = (in_space(scaled.held_field(*end), end[1]) for end in ends)
-        turn.update(held, whole_field=after * inner(before, own.whole_field))
-    field = in_phase(field_of(points[-1].axis), turn.whole_field, own.across, step.end.p)
-    turn.wave = own.wave._replace(field=field)
+    fields, twists = [field_of(point.axis) for point in points], [0.0] * len(POINTS)
+    if tilted:  # there the frames themselves turn about the ray
+        each = zip(step.nodes(ray), frames, points, strict=True)
+        twists = [qia.twist(own.across, node, axes) * x.axis.z * h for node, axes, x in each]
+    fields[0] = float32(own.wave.field)
+    phase, error = transported(fields, overlap, integral(twists), tolerance)
 
-    rates = [norm(point.lossless) * h for point in points]
+    def held_field() -> Spinor:
+        before, after = (
+            scaled.held_field(ray.here, frames[0]),
+            scaled.held_field(step.end, frames[-1]),
+        )
+        return spinors.scaled(after, phase_of(overlap(before, own.wave.field)))
+
+    turn.wave = own.wave._replace(
+        field=where_any(held, held_field, spinors.scaled(fields[-1], phase))
+    )
+
+    rates = [point.rate * h for point in points]
     weighted = [rate * point.weight for rate, point in zip(rates, points, strict=True)]
-    excess = _qia_excess(carrier.k0, ray, step, frames, points, held) - integral(rates)
+    excess = _qia_excess(carrier.k0, h, points, held)
     guide.pending = sums = Sums(
         integral(rates), integral(weighted), excess, unheld=where(unheld, h, 0.0)
     )
     error = where(held, 0.0, maximum(error, qia.swing_error(frames)))
     if lossy:
-        unequal = [
-            dot(point.spin.map(lambda w: w.im), -unit(point.lossless)) * h for point in points
-        ]
+        axes = [where(held, points[0].axis, point.axis) for point in points]
+        unequal = [dot(x.spin.map(imag), axis) * h for x, axis in zip(points, axes, strict=True)]
         common = [point.absorption * h for point in points]
         guide.pending = sums._replace(unequal_loss=integral(unequal), common_loss=integral(common))
         error = maximum(error, qia.fit_error(abs(legendre(common, 4)), tolerance))
+    misfit = abs(legendre(rates, 4)) + abs(legendre(weighted, 4))
     return maximum(
         error,
-        integral_error(rates) / (qia.QUADRATURE_SHARE * tolerance),
-        qia.fit_error(abs(legendre(rates, 4)) + abs(legendre(weighted, 4)), tolerance),
+        misfit / (budgets.GUIDE_FIT * tolerance),
+        integral_error(rates) / (budgets.PHASE_QUADRATURE * tolerance),
     )
 
 

@@ -2,7 +2,7 @@
 
 It has the modes' true polarizations, so it knows where they exchange power. Its size is scaled on
 each hop to give the phase between true O and X rays. `guide.py` finds what it gives unscaled, and
-`kernel/coupling.py` works out the scale.
+`tracer.py` works out the scale.
 
 A ray that is all but vertical swings round within metres, where no wave could follow it. There the
 modes are *held*: each keeps its amplitude, whatever the ray's direction does.
@@ -13,14 +13,18 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from ...lanes import (
+    TINIEST,
+    TINY,
     Complex,
     Mask,
     Scalar,
     Vec,
     Writes,
     dot,
+    float32,
     horner,
     if_any,
+    imag,
     maximum,
     minimum,
     norm,
@@ -45,6 +49,7 @@ from ..wave.transport import phase_of
 
 #: The apex is where the square of p's upward part is less than X times this polynomial in Y.
 _APEX = (0.15, 2.5, 4.0)
+_TRACE = 1e-17  # gives the O wave an axis where there is no field. Its square is a single
 _REACHED_KM = 1e-7  # a ray that is this near to either end of a held stretch is on it
 
 
@@ -68,10 +73,12 @@ class Corrections(NamedTuple):
 
 
 class Local(NamedTuple):
-    """The unscaled Ω at a point."""
+    """The medium and the unscaled Ω at a point."""
 
-    axis: Vec  # the O wave's Stokes vector
-    lossless: Vec  # Ω without collisions
+    X: Scalar
+    Y: Vec  # in the ray's frame
+    axis: Vec  # the O wave's Stokes vector, which is against Ω
+    rate: Scalar  # |Ω| without collisions
     spin: Vec
     absorption: Scalar
     weight: Scalar  # how large a share of the scaling belongs here
@@ -79,12 +86,12 @@ class Local(NamedTuple):
 
 def _depth(X: Scalar, Y: Vec) -> Scalar:
     """1 − X, kept above Y: nearer than that to reflection, the X wave has turned back."""
-    return sqrt(sqrt((1 - X) ** 4 + square(Y) ** 2 + 1e-100))
+    return sqrt(sqrt((1 - X) ** 4 + square(Y) ** 2 + TINY))
 
 
 def ordinary(X: Scalar, Y: Vec) -> Vec:
     """The O wave's Stokes vector, from Y's parts in the ray's frame."""
-    return unit(ordinary_axis(Y, _depth(X, Y)) + Vec(1e-100, 0.0, 0.0))
+    return unit(ordinary_axis(Y, _depth(X, Y)) + Vec(_TRACE, 0.0, 0.0))
 
 
 def _split(across2: Scalar, along2: Scalar, per_depth: Scalar) -> tuple[Scalar, Scalar]:
@@ -93,7 +100,7 @@ def _split(across2: Scalar, along2: Scalar, per_depth: Scalar) -> tuple[Scalar, 
     small = along2 + 2 * linear
     small = small / (1 + small**4)  # the series would run away as Y nears 1
     gain = 1 + small * (1 + small)
-    return small * (1 + small) - gain * linear, gain * sqrt(linear * linear + along2 + 1e-200)
+    return small * (1 + small) - gain * linear, gain * sqrt(linear * linear + along2 + TINIEST)
 
 
 def _size(X: Scalar, Y: Vec, p: Scalar, up: Vec) -> tuple[Scalar, Scalar]:
@@ -105,7 +112,7 @@ def _size(X: Scalar, Y: Vec, p: Scalar, up: Vec) -> tuple[Scalar, Scalar]:
     """
     W, per_depth, climb = square(Y), 1 / _depth(X, Y), p * up.z
     apex = X * horner(_APEX, sqrt(W))
-    steep2 = sqrt(climb**4 + apex * apex + 1e-200)  # climb², kept clear of zero
+    steep2 = sqrt(climb**4 + apex * apex + TINIEST)  # climb², kept clear of zero
     steep, across2 = sqrt(steep2), Y.x**2 + Y.y**2
     faded = climb / steep
 
@@ -117,22 +124,22 @@ def _size(X: Scalar, Y: Vec, p: Scalar, up: Vec) -> tuple[Scalar, Scalar]:
 
     def refined(mode: float) -> tuple[Scalar, Scalar]:
         rise = (upward(Y.z**2, mode)[0] - steep) * faded
-        length2 = p * p + rise * (2 * climb + rise) + 1e-100
+        length2 = p * p + rise * (2 * climb + rise) + TINY
         return upward((Y.z * p + dot(Y, up) * rise) ** 2 / length2, mode)
 
     (o, o_change), (x, x_change) = refined(1.0), refined(-1.0)
-    first_order = sqrt((0.5 * across2 * per_depth) ** 2 + Y.z**2 + 1e-200)
+    first_order = sqrt((0.5 * across2 * per_depth) ** 2 + Y.z**2 + TINIEST)
     return (o_change - x_change) * steep / ((o + x) * first_order), (1 - faded * faded) ** 2
 
 
-def local(k0: Scalar, X: Scalar, Y: Vec, Z: Scalar, p: Scalar, up: Vec, lossy: bool) -> Local:
-    gain, weight = _size(X, Y, p, up)
-    effects = qia.Effects(gain, gain / _depth(X, Y), lossy)
-    lossless = qia.spin(k0, X, Y, 0.0, effects._replace(lossy=False))
-    if not lossy:
-        return Local(ordinary(X, Y), lossless, lossless, 0.0, weight)
-    absorption = qia.absorption_rate(k0, X, Y, Z, qia.Effects(1.0, 1.0, True))
-    return Local(ordinary(X, Y), lossless, qia.spin(k0, X, Y, Z, effects), absorption, weight)
+def _local(k0: Scalar, X: Scalar, Y: Vec, Z: Scalar, p: Scalar, up: Vec, lossy: bool) -> Local:
+    """Only the factors on the first-order Ω are singles."""
+    plasma = float32(X), float32(Y)
+    gain, weight = _size(*plasma, p, up)
+    effects = qia.Effects(gain, gain * (1 / _depth(*plasma)), lossy)
+    rate = norm(qia.spin(k0, X, Y, 0.0, effects._replace(lossy=False)))
+    absorption = qia.absorption_rate(k0, X, Y, Z, qia.Effects(1.0, 1.0, True)) if lossy else 0.0
+    return Local(X, Y, ordinary(*plasma), rate, qia.spin(k0, X, Y, Z, effects), absorption, weight)
 
 
 def locals_of(
@@ -146,12 +153,13 @@ def locals_of(
     """At a step's points. A held step keeps its first axis, and a size that ignores direction."""
     found: list[Local] = []
     for t, node, axes in zip(POINTS, step.nodes(ray), frames, strict=True):
-        up = parts(unit(step.position(ray, t)), axes)
-        here = local(carrier.k0, *qia.in_frame(node, axes), norm(node.p), up, lossy)
-        steady = (found[0] if found else here).axis * (-carrier.k0 * node.X * norm(node.Y))
-        damped = steady * (1 / Complex(1.0, node.Z)) ** 2 if lossy else steady
-        lossless, spin = where(held, (steady, damped), (here.lossless, here.spin))
-        found.append(here._replace(lossless=lossless, spin=spin))
+        up = parts(unit(float32(step.position(ray, t))), float32(axes))
+        here = _local(carrier.k0, *qia.in_frame(node, axes), norm(float32(node.p)), up, lossy)
+        rate = carrier.k0 * node.X * norm(float32(node.Y))
+        spin = (found[0] if found else here).axis * -rate
+        spin = spin * (1 / Complex(1.0, node.Z)) ** 2 if lossy else spin
+        rate, spin = where(held, (rate, spin), (here.rate, here.spin))
+        found.append(here._replace(rate=rate, spin=spin))
     return found
 
 
@@ -196,7 +204,7 @@ def fit(
         if tilted:
             spin = spin - Vec(0.0, 0.0, where(held, 0.0, 2 * qia.twist(own.across, node, axes)))
         if lossy:
-            unequal = point.spin.map(lambda w: w.im) * correction.unequal_loss
+            unequal = point.spin.map(imag) * correction.unequal_loss
             common = maximum(point.absorption * correction.common_loss, 0.5 * norm(unequal))
             spin = Vec(*map(Complex, spin, unequal))
             rates.append(common * step.h)

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...lanes import cross, dot, unit
+from ...lanes import TINY, cross, dot, unit
 from ...lanes.trees import filled, leaves, map_leaves
+from .. import budgets
 from ..medium.earth import compass
 from ..medium.plane import Site, Sites, tabulated
 from ..medium.readings import wavenumber
@@ -23,20 +24,22 @@ from ..record.summary import Summary
 from ..run import FAR, Launch
 from ..status import Status
 from ..tracer import Tracer
+from .guide import Sums
 from .legs import End, Ends
 from .scaled import Correction, Corrections
+from .stages import GuideStages, ModeLegStages, ScaledStages
 
 NEPERS = math.log(10) / 20  # in a decibel
 _MOST_LOSS_FACTOR = 10.0
 _LONGEST_SCALING = 3.0  # the most that Ω is changed by, as a share of itself
-# On the tolerance of the O and X rays, whose phase is stationary. Knots and tilts allow less.
-_SLACK, _SMOOTH_SLACK = 8.0, 30.0
 # An answer is not trusted beyond these, which come from scripts/coupling.py.
-_TRUSTED_SCALING, _SLIGHT_GAP = 1.0, 0.02
-_NO_Y, _MOST_Y = 1e-4, 0.7
-_MOST_ECHO = 0.03
-_MOST_GRAZING = 25.0
-_WINDOW = 0.2  # k₀ √Y times the square of the O ray's distance from the radio window, per km
+_LEAST_WINDOW, _LEAST_BARRIER = 2.1, 6.0  # the exponents η of the totals `window` and `barrier`
+_MOST_ECHO, _MOST_Y = 0.03, 0.9
+#: Beyond these the guide is unlike its O and X rays, and so cannot tell how they exchange power.
+_LIKE_SCALING, _SLIGHT_GAP, _LIKE_Y, _GENTLE_BARRIER = 1.0, 0.02, 0.7, 150.0
+#: That does no harm while the exchange changes the Jones matrix by less than this share.
+SLIGHT_EXCHANGE = 0.12
+_NO_Y = 1e-4
 _SURE_TURN = 3.1  # radians: nearer to half a turn, a geometric phase may have either sign
 _NEAR_CIRCULAR = 0.99  # within the method's error, a rounder wave may have passed on either side
 _LEANING = 0.01
@@ -52,6 +55,15 @@ def overlap(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """tr(a†b), for each pair of Jones matrices."""
     product = a.conj() * b
     return (product[:, 0, 0] + product[:, 0, 1]) + (product[:, 1, 0] + product[:, 1, 1])
+
+
+def size(jones: np.ndarray) -> np.ndarray:
+    return np.sqrt(overlap(jones, jones).real) + TINY
+
+
+def each(factor: np.ndarray) -> np.ndarray:
+    """A number for each Jones matrix, shaped to multiply it."""
+    return factor[:, None, None]
 
 
 def other_mode(jones: np.ndarray) -> np.ndarray:
@@ -105,7 +117,7 @@ def angle_of(turn: np.ndarray) -> np.ndarray:
 def scaling(gap: np.ndarray, weighted: np.ndarray) -> np.ndarray:
     """`Correction.phase`. Whole turns are dropped from a gap that is too wide to be spread."""
     gap = np.where(abs(gap) > _LONGEST_SCALING * weighted, np.angle(np.exp(1j * gap)), gap)
-    return np.clip(gap / (weighted + 1e-100), -_LONGEST_SCALING, _LONGEST_SCALING)
+    return np.clip(gap / (weighted + TINY), -_LONGEST_SCALING, _LONGEST_SCALING)
 
 
 def loss_factors(o: np.ndarray, x: np.ndarray, unequal: np.ndarray, common: np.ndarray) -> Any:
@@ -115,24 +127,47 @@ def loss_factors(o: np.ndarray, x: np.ndarray, unequal: np.ndarray, common: np.n
     return (np.clip(ratio, -_MOST_LOSS_FACTOR, _MOST_LOSS_FACTOR) for ratio in ratios)
 
 
-def trusted(guide: Leg, gap: np.ndarray, weighted: np.ndarray) -> np.ndarray:
-    """Whether a guide is sound, and near enough to the phase of its O and X rays."""
-    summary = guide.summary
-    sound = np.isin(summary.status, _SOUND) & (guide.end.sums.unheld == 0)
-    sound &= summary.totals.max_y2 < _MOST_Y**2
-    return (
-        sound
-        & (guide.end.echo < _MOST_ECHO)
-        & (abs(gap) < _TRUSTED_SCALING * weighted + _SLIGHT_GAP)
-    )
+def is_sound(guide: Leg) -> np.ndarray:
+    sound = np.isin(guide.summary.status, _SOUND) & (guide.summary.totals.max_y2 < _MOST_Y**2)
+    return sound & (guide.end.echo < _MOST_ECHO)
+
+
+def is_like(guide: Leg, gap: np.ndarray, weighted: np.ndarray) -> np.ndarray:
+    """Whether a guide is near enough to its O and X rays to tell where they exchange power."""
+    like = (guide.end.sums.unheld == 0) & (guide.summary.totals.max_y2 < _LIKE_Y**2)
+    return like & (abs(gap) < _LIKE_SCALING * weighted + _SLIGHT_GAP)
+
+
+def is_gentle(ray: Summary, frequency: np.ndarray) -> np.ndarray:
+    """Whether O or X rays meet no layer so thin that they would exchange power deep within it."""
+    return wavenumber(frequency) > _GENTLE_BARRIER * ray.totals.barrier
+
+
+def _window_exponent(ray: Summary, frequency: np.ndarray) -> np.ndarray:
+    """With no field there is no window."""
+    return wavenumber(frequency) / (ray.totals.window * (ray.totals.max_y2 > _NO_Y**2) + TINY)
+
+
+def window_phase(ray: Summary, frequency: np.ndarray) -> np.ndarray:
+    """What the radio window adds to an O wave's phase: the Stokes phase of a Landau–Zener pass.
+
+    It is π/4 where the exponent η is 0, and falls as π/6η. This is within 0.03 from η = 1 on.
+    """
+    return -math.pi / np.hypot(4, 6 * _window_exponent(ray, frequency))
 
 
 def is_clear(ray: Summary, frequency: np.ndarray, mode: np.ndarray | float) -> np.ndarray:
     """Whether O or X rays keep away from a layer's peak and the radio window, where rays fail."""
-    totals = ray.totals
-    room = wavenumber(frequency) * totals.max_y2**0.25
-    shut = (mode < 0) | (room >= _WINDOW * totals.window) | (totals.max_y2 < _NO_Y**2)
-    return shut & (totals.grazing < _MOST_GRAZING) & np.isin(ray.status, _SOUND)
+    shut = (mode < 0) | (_window_exponent(ray, frequency) > _LEAST_WINDOW)
+    opaque = wavenumber(frequency) > _LEAST_BARRIER * ray.totals.barrier
+    return shut & opaque & np.isin(ray.status, _SOUND)
+
+
+def mode_exponents(sums: Sums, correction: Correction) -> list[np.ndarray]:
+    """The logarithms of what a hop's scaled Ω does to O and to X, if they do not mix."""
+    half = 0.5j * (sums.phase + correction.phase * sums.weighted)
+    half = half + 0.5 * correction.unequal_loss * sums.unequal_loss
+    return [way * half - correction.common_loss * sums.common_loss for way in (1, -1)]
 
 
 def corrections(table: np.ndarray) -> Corrections:
@@ -152,17 +187,22 @@ class CoupledTracer:
 
     @cached_property
     def guides(self) -> Tracer:
-        return replace(self.isotropic, solver="guide")
+        return replace(self.isotropic, method=GuideStages, landings=False)
+
+    @cached_property
+    def scaled(self) -> Tracer:
+        return replace(self.isotropic, method=ScaledStages)
 
     @cached_property
     def modes(self) -> Tracer:
-        smooth = not (self.isotropic.tilted or self.isotropic.plasma.strata)
-        return replace(
-            self.isotropic,
-            solver="modes",
-            for_coupling=True,
-            tolerance=(_SMOOTH_SLACK if smooth else _SLACK) * self.isotropic.tolerance,
-        )
+        plain = self.isotropic
+        smooth = not (plain.tilted or plain.plasma.strata)
+        slack = budgets.COUPLED_SMOOTH_MODES if smooth else budgets.COUPLED_MODES
+        return replace(plain, solver="modes", for_coupling=True, tolerance=slack * plain.tolerance)
+
+    @cached_property
+    def mode_legs(self) -> Tracer:
+        return replace(self.modes, method=ModeLegStages, landings=False)
 
     def leg(self, tracer: Tracer, launch: Launch, site: Site | None) -> Leg:
         table = np.empty((len(leaves(End())), len(launch.frequency) + 1))
@@ -200,7 +240,9 @@ class CoupledTracer:
     def _compared(self, hop: Hop) -> tuple[Correction, Trust]:
         """Sets the O and X rays of a hop beside its guide."""
         guide, sums = hop.guide, hop.guide.end.sums
-        o, x = (self.leg(self.modes, hop.launch._replace(mode=m), hop.site) for m in (1.0, -1.0))
+        o, x = (
+            self.leg(self.mode_legs, hop.launch._replace(mode=m), hop.site) for m in (1.0, -1.0)
+        )
         # Each is carried along its own wave front to where the guide ends.
         o_path, x_path = (
             s.group_path - s.totals.phase_lag + dot(end.p, guide.end.r - end.r) for s, end in (o, x)
@@ -208,6 +250,7 @@ class CoupledTracer:
         turn = _turn(guide, o, 1) * _turn(guide, x, -1).conj()
         k0 = wavenumber(hop.launch.frequency)
         gap = k0 * (o_path - x_path) + angle_of(turn) - sums.phase
+        gap += window_phase(o.summary, hop.launch.frequency)
         alike = (o.summary.status == guide.summary.status) & (
             x.summary.status == guide.summary.status
         )
@@ -222,27 +265,38 @@ class CoupledTracer:
             guide.end.held_to + hop.before,
         )
         clear = [is_clear(leg.summary, hop.launch.frequency, m) for leg, m in ((o, 1), (x, -1))]
-        valid = alike & clear[0] & clear[1] & trusted(guide, gap, sums.weighted)
+        valid = alike & clear[0] & clear[1] & is_sound(guide)
+        gentle = [is_gentle(leg.summary, hop.launch.frequency) for leg in (o, x)]
+        if (unlike := valid & ~(is_like(guide, gap, sums.weighted) & gentle[0] & gentle[1])).any():
+            valid &= ~unlike | (self._exchange(hop, correction, unlike) < SLIGHT_EXCHANGE)
         return correction, Trust(
             np.where(alike, gap - sums.qia_excess, np.nan), valid, abs(np.angle(turn)) < _SURE_TURN
         )
+
+    def _scaled(self, hop: Hop, correction: Correction, path_limit: np.ndarray) -> np.ndarray:
+        """The Jones matrices of a hop, with its absorption, as far as a group path."""
+        tables = Tables(sites(hop.site), corrections(np.column_stack(correction)[:, None]))
+        found = self.scaled.trace(hop.launch._replace(path_limit=path_limit), tables=tables)[0]
+        return found.jones_matrices() * each(np.exp(-NEPERS * found.absorption))
+
+    def _exchange(self, hop: Hop, correction: Correction, rows: np.ndarray) -> np.ndarray:
+        """For some rays, the share by which the exchange of power changes a hop's Jones matrix."""
+        whole = self._scaled(hop, correction, hop.launch.path_limit * rows)
+        o, x = (each(np.exp(x)) for x in mode_exponents(hop.guide.end.sums, correction))
+        ordinary = hop.guide.summary.jones_matrices()
+        return size(whole - o * ordinary - x * other_mode(ordinary)) / size(whole)
 
     def split(self, hop: Hop, correction: Correction) -> tuple[np.ndarray, np.ndarray]:
         """A hop's Jones matrix, and what it keeps of a wave that is to be O in the densest plasma.
 
         The second is a projector, to be applied at the hop's start.
         """
-        tables = Tables(sites(hop.site), None, corrections(np.column_stack(correction)[:, None]))
-        end = hop.guide.end
-        partway = hop.launch._replace(path_limit=np.minimum(end.densest_at, end.held_from))
-        whole, first = (self.isotropic.trace(x, tables=tables)[0] for x in (hop.launch, partway))
-        mode = self.leg(self.guides, partway, hop.site).summary.jones_matrices()
-        there = (
-            mode @ mode.conj().swapaxes(1, 2) / (overlap(mode, mode).real + 1e-300)[:, None, None]
-        )
-        upward = first.jones_matrices()
-        gain = np.exp(-NEPERS * whole.absorption)[:, None, None]
-        return whole.jones_matrices() * gain, np.linalg.pinv(upward) @ there @ upward
+        partway = np.minimum(hop.guide.end.densest_at, hop.guide.end.held_from)
+        whole, upward = (self._scaled(hop, correction, x) for x in (hop.launch.path_limit, partway))
+        guide = self.leg(self.guides, hop.launch._replace(path_limit=partway), hop.site)
+        mode = guide.summary.jones_matrices()
+        there = mode @ mode.conj().swapaxes(1, 2) / each(size(mode) ** 2)
+        return whole, np.linalg.pinv(upward) @ there @ upward
 
     def trace(
         self, launch: Launch, sample_table: np.ndarray | None = None
@@ -257,8 +311,8 @@ class CoupledTracer:
             error[hop.rows] += trust.qia_phase_error
             valid[hop.rows] &= trust.valid
             counted[hop.rows] &= trust.counted
-        tables = Tables(corrections=corrections(table))
-        summary, landings = self.isotropic.trace(launch, sample_table, tables=tables)
+        tables = Tables(own=corrections(table))
+        summary, landings = self.scaled.trace(launch, sample_table, tables=tables)
         counted &= summary.max_depolarization < _NEAR_CIRCULAR
         summary = summary._replace(theta_valid=summary.theta_valid * counted)
         return summary, landings, Trust(abs(error), valid)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from ...lanes import (
     NO,
     SINGLE,
+    TINY32,
     Jet,
     Mask,
     Record,
@@ -18,35 +19,31 @@ from ...lanes import (
     Vec,
     Writes,
     clip,
+    coarse_power,
     dot,
+    float32,
     horner,
     maximum,
     minimum,
     plain,
-    rough,
-    rough_power,
     slope,
     slot,
     subroutine,
     where,
 )
-from ..quadrature import derivative
+from .. import budgets
 from ..run import COMPLEX, VECTOR
-from .columns import COLUMN
 from .earth import Earth, drift
 from .grids import StretchedGrid
 from .parabolas import PASSED_KM, look_ahead, time_out
 from .place import Place
-from .readings import Carrier, Gaps, note_gaps
-from .splines import Storey, even_basis
+from .readings import Gaps, note_gaps
+from .splines import HeightInterval, even_basis
 
 _CUBIC, _BICUBIC = (0.0,) * 4, ((SINGLE,) * 4,) * 4
-#: The margin at a tolerance of 1. Its error grows as a little more than its cube.
-_MARGIN, _LOOSEST = 0.46, 0.005
+_LOOSEST = 0.005  # at a looser tolerance than this, the margin grows no further
 #: A step may start these parts of the margin short of its cell, but no more than this of itself.
 _UPWARD, _SIDEWAYS, _FIRST_PART = 0.65, 0.45, 0.25
-#: Below this X, the margin at the sides grows by up to this factor.
-_THIN, _WIDEST = 0.003, 3.5
 _BRISK, _LEAST_SHARE = 0.1, 0.1  # the climb that has the whole margin, and the least share of it
 
 
@@ -68,7 +65,6 @@ class Cell(Record):
     middle_plasma = slot(_CUBIC)  # in z
     scale = slot(_BICUBIC)  # over the powers of x, and then those of y
     plasma = slot((_BICUBIC,) * 4)  # the same for each power of z
-    column = slot(COLUMN)  # the one through the step's start, which only collocation keeps
     # The rates of change are those in the column at the step's middle.
     scale_rate = slot()
     plasma_rate = slot(_CUBIC)
@@ -77,6 +73,17 @@ class Cell(Record):
     def trust(self) -> Scalar:
         """The share of a step's error that its estimate sees, which is small across a knot."""
         return where(self.strayed, 0.05, 1.0)
+
+
+class Outset(NamedTuple):
+    """How a step sets out."""
+
+    r: Vec = VECTOR
+    velocity: Vec = VECTOR
+    lift: Scalar = 0.0  # the upward acceleration
+    h: Scalar = 0.0  # the most that the step may be
+    tolerance: Scalar = 0.0
+    had_cell: Mask = NO  # whether the ray comes from another cell
 
 
 class _Track(NamedTuple):
@@ -105,76 +112,69 @@ def _take_column(cell: Cell, grid: StretchedGrid, place: Place, velocity: Vec, h
     return _Track((i, j), speeds, outside)
 
 
-def _take_rates(cell: Cell, grid: StretchedGrid, track: _Track, storey: Storey, h: Scalar) -> None:
+def _take_rates(
+    cell: Cell, grid: StretchedGrid, track: _Track, interval: HeightInterval, h: Scalar
+) -> None:
     x, y = (
         (number, even_basis(clip(0.5 + x + 0.5 * h * speed, 0.0, 1.0)))
         for number, x, speed in zip(track.numbers, cell.point, track.speeds, strict=True)
     )
     cell.scale_rate = grid.scale_rate.value(x, y)
-    cell.plasma_rate = grid.plasma_rate.column(x, y, storey)
+    cell.plasma_rate = grid.plasma_rate.column(x, y, interval)
 
 
-@subroutine(takes=(NO, NO, VECTOR, VECTOR, 0.0, 0.0, 0.0, 0.0), gives=0.0)
-def take(
-    cell: Writes[Cell], gaps: Writes[Gaps], carrier: Carrier, earth: Earth, grid: StretchedGrid,
-    share: Scalar, timed: bool, lanes: Mask, had_one: Mask, r: Vec, velocity: Vec, lift: Scalar,
-    h: Scalar, tolerance: Scalar, density: Scalar,
-) -> Scalar:  # fmt: skip
-    """Take up the cell that a step sets out through. Returns the step, cut to end on its side.
-
-    `density` is X at the step's start, or more where the frequency is high.
-    """
-    cell.wanted, cell.strayed = lanes, NO
-    margin = _MARGIN * rough_power(minimum(share * tolerance, _LOOSEST), 0.3)
-    cell.margin = margin * clip(rough_power(density * (1 / _THIN), -0.3), 1.0, _WIDEST)
-    track = _take_column(cell, grid, place := Place(earth, r), velocity, h)
-    motions = list(zip(cell.point, track.speeds, strict=True))
-    moving = (Jet(x, {"τ": rough(speed)}) for x, speed in motions)
-    scale = bicubic_at(cell.scale, *moving) + cell.middle_scale
-    note_gaps(gaps, lanes, r, plain(scale))
-
-    start = grid.level(Jet(plain(place.height), {"τ": dot(velocity, place.up)}), scale)
-    climb, lift = slope(start, "τ"), lift / plain(scale)
-    leeway = _UPWARD * _at_level(margin, climb**2) * where(had_one, cell.depth, 0.0)
-    passed, level, climb = look_ahead(plain(start), climb, lift, leeway, _FIRST_PART * h)
-    storey = grid.plasma.storey(level)
-    cell.floor, cell.depth = floor, depth = storey.floor, storey.depth
-    cell.middle_plasma, cell.plasma = grid.plasma.piece(*track.numbers, storey)
+def _take_level(
+    cell: Cell, grid: StretchedGrid, place: Place, outset: Outset, scale: Jet
+) -> tuple[HeightInterval, Scalar]:
+    """Take up the interval of levels. Also gives the group path to its floor or its ceiling."""
+    start = grid.level(Jet(plain(place.height), {"τ": dot(outset.velocity, place.up)}), scale)
+    climb, lift = slope(start, "τ"), outset.lift / plain(scale)
+    leeway = _UPWARD * _at_level(cell.margin, climb**2) * where(outset.had_cell, cell.depth, 0.0)
+    passed, level, climb = look_ahead(plain(start), climb, lift, leeway, _FIRST_PART * outset.h)
+    interval = grid.plasma.interval(level)
+    cell.floor, cell.depth = floor, depth = interval.floor, interval.depth
     below, above = level - floor, floor + depth - level
-    cell.lowest = -depth * _at_level(margin, climb**2 - 2 * lift * below)
-    cell.highest = depth * (1 + _at_level(margin, climb**2 + 2 * lift * above))
-
-    per_force = carrier.X_scale / plain(scale) ** 2
-    h = minimum(h, passed + _time_in_storey(cell, per_force, below, climb, lift, h))
-    for x, speed in motions:
-        time = abs(0.5 - where(speed > 0, x, -x)) / (abs(speed) + 1e-30)
-        h = where(time + track.outside < h, time + PASSED_KM, h)
-    if timed:
-        _take_rates(cell, grid, track, storey, h)
-    return h
+    cell.lowest = -depth * _at_level(cell.margin, climb**2 - 2 * lift * below)
+    cell.highest = depth * (1 + _at_level(cell.margin, climb**2 + 2 * lift * above))
+    return interval, passed + time_out(*float32((below, above, climb, lift)))
 
 
-def _time_in_storey(
-    cell: Cell, per_force: Scalar, z: Scalar, climb: Scalar, lift: Scalar, h: Scalar
+@subroutine(takes=(NO, Outset()), gives=0.0)
+def take(
+    cell: Writes[Cell],
+    gaps: Writes[Gaps],
+    earth: Earth,
+    grid: StretchedGrid,
+    share: Scalar,
+    timed: bool,
+    lanes: Mask,
+    outset: Outset,
 ) -> Scalar:
-    """When the ray meets the floor or the ceiling, allowing for the change of force on its way.
+    """Take up the cell that a step sets out through. Returns the step, cut to end on its side."""
+    cell.wanted, cell.strayed = lanes, NO
+    cell.margin = budgets.CELL_MARGIN * coarse_power(
+        minimum(share * outset.tolerance, _LOOSEST), 0.3
+    )
+    track = _take_column(cell, grid, place := Place(earth, outset.r), outset.velocity, outset.h)
+    motions = list(zip(cell.point, track.speeds, strict=True))
+    moving = (Jet(x, {"τ": float32(speed)}) for x, speed in motions)
+    scale = bicubic_at(cell.scale, *moving) + cell.middle_scale
+    note_gaps(gaps, lanes, outset.r, plain(scale))
 
-    `per_force` turns the slope of ½f_p² by z into a downward acceleration of z.
-    """
-    cubic, depth, per_force, z, climb, lift, h = rough(
-        (cell.middle_plasma, cell.depth, per_force, z, climb, lift, h)
-    )
-    half = 0.5 * minimum(h, time_out(z, depth - z, climb, lift))
-    start, middle = (
-        horner(cubic, level) * horner(derivative(cubic), level)
-        for level in (z, z + half * (climb + 0.5 * half * lift))
-    )
-    return time_out(z, depth - z, climb, lift - (middle - start) * per_force * (2 / 3))
+    interval, to_level = _take_level(cell, grid, place, outset, scale)
+    cell.middle_plasma, cell.plasma = grid.plasma.piece(*track.numbers, interval)
+    h = minimum(outset.h, to_level)
+    for x, speed in motions:
+        to_side = abs(0.5 - where(speed > 0, x, -x)) / (abs(speed) + TINY32)
+        h = where(to_side + track.outside < h, to_side + PASSED_KM, h)
+    if timed:
+        _take_rates(cell, grid, track, interval, h)
+    return h
 
 
 def _at_level(margin: Scalar, climb2: Scalar) -> Scalar:
     """A ray that crosses a level slowly stays long in the margin, so it gets less of one."""
-    return margin * clip(rough_power(climb2, 0.5) * (1 / _BRISK), _LEAST_SHARE, 1.0)
+    return margin * clip(coarse_power(climb2, 0.5) * (1 / _BRISK), _LEAST_SHARE, 1.0)
 
 
 def bicubic_at(bicubic: Any, x: Scalar, y: Scalar) -> Scalar:

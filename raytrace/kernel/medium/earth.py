@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ...lanes import Scalar, Vec, atan2, dot, horner, nearest, norm, sqrt, unit
+from ...lanes import TINIEST, TINY, Scalar, Vec, atan2, dot, horner, nearest, norm, sqrt, unit
 
 
 class Sphere(NamedTuple):
@@ -35,7 +35,7 @@ class Ellipsoid(NamedTuple):
         return 6
 
     def locate(self, r: Vec) -> tuple[Scalar, Vec]:
-        """Geodetic height and normal, by two rounds of Bowring's method."""
+        """Geodetic height and normal, by two rounds of Bowring's method (Survey Review 23, 323)."""
         a, b = self
         focal2 = a * a - b * b
         foot = unit(Vec(r.x * b, r.y * b, r.z * a))
@@ -77,7 +77,7 @@ def unwrapped(angle: Scalar, near: Scalar, period: float = 2 * math.pi) -> Scala
 
 
 def latitude(up: Vec) -> Scalar:
-    return atan2(up.z, sqrt(up.x * up.x + up.y * up.y + 1e-300))
+    return atan2(up.z, sqrt(up.x * up.x + up.y * up.y + TINIEST))
 
 
 def longitude(up: Vec) -> Scalar:
@@ -91,13 +91,13 @@ def small_arcsine(sine: Scalar) -> Scalar:
 
 def compass(up: Vec) -> tuple[Vec, Vec]:
     """North and east. At a pole, their limits along longitude 0."""
-    east = unit(Vec(-up.y, up.x + 1e-100, 0.0))
+    east = unit(Vec(-up.y, up.x + TINY, 0.0))
     return Vec(-up.z * east.y, up.z * east.x, up.x * east.y - up.y * east.x), east
 
 
 def drift(up: Vec, velocity: Vec) -> tuple[Scalar, Scalar]:
     """Roughly, the rates of longitude and latitude, for a velocity in radians about the centre."""
-    level2 = up.x * up.x + up.y * up.y + 1e-100
+    level2 = up.x * up.x + up.y * up.y + TINY
     outward = velocity.x * up.x + velocity.y * up.y
     northward = (velocity.z * level2 - outward * up.z) / sqrt(level2)
     return (velocity.y * up.x - velocity.x * up.y) / (level2 + _POLAR_CIRCLE**2), northward

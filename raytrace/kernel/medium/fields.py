@@ -6,8 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
-from ...lanes import Complex, Scalar, Vec, dot, norm, rough, singles, sqrt
+from ...lanes import Complex, Scalar, Vec, dot, float32, norm, plain, singles
 from ...lanes.real import is_single
+from ..run import VECTOR
 
 # Degrees of the harmonics of a component, which are one more than those of the potential.
 _DIPOLE, _WEAK = 2, 5
@@ -28,10 +29,9 @@ class Dipole(NamedTuple):
     moment: Vec  # B_eq R³ toward the northern geomagnetic pole
 
     def at(self, r: Vec) -> Vec:
-        inverse2 = 1 / dot(r, r)
-        return (self.moment - r * (3 * dot(self.moment, r) * inverse2)) * (
-            inverse2 * sqrt(inverse2)
-        )
+        inverse = 1 / norm(r)
+        outward = r * inverse
+        return (self.moment - outward * (3 * dot(self.moment, outward))) * inverse**3
 
 
 def _harmonics(u: Vec, degrees: range, highest: int, weight: Callable[[int], Scalar]) -> Vec:
@@ -61,14 +61,16 @@ class Harmonics(NamedTuple):
     radius: Scalar  # a
     degree: int
     weights: Any  # for each m, then each n ≥ m: real and imaginary parts for x, y and z
-    rough_weights: Any  # the same as `singles.packed`
+    float32_weights: Any  # the same as `singles.packed`
 
     def at(self, r: Vec) -> Vec:
-        """The higher degrees are small, so they are `rough`. That leaves about a part in 10⁸."""
-        u, weight = r * (self.radius / dot(r, r)), self.weights.__getitem__
-        if not is_single(rough(u).x):
-            return _harmonics(u, range(_DIPOLE, self.degree + 1), self.degree, weight) * norm(u)
-        strong = _harmonics(u, range(_DIPOLE, _WEAK), self.degree, weight)
-        weight = partial(singles.single, self.rough_weights)
-        weak = _harmonics(rough(u), range(_WEAK, self.degree + 1), self.degree, weight)
-        return (strong + weak) * norm(u)
+        """The higher degrees are small, so they are `float32`. That leaves about a part in 10⁸."""
+        u = r * (self.radius / dot(r, r))
+        degrees, total = range(_DIPOLE, self.degree + 1), VECTOR
+        weight = self.weights.__getitem__
+        if is_single(plain(float32(u.x))):
+            if not is_single(plain(u.x)):
+                total = _harmonics(u, range(_DIPOLE, _WEAK), self.degree, weight)
+                degrees = range(_WEAK, self.degree + 1)
+            weight = partial(singles.single, self.float32_weights)
+        return (total + _harmonics(float32(u), degrees, self.degree, weight)) * norm(u)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ...lanes import Jet, Scalar, Vec, atan2, floor, plain
 from .place import Place
-from .splines import Storeys, Surface, Volume
+from .splines import CubicColumns, Surface, Volume
 
 
 class Grid(NamedTuple):
@@ -45,9 +45,9 @@ class StretchedGrid(NamedTuple):
 
     pivot: Scalar
     scale: Surface  # on the height above the pivot, which makes the layers level
-    plasma: Storeys
+    plasma: CubicColumns
     scale_rate: Surface  # ∂/∂t of the scale, and of f_p on a level
-    plasma_rate: Storeys
+    plasma_rate: CubicColumns
 
     @property
     def per_cell(self) -> Scalar:

@@ -37,7 +37,7 @@ class Uniform(NamedTuple):
 
 
 class QuasiParabolic(NamedTuple):
-    """Croft and Hoogasian's layer."""
+    """Croft and Hoogasian's layer, which is reference 8 of Tokar', Rubinshtein and Nikitin."""
 
     critical2: Scalar
     peak: Scalar

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...lanes import Scalar, maximum, minimum, sqrt, where
+from ...lanes import TINY32, Scalar, maximum, minimum, sqrt, where
 from ..run import FAR
 
 #: A surface that is nearer than this group path is passed over.
@@ -26,7 +26,7 @@ def look_ahead(
 
     A step is aimed from there, so that it passes over a surface that the last one all but reached.
     """
-    speed = abs(climb) + sqrt(abs(lift) * leeway) + 1e-30
+    speed = abs(climb) + sqrt(abs(lift) * leeway) + TINY32
     ahead = minimum(most, leeway / speed) + PASSED_KM
     return ahead, level + ahead * (climb + 0.5 * ahead * lift), climb + ahead * lift
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-from ...lanes import Complex, Jet, Mask, Scalar, Vec, conj, dot, rough, sincos, slope, sqrt
+from ...lanes import TINY, Complex, Jet, Mask, Scalar, Vec, conj, dot, float32, sincos, slope, sqrt
 from . import earth as figure
 from .earth import Earth
 
@@ -59,7 +59,7 @@ class Place:
     @cached_property
     def _per_axial(self) -> Scalar:
         """One over the distance from the Earth's axis."""
-        return 1 / sqrt(self.r.x**2 + self.r.y**2 + 1e-100)
+        return 1 / sqrt(self.r.x**2 + self.r.y**2 + TINY)
 
     @cached_property
     def meridian(self) -> Complex:
@@ -75,13 +75,13 @@ class Place:
     def offsets(self, meridian: Complex, parallel: Complex, scale: Scalar) -> tuple[Any, Any, Mask]:
         """The longitude and latitude from another place's, and their gradients.
 
-        They are `rough`, in radians times a scale, and hold only within a few degrees. The mask is
+        They are singles, in radians times a scale, and hold only within a few degrees. The mask is
         false where they might mislead.
         """
         turns = self.meridian * conj(meridian), self.parallel * conj(parallel)
-        scale, *sines = rough([scale, turns[0].im, turns[1].im])
-        (x, y), (level, z), per_axial = rough((self.meridian, self.parallel, self._per_axial))
-        radius = rough(self._earth.meridian_radius(self.up) + self._height)
+        scale, *sines = float32([scale, turns[0].im, turns[1].im])
+        (x, y), (level, z), per_axial = float32((self.meridian, self.parallel, self._per_axial))
+        radius = float32(self._earth.meridian_radius(self.up) + self._height)
         return (
             [figure.small_arcsine(sine) * scale for sine in sines],
             (Vec(-y, x, 0.0) * (per_axial * scale), Vec(-z * x, -z * y, level) * (scale / radius)),

@@ -19,8 +19,6 @@ from ...lanes import (
     Scalar,
     Vec,
     Writes,
-    abreast,
-    apart,
     if_any,
     plain,
     slope,
@@ -31,7 +29,7 @@ from ...lanes import (
 from ..run import VECTOR, Run
 from .collisions import Collisions
 from .earth import Earth
-from .fields import Constant, Dipole, Field
+from .fields import Field
 from .ionospheres import Ionosphere
 from .place import Place
 from .plane import IN_PLANE, Plane
@@ -112,14 +110,15 @@ def plasma(
     return reading_of(carrier, place, density)
 
 
-def _moving(r: Vec, along: Vec) -> Vec:
+def moving_along(r: Vec, along: Vec) -> Vec:
     """A point, with a direction as its derivative."""
     return Vec(*(Jet(x, {"s": dx}) for x, dx in zip(r, along, strict=True)))
 
 
 @subroutine(takes=(VECTOR, VECTOR), gives=VECTOR)
 def force_slope(carrier: Carrier, earth: Earth, model: Ionosphere, r: Vec, along: Vec) -> Vec:
-    place = Place(earth, _moving(r, along))
+    """The force's derivative at a point, along a vector."""
+    place = Place(earth, moving_along(r, along))
     gradient = place.gradient(model.density(place))
     return gradient.map(lambda component: slope(component, "s")) * (-0.5 * carrier.X_scale)
 
@@ -128,21 +127,7 @@ def force_slope(carrier: Carrier, earth: Earth, model: Ionosphere, r: Vec, along
 def gyro(carrier: Carrier, plane: Plane, model: Field, tilted: bool, r: Vec) -> Vec:
     if tilted:
         return model.at(r) * carrier.Y_scale
-    if isinstance(model, Constant | Dipole):  # each is one vector, which is quicker to turn
-        return type(model)(plane.from_earth(model[0]) * carrier.Y_scale).at(r)
     return plane.from_earth(model.at(plane.to_earth(r))) * carrier.Y_scale
-
-
-@subroutine(takes=(IN_PLANE, IN_PLANE), gives=(VECTOR, VECTOR))
-def gyros(
-    carrier: Carrier, plane: Plane, model: Field, tilted: bool, a: Vec, b: Vec
-) -> tuple[Vec, ...]:
-    return tuple(apart(gyro(carrier, plane, model, tilted, abreast((a, b))), 2))
-
-
-@subroutine(takes=(VECTOR, VECTOR), gives=VECTOR)
-def gyro_slope(carrier: Carrier, model: Field, r: Vec, along: Vec) -> Vec:
-    return model.at(_moving(r, along * carrier.Y_scale)).map(lambda part: slope(part, "s"))
 
 
 @subroutine(takes=(VECTOR, 0.0), gives=0.0)
@@ -157,8 +142,5 @@ class Medium(NamedTuple):
 
     plasma: Callable[[Vec], Reading]  # without the shift, which costs as much again
     timed_plasma: Callable[[Vec], Reading]
-    force_slope: Callable[[Vec, Vec], Vec]  # the force's derivative at a point along a vector
     gyro: Callable[[Vec], Vec]  # the vector Y
-    gyros: Callable[[Vec, Vec], tuple[Vec, Vec]]  # the same at two points
-    gyro_slope: Callable[[Vec, Vec], Vec]
     damping: Callable[[Vec, Scalar], Scalar]  # Z = ν/ω, at a point that has this X

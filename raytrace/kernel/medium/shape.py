@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...lanes import Scalar, Vec, atan2, dot, minimum, where
+from ...lanes import TINY32, Scalar, Vec, atan2, dot, minimum, where
 from ..run import FAR
 from . import earth as figure
 from .earth import unwrapped
@@ -81,7 +81,7 @@ class Lattice(NamedTuple):
             (self.latitudes, latitude, northward),
         ):
             low, high = axis.knots_around(x)
-            times.append(abs(where(speed > 0, high - x, x - low)) / (abs(speed) + 1e-30))
+            times.append(abs(where(speed > 0, high - x, x - low)) / (abs(speed) + TINY32))
         return passed + minimum(*times)
 
 

@@ -9,12 +9,12 @@ from ...lanes import (
     Scalar,
     clip,
     combine,
+    float32,
     floor,
     horner,
     plain,
     reduce_runs,
     repeat,
-    rough,
     take,
     take_run,
     where,
@@ -97,11 +97,11 @@ def _even_cubic(weights: Sequence[Scalar]) -> tuple[Scalar, ...]:
 def _bicubic(weights: Iterable[Sequence[Scalar]]) -> tuple[Scalar, Any]:
     """The same of four by four: its middle value, and the rest over the powers of x and of y.
 
-    The rest is `rough`. The weights are nearly equal, so their differences are taken first.
+    The rest is `float32`. The weights are nearly equal, so their differences are taken first.
     """
     first, *others = zip(*map(_even_cubic, zip(*weights, strict=True)), strict=True)
     middle, *slopes = _even_cubic(first)
-    return middle, ((0.0, *slopes), *map(_even_cubic, rough(others)))
+    return middle, ((0.0, *slopes), *map(_even_cubic, float32(others)))
 
 
 class UnevenAxis(NamedTuple):
@@ -119,7 +119,7 @@ class UnevenAxis(NamedTuple):
         return cell, [*values, 1 - sum(values)]
 
 
-class Storey(NamedTuple):
+class HeightInterval(NamedTuple):
     """One cell of an `UnevenAxis`."""
 
     number: Scalar
@@ -179,35 +179,38 @@ class Volume(NamedTuple):
         return combine(in_z, _blended(self.coefficients, corner, strides, in_x, in_y))
 
 
-class Storeys(NamedTuple):
-    """A `Volume` whose columns are kept as a cubic for each storey, so that a cell is soon read."""
+class CubicColumns(NamedTuple):
+    """A `Volume` whose columns are kept as a cubic for each interval, which is quick to read."""
 
     x: EvenAxis
     y: EvenAxis
     z: UnevenAxis
     x_stride: int
     z_stride: int
-    cubics: Any  # over x × storey × y × the powers of the distance from the storey's floor
+    cubics: Any  # over x × interval × y × the powers of the distance from the interval's floor
 
-    def storey(self, z: Scalar) -> Storey:
+    def interval(self, z: Scalar) -> HeightInterval:
         number, (floor, _, depth, *_) = self.z.bins.row(self.z.cells, 16, z)
-        return Storey(number, floor, depth)
+        return HeightInterval(number, floor, depth)
 
-    def _corner(self, i: Scalar, j: Scalar, storey: Storey) -> Scalar:
-        return i * self.x_stride + storey.number * self.z_stride + j * 4
+    def _corner(self, i: Scalar, j: Scalar, interval: HeightInterval) -> Scalar:
+        return i * self.x_stride + interval.number * self.z_stride + j * 4
 
-    def column(self, x: Basis, y: Basis, storey: Storey) -> list[Scalar]:
-        """The storey's cubic, straight up through a place."""
+    def column(self, x: Basis, y: Basis, interval: HeightInterval) -> list[Scalar]:
+        """The interval's cubic, straight up through a place."""
         (i, in_x), (j, in_y) = x, y
-        return _blended(self.cubics, self._corner(i, j, storey), (self.x_stride, 4), in_x, in_y)
+        return _blended(self.cubics, self._corner(i, j, interval), (self.x_stride, 4), in_x, in_y)
 
     def at(self, x: Scalar, y: Scalar, z: Scalar) -> Scalar:
-        storey = self.storey(plain(z))
-        return horner(self.column(self.x.basis(x), self.y.basis(y), storey), z - storey.floor)
+        interval = self.interval(plain(z))
+        return horner(self.column(self.x.basis(x), self.y.basis(y), interval), z - interval.floor)
 
-    def piece(self, i: Scalar, j: Scalar, storey: Storey) -> tuple[Any, Any]:
+    def piece(self, i: Scalar, j: Scalar, interval: HeightInterval) -> tuple[Any, Any]:
         """A cell, as the cubic in z through its middle, and the rest of each term's `_bicubic`."""
-        corner = self._corner(i, j, storey)
+        corner = self._corner(i, j, interval)
         runs = [take_run(self.cubics, corner, 16, a * self.x_stride) for a in range(4)]
         middles, rests = zip(*(_bicubic(run[k::4] for run in runs) for k in range(4)), strict=True)
         return middles, rests
+
+
+Storeys = CubicColumns

@@ -1,4 +1,4 @@
-"""Where a ray goes: steppers, step control, edges and vacuum.
+"""Where a ray goes: its equations, step control, edges and vacuum.
 
-It owns `Ray`, `Step` and `Ladder`.
+It owns `Ray`, `Step` and `DescentTable`.
 """

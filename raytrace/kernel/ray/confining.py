@@ -14,6 +14,7 @@ from ...lanes import (
     maximum,
     minimum,
     where,
+    where_any,
     while_any,
 )
 from ..medium.earth import Earth
@@ -92,12 +93,10 @@ def confine(step: Writes[Step], run: Run, ray: Ray, earth: Earth, region: Region
     start, first = ray.height, dot(ray.here.velocity, ray.up) * step.h
     end, end_up = earth.locate(step.end.r)
     last = dot(step.end.velocity, end_up) * step.h
-    turn = Locals(t=0.0, height=start)
-    with if_any(turns := step.good & (first * last < 0) & (abs(first) > LEVEL * step.h)):
-        t, height = _turning_point(ray, step, earth, first, last)
-        turn.update(turns, t=t, height=height)
+    turns = step.good & (first * last < 0) & (abs(first) > LEVEL * step.h)
+    t, turn = where_any(turns, lambda: _turning_point(ray, step, earth, first, last), (0.0, start))
 
-    highest, lowest = maximum(turn.height, end), minimum(turn.height, end)
+    highest, lowest = maximum(turn, end), minimum(turn, end)
     too_far = (highest > maximum(step.highest, start)) | (lowest < minimum(step.lowest, start))
     step.update(step.good & too_far, next_h=_RETREAT * step.h, good=NO)
 
@@ -106,12 +105,12 @@ def confine(step: Writes[Step], run: Run, ray: Ray, earth: Earth, region: Region
         over, under = (height > upper) & (height > before), (height < lower) & (height < before)
         return step.good & (over | under), over, where(over, upper, lower)
 
-    early = beyond(turn.height, start)
-    cut, step.rising, step.surface = where(early[0], early, beyond(end, turn.height))
-    step.apex = where(early[0], start, turn.height)
+    early = beyond(turn, start)
+    cut, step.rising, step.surface = where(early[0], early, beyond(end, turn))
+    step.apex = where(early[0], start, turn)
     step.cut = step.outside = NO
     with if_any(cut):
-        low, high = where(early[0], (0.0, turn.t), (turn.t, 1.0))
+        low, high = where(early[0], (0.0, t), (t, 1.0))
         _shorten(step, cut, _crossing(ray, step, earth, cut, low, high))
     if region is not None:
         _keep_to_region(ray, step, earth, region)

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from ...lanes import (
     YES,
-    Complex,
     Mask,
     Scalar,
     Vec,
     Writes,
     atan2,
     clip,
+    coarse_atan2,
     cross,
     dot,
     floor,
     maximum,
     minimum,
     norm,
-    rough_atan2,
     sincos,
     where,
 )
@@ -29,7 +29,6 @@ from ..medium.plane import Plane
 from ..medium.readings import Carrier
 from ..run import FAR, Run
 from ..status import Status
-from .nystrom import project
 from .state import NODE, Node, Ray, Step
 
 LEVEL = 1e-12  # a ray that climbs or falls more slowly than this is level
@@ -68,7 +67,7 @@ def launch(ray: Writes[Ray], run: Run, carrier: Carrier, plane: Plane) -> None:
 
 
 def _arc(ray: Ray, up: Vec) -> Scalar:
-    return unwrapped(rough_atan2(dot(up, ray.heading), dot(up, ray.origin)), ray.arc)
+    return unwrapped(coarse_atan2(dot(up, ray.heading), dot(up, ray.origin)), ray.arc)
 
 
 def move(
@@ -95,22 +94,12 @@ def move(
     )
 
 
-def from_origin(ray: Ray, up: Vec) -> Complex:
-    """The cosine and the sine of a place's angle from the launch, the shorter way round."""
-    return Complex(dot(up, ray.origin), norm(cross(up, ray.origin)))
-
-
-def laps(ray: Ray, up: Vec) -> tuple[Scalar, Scalar]:
-    """The half turns that must be added to that angle beyond the antipode, and its sign."""
-    halves = floor(abs(_arc(ray, up)) * (1 / math.pi))
-    odd = halves - 2 * floor(0.5 * halves) > 0.5
-    return where(odd, (halves + 1, -1.0), (halves, 1.0))
-
-
 def ground_range(ray: Ray, earth: Earth, up: Vec) -> Scalar:
     """Over a sphere, and on past the antipode."""
-    (cosine, sine), (halves, way) = from_origin(ray, up), laps(ray, up)
-    return (halves * math.pi + way * atan2(sine, cosine)) * earth.radius
+    angle = atan2(norm(cross(up, ray.origin)), dot(up, ray.origin))  # the shorter way round
+    halves = floor(abs(_arc(ray, up)) * (1 / math.pi))
+    returning = halves - 2 * floor(0.5 * halves) > 0.5
+    return (halves * math.pi + where(returning, math.pi - angle, angle)) * earth.radius
 
 
 def coordinates(ray: Ray, plane: Plane, earth: Earth, up: Vec) -> tuple[Scalar, Scalar, Scalar]:
@@ -147,20 +136,19 @@ def arrival(run: Run, ray: Ray, rising: Mask) -> tuple[Mask, Scalar]:
 
 
 def advance(
-    ray: Writes[Ray], run: Run, step: Step, earth: Earth, stepper: str, tilted: bool
+    ray: Writes[Ray], run: Run, step: Step, earth: Earth, finish: Callable[..., Node], tilted: bool
 ) -> None:
     """Move the rays to the ends of their accepted steps, and stop those that end there."""
     lanes, end = step.good, step.end
-    if tilted and stepper != "rk4":
+    if tilted:
         ray.update(lanes, momentum=where(step.cut, cross(end.r, end.p), step.end_momentum))
     height, up = earth.locate(end.r)
-    if stepper in ("nystrom", "collocation"):
-        end = project(end, ray.momentum, where(step.cut, 0.0, 1.0))
-        height = height + dot(end.r - step.end.r, up)
+    end = finish(end, ray.momentum, where(step.cut, 0.0, 1.0))
+    height = height + dot(end.r - step.end.r, up)
     ray.update(lanes, apex=maximum(step.apex, ray.apex), hop_apex=maximum(step.apex, ray.hop_apex))
     on_surface = lanes & step.cut & ~step.outside
     move(ray, lanes, end, (height, up), step.h, on_surface, step.surface)
-    ray.update(lanes, overdue=maximum(ray.tau / (_LONG_HOP_KM * run.launch.hops), 1.0))
+    ray.update(lanes, duct_factor=maximum(ray.tau / (_LONG_HOP_KM * run.launch.hops), 1.0))
 
     ends, status = arrival(run, ray, step.rising)
     # Plasma may reach the ground. Then the last landing is within it.
@@ -174,6 +162,5 @@ def advance(
 
     going = lanes & ray.inside
     ray.stop(going & (ray.height > run.ceiling) & (dot(end.velocity, ray.up) > 0), Status.ESCAPED)
-    if stepper == "modes":
-        ray.stop(going & (dot(end.p, end.p) > _RESONANT * (1 + end.X)), Status.RESONANCE)
+    ray.stop(going & (dot(end.p, end.p) > _RESONANT * (1 + end.X)), Status.RESONANCE)
     ray.stop(going & ray.inside & (ray.tau > ray.path_limit - 1e-9), Status.PATH_LIMIT)

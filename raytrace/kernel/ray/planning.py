@@ -11,6 +11,7 @@ from typing import Any
 
 from ...lanes import (
     KEEP,
+    TINY32,
     Locals,
     Mask,
     Scalar,
@@ -27,6 +28,7 @@ from ...lanes import (
     where,
     while_any,
 )
+from ..medium.cells import Outset
 from ..medium.ionospheres import POLAR_CORE_KM
 from ..medium.parabolas import PASSED_KM, look_ahead, time_out, time_to
 from ..medium.readings import Medium
@@ -36,7 +38,7 @@ from ..status import Status
 from .magnetoionic import ModeNode
 from .moving import plasma_bounds
 from .state import UNCHANGED, Node, Ray, Step
-from .steps import LEVER, MOST_REPAIR
+from .steps import LEVER, MOST_REPAIR, STILL2, steadiness
 
 _MOST_STEPS = 200_000  # a ray that needs more has failed
 _SHORTEST_KM = 1e-13  # so has one whose steps shrink to this
@@ -47,7 +49,6 @@ _OVERSHOOT, _OVERSHOOT_KM = 1.05, 0.1  # a step aims beyond a boundary, to be su
 _STRETCH = 1.1  # a step may be this much longer than was proposed, if it then ends on a surface
 _SURE_AIM_KM, _SHORT_OF_SEAM = 0.5, 0.93  # from further off, a step aims short of a seam
 _TURNING = 1e-3  # a climb so slow that a repair of it could keep the ray from turning back
-_HIGH_MHZ = 20.0  # above this, a small X does not make the plasma count as thin
 _ON_SEAM_KM = 1e-9  # a ray that is this near to a seam has reached it
 
 
@@ -73,7 +74,7 @@ def _toward_axis(ray: Ray) -> Scalar:
     """Seams and meridians meet on the Earth's axis, so steps close in on it by halves."""
     r, velocity = ray.here.r, ray.here.velocity
     distance, speed = sqrt(r.x**2 + r.y**2), sqrt(velocity.x**2 + velocity.y**2)
-    return 0.5 * maximum(distance - POLAR_CORE_KM, 0.1 * POLAR_CORE_KM) / (speed + 1e-30)
+    return 0.5 * maximum(distance - POLAR_CORE_KM, 0.1 * POLAR_CORE_KM) / (speed + TINY32)
 
 
 def _to_seams(ray: Ray, seams: tuple[Vec, ...], h: Scalar) -> Scalar:
@@ -135,9 +136,9 @@ def plan(
     if lattice is not None:
         h = minimum(h, lattice.time_to_next(ray.up, here.velocity / radius, passed + PASSED_KM))
     if take_cell is not None:
-        tolerance = ray.step_tolerance / ray.overdue**2
-        density = here.X * maximum(run.launch.frequency * (1 / _HIGH_MHZ), 1.0) ** 2
-        h = take_cell(ray.inside, step.h > 0, here.r, here.velocity, lift, h, tolerance, density)
+        tolerance = ray.step_tolerance * steadiness(ray) / ray.duct_factor**2
+        outset = Outset(here.r, here.velocity, lift, h, tolerance, had_cell=step.h > 0)
+        h = take_cell(ray.inside, outset)
     # A surface that is just too far for one step is reached by two like ones.
     step.update(ray.inside, h=where(h > _STRETCH * step.next_h, 0.5 * h, h))
     step.room = ray.path_limit - ray.tau
@@ -148,7 +149,7 @@ def _reclimbed(node: Node, up: Vec) -> Vec:
     """p with the climb for which p² = 1 − X."""
     climb = dot(node.p, up)
     sideways2 = square(node.force) - dot(node.force, up) ** 2
-    repair = 0.5 * (square(node.p) + node.X - 1) / (climb * climb + LEVER**2 * sideways2 + 1e-9)
+    repair = 0.5 * (square(node.p) + node.X - 1) / (climb * climb + LEVER**2 * sideways2 + STILL2)
     return node.p - up * where(
         (abs(climb) > _TURNING) & (abs(repair) < MOST_REPAIR), repair * climb, 0.0
     )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ...lanes import (
     KEEP,
     NO,
+    TINY,
     Mask,
     Record,
     Scalar,
@@ -27,6 +28,7 @@ from ..quadrature import POINTS
 from ..run import FAR, VECTOR
 
 _STRICTEST, _FEW_STEPS = 10.0, 35.0
+_STALLED_STEPS, _STALLED_P = 5000, 3e-3
 
 
 class Node(NamedTuple):
@@ -60,7 +62,7 @@ def magnetized(medium: Medium, node: Node) -> Node:
 
 class Ray(Record):
     step_tolerance = slot()  # this ray's share of the run's tolerance
-    overdue = slot(1.0)  # its group path over what its hops allow for, if that is more than 1
+    duct_factor = slot(1.0)  # its group path over what its hops allow for, if that is more than 1
     path_limit = slot()
     origin = slot(IN_PLANE)  # the upward unit vector at the launch
     heading = slot(IN_PLANE)  # the horizontal direction of the launch
@@ -81,7 +83,7 @@ class Ray(Record):
     break_index = slot()  # which of the medium's breaks lies just below it
     leeway = slot()  # km: how far short of a break counts as being on it
     stride = slot(FAR)  # the group path of its next stride through strata
-    rungs = slot()  # how many of its `Ladder` are in use
+    ascents = slot()  # how many steps its `DescentTable` holds
 
     status = slot()
     alive = slot(NO)
@@ -107,7 +109,15 @@ class Ray(Record):
         The errors of many steps add up; and below the gyrofrequency, Ω swings widely.
         """
         many = sqrt(clip(self.steps * (1 / _FEW_STEPS), 1.0, _STRICTEST**2))
-        return maximum(self.overdue, many) * minimum(1 + square(self.here.Y) ** 2, _STRICTEST)
+        return maximum(self.duct_factor, many) * minimum(1 + square(self.here.Y) ** 2, _STRICTEST)
+
+    @property
+    def stalled(self) -> Mask:
+        """Whether it has long been all but at rest, as on a flat stretch of a profile at X = 1.
+
+        Its direction is then mostly rounding, so no step is short enough for its wave.
+        """
+        return (self.steps > _STALLED_STEPS) & (square(self.here.p) < _STALLED_P**2)
 
     def rise(self) -> tuple[Scalar, Scalar]:
         """The rate at which it gains height, and the rate of that."""
@@ -167,7 +177,7 @@ class Step(Record):
         repair = (self.end.r - ray.here.r) - sum(self.path) * self.h
         rates = [dot(n.p, self.velocity(t)) - n.excess for t, n in zip(POINTS, nodes, strict=True)]
         rates[-1] = rates[-1] - dot(self.end.force, repair)
-        return [rate + dot(self.end.p, repair) / (self.h + 1e-100) for rate in rates]
+        return [rate + dot(self.end.p, repair) / (self.h + TINY) for rate in rates]
 
     def wave_vector(self, ray: Ray, t: Scalar, magnetoionic: bool) -> Vec:
         if magnetoionic:

@@ -9,6 +9,8 @@ from ...lanes import (
     Scalar,
     Vec,
     Writes,
+    clip,
+    coarse_power,
     combine,
     cross,
     dot,
@@ -16,7 +18,6 @@ from ...lanes import (
     maximum,
     minimum,
     norm,
-    rough_power,
     where,
 )
 from ..run import VECTOR, Run
@@ -27,9 +28,11 @@ from .state import Node, Ray, Step
 LEVER = 100.0
 _SAFETY = 0.85  # a step is this share of the longest that should pass, so that few are refused
 _MOST_GROWTH, _MOST_SHRINKING = 4.0, 0.1
-_SHORTENED = 0.3  # a step of less than this share of the wanted one says little about that one
+SHORTENED = 0.3  # a step of less than this share of the wanted one says little about that one
 _SLIGHT = 0.01  # an error of less than this share of its allowance does not limit the next step
 _NO_LENGTH = 1e-3  # in tolerances: a step so short always passes, as a vertical ray must turn back
+_GRAZING, _LEAST_STEADINESS = 0.06, 0.1  # the climb below which a ray gets less, and how little
+STILL2 = 1e-9  # the square of a speed below which a repair fades out
 MOST_REPAIR = 0.1  # a repair that would change p by more than this share is not made
 
 
@@ -38,7 +41,7 @@ def smooth_path(
 ) -> tuple[Vec, ...]:
     """The curve that meets r, p and the force at both ends; r₁ = r₀ + h (p₀ + bend).
 
-    It is a quintic with two wrinkles on it. `even` is the mean of the ray's distance from that
+    It is Hermite's quintic with two corrections. `even` is the mean of the ray's distance from that
     quintic over h, and `odd` the mean of the same times 2t − 1.
     """
     a0, a1, turn = start.force * h, end.force * h, end.p - start.p
@@ -57,7 +60,7 @@ def smooth_path(
 
 def growth(error: Scalar, power: int = 5) -> Scalar:
     """The factor on h that brings an error of this power of h within bounds; small for NaN."""
-    factor = maximum(_SAFETY * rough_power(error, -1 / power), _MOST_SHRINKING)
+    factor = maximum(_SAFETY * coarse_power(error, -1 / power), _MOST_SHRINKING)
     return where(error < 1e30, minimum(factor, 1e3), _MOST_SHRINKING)
 
 
@@ -65,13 +68,19 @@ def in_km(r_error: Vec, p_error: Vec) -> Scalar:
     return norm(r_error) + LEVER * norm(p_error)
 
 
+def steadiness(ray: Ray) -> Scalar:
+    """The share of the tolerance for a ray that hardly climbs or turns, and so magnifies errors."""
+    climb, lift = ray.rise()
+    return clip((climb**2 + (LEVER * lift) ** 2) * _GRAZING**-2, _LEAST_STEADINESS, 1.0)
+
+
 def judge(step: Step, run: Run, ray: Ray, error_km: Scalar, share: Scalar, power: int = 5) -> None:
     """Accept the step if its error is within a share of the tolerance, and propose the next."""
     # A ducted ray takes many more steps than its hops allow for, so its later ones get less.
-    error = error_km * ray.overdue**2 / (share * ray.step_tolerance)
+    error = error_km * ray.duct_factor**2 / (share * ray.step_tolerance)
     good, wanted = error <= 1, step.next_h
     proposal = minimum(step.h * growth(error, power), _MOST_GROWTH * wanted, run.longest_step)
-    proposal = where(good & (step.h < _SHORTENED * wanted), maximum(proposal, wanted), proposal)
+    proposal = where(good & (step.h < SHORTENED * wanted), maximum(proposal, wanted), proposal)
     step.good = ray.inside & good
     step.update(ray.inside, next_h=proposal)
 
@@ -83,9 +92,9 @@ def accept(step: Step, run: Run, ray: Ray, lanes: Mask) -> None:
     step.update(ray.inside, next_h=where(lanes, longer, _MOST_SHRINKING * step.h))
 
 
-def hold_to(step: Writes[Step], run: Run, measure: Callable[[], Scalar]) -> Mask:
+def hold_to(step: Writes[Step], run: Run, ray: Ray, measure: Callable[[], Scalar]) -> Mask:
     """Hold the step to one more error, which `measure` gives as a multiple of what is allowed."""
-    error, lanes = measure(), step.good & (step.h > _NO_LENGTH * run.tolerance)
+    error, lanes = measure(), step.good & (step.h > _NO_LENGTH * run.tolerance) & ~ray.stalled
     with if_any(felt := lanes & ~(error < _SLIGHT)):
         step.update(felt, next_h=minimum(step.next_h, step.h * growth(error)))
         step.good = step.good & ~(lanes & ~(error <= 1))
@@ -119,7 +128,7 @@ def restored(node: Node, momentum: Vec, excess: Scalar, movable: Scalar) -> tupl
     excess = excess + dot(node.velocity, level + outward * p_r - node.p)
     lift = dot(node.velocity, level) * per_radius + force_r
     sideways2 = dot(node.force, node.force) - force_r * force_r
-    step = excess / (climb * climb + LEVER**2 * (movable * lift * lift + sideways2) + 1e-9)
+    step = excess / (climb * climb + LEVER**2 * (movable * lift * lift + sideways2) + STILL2)
     step = where(abs(step) < MOST_REPAIR, step, 0.0)
     rise = step * movable * LEVER**2 * lift
     p = level * (1 - rise * per_radius) + outward * (p_r - step * climb)

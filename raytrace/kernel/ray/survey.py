@@ -1,8 +1,7 @@
 """Reads the medium at the Lobatto points of a step that the ray has taken.
 
 An isotropic ray's own path tells X and the force between its ends, since p² = 1 − X. That is as
-accurate in ∫X dτ as asking the model, and costs nothing. A step by collocation already has them,
-unless it was cut short.
+accurate in ∫X dτ as asking the model, and costs nothing.
 """
 
 from __future__ import annotations
@@ -12,7 +11,8 @@ from typing import Any
 
 from ...lanes import (
     KEEP,
-    Locals,
+    TINIEST,
+    TINY,
     Scalar,
     Vec,
     Writes,
@@ -25,6 +25,7 @@ from ...lanes import (
     square,
     subroutine,
     where,
+    where_any,
 )
 from ..medium.readings import Carrier, Medium
 from ..medium.shape import Motion
@@ -45,15 +46,18 @@ def _parabola(start: Any, middle: Any, end: Any, t: float) -> Any:
 
 def _gyro(run: Run, carrier: Carrier, ray: Ray, step: Step, medium: Medium) -> list[Vec]:
     """Y at the inner points and at the end. Over a short step it is a parabola."""
-    middle, end = medium.gyros(step.position(ray, 0.5), step.end.r)
-    quarters = Locals(Y=tuple(_parabola(ray.here.Y, middle, end, t) for t in _QUARTERS))
+    middle, end = medium.gyro(step.position(ray, 0.5)), medium.gyro(step.end.r)
+    quarters = tuple(_parabola(ray.here.Y, middle, end, t) for t in _QUARTERS)
     # The error grows as the cube of the step, times the phase between the modes over it.
     X = maximum(ray.here.X, step.end.X, step.inner[1].X)
     rate2 = (carrier.k0 * X) ** 2 * square(end) + _SLOWEST_RATE**2
     long = (step.h / run.short_step) ** 8 * rate2 > _FAST_RATE**2
-    with if_any(long := step.good & long):
-        quarters.update(long, Y=medium.gyros(*(step.position(ray, t) for t in _QUARTERS)))
-    return [quarters.Y[0], middle, quarters.Y[1], end]
+    early, late = where_any(
+        step.good & long,
+        lambda: tuple(medium.gyro(step.position(ray, t)) for t in _QUARTERS),
+        quarters,
+    )
+    return [early, middle, late, end]
 
 
 def _shift(ray: Ray, step: Step, medium: Medium, motion: Motion, t: float, X: Scalar) -> Scalar:
@@ -63,7 +67,7 @@ def _shift(ray: Ray, step: Step, medium: Medium, motion: Motion, t: float, X: Sc
         return medium.timed_plasma(step.position(ray, t)).shift
     start, end = ray.here, step.end
     shift, density = (a + (b - a) * t for a, b in ((start.shift, end.shift), (start.X, end.X)))
-    return shift * X / (density + 1e-100)
+    return shift * X / (density + TINY)
 
 
 def _lacking(ray: Ray, step: Step, inner: list[Vec]) -> Scalar:
@@ -74,15 +78,15 @@ def _lacking(ray: Ray, step: Step, inner: list[Vec]) -> Scalar:
 
 
 def _inner(
-    ray: Ray, step: Step, medium: Medium, tilted: bool, motion: Motion, in_strata: bool
+    ray: Ray, step: Step, medium: Medium, tilted: bool, motion: Motion, exact_content: bool
 ) -> tuple[Node, ...]:
     """p and the plasma at the inner points, from the ray's path."""
     start, rates, nodes = ray.here, rate_polynomial(step.path), []
     inner = [horner(rates, t) for t in POINTS[1:-1]]
-    excess = _lacking(ray, step, inner) if in_strata else 0.0
+    excess = _lacking(ray, step, inner) if exact_content else 0.0
     for t, p in zip(POINTS[1:-1], inner, strict=True):
         X = start.X - dot(p - start.p, p + start.p) + excess
-        force = horner(derivative(rates), t) / (step.h + 1e-100) if tilted else KEEP
+        force = horner(derivative(rates), t) / (step.h + TINY) if tilted else KEEP
         shift = _shift(ray, step, medium, motion, t, X)
         nodes.append(UNCHANGED._replace(p=p, X=X, force=force, shift=shift))
     return tuple(nodes)
@@ -104,17 +108,13 @@ def survey(
     tilted: bool,
     motion: Motion,
     lossy: bool,
-    stepper: str,
+    exact_content: bool,
 ) -> None:
     def damping(r: Vec, X: Scalar) -> Scalar:
         return medium.damping(r, X) if lossy else KEEP
 
     survey_end(step, ray, medium, None)
-    if stepper == "collocation":
-        with if_any(lanes := step.good & step.cut):
-            step.update(lanes, inner=_inner(ray, step, medium, tilted, motion, False))
-    else:
-        step.inner = _inner(ray, step, medium, tilted, motion, stepper == "strata")
+    step.inner = _inner(ray, step, medium, tilted, motion, exact_content)
     *gyros, last = _gyro(run, carrier, ray, step, medium)
     step.end = UNCHANGED._replace(Y=last, Z=damping(step.end.r, step.end.X))
     step.inner = tuple(
@@ -123,17 +123,18 @@ def survey(
     )
 
 
-def survey_mode(step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode) -> None:
+def survey_mode(
+    step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode, inner_at: ModeNode, lossy: bool
+) -> None:
     """An O or X ray asks the model at every point."""
 
-    def damped(node: Node) -> Node:
-        return node._replace(Z=medium.damping(node.r, node.X))
+    def damping(node: Node) -> Scalar:
+        return medium.damping(node.r, node.X) if lossy else 0.0
 
     survey_end(step, ray, medium, node_at)
-    step.end = damped(step.end)
-    step.inner = tuple(
-        damped(node_at(step.position(ray, t), step.wave_vector(ray, t, True))) for t in POINTS[1:-1]
-    )
+    step.end = UNCHANGED._replace(Z=damping(step.end))
+    inner = (inner_at(step.position(ray, t), step.wave_vector(ray, t, True)) for t in POINTS[1:-1])
+    step.inner = tuple(node._replace(Z=damping(node)) for node in inner)
 
 
 @subroutine(takes=(), gives=0.0)
@@ -143,5 +144,5 @@ def collision_error(run: Run, carrier: Carrier, ray: Ray, step: Step) -> Scalar:
     for a, b in pairwise(nodes):
         low, high = minimum(a.Z, b.Z), maximum(a.Z, b.Z)
         most_nepers = carrier.k0 * maximum(a.X, b.X) * minimum(high, 1.0) * step.h
-        errors.append(minimum(high / (_STEEPEST_Z * low + 1e-300), most_nepers / run.tolerance))
+        errors.append(minimum(high / (_STEEPEST_Z * low + TINIEST), most_nepers / run.tolerance))
     return maximum(*errors)

@@ -13,31 +13,26 @@ import numpy as np
 from ...lanes import (
     LANE,
     NO,
-    YES,
-    Complex,
     Mask,
     Scalar,
-    Vec,
     Writes,
     clip,
     combine,
-    conj,
     each_run,
+    float32,
     horner,
     if_any,
-    minimum,
     plain,
     put_run,
-    rough,
-    sqrt,
 )
-from ..medium.earth import DEGREES, Earth, small_arcsine
+from .. import budgets
+from ..medium.earth import DEGREES, Earth
 from ..medium.ionospheres import Ionosphere
 from ..medium.place import Place
 from ..medium.plane import Plane
 from ..medium.readings import Medium
 from ..quadrature import POINTS, legendre, quartic
-from ..ray.moving import coordinates, from_origin, laps
+from ..ray.moving import coordinates
 from ..ray.state import Ray, Step
 from ..run import FAR, Run
 from ..wave import gliding
@@ -50,17 +45,15 @@ from .writing import Values, field_angle, plasma_values, wave_values
 _FEWEST = 12  # samples in a step; fewer are quicker one at a time. It is at least `LANES`
 _NODES = np.round(np.sin(np.pi / 6 * np.arange(-3, 4)), 15)  # Chebyshev's, in 2t − 1
 _TO_POWERS = np.round(np.linalg.inv(np.vander(_NODES, increasing=True)), 14).tolist()
+_DEGREE_KM = 100.0
 #: For each column: the most that its curve's last term may be, in tolerances; and its range.
 _PLACES = {
-    "latitude": (2e-4, -90.0, 90.0),
-    "longitude": (2e-4, -180.0, 180.0),
-    "ground_range": (0.02, 0.0, FAR),
-    "height": (0.02, -FAR, FAR),
-    "field_angle": (0.1, 0.0, 180.0),
+    "latitude": (budgets.PLACE_CURVE / _DEGREE_KM, -90.0, 90.0),
+    "longitude": (budgets.PLACE_CURVE / _DEGREE_KM, -180.0, 180.0),
+    "ground_range": (budgets.PLACE_CURVE, 0.0, FAR),
+    "height": (budgets.PLACE_CURVE, -FAR, FAR),
+    "field_angle": (budgets.FIELD_ANGLE_CURVE, 0.0, 180.0),
 }
-# The same for f_p² over its middle value, and for ν in radians.
-_PLASMA_SHARE, _NORMAL_SHARE = 1e-3, 0.3
-_SMALL = 0.995  # the cosine of the widest angle from the middle node
 
 
 def _curve(values: Sequence[Scalar]) -> tuple[Scalar, ...]:
@@ -101,29 +94,6 @@ def _on_place_curves(curves: Any, ticks: Ticks, numbers: Scalar) -> Values:
     return values | plasma_values(1.0, horner(plasma2, x))
 
 
-def _coordinates(ray: Ray, plane: Plane, earth: Earth, ups: list[Vec]) -> tuple[list[Any], Mask]:
-    """The latitudes, longitudes and ground ranges at the nodes, and where they hold.
-
-    Each is found as a small angle from the middle node's, which needs no arctangent.
-    """
-
-    def turns(up: Vec) -> list[Complex]:
-        x, y, z = plane.to_earth(up)
-        level = sqrt(x * x + y * y + 1e-300)
-        return [Complex(level, z), Complex(x, y) / level, from_origin(ray, up)]
-
-    middles = coordinates(ray, plane, earth, ups[3])
-    units = DEGREES, DEGREES, earth.radius * laps(ray, ups[3])[1]
-    found, small = [], YES
-    for nodes, middle, unit in zip(zip(*map(turns, ups), strict=True), middles, units, strict=True):
-        apart = [node * conj(nodes[3]) for node in nodes]
-        small = small & (minimum(apart[0].re, apart[-1].re) > _SMALL)
-        angles = (0.0 if n == 3 else small_arcsine(z.im) * unit for n, z in enumerate(apart))
-        found.append((middle, *_curve(list(angles))[1:]))
-    farthest: Scalar = sum(map(abs, found[1]))  # no curve can follow a longitude that wraps round
-    return found, small & (farthest < 180 + 1e-9)
-
-
 def write_places(
     sampling: Writes[Sampling], run: Run, ray: Ray, plane: Plane, step: Step,
     own: Polarization, earth: Earth, smooth: Ionosphere | None, sink: Sink, magnetoionic: bool,
@@ -132,22 +102,21 @@ def write_places(
     ticks = ticks_of(run, ray, step, sampling)
     sampling.placed = sampling.has_plasma = sampling.has_wave = NO
     with if_any(lanes := _worthwhile(ticks, sink)):
-        gyro = quartic(rough([node.Y for node in step.nodes(ray)]))
+        gyro = quartic(float32([node.Y for node in step.nodes(ray)]))
         times = (0.5 + 0.5 * _NODES).tolist()
         spots = [Place(earth, step.position(ray, t)) for t in times]
         angles = [
-            field_angle(rough(step.wave_vector(ray, t, magnetoionic)), horner(gyro, t))
+            field_angle(float32(step.wave_vector(ray, t, magnetoionic)), horner(gyro, t))
             for t in times
         ]
-        places, small = _coordinates(ray, plane, earth, [spot.up for spot in spots])
-        places += [_curve([plain(spot.height) for spot in spots]), _curve(angles)]
-        lanes = lanes & small
+        rows = [(*coordinates(ray, plane, earth, x.up), plain(x.height)) for x in spots]
+        places = [_curve(column) for column in (*zip(*rows, strict=True), angles)]
         for curve, (share, _, _) in zip(places, _PLACES.values(), strict=True):
             lanes = lanes & (_last_term(curve) < share * run.tolerance)
         sampling.placed, plasma = lanes, (0.0,)
         if smooth:
             plasma = _curve([plain(smooth.density(spot)) for spot in spots])
-            allowed = _PLASMA_SHARE * run.tolerance * plasma[0]
+            allowed = budgets.PLASMA_CURVE * run.tolerance * plasma[0]
             sampling.has_plasma = lanes & (_last_term(plasma) < allowed)
         _write(sink, lanes, ticks, (tuple(places), plasma, own.torsion), _on_place_curves)
 
@@ -171,7 +140,7 @@ def write_glides(
                 force = medium.plasma(step.position(ray, t)).force
                 offset.append(follow(own.normal, own.across, node.p, force).angle)
             offset.append(turn.normal.angle)
-            lanes = lanes & (abs(legendre(offset, 4)) < _NORMAL_SHARE * run.tolerance)
+            lanes = lanes & (abs(legendre(offset, 4)) < budgets.NORMAL_CURVE * run.tolerance)
             offset = quartic(offset)
         offset[0] = offset[0] + course.shape(0.0)[0] - shape(own.wave)[0]
         sampling.has_wave = lanes

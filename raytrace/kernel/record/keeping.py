@@ -2,32 +2,58 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from typing import Any
 
-from ...lanes import Record, Scalar, Writes, dot, if_any, maximum, slot, square
+from ...lanes import (
+    TINY32,
+    Record,
+    Scalar,
+    Writes,
+    combine,
+    dot,
+    float32,
+    if_any,
+    maximum,
+    norm,
+    slot,
+    square,
+)
 from ..quadrature import POINTS, crest, integral
 from ..ray.state import Node, Ray, Step
 from ..run import Run
-from .totals import TOTALS, Point, Total
+from .totals import TOTALS, Point
 
 Totals: Any = type(
     "Totals", (Record,), {"__module__": __name__} | {name: slot() for name in TOTALS}
 )
 
 
-def _kept(has: tuple[str, ...]) -> dict[str, Total]:
-    return {name: total for name, total in TOTALS.items() if total.needs in ("", *has)}
+def kept(has: Container[str]) -> tuple[str, ...]:
+    """The names of a run's totals. `has` names what the run has, of all that a total may need."""
+    return tuple(name for name, total in TOTALS.items() if not total.needs or total.needs in has)
 
 
-def _point(run: Run, ray: Ray, node: Node, phase_rate: Scalar) -> Point:
-    motion = node.r, node.p, node.velocity, phase_rate, node.force
-    return Point(run.launch.frequency, *motion, node.X, node.Y, node.Z, node.shift, ray.up)
+def _point(run: Run, ray: Ray, node: Node, phase_rate: Scalar, stiffness: Scalar = 0.0) -> Point:
+    motion = node.r, node.p, node.velocity, phase_rate, node.force, node.plain_force
+    return Point(
+        run.launch.frequency, *motion, node.X, node.Y, node.Z, node.shift, ray.up, stiffness
+    )
+
+
+def _stiffness(ray: Ray, step: Step) -> Scalar:
+    """The slope of a straight line through the upward force against height, in singles."""
+    start, later = ray.here, (step.inner[1], step.end)
+    rises = [float32(square(x.r) - square(start.r)) * (0.5 / norm(float32(start.r))) for x in later]
+    changes = [float32(dot(x.force - start.force, ray.up)) for x in later]
+    return combine(rises, changes) / (combine(rises, rises) + TINY32)
 
 
 def _points(run: Run, ray: Ray, step: Step, magnetoionic: bool) -> list[Point]:
     nodes = step.nodes(ray)
     if magnetoionic:
-        return [_point(run, ray, *pair) for pair in zip(nodes, step.phase_rates(ray), strict=True)]
+        pairs, stiffness = zip(nodes, step.phase_rates(ray), strict=True), _stiffness(ray, step)
+        return [_point(run, ray, *pair, stiffness) for pair in pairs]
     return [
         _point(run, ray, node._replace(r=step.position(ray, t), velocity=node.p), 1 - node.X)
         for t, node in zip(POINTS, nodes, strict=True)
@@ -38,19 +64,24 @@ def launch(totals: Writes[Totals], run: Run) -> None:
     totals.reset(run.fresh)
 
 
-def add_edge(totals: Writes[Totals], run: Run, ray: Ray, has: tuple[str, ...]) -> None:
-    for name, total in _kept(has).items():
-        if total.at_edges:
+def add_edge(totals: Writes[Totals], run: Run, ray: Ray, names: tuple[str, ...]) -> None:
+    for name in names:
+        if (total := TOTALS[name]).at_edges:
             value = total.formula(_point(run, ray, ray.edge, square(ray.edge.p)))
             totals.update(ray.at_edge, **{name: maximum(value, getattr(totals, name))})
 
 
 def add_step(
-    totals: Writes[Totals], run: Run, ray: Ray, step: Step, has: tuple[str, ...], magnetoionic: bool
+    totals: Writes[Totals],
+    run: Run,
+    ray: Ray,
+    step: Step,
+    names: tuple[str, ...],
+    magnetoionic: bool,
 ) -> None:
-    """`has` names what the run has, of all that a total may need."""
     points = _points(run, ray, step, magnetoionic)
-    for name, total in _kept(has).items():
+    for name in names:
+        total = TOTALS[name]
         values, before = [total.formula(point) for point in points], getattr(totals, name)
         if total.summed:
             totals.update(step.good, **{name: before + step.h * integral(values)})

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...lanes import (
+    TINIEST,
     Complex,
     Mask,
     Record,
@@ -104,9 +105,11 @@ def _of_path(run: Run, ray: Ray, plane: Plane, earth: Earth) -> Summary:
 def _qia_holds(totals: Totals) -> Mask:
     """docs/physics.md explains these limits."""
     X, Y = totals.max_x, sqrt(totals.max_y2)
-    along = minimum(totals.gross_rotation / (abs(totals.content) * Y + 1e-300), 1.0)  # mean |cos α|
+    along = minimum(
+        totals.gross_rotation / (abs(totals.content) * Y + TINIEST), 1.0
+    )  # mean |cos α|
     across = Y * (1 - along * along) / 2
-    cotton_mouton_share = across * across / (across * across + along * along + 1e-300)
+    cotton_mouton_share = across * across / (across * across + along * along + TINIEST)
     weak = 0.05 * maximum(1 - X, 0.0) >= X * Y
     return weak & (cotton_mouton_share * X < 0.1) & ((Y < 0.5) | (X <= 0))
 

@@ -6,12 +6,24 @@ name in `results/columns.py` then carries it to the file, the CSV and the manual
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ...lanes import Scalar, Vec, dot, norm, sqrt, unit
-
-_PEAK_KM = 50.0  # at a peak, the force changes the climb little within this distance
+from ...lanes import (
+    TINIEST,
+    TINY32,
+    Scalar,
+    Vec,
+    cross,
+    dot,
+    float32,
+    maximum,
+    norm,
+    sqrt,
+    square,
+    unit,
+)
 
 
 class Point(NamedTuple):
@@ -23,11 +35,15 @@ class Point(NamedTuple):
     velocity: Vec  # dr/dτ
     phase_rate: Scalar  # of the phase path
     force: Vec  # dp/dτ. A plane isotropic ray does not keep it
+    plain_force: Vec  # −½∇X. Only an O or X ray keeps it
     X: Scalar
     Y: Vec
     Z: Scalar
     shift: Scalar  # d(ln ω)/dτ times c₀
     up: Vec  # the vertical where the step starts
+    stiffness: (
+        Scalar  # the rate at which an O or X ray's upward force grows with height, in the step
+    )
 
 
 class Total(NamedTuple):
@@ -102,22 +118,33 @@ def max_y2(point: Point) -> Scalar:
 def neglected(point: Point) -> Scalar:
     """The XZ²/(1 + Z²) that collisions add to n², as a share of what turns the ray back."""
     X, Z2 = point.X, point.Z * point.Z
-    return X * Z2 / ((1 + Z2) * (X + dot(point.p, point.up) ** 2) + 1e-300)
+    return X * Z2 / ((1 + Z2) * (X + dot(point.p, point.up) ** 2) + TINIEST)
 
 
 @greatest(needs="coupling")
 def window(point: Point) -> Scalar:
-    """One over the square of the ray's distance, in p and X, from the radio window.
+    """k₀/η, where an O wave loses a share e^(−η) of its power through the radio window.
 
-    There the wave vector lies along the field at X = 1, and an O wave passes into the Z mode.
+    There p lies along the field at X = 1, and the wave passes into the Z mode. docs/physics.md has
+    the formula. It is meant for X = 1, so a last term makes η large elsewhere.
     """
-    Y, along = norm(point.Y), abs(dot(point.p, unit(point.Y)))
-    apart2 = dot(point.p, point.p) - along**2 + (along - sqrt(Y / (1 + Y))) ** 2
-    return 1 / (apart2 + (1 - point.X) ** 2 + 1e-12)
+    p, Y, force, depth = float32((point.p, point.Y, point.plain_force, 1 - point.X))
+    size, normal = norm(Y), unit(force)
+    level, aside = p - normal * dot(p, normal), cross(normal, unit(Y))
+    sine2 = square(aside)
+    across2 = dot(level, aside) ** 2 / (sine2 + TINY32)
+    miss = sqrt(abs(square(level) - across2)) - sqrt(sine2 * size / (1 + size))
+    slant = (1 + size) * (1 - sine2) + 0.5 * sine2
+    apart2 = across2 + miss**2 * (1 + size) / slant + (2 * depth) ** 4
+    return (4 / math.pi) * norm(force) / (sqrt(size / slant) * apart2 + TINY32)
 
 
 @greatest(needs="coupling")
-def grazing(point: Point) -> Scalar:
-    """X over the square of the ray's climb, where it passes through a layer's peak."""
-    climb2 = dot(point.velocity, point.up) ** 2
-    return point.X * climb2 / (climb2 + _PEAK_KM * abs(dot(point.force, point.up)) + 1e-100) ** 2
+def barrier(point: Point) -> Scalar:
+    """k₀/η, where a share e^(−η) of the power tunnels through a peak or is reflected above it."""
+    velocity, force, up, stiffness = float32(
+        (point.velocity, point.force, point.up, point.stiffness)
+    )
+    climb, stiffness = dot(velocity, up), maximum(stiffness, 0.0)
+    lift = dot(force, up) + (square(velocity) - climb**2) / norm(float32(point.r))
+    return sqrt(stiffness) ** 3 / (math.pi * (stiffness * climb**2 + lift**2) + TINY32)

@@ -3,49 +3,51 @@
 Where Ω is large and turns slowly, the wave is two modes whose Stokes vectors ±n lag just
 behind Ω. Each keeps its amplitude and only gathers phase, so the cost does not depend on
 the number of turns. n is found to second order in the lag, and that order is the error.
+docs/short_cuts.md derives it.
 """
 
 from __future__ import annotations
 
-import math
 from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
 from ...lanes import (
+    TINIEST,
     Complex,
     Locals,
     Mask,
     Scalar,
     Vec,
     clip,
+    coarse_atan2,
+    coarse_power,
     conj,
     cross,
     dot,
     exp,
-    floor,
     horner,
     if_any,
+    imag,
     maximum,
     minimum,
     real,
-    rough_atan2,
-    rough_power,
     sign,
     sqrt,
     square,
     where,
+    where_any,
 )
-from ..quadrature import POINTS, derivative, integral, legendre, quartic
+from .. import budgets
+from ..quadrature import POINTS, derivative, integral, unresolved2
+from .crests import between_crests
 from .spinors import I, Spinor, Wave, counted, power, rescaled, stokes
 
-_TURN = 2 * math.pi
 _NEXT_ORDER2, _LEAST_DECAY2 = 16.0, 0.25
 _BLUR = 0.15  # n₃ may stray between the points by this share of its range at them
 _HOPELESS2 = 1e6  # the square of an error over what is allowed, where Ω all but vanishes
 _LOWEST_POLE = -0.5  # of n₃; the modes' phases are singular at −1
 _WIDEST_SWING2 = 0.1  # the square of the change of n between two points
-_QUADRATURE_SHARE2 = 0.1  # of the square of the allowed error, for the integral of the phase
 
 
 class _Axis(NamedTuple):
@@ -70,7 +72,7 @@ def _axis(spin: list[Vec], t: Scalar, sense: Scalar) -> _Axis:
     rate = dot(w, n) + geometric
     # The first order that is left out is smaller than the second, as that is than the first.
     second2, lag2 = square(second), square(lag)
-    decay2 = clip(_NEXT_ORDER2 * second2 / (lag2 + 1e-300), _LEAST_DECAY2, 1.0)
+    decay2 = clip(_NEXT_ORDER2 * second2 / (lag2 + TINIEST), _LEAST_DECAY2, 1.0)
     return _Axis(n, rate, rate - w.z, second2 * decay2 + lag2**2)
 
 
@@ -98,7 +100,7 @@ def _modes(n: Vec) -> _Modes:
 
 
 def _angle(z: Complex) -> Scalar:
-    return rough_atan2(z.im, z.re)
+    return coarse_atan2(z.im, z.re)
 
 
 def _balance(amplitudes: Spinor) -> Scalar:
@@ -124,27 +126,6 @@ def _envelope(axes: list[_Axis], balances: list[Scalar]) -> list[Scalar]:
     return envelope
 
 
-def _peak(
-    axes: list[_Axis],
-    ends: list[tuple[_Modes, Spinor]],
-    balances: list[Scalar],
-    width: Scalar,
-    envelope: list[Scalar],
-) -> Scalar:
-    """The greatest |s₃|: its envelope, between the first crest and the last."""
-    waits = []
-    for (modes, (a, b)), axis, balance, way in zip(
-        ends, (axes[0], axes[-1]), balances, (1.0, -1.0), strict=True
-    ):
-        rate = real(axis.rate)
-        phase = _angle(a * conj(b) * modes.plus * -sign(balance * real(axis.n.z)))
-        turns = phase * sign(rate) * (way / _TURN)
-        waits.append((turns - floor(turns)) * _TURN / (abs(rate) * width))
-    first = minimum(waits[0], 1.0)
-    span, curve = maximum(1 - waits[1] - first, 0.0), quartic(envelope)
-    return maximum(*(horner(curve, first + span * (k / 8)) for k in range(9)))
-
-
 def _cross_modes(wave: Wave, axes: list[_Axis], width: Scalar, lossy: bool) -> tuple[Wave, Mask]:
     """The wave after the leap, and where its turns could be counted."""
     phase = integral([axis.rate for axis in axes]) * width
@@ -166,7 +147,7 @@ def _cross_modes(wave: Wave, axes: list[_Axis], width: Scalar, lossy: bool) -> t
     low, high = minimum(*tilts), maximum(*tilts)
     blur = _BLUR * (high - low)
     if lossy:
-        blur = blur + 2 * sqrt(square(axes[2].n.map(lambda z: z.im)) * (1.001 - low * low))
+        blur = blur + 2 * sqrt(square(axes[2].n.map(imag)) * (1.001 - low * low))
     low, high = low - blur, high + blur
     least, most = minimum(*balances), maximum(*balances)
     upper, lower = low >= -least, low >= most
@@ -180,14 +161,15 @@ def _cross_modes(wave: Wave, axes: list[_Axis], width: Scalar, lossy: bool) -> t
     offsets = _azimuth_offset(last, after, upper, lower) - _azimuth_offset(
         first, before, upper, lower
     )
-    s = stokes(moved.field)
-    found, envelope = Locals(peak=wave.peak), _envelope(axes, balances)
-    with if_any(higher := maximum(*envelope) > wave.peak):
-        peak = _peak(axes, [(first, before), (last, after)], balances, width, envelope)
-        found.update(higher, peak=maximum(peak, wave.peak))
-    return moved._replace(
-        azimuth=counted(s, wave.azimuth + guide + offsets), peak=maximum(abs(s.z), found.peak)
-    ), steady
+    s, envelope = stokes(moved.field), _envelope(axes, balances)
+
+    def crest() -> Scalar:
+        each = zip((first, last), (before, after), balances, tilts[::4], strict=True)
+        ends = [b * conj(a * modes.plus) * -sign(x * tilt) for modes, (a, b), x, tilt in each]
+        return between_crests(envelope, ends, [real(axis.rate) * width for axis in axes])
+
+    peak = maximum(where_any(maximum(*envelope) > wave.peak, crest, 0.0), abs(s.z), wave.peak)
+    return moved._replace(azimuth=counted(s, wave.azimuth + guide + offsets), peak=peak), steady
 
 
 def leap(loop: Locals, spin: list[Vec], goal: Scalar, allowed: Scalar, lossy: bool) -> None:
@@ -200,37 +182,22 @@ def leap(loop: Locals, spin: list[Vec], goal: Scalar, allowed: Scalar, lossy: bo
     start = _axis(spin, loop.now.t, sense)
     loop.leaping = lanes = loop.leaping & (start.error2 < allowed**2)
     with if_any(lanes):
-        _leap_from(start, loop, spin, sense, goal, allowed, lossy)
-
-
-def _leap_from(
-    start: _Axis,
-    loop: Locals,
-    spin: list[Vec],
-    sense: Scalar,
-    goal: Scalar,
-    allowed: Scalar,
-    lossy: bool,
-) -> None:
-    now, lanes = loop.now, loop.leaping
-    t, width = now.t, loop.aim - now.t
-    last = _axis(spin, t + width, sense)
-    # Most often the far end fails because Ω falls to zero there. The error grows as its cube.
-    room = 1 - 1.5 * rough_power(start.error2 / allowed**2, 1 / 6)
-    room = where(last.error2 < _HOPELESS2 * allowed**2, 0.5, clip(room, 0.5, 0.85))
-    loop.update(lanes, aim=t + room * width)
-    with if_any(sound := lanes & (last.error2 < allowed**2)):
-        axes = [start, *(_axis(spin, t + width * point, sense) for point in POINTS[1:-1]), last]
-        for before, axis in pairwise(axes):
-            sound = sound & (axis.error2 < allowed**2) & (real(axis.n.z) > _LOWEST_POLE)
-            sound = sound & (square(axis.n - before.n) < _WIDEST_SWING2)
-        excess = [axis.excess * width for axis in axes]
-        fourth, second = square(legendre(excess, 4)), square(legendre(excess, 2))
-        # Where the series falls off fast, the quadrature's error is well below its last term.
-        error2 = fourth * minimum(1.0, 10 * fourth / (second + 1e-300))
-        sound = sound & (error2 < _QUADRATURE_SHARE2 * allowed**2)
-        with if_any(sound):
-            wave, steady = _cross_modes(now.wave, axes, width, lossy)
-            end = clip(t + width, 0.0, goal)
-            end = where(end > goal - 1e-15, goal, end)
-            loop.update(sound & steady, now=now._replace(wave=wave, t=end), aim=goal)
+        now = loop.now
+        t, width = now.t, loop.aim - now.t
+        last = _axis(spin, t + width, sense)
+        # Most often the far end fails because Ω falls to zero there. The error grows as its cube.
+        room = 1 - 1.5 * coarse_power(start.error2 / allowed**2, 1 / 6)
+        room = where(last.error2 < _HOPELESS2 * allowed**2, 0.5, clip(room, 0.5, 0.85))
+        loop.update(lanes, aim=t + room * width)
+        with if_any(sound := lanes & (last.error2 < allowed**2)):
+            axes = [start, *(_axis(spin, t + width * point, sense) for point in POINTS[1:-1]), last]
+            for before, axis in pairwise(axes):
+                sound = sound & (axis.error2 < allowed**2) & (real(axis.n.z) > _LOWEST_POLE)
+                sound = sound & (square(axis.n - before.n) < _WIDEST_SWING2)
+            error2 = unresolved2([axis.excess * width for axis in axes])
+            sound = sound & (error2 < budgets.LEAP_QUADRATURE2 * allowed**2)
+            with if_any(sound):
+                wave, steady = _cross_modes(now.wave, axes, width, lossy)
+                end = clip(t + width, 0.0, goal)
+                end = where(end > goal - 1e-15, goal, end)
+                loop.update(sound & steady, now=now._replace(wave=wave, t=end), aim=goal)

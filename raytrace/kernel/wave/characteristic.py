@@ -5,8 +5,23 @@ With D = p²I − p pᵀ − ε, that field is D's null vector. `mode` is +1 for
 
 from __future__ import annotations
 
-from ...lanes import Complex, Mask, Scalar, Vec, conj, cross, dot, sqrt, square, unit, where
-from ..medium.dispersion import depletion
+from ...lanes import (
+    TINIEST,
+    TINY,
+    TINY32,
+    Complex,
+    Mask,
+    Scalar,
+    Vec,
+    conj,
+    cross,
+    dot,
+    sqrt,
+    square,
+    unit,
+    where,
+)
+from ..medium.dispersion import departure, depletion
 from .spinors import I, Spinor, normalized, to_linear
 
 
@@ -16,7 +31,7 @@ def inner(a: Vec, b: Vec) -> Complex:
 
 
 def of_unit_length(e: Vec) -> Vec:
-    return e * (1 / sqrt(square(e) + 1e-300))
+    return e * (1 / sqrt(square(e) + TINIEST))
 
 
 def in_space(field: Spinor, axes: tuple[Vec, Vec, Vec]) -> Vec:
@@ -38,19 +53,19 @@ def field_of(s: Vec) -> Spinor:
 
 def _lengthwise(e: Vec, p: Vec, X: Scalar, Y: Vec, mu: Scalar) -> Complex:
     """p·e over X, from e's part across p and μ = (1 − n²)/X. This fails near X = 1."""
-    return I * dot(cross(p, Y), e) * (mu / (1 - X + 1e-100))
+    return I * dot(cross(p, Y), e) * (mu / (1 - X + TINY))
 
 
 def completed(transverse: Vec, p: Vec, X: Scalar, Y: Vec, mode: Scalar) -> Vec:
     """The whole field, from its part across p. This fails near X = 1."""
     mu = depletion(X, square(Y), dot(Y, unit(p)) ** 2, mode)
-    along = _lengthwise(transverse, p, X, Y, mu) * (X / (square(p) + 1e-100))
+    along = _lengthwise(transverse, p, X, Y, mu) * (X / (square(p) + TINY))
     return of_unit_length(transverse + p * along)
 
 
 def null_vector(p: Vec, X: Scalar, Y: Vec) -> Vec:
     """The whole field, from the rows of D. This fails where the two modes are nearly alike."""
-    scale, rows = X / (1 - square(Y) + 1e-30), []
+    scale, rows = X / (1 - square(Y) + TINY32), []
     for axis in (Vec(1.0, 0.0, 0.0), Vec(0.0, 1.0, 0.0), Vec(0.0, 0.0, 1.0)):
         even = axis * (square(p) - 1 + scale) - p * dot(p, axis) - Y * (dot(Y, axis) * scale)
         rows.append(Vec(*map(Complex, even, cross(axis, Y) * scale)))
@@ -69,15 +84,15 @@ def gradient_phase_rate(
     that nothing is lost in thin plasma. The field's own gradient is left out.
     """
     P, W = square(p), square(Y)
-    along2, q = dot(Y, unit(p)) ** 2, 1 / (1 - W + 1e-30)
+    along2, q = dot(Y, unit(p)) ** 2, 1 / (1 - W + TINY32)
     across2 = W - along2
-    mu = where(deep, (1 - P) / (X + 1e-300), depletion(X, W, along2, mode))  # (1 − n²)/X
-    first, second = q * (1 - across2) - mu, q - mu
+    delta = where(deep, (1 - P) / (X + TINIEST) - 1, departure(X, W, along2, mode))
+    mu, first, second = 1 + delta, q * along2 - delta, q * W - delta  # μ is (1 − n²)/X
     coupling = q * q * (along2 + across2 * (1 + along2))
     others = X * (first * second - coupling) + (first + second) * (X * q * (1 - along2) - 1)
-    lengthwise = where(deep, dot(p, e) / (X + 1e-300), _lengthwise(e, p, X, Y, mu))
+    lengthwise = where(deep, dot(p, e) / (X + TINIEST), _lengthwise(e, p, X, Y, mu))
     lengthwise2 = X * square(lengthwise)
     source = (conj(dot(gradient, e)) * lengthwise).im * P * (first + second)
     source = source - lengthwise2 * q * dot(gradient, cross(Y, p))
     energy = 1 + P + X * mu * mu + lengthwise2 * (2 - P - X)
-    return -source * others / (others * others * energy + 1e-30)
+    return -source * others / (others * others * energy + TINY32)

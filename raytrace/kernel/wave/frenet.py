@@ -1,5 +1,6 @@
 """Follows the ray's principal normal ν, from which θ′ is measured.
 
+ν is the direction of the force across the ray: equation (7) of Tokar', Rubinshtein and Nikitin.
 In a spherically layered medium the ray is plane and ν is ±e₁, so none of this runs.
 """
 
@@ -10,6 +11,7 @@ from itertools import pairwise
 
 from ...lanes import (
     NO,
+    TINIEST,
     Complex,
     Locals,
     Mask,
@@ -18,6 +20,7 @@ from ...lanes import (
     Writes,
     atan2,
     clip,
+    coarse_atan2,
     conj,
     cross,
     dot,
@@ -25,11 +28,11 @@ from ...lanes import (
     maximum,
     minimum,
     norm,
-    rough_atan2,
     sign,
     sqrt,
     square,
     where,
+    where_any,
     while_any,
 )
 from ..medium.earth import DEGREES, unwrapped
@@ -53,6 +56,7 @@ _THIN_TURN = 0.2  # radians: there, so wide a turn of ν in one step may be that
 _TOUCHING = 0.2  # a density that dips to this share of itself may be zero between two points
 _SHARP = 0.5  # the cosine of the largest turn of ν that is taken in one stride
 _STRIDE = 0.25  # of a step
+_SHORTEST = _STRIDE / 64  # of those that are cut short only in case they hide something
 _UNEVEN = 3.0  # the greatest change of the bending's size in a long stride, as a factor
 _FINEST_KM = 1e-4  # a swing of ν within less than this is in doubt, unless it is a flip
 _FLIP_KM = 1e-8  # ν flips where the bending comes this near to zero
@@ -69,7 +73,7 @@ def _bending(across: Vec, p: Vec, force: Vec) -> Complex:
 
 def _turn(before: Complex, after: Complex) -> Complex:
     """From one direction to another, as a unit complex number; zero if either is."""
-    new, old = (z * (1 / sqrt(square(z) + 1e-300)) for z in (after, before))
+    new, old = (z * (1 / sqrt(square(z) + TINIEST)) for z in (after, before))
     return new * conj(old)
 
 
@@ -80,7 +84,7 @@ def _followed(normal: Normal, bending: Complex, swing: Scalar) -> Normal:
 
 
 def _swing(turn: Complex) -> Scalar:
-    return where(square(turn) > 0.5, rough_atan2(turn.im, turn.re), 0.0)
+    return where(square(turn) > 0.5, coarse_atan2(turn.im, turn.re), 0.0)
 
 
 def follow(normal: Normal, across: Vec, p: Vec, force: Vec) -> Normal:
@@ -111,24 +115,37 @@ def _walk(
     lateral gradient the bending passes through zero: ν flips, and keeps its old sign.
     """
     # The first stride does not pass over a place where the density would touch zero.
-    falling = 2 * dot(ray.here.plain_force if magnetoionic else ray.here.force, ray.here.velocity)
-    first = ray.here.X / (maximum(falling, 0.0) * step.h + 1e-300)
-    first = minimum(end, clip(first, _STRIDE / 64, _STRIDE))
-    walk = Locals(t=0.0, to=first, normal=own.normal, rounds=0.0, open=lanes, doubtful=NO)
+    fall = 2 * dot(ray.here.plain_force if magnetoionic else ray.here.force, ray.here.velocity)
+    first = ray.here.X / (maximum(fall, 0.0) * step.h + TINIEST)
+    first = minimum(end, clip(first, _SHORTEST, _STRIDE))
+    walk = Locals(
+        t=0.0,
+        to=first,
+        normal=own.normal,
+        rounds=0.0,
+        open=lanes,
+        doubtful=NO,
+        X=ray.here.X,
+        fall=fall,
+    )
     with while_any(lambda: walk.open) as walking:
         t, before = walk.t, walk.normal.bending
         to = where(t < via, minimum(walk.to, via), walk.to)
         p = step.wave_vector(ray, to, magnetoionic)
-        after = _bending(own.across, p, medium.plasma(step.position(ray, to)).force)
+        X, force, _ = medium.plasma(step.position(ray, to))
+        after, fall = _bending(own.across, p, force), 2 * dot(force, step.velocity(to))
         turn, chord = _turn(before, after), (to - t) * step.h
         sizes = norm(before), norm(after)
         # The share of the chord at which the bending is weakest, and how far it is from zero.
-        weakest = sizes[0] / (sizes[0] + sizes[1] + 1e-300)
+        weakest = sizes[0] / (sizes[0] + sizes[1] + TINIEST)
         miss = abs(turn.im) * weakest * (1 - weakest) * chord
         sharp = (turn.re < _SHARP) & (square(turn) > 0.5)
         spent = walk.rounds > _MOST_ROUNDS
         # A bending that falls or rises steeply may hide two swings, which go once round zero.
         hides = (maximum(*sizes) > _UNEVEN * minimum(*sizes)) & (to - t > _STRIDE / 4)
+        # So may a density that has changed far less than its slopes at both ends would have it.
+        lags = (walk.fall + fall) * chord * sign(fall) > _UNEVEN * (walk.X - X) * sign(fall)
+        hides = hides | (lags & (walk.fall * fall > 0) & (to - t > _SHORTEST))
         moved = walking & (~(sharp | (hides & (square(turn) > 0.5))) | (chord < _FINEST_KM) | spent)
         flips = (turn.re < 0) & (miss < _FLIP_KM)
         normal = _followed(walk.normal, after, where(flips, 0.0, _swing(turn)))
@@ -138,7 +155,7 @@ def _walk(
         walk.update(walking, to=t + (to - t) * share, rounds=walk.rounds + 1)
         onward = minimum(to + minimum(3 * (to - t), _STRIDE), end)
         walk.update(moved, t=to, to=onward, normal=normal, open=to < end)
-        walk.update(moved, doubtful=walk.doubtful | doubtful)
+        walk.update(moved, doubtful=walk.doubtful | doubtful, X=X, fall=fall)
     return walk.normal, walk.doubtful
 
 
@@ -201,7 +218,7 @@ def _plain_swing(nodes: tuple[Node, ...], parts: list[Complex], h: Scalar) -> tu
     tilt = where(reverses, clip(change.im / change.re, -_MOST_TILT, _MOST_TILT), 0.0)
     level = [Complex(z.re, z.im - z.re * tilt) for z in parts]
     aside = _keeps_aside(nodes, level, h) & (abs(level[2].im) > _SURE_TILT * abs(change.re * tilt))
-    swing = rough_atan2(level[-1].im, level[-1].re) - rough_atan2(level[0].im, level[0].re)
+    swing = coarse_atan2(level[-1].im, level[-1].re) - coarse_atan2(level[0].im, level[0].re)
     upright = _keeps_upright(parts)
     return aside | upright, where(upright, 0.0, swing)
 
@@ -214,20 +231,18 @@ def follow_step(
     own: Polarization,
     medium: Medium,
     magnetoionic: bool,
+    plainly: bool,
 ) -> None:
-    """Find ν at the step's end. Most steps need no walk."""
+    """Find ν at the step's end. Most steps need no walk, and `plainly` most need no closer look."""
     start, nodes = own.normal, step.nodes(ray)
     forces = [node.plain_force if magnetoionic else node.force for node in nodes]
     parts = [_upright(node, force, ray.up) for node, force in zip(nodes, forces, strict=True)]
     first, side = (cross(node.p, ray.up) for node in nodes[::4])
     steep = square(first) < maximum(_STEEP**2 * square(ray.here.p), square(side - first) / _VEER**2)
-    aside, swing = _plain_swing(nodes, parts, step.h)
+    aside, swing = _plain_swing(nodes, parts, step.h) if plainly else (NO, 0.0)
     aside = aside & ~steep & (square(start.bending) > 0)
     last = _bending(own.across, step.end.p, forces[-1])
-    found = Locals(swing=swing)
-    with if_any(others := step.good & ~aside):
-        found.update(others, swing=_swing(_turn(start.bending, last)))
-    swing = found.swing
+    swing = where_any(step.good & ~aside, lambda: _swing(_turn(start.bending, last)), swing)
     turn.normal, turn.winding, turn.miscounted = _followed(start, last, swing), NO, NO
     thin = minimum(ray.here.X, step.end.X) < _THIN_MHZ**2 * carrier.X_scale
 
@@ -264,11 +279,10 @@ def angle_within_step(
 ) -> Scalar:
     """The angle of ν at a sample, given −½∇X there."""
     p = step.wave_vector(ray, t, magnetoionic)
-    found = Locals(angle=follow(own.normal, own.across, p, force).angle)
-    with if_any(winding := lanes & turn.winding):
-        normal, _ = _walk(ray, step, own, medium, magnetoionic, winding, turn.weakest, t)
-        found.update(winding, angle=normal.angle)
-    return found.angle
+    walk = ray, step, own, medium, magnetoionic, (winding := lanes & turn.winding), turn.weakest, t
+    return where_any(
+        winding, lambda: _walk(*walk)[0], follow(own.normal, own.across, p, force)
+    ).angle
 
 
 def ellipse(wave: Wave, normal_angle: Scalar) -> tuple[Scalar, Scalar]:

@@ -6,6 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 from ...lanes import (
+    TINY,
     Complex,
     Scalar,
     Vec,
@@ -44,7 +45,7 @@ class Ground(NamedTuple):
     def factors(self, frequency: Scalar, sine: Scalar) -> tuple[Complex, Complex]:
         """On v and h, each in the antenna frame of its own ray, at a grazing angle of this sine."""
         epsilon = Complex(self.permittivity, self.conduction / frequency)
-        root = sqrt(epsilon - (1 - sine * sine)) + 1e-100
+        root = sqrt(epsilon - (1 - sine * sine)) + TINY
         factors = (epsilon * sine - root) / (epsilon * sine + root), (sine - root) / (sine + root)
         return where(self.perfect > 0, (Complex(1.0, 0.0), Complex(-1.0, 0.0)), factors)
 

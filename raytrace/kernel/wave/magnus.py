@@ -1,4 +1,7 @@
-"""Sixth-order Magnus steps of the wave (Blanes, Casas and Ros, 2000)."""
+"""Sixth-order Magnus steps of the wave, in which a commutator is a cross product.
+
+They are equations (251) and (257) of Blanes, Casas, Oteo and Ros (2009), Physics Reports 470, 151.
+"""
 
 from __future__ import annotations
 

@@ -6,20 +6,19 @@ from itertools import pairwise
 
 from ...lanes import (
     Complex,
-    Locals,
     Mask,
     Scalar,
     Vec,
     Writes,
-    conj,
     cross,
-    if_any,
+    float32,
     maximum,
     minimum,
     square,
     subroutine,
     unit,
     where,
+    where_any,
 )
 from ..medium.dispersion import attenuation, is_deep
 from ..medium.readings import Carrier
@@ -28,7 +27,7 @@ from ..ray.magnetoionic import ModeNode
 from ..ray.state import Node, Ray, Step
 from ..run import Run
 from . import characteristic
-from .characteristic import field_of, in_space, inner, ordinary_axis
+from .characteristic import field_of, in_space, inner, null_vector, ordinary_axis
 from .frames import frame, horizontal, parts
 from .qia import fit_error
 from .spinors import Spinor, Wave, counted, overlap, power, scaled, stokes
@@ -38,24 +37,29 @@ from .turning import onward
 
 _WIDEST_CHANGE = 0.5  # of the Stokes vector between a step's points, or of l over a step
 _STEEPEST_SWING = 0.6  # the cotangent of the widest turn of the ellipse between two of them
+_TRACE = 1e-8  # a Y whose fourth power is still a single
 _LEAST_Y2 = 1e-12  # in a weaker field, rounding hides the difference between the modes
 
 
 def _gyro(across: Vec, node: Node) -> Vec:
     """Y in the carried frame. With no magnetic field, a trace of one along v makes O lie there."""
-    axes, up = frame(across, node.p), unit(node.r)
-    h = parts(horizontal(axes[2], up, cross(up, across)), axes)
-    return parts(node.Y, axes) + Vec(h.y, -h.x, 0.0) * 1e-50
+    axes = frame(across, node.p)
+
+    def trace() -> Vec:
+        up = unit(node.r)
+        h = parts(horizontal(axes[2], up, cross(up, across)), axes)
+        return Vec(h.y, -h.x, 0.0) * _TRACE
+
+    return where_any(square(node.Y) < _TRACE**2, trace, parts(node.Y, axes))
 
 
-def _own_stokes(across: Vec, node: Node, mode: Scalar) -> Vec:
-    return unit(ordinary_axis(_gyro(across, node), 1 - node.X)) * mode
+def _own_stokes(node: Node, gyro: Vec, mode: Scalar) -> Vec:
+    return unit(ordinary_axis(gyro, float32(1 - node.X))) * mode
 
 
-def _swings(across: Vec, nodes: tuple[Node, ...]) -> Mask:
+def _swings(gyros: list[Vec]) -> Mask:
     """Whether the ellipse, which turns with Y across the ray, may have gone either way round."""
-    gyros = [Complex(Y.x, Y.y) for Y in (_gyro(across, node) for node in nodes)]
-    turns = [later * conj(earlier) for earlier, later in pairwise(gyros)]
+    turns = [Complex(b.x, b.y) * Complex(a.x, -a.y) for a, b in pairwise(gyros)]
     return minimum(*(z.re - _STEEPEST_SWING * abs(z.im) for z in turns)) <= 0
 
 
@@ -64,11 +68,9 @@ def _deep(node: Node) -> Mask:
 
 
 def _whole_field(across: Vec, node: Node, s: Vec, mode: Scalar) -> Vec:
-    transverse = in_space(field_of(s), frame(across, node.p))
-    found = Locals(e=characteristic.completed(transverse, node.p, node.X, node.Y, mode))
-    with if_any(deep := _deep(node)):
-        found.update(deep, e=characteristic.null_vector(node.p, node.X, node.Y))
-    return found.e
+    p, X, Y = float32((node.p, node.X, node.Y))
+    e = characteristic.completed(in_space(field_of(s), frame(across, p)), p, X, Y, mode)
+    return where_any(_deep(node), lambda: float32(null_vector(node.p, node.X, node.Y)), e)
 
 
 def in_phase(field: Spinor, e: Vec, across: Vec, p: Vec) -> Spinor:
@@ -99,7 +101,7 @@ def keep_only(own: Polarization, ray: Ray, s: Vec, e: Vec) -> None:
 
 
 def begin(own: Writes[Polarization], ray: Ray) -> None:
-    s = _own_stokes(own.across, ray.here, ray.mode)
+    s = _own_stokes(ray.here, _gyro(own.across, ray.here), ray.mode)
     keep_only(own, ray, s, _whole_field(own.across, ray.here, s, ray.mode))
 
 
@@ -112,28 +114,34 @@ def through_step(
     step: Step,
     own: Polarization,
     lossy: bool,
+    counting: bool,
 ) -> Scalar:
-    """Find the wave at the step's end. Returns the error, as a multiple of what is allowed."""
-    nodes, mode = step.nodes(ray), ray.mode
-    wave, change2 = own.wave, square(unit(step.end.p) - unit(ray.here.p))
-    fields, last = [own.whole_field], stokes(own.wave.field)
-    for node in nodes[1:]:
-        s = _own_stokes(own.across, node, mode)
-        wave = _at(wave, s)
+    """Find the wave at the step's end. Returns the error, as a multiple of what is allowed.
+
+    Unless it is `counting`, the turns of the ellipse and its greatest ellipticity are not kept.
+    """
+    nodes, (across, mode, first) = step.nodes(ray), float32((own.across, ray.mode, own.whole_field))
+    singles = float32(nodes)
+    wave, change2 = own.wave, square(unit(singles[-1].p) - unit(singles[0].p))
+    fields, last, gyros = [first], stokes(float32(wave.field)), [_gyro(across, x) for x in singles]
+    for node, gyro in zip(nodes[1:], gyros[1:], strict=True):
+        s = _own_stokes(node, gyro, mode)
+        wave = _at(wave, s) if counting else wave._replace(field=field_of(s))
         change2, last = maximum(square(s - last), change2), s
-        fields.append(_whole_field(own.across, node, s, mode))
+        fields.append(_whole_field(across, node, s, mode))
     extra = [
         characteristic.gradient_phase_rate(e, n.p, n.X, n.Y, n.plain_force * -2.0, mode, _deep(n))
-        for e, n in zip(fields, nodes, strict=True)
+        for e, n in zip(fields, singles, strict=True)
     ]
-    turn.whole_field, error = transported(
-        fields, integral(extra) * step.h, run.tolerance * run.launch.share
-    )
-    turn.wave = wave._replace(field=in_phase(wave.field, turn.whole_field, own.across, step.end.p))
-    turn.miscounted = turn.miscounted | _swings(own.across, nodes)
+    tolerance = run.tolerance * run.launch.share
+    phase, error = transported(fields, inner, integral(extra) * step.h, tolerance)
+    turn.whole_field = e = fields[-1] * phase
+    turn.wave = wave._replace(field=in_phase(wave.field, e, across, singles[-1].p))
+    if counting:
+        turn.miscounted = turn.miscounted | _swings(gyros)
     error = maximum(error, (change2 / _WIDEST_CHANGE**2) ** 2)
     if lossy:
-        rates = [carrier.k0 * attenuation(n.p, n.X, n.Y, n.Z, mode) * step.h for n in nodes]
+        rates = [carrier.k0 * attenuation(n.p, n.X, n.Y, n.Z, ray.mode) * step.h for n in nodes]
         turn.absorption = integral(rates)
         error = maximum(error, fit_error(abs(legendre(rates, 4)), run.tolerance))
     return error
@@ -150,4 +158,6 @@ def to_sample(
     t: Scalar,
 ) -> Progress:
     node = node_at(step.position(ray, t), step.wave_vector(ray, t, True))
-    return start._replace(wave=_at(start.wave, _own_stokes(own.across, node, ray.mode)), t=t)
+    return start._replace(
+        wave=_at(start.wave, _own_stokes(node, _gyro(own.across, node), ray.mode)), t=t
+    )

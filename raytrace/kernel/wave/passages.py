@@ -53,8 +53,9 @@ def enter(
     ray: Ray,
     sent: Launched | None,
     tilted: bool,
-    lossy: bool,
+    unequal_losses: bool,
 ) -> None:
+    """`unequal_losses` says that the wave holds both modes, and collisions absorb them."""
     cross_edge(own, ray)
     lanes, normal = ray.entered, Normal(COMPLEX, own.normal.angle)
     if tilted:
@@ -65,7 +66,7 @@ def enter(
     angle = where(ray.passages > 1.5, 0.0, normal.angle * (sent.from_normal if sent else 0.0))
     sine, cosine = sincos(angle)
     field = turned(own.wave.field, Complex(cosine, sine))
-    if lossy:
+    if unequal_losses:
         field = joined(field, Complex(1.0, 0.0), Complex(_IMPURITY, 0.0))
     wave = own.wave._replace(
         field=field, partner=orthogonal(field), azimuth=own.wave.azimuth + 2 * angle, loss=0.0
@@ -80,7 +81,7 @@ def advance(
     step: Step,
     turn: Turn,
     tilted: bool,
-    lossy: bool,
+    unequal_losses: bool,
     one_mode: bool,
 ) -> None:
     """Take the accepted steps, once the rays have moved to their ends."""
@@ -88,16 +89,17 @@ def advance(
     if tilted:
         own.update(lanes, across=frame(own.across, ray.here.p)[1], normal=turn.normal)
         own.miscounted = own.miscounted | (lanes & turn.miscounted)
+    own.miscounted = own.miscounted | ray.stalled
     if one_mode:
         own.update(lanes, whole_field=turn.whole_field)
-    wave = turn.wave if lossy else turn.wave._replace(partner=KEEP, loss=KEEP)
+    wave = turn.wave if unequal_losses else turn.wave._replace(partner=KEEP, loss=KEEP)
     own.update(lanes, wave=wave, absorption=own.absorption + turn.absorption)
 
 
-def close_passage(own: Writes[Polarization], ray: Ray, lossy: bool) -> None:
+def close_passage(own: Writes[Polarization], ray: Ray, unequal_losses: bool) -> None:
     """Multiply the Jones matrix by this passage's, which the field and its partner show."""
     wave, entry = own.wave, own.entry_field
-    partner = wave.partner if lossy else orthogonal(wave.field)
+    partner = wave.partner if unequal_losses else orthogonal(wave.field)
 
     def image(column: Spinor) -> Spinor:
         a = scaled(wave.field, overlap(entry, column))

@@ -2,6 +2,9 @@
 
 The Stokes vector obeys ds/dτ = Ω × s, and the field dψ/dτ = −(i/2)(Ω·σ)ψ. With collisions
 Ω is complex, and its imaginary part is the unequal absorption of the two modes.
+
+The approximation is Kravtsov's (1968), Doklady AN SSSR 183, 74. This Ω is equation (4) of Tokar',
+Rubinshtein and Nikitin, taken from the Frenet frame to one that does not turn about the ray.
 """
 
 from __future__ import annotations
@@ -10,21 +13,25 @@ from typing import NamedTuple
 
 from ...lanes import (
     KEEP,
+    TINIEST,
+    TINY32,
     Complex,
     Scalar,
     Vec,
     Writes,
+    coarse_power,
     cross,
     dot,
+    float32,
+    imag,
     maximum,
     minimum,
     norm,
-    rough,
-    rough_power,
     sqrt,
     square,
     subroutine,
 )
+from .. import budgets
 from ..medium.readings import Carrier
 from ..quadrature import integral, legendre
 from ..ray.state import Node, Ray, Step
@@ -32,12 +39,10 @@ from .frames import frame, parts, plane_frame
 from .state import Polarization, Turn
 
 _WIDEST_SWING2 = 0.6  # the square of the change of l in a step, 45°; more could fold the frame over
-QUADRATURE_SHARE = 0.02  # of the tolerance, for the error in ∫Ω dτ over a step
 _MOST_NEPERS = 50.0  # between the modes in a step, so that no amplitude overflows
-_FIT_SHARE = 14.0  # of the tolerance, for the fit's last term, which is far more than its error
 # The square of the weight on that term's part along Ω: its least, its growth with the square of
-# Ω's swing, and its most in a step through strata, whose points may miss some of their roughness.
-_ALONG2, _SWING2, _ROUGH2 = 0.01, 200.0, 9.0
+# Ω's swing, and its most in a step through strata, whose points may miss some of their noise.
+_ALONG2, _SWING2, _STRATA2 = 0.01, 200.0, 9.0
 _DENSE = 4.0  # it also grows with X², since Ω may swing out and back where a ray turns sharply
 # While Ω swings little its series falls off fast, so the whole term counts for less. The square
 # of that factor is this times the other, over the tolerance's root: many steps add their errors.
@@ -73,7 +78,7 @@ def absorption_rate(k0: Scalar, X: Scalar, Y: Vec, Z: Scalar, effects: Effects) 
     per_U = 1 / Complex(1.0, Z)
     magnetic = 0.5 * (Y.x**2 + Y.y**2) * effects.cotton_mouton + Y.z**2 * effects.faraday
     series = -0.5 * k0 * X * (per_U + per_U**3 * magnetic).im
-    return maximum(series, 0.5 * norm(spin(k0, X, Y, Z, effects).map(lambda part: part.im)))
+    return maximum(series, 0.5 * norm(spin(k0, X, Y, Z, effects).map(imag)))
 
 
 def in_frame(node: Node, axes: tuple[Vec, Vec, Vec]) -> tuple[Scalar, Vec, Scalar]:
@@ -84,7 +89,9 @@ def in_frame(node: Node, axes: tuple[Vec, Vec, Vec]) -> tuple[Scalar, Vec, Scala
 def twist(across: Vec, node: Node, axes: tuple[Vec, Vec, Vec]) -> Scalar:
     """How fast the step's frame turns about the ray, against parallel transport."""
     first, second, l = axes
-    return dot(across, l) * dot(node.force, first) / (dot(node.p, l) * dot(across, second) + 1e-300)
+    return (
+        dot(across, l) * dot(node.force, first) / (dot(node.p, l) * dot(across, second) + TINIEST)
+    )
 
 
 def frames_of(ray: Ray, step: Step, own: Polarization, tilted: bool) -> list[tuple[Vec, Vec, Vec]]:
@@ -131,41 +138,41 @@ def keep_fit(
     With an `exact_content`, the points give a true ∫X dτ, and so most of a true ∫Ω dτ.
     """
     turn.spins = tuple(w if rates else w.map(lambda x: Complex(x, KEEP)) for w in spins)
-    last, whole = legendre(rough(spins), 4), integral(rough(spins))
-    size2, tolerance = square(whole) + 1e-18, rough(ray.step_tolerance / ray.strictness)
+    last, whole = legendre(float32(spins), 4), integral(float32(spins))
+    size2, tolerance = square(whole) + 1e-18, float32(ray.step_tolerance / ray.strictness)
 
     def integral_error(share: Scalar) -> Scalar:
         """If the series falls off evenly, that is the last term squared over the first."""
-        return norm(last) * rough_power(size2 * (share * rough(ray.step_tolerance)) ** 2, -0.25)
+        return norm(last) * coarse_power(size2 * (share * float32(ray.step_tolerance)) ** 2, -0.25)
 
     # Where a steep ray all but stops at one end, Ω swings just there and its series falls slowly.
-    speeds2 = rough([square(ray.here.p), square(step.end.p)])
-    stopping = (1 - minimum(*speeds2) / (maximum(*speeds2) + 1e-30)) ** 8
+    speeds2 = float32([square(ray.here.p), square(step.end.p)])
+    stopping = (1 - minimum(*speeds2) / (maximum(*speeds2) + TINY32)) ** 8
     abrupt = _ABRUPT * stopping * norm(last) / tolerance
 
     if rates:
         turn.absorption = integral(rates)
         return maximum(
             abrupt,
-            integral_error(QUADRATURE_SHARE),
-            norm(whole.map(lambda w: w.im)) / _MOST_NEPERS,
+            integral_error(budgets.PHASE_QUADRATURE),
+            norm(whole.map(imag)) / _MOST_NEPERS,
             fit_error(norm(last) + abs(legendre(rates, 4)), tolerance),
         )
 
     # A misfit along Ω shifts the phase within the step, which matters only as far as Ω swings.
     along2 = dot(last, whole) ** 2 / size2
-    swing2 = square(cross(rough(spins[-1]) - rough(spins[0]), whole)) / size2**2
-    X = rough(maximum(ray.here.X, step.end.X))
+    swing2 = square(cross(float32(spins[-1]) - float32(spins[0]), whole)) / size2**2
+    X = float32(maximum(ray.here.X, step.end.X))
     weight2 = _ALONG2 + _SWING2 * swing2 + (_DENSE * X**2) ** 2
-    weight2 = minimum(weight2, _ROUGH2 if exact_content else 1.0)
+    weight2 = minimum(weight2, _STRATA2 if exact_content else 1.0)
     decay2 = (
-        1.0 if exact_content else minimum(_DECAY2 * weight2 * rough_power(tolerance, -0.5), 1.0)
+        1.0 if exact_content else minimum(_DECAY2 * weight2 * coarse_power(tolerance, -0.5), 1.0)
     )
     unresolved = sqrt(maximum(square(last) + (weight2 - 1) * along2, 0.0) * decay2)
-    share = QUADRATURE_SHARE * (_EXACT_CONTENT if exact_content else 1 / decay2)
+    share = budgets.PHASE_QUADRATURE * (_EXACT_CONTENT if exact_content else 1 / decay2)
     return maximum(abrupt, integral_error(share), fit_error(unresolved, tolerance))
 
 
 def fit_error(last_term: Scalar, tolerance: Scalar) -> Scalar:
     """The error of a quartic with this last Legendre term, as a multiple of what is allowed."""
-    return last_term / (_FIT_SHARE * tolerance)
+    return last_term / (budgets.SPIN_FIT * tolerance)

@@ -2,18 +2,19 @@
 
     dθ/dτ = √(1−X) κ + ½ k₀ X Y [cos α − (i/2) Y sin²α sin 2(θ − ψ)]
 
-The field is A (cos θ, sin θ) in the Frenet frame. Its amplitude A and the orthogonal
-launch are stepped too, which gives the Jones matrix.
+That is equation (4) of Tokar', Rubinshtein and Nikitin. The field is A (cos θ, sin θ) in the Frenet
+frame. Its amplitude A and the orthogonal launch are stepped too, which gives the Jones matrix.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ...lanes import (
     NO,
+    TINIEST,
     Complex,
     Mask,
     Scalar,
@@ -35,7 +36,6 @@ from ...lanes import (
 )
 from ..medium.readings import Carrier, Medium
 from ..quadrature import integral
-from ..ray.rk4 import mean_slope
 from ..ray.state import Node, Ray, Step, magnetized, plasma_node
 from .frames import frame
 from .qia import Effects, absorption_rate, in_frame, spin
@@ -43,23 +43,28 @@ from .spinors import I, Spinor, Wave, rescaled, shape, stokes, turned
 from .state import Polarization, Progress, Turn
 from .turning import onward
 
+ForceSlope = Callable[[Vec, Vec], Vec]  # `readings.force_slope`, bound to a run's medium
+
 _STIFFEST = 1.3  # the step times ∂(dθ/dτ)/∂θ; from 1.6 up, steps are seen to lose half turns
 _MOST_MISSED = 0.1  # radians that ν may turn in a step beyond what κ accounts for
 _BLOWN_UP = 15.0  # radians of θ″, or of θ′ in one step
 
 
 def _frenet(
-    own: Polarization, medium: Medium, node: Node, tilted: bool
+    own: Polarization, force_slope: ForceSlope | None, node: Node
 ) -> tuple[tuple[Vec, Vec, Vec], Scalar]:
-    """(ν, b, l) up to a half turn, and κ. Where ν is undefined the carried frame stands in."""
+    """(ν, b, l) up to a half turn, and κ. Where ν is undefined the carried frame stands in.
+
+    These are the paper's equations (7) and (9). A plane ray has no κ, and needs no `force_slope`.
+    """
     first, second, l = frame(own.across, node.p)
-    if not tilted:
+    if force_slope is None:
         return (first, second, l), 0.0
     bending = node.force - l * dot(node.force, l)
-    defined = square(bending) > 1e-12 * square(node.force) + 1e-200
+    defined = square(bending) > 1e-12 * square(node.force) + TINIEST
     sine, cosine = sincos(own.normal.angle)
     nu = where(defined, unit(bending), first * cosine + second * sine)
-    kappa = dot(cross(node.force, l), medium.force_slope(node.r, l)) / square(bending)
+    kappa = dot(cross(node.force, l), force_slope(node.r, l)) / square(bending)
     return (nu, cross(l, nu), l), where(defined, kappa, 0.0)
 
 
@@ -70,7 +75,7 @@ def _angles(field: Spinor, near: Scalar) -> tuple[Complex, Complex]:
     return theta, right + I * theta
 
 
-def begin(own: Writes[Polarization], ray: Ray, medium: Medium, tilted: bool) -> None:
+def begin(own: Writes[Polarization], ray: Ray, force_slope: ForceSlope | None) -> None:
     """Put the entering wave in the paper's terms."""
     wave, angle = own.wave, own.normal.angle
     sine, cosine = sincos(-angle)
@@ -79,7 +84,7 @@ def begin(own: Writes[Polarization], ray: Ray, medium: Medium, tilted: bool) -> 
         *_angles(turned(wave.field, Complex(cosine, sine)), theta),
         *_angles(turned(wave.partner, Complex(cosine, sine)), theta + math.pi / 2),
     )
-    own.update(ray.entered, angles=angles, torsion=_frenet(own, medium, ray.here, tilted)[1])
+    own.update(ray.entered, angles=angles, torsion=_frenet(own, force_slope, ray.here)[1])
 
 
 def _wave(old: Wave, angles: Sequence[Complex], normal_angle: Scalar, lossy: bool) -> Wave:
@@ -111,14 +116,15 @@ def through_step(
     ray: Ray,
     step: Step,
     medium: Medium,
+    force_slope: ForceSlope | None,
     effects: Effects,
-    tilted: bool,
+    mean_slope: Callable[..., list[Any]],
 ) -> Mask:
     """The step of r, p and θ together, now that its length is known. Returns where θ blows up."""
 
     def slope(y: Sequence[Any]) -> list[Any]:
         node = magnetized(medium, plasma_node(medium, y[0], y[1]))
-        axes, kappa = _frenet(own, medium, node, tilted)
+        axes, kappa = _frenet(own, force_slope, node)
         rytov, w = norm(node.p) * kappa, spin(carrier.k0, *in_frame(node, axes), effects)
         slopes = [node.p, node.force, rytov]
         for theta in y[3::2]:
@@ -135,7 +141,7 @@ def through_step(
     _, _, rytov, *rates = mean_slope(slope, (ray.here.r, ray.here.p, 0.0, *before), h)
     after = tuple(a + rate * h for a, rate in zip(before, rates, strict=True))
     turn.wave = _wave(own.wave, after, turn.normal.angle, effects.lossy)
-    own.update(step.good, torsion=_frenet(own, medium, step.end, tilted)[1])
+    own.update(step.good, torsion=_frenet(own, force_slope, step.end)[1])
     if effects.lossy:
         turn.absorption = integral([absorption_rate(*plasma(node)) for node in step.nodes(ray)]) * h
 

@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 from ...lanes import (
     KEEP,
+    TINIEST,
     Complex,
     Scalar,
     Vec,
     atan2,
+    coarse_atan2,
     conj,
+    float32,
     log,
-    rough,
-    rough_atan2,
     sqrt,
     square,
     where,
@@ -63,7 +64,7 @@ def scaled(field: Spinor, factor: Scalar) -> Spinor:
 
 
 def normalized(field: Spinor) -> Spinor:
-    return scaled(field, 1 / sqrt(power(field) + 1e-300))
+    return scaled(field, 1 / sqrt(power(field) + TINIEST))
 
 
 def trimmed(field: Spinor) -> Spinor:
@@ -96,10 +97,10 @@ def stokes(field: Spinor) -> Vec:
     return Vec(linear.re, linear.im, square(field.right) - square(field.left))
 
 
-def rough_stokes(field: Spinor) -> Vec:
+def float32_stokes(field: Spinor) -> Vec:
     """s₃ is rounded last, so that a linear wave shows no ellipticity."""
-    s = stokes(rough(field))
-    return Vec(s.x, s.y, rough(stokes(field).z))
+    s = stokes(float32(field))
+    return Vec(s.x, s.y, float32(stokes(field).z))
 
 
 def ellipticity(s3: Scalar, linear2: Scalar) -> Scalar:
@@ -109,7 +110,7 @@ def ellipticity(s3: Scalar, linear2: Scalar) -> Scalar:
 
 def counted(s: Vec, near: Scalar) -> Scalar:
     """Roughly, the azimuth of a Stokes vector that is nearest to a guess."""
-    return where(s.x * s.x + s.y * s.y > _CIRCULAR, unwrapped(rough_atan2(s.y, s.x), near), near)
+    return where(s.x * s.x + s.y * s.y > _CIRCULAR, unwrapped(coarse_atan2(s.y, s.x), near), near)
 
 
 def shape(wave: Wave) -> tuple[Scalar, Scalar]:

@@ -7,27 +7,29 @@ Most steps are one glide (`gliding.py`). In the others, the wave leaps over many
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from ...lanes import (
     KEEP,
     NO,
+    TINIEST,
     Locals,
     Mask,
     Scalar,
     Vec,
     Writes,
     clip,
+    coarse_power,
     cross,
     dot,
+    float32,
     floor,
     horner,
     if_any,
+    imag,
     maximum,
     minimum,
     real,
-    rough,
-    rough_power,
     sign,
     sqrt,
     square,
@@ -35,11 +37,12 @@ from ...lanes import (
     where,
     while_any,
 )
+from .. import budgets
 from ..quadrature import integral, quartic
 from ..ray.state import Ray, Step
 from ..run import FAR, Run
 from . import adiabatic, gliding, magnus
-from .spinors import counted, rescaled, rough_stokes
+from .spinors import counted, float32_stokes, rescaled
 from .state import PROGRESS, Polarization, Progress, Turn
 
 #: Carries a wave in some lanes on to a later point of the step. Each solver has one.
@@ -49,14 +52,18 @@ onward = subroutine(takes=(NO, PROGRESS, 0.0), gives=PROGRESS)
 # Radians on the Poincaré sphere in one Magnus step. Under half a turn holds one crest at most.
 _WIDEST, _WIDEST_WITH_CREST = 4.5, 3.1
 _SHORTEST_LEAP = 16.0  # radians; for fewer, Magnus steps are cheaper
-_SHARE = 0.3  # of the tolerance, for the error of one glide or leap
-# A Magnus step's estimate is of a lower order than it is, so it may have more while such steps are
-# few: this much at a tolerance of 1.
-_MAGNUS_SHARE = 4.0
 _FINEST_PEAK = 1e-5  # no stride is shortened to find the greatest |s₃| more closely than this
 _CUBIC_ERROR = 0.01  # a cubic misses a crest by this share of its bend, times the radians squared
 _SAFETY = 0.92  # a stride is this share of the longest that should pass
 _MOST_ROUNDS = 2000  # of Magnus steps and leaps; a step of the ray that needs more is refused
+
+
+class Means(NamedTuple):
+    """How a run may carry its waves. Magnus steps alone would give the same answer."""
+
+    lossy: bool
+    glides: bool
+    leaps: bool
 
 
 def _peak(
@@ -73,13 +80,13 @@ def _peak(
     peak = maximum(crest, abs(after.z), peak)
     # Straying matters only if it could take the middle of the arc above the peak.
     middle = maximum(crest, 0.5 * abs(before.z + after.z) + 0.25 * abs(after.z - before.z))
-    room = rough(peak) - middle + maximum(tolerance, _FINEST_PEAK)
-    return peak, cross(change, w).z ** 2 / (64 * across2 * room**2 + 1e-300)
+    room = float32(peak) - middle + maximum(budgets.CREST * tolerance, _FINEST_PEAK)
+    return peak, cross(change, w).z ** 2 / (64 * across2 * room**2 + TINIEST)
 
 
 def _rise(s: Vec, w: Vec) -> Scalar:
     """The rate of s₃. The real part of w turns s, and the imaginary part draws s toward itself."""
-    pull = w.map(lambda part: part.im)
+    pull = w.map(imag)
     return cross(w.map(real), s).z + pull.z - dot(pull, s) * s.z
 
 
@@ -95,9 +102,9 @@ def _lossy_peak(
     crest = abs(horner((before.z, first, bend, twist), t))
     peak = maximum(crest, abs(after.z), peak)
     # Near a pole, a small error in s₃ is a large one in the depolarization.
-    allowed = maximum(tolerance * sqrt(maximum(1 - rough(peak) ** 2, 0.0)), _FINEST_PEAK)
+    allowed = maximum(tolerance * sqrt(maximum(1 - float32(peak) ** 2, 0.0)), _FINEST_PEAK)
     error = (abs(bend) + abs(twist)) * (square(w) + sqrt(square(change))) * _CUBIC_ERROR
-    return peak, (error / (rough(peak) - crest + allowed)) ** 2
+    return peak, (error / (float32(peak) - crest + allowed)) ** 2
 
 
 def _stride(
@@ -112,11 +119,11 @@ def _stride(
     """Try one Magnus step toward a goal, and choose the length of the next."""
     wave, t, remaining = now.wave, now.t, goal - now.t
     width = minimum(now.stride * (1 / h), remaining)
-    w, error2, change = magnus.rotation(spin, *rough((t, width)))
-    before, tolerance = rough_stokes(wave.field), rough(tolerance)
+    w, error2, change = magnus.rotation(spin, *float32((t, width)))
+    before, tolerance = float32_stokes(wave.field), float32(tolerance)
 
     wave = rescaled(wave, magnus.rotated(wave.field, w), magnus.rotated(wave.partner, w), lossy)
-    after = rough_stokes(wave.field)
+    after = float32_stokes(wave.field)
 
     # Near a pole of the sphere, move less than the distance to it, so that no turn is lost.
     # Unequal losses can shrink that distance manyfold within the stride.
@@ -126,7 +133,7 @@ def _stride(
     clearance2 = 0.5 * clearance2 + tolerance**2
     widest = _WIDEST_WITH_CREST if crests else _WIDEST
     reach2 = maximum(square(w) * widest**-2, (square(w.x) + square(w.y)) / clearance2)
-    share = maximum(_MAGNUS_SHARE * rough_power(tolerance, 0.2), _SHARE)
+    share = maximum(budgets.MAGNUS_STEP * coarse_power(tolerance, 0.2), budgets.ADIABATIC_STEP)
     error2 = error2 / (share * tolerance) ** 2
     wave = wave._replace(azimuth=counted(after, wave.azimuth + real(w.z)), peak=KEEP)
     if crests:
@@ -134,7 +141,7 @@ def _stride(
         peak, doubt2 = peak_of(now.wave.peak, before, after, w, change, tolerance)
         wave, error2 = wave._replace(peak=peak), maximum(doubt2, error2)
 
-    growth = minimum(_SAFETY * rough_power(reach2, -0.5), _SAFETY * rough_power(error2, -0.1))
+    growth = minimum(_SAFETY * coarse_power(reach2, -0.5), _SAFETY * coarse_power(error2, -0.1))
     passed, finished = ((reach2 <= 1) & (error2 <= 1)) | ~(width > 1e-12), width >= remaining
     stride = where(passed & finished, now.stride, width * h * clip(growth, 0.1, 4.0))
     wave, t = where(passed, (wave, where(finished, goal, t + width)), now[:2])
@@ -148,21 +155,24 @@ def _carried(
     lanes: Mask,
     start: Progress,
     goal: Scalar,
-    lossy: bool,
+    means: Means,
     crests: bool,
 ) -> Progress:
     """The wave at the goal; or short of it, where that would be too much work.
 
-    `spin` is the `rough` quartic of h Ω.
+    `spin` is the `float32` quartic of h Ω.
     """
-    tolerance = turn.tolerance
+    tolerance, lossy = turn.tolerance, means.lossy
     loop = Locals(now=start, aim=goal, rounds=0.0, leaping=NO)
     with while_any(lambda: lanes & (loop.now.t < goal) & (loop.rounds < _MOST_ROUNDS)) as going:
         loop.rounds, t = loop.rounds + 1, loop.now.t
-        middle = horner([c.map(real) for c in spin], rough(0.5 * (t + loop.aim)))
-        loop.leaping = going & (square(middle) * (loop.aim - t) ** 2 > _SHORTEST_LEAP**2)
-        with if_any(loop.leaping):
-            adiabatic.leap(loop, quartic(turn.spin(lossy)), goal, _SHARE * tolerance, lossy)
+        if means.leaps:
+            middle = horner([c.map(real) for c in spin], float32(0.5 * (t + loop.aim)))
+            loop.leaping = going & (square(middle) * (loop.aim - t) ** 2 > _SHORTEST_LEAP**2)
+            with if_any(loop.leaping):
+                adiabatic.leap(
+                    loop, quartic(turn.spin(lossy)), goal, budgets.ADIABATIC_STEP * tolerance, lossy
+                )
         with if_any(direct := going & ~loop.leaping):
             later = _stride(spin, loop.now, goal, step.h, tolerance, lossy, crests)
             loop.update(direct, now=later)
@@ -172,11 +182,11 @@ def _carried(
 
 @subroutine(takes=(), gives=0.0)
 def through_step(
-    turn: Writes[Turn], run: Run, ray: Ray, step: Step, own: Polarization, lossy: bool
+    turn: Writes[Turn], run: Run, ray: Ray, step: Step, own: Polarization, means: Means
 ) -> Scalar:
     """Find the wave at the step's end. Returns a great error where that is too much work."""
     turn.tolerance = tolerance = run.tolerance / ray.strictness
-    turn.glided = NO
+    turn.glided, lossy = NO, means.lossy
     found = Locals(end=Progress(own.wave, 0.0, FAR))
     if not lossy:
         spins = turn.spin(lossy)
@@ -184,13 +194,16 @@ def through_step(
         # Magnus steps start as one of a whole number that would be short enough.
         strides = floor(maximum(phase, abs(spins[0].z)) * (1.05 / _WIDEST_WITH_CREST)) + 1
         found.end = Progress(KEEP, KEEP, step.h * 1.000001 / minimum(strides, 30.0))
+    if means.glides:
         with if_any(fast := step.good & (phase > gliding.SHORTEST)):
             modes = gliding.modes_of(spins)
-            wave, turn.glided = gliding.glide(own.wave, modes, fast, _SHARE * tolerance)
+            wave, turn.glided = gliding.glide(
+                own.wave, modes, fast, budgets.ADIABATIC_STEP * tolerance
+            )
             found.update(turn.glided, end=Progress(wave, 1.0, KEEP))
     with if_any(lanes := step.good & ~turn.glided):
-        spin = quartic(rough(turn.spin(lossy)))
-        found.end = _carried(step, turn, spin, lanes, found.end, 1.0, lossy, True)
+        spin = quartic(float32(turn.spin(lossy)))
+        found.end = _carried(step, turn, spin, lanes, found.end, 1.0, means, True)
     end = found.end
     turn.wave = end.wave if lossy else end.wave._replace(partner=KEEP, loss=KEEP)
     return where(end.t < 1, 1e3, 0.0)
@@ -198,10 +211,10 @@ def through_step(
 
 @onward
 def to_sample(
-    step: Step, turn: Writes[Turn], lossy: bool, lanes: Mask, start: Progress, t: Scalar
+    step: Step, turn: Writes[Turn], means: Means, lanes: Mask, start: Progress, t: Scalar
 ) -> Progress:
     """A sample needs no crests of s₃."""
     with if_any(lanes & (start.t <= 0)):  # the step's later samples use the same quartic
-        turn.quartic = tuple(quartic(rough(turn.spin(lossy))))
-    spin = [c if lossy else c.map(real) for c in turn.quartic]
-    return _carried(step, turn, spin, lanes, start, t, lossy, False)
+        turn.quartic = tuple(quartic(float32(turn.spin(means.lossy))))
+    spin = [c if means.lossy else c.map(real) for c in turn.quartic]
+    return _carried(step, turn, spin, lanes, start, t, means, False)

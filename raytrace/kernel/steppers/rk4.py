@@ -1,15 +1,21 @@
-"""The ray by the paper's own algorithm: classic RK4 at a fixed step. See also `wave/rk4.py`."""
+"""The isotropic ray by classic RK4 at a fixed step. See also `wave/rk4.py`.
+
+This is the algorithm of Tokar', Rubinshtein and Nikitin, on the first two of their equations (4).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...lanes import Mask, Scalar, Writes, combine, minimum
+from ...lanes import Mask, Scalar, Writes, combine, cross, minimum
+from ...lanes.stage import Stage
 from ..medium.readings import Medium
+from ..packet import stage
+from ..ray.state import Ray, Step, plasma_node
+from ..ray.steps import smooth_path
 from ..run import Run
-from .state import Ray, Step, plasma_node
-from .steps import smooth_path
+from .base import Stepper
 
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 
@@ -33,4 +39,14 @@ def attempt(step: Writes[Step], ray: Ray, medium: Medium) -> None:
     velocity, force = mean_slope(lambda y: (y[1], medium.plasma(y[0]).force), (start.r, start.p), h)
     step.end = end = plasma_node(medium, start.r + velocity * h, start.p + force * h)
     step.path = smooth_path(start, end, velocity - start.p, h)
-    step.good = ray.inside
+    step.end_momentum, step.good = cross(end.r, end.p), ray.inside
+
+
+class Rk4(Stepper):
+    keeps_to_cells = False
+
+    def plan(self) -> Stage:
+        return stage(plan)
+
+    def attempt(self) -> Stage:
+        return stage(attempt, self.medium)

@@ -1,0 +1,56 @@
+"""The stages of the coupled method's rays."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..packet import stage
+from ..phases import ModeStages, Stages, WaveStages
+from ..ray import steps
+from ..steppers.base import Stepper
+from ..steppers.nystrom import Nystrom
+from . import guide, legs, scaled
+
+
+class ScaledStages(Stages):
+    """The isotropic ray, with the scaled Ω. Its own table is `scaled.Corrections`."""
+
+    def wave(self, path: Stepper, own: Any) -> WaveStages:
+        tilted = self.setup.tilted
+        wave = self.turning(
+            path.stage(scaled.fit, own, self.lossy, tilted, in_float32=self.setup.in_float32)
+        )
+        wave.through_step.append(stage(scaled.hold_modes, own, tilted))
+        return wave._replace(limits=(stage(steps.shorten_to, stage(scaled.room, own)),))
+
+
+class _Leg(Stages):
+    """One hop of one mode. Its own table is `legs.Ends`."""
+
+    one_mode, turns, counts = True, False, False
+
+    def totals(self) -> tuple[str, ...]:
+        needed = "phase_lag", "max_y2", "neglected", "window", "barrier"
+        return tuple(name for name in super().totals() if name in needed)
+
+
+class ModeLegStages(_Leg, ModeStages):
+    def wave(self, path: Stepper, own: Any) -> WaveStages:
+        return super().wave(path, own)._replace(finish=(stage(legs.note, own),))
+
+
+class GuideStages(_Leg):
+    def stepper(self) -> type[Stepper]:
+        return Nystrom
+
+    def wave(self, path: Stepper, own: Any) -> WaveStages:
+        s = self.setup
+        step = path.stage(guide.through_step, self.lossy, s.tilted, in_float32=s.in_float32)
+        return WaveStages(
+            through_step=[stage(steps.hold_to, step), stage(guide.add_step)],
+            to_sample=None,
+            begin=(stage(guide.begin),),
+            limits=(stage(steps.shorten_to, stage(guide.room)),),
+            launch=(stage(guide.launch),),
+            finish=(stage(legs.note, own),),
+        )

@@ -1,0 +1,120 @@
+"""What every stepper has: how a run reads its medium, and the stages that move its rays."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from ...lanes import Scalar, Vec
+from ...lanes.stage import Callee, Stage
+from .. import budgets
+from ..medium import cell_readings, cells, plane, readings
+from ..packet import stage
+from ..ray import confining, edges, moving, planning, survey, vacuum
+from ..ray.state import Node
+from ..setup import Setup, ShortCut
+
+
+class Stepper:
+    """A subclass gives `attempt`, and may replace `plan`, `survey`, `finish` and the traits."""
+
+    keeps_to_cells = True  # whether each step keeps to one cell, in a medium that has them
+    exact_content = False  # whether a step's points give its true ∫X dτ
+    break_slack, cell_margin = budgets.RAY_BREAK_SLACK, 1.0
+
+    def __init__(self, setup: Setup, alone: bool) -> None:
+        """With `alone`, nothing is read that only the wave or the totals would need."""
+        self.setup, self.alone = setup, alone
+        #: Compiles a stage that runs at every step, and so is worth a form for plane rays.
+        self.stage = partial(stage, flat=not setup.tilted and setup.takes(ShortCut.PLANE))
+        by_cells = self.keeps_to_cells and setup.takes(ShortCut.CELLS)
+        self.grid = setup.plasma.by_cells if by_cells else None
+        self.float32_cells = setup.in_float32 and not setup.magnetoionic
+        #: The medium at any point, and as a step reads it.
+        self.anywhere = self._anywhere()
+        self.medium = self._in_cell() if self.grid else self.anywhere
+        self.node_at = self.mode_node(self.medium)
+
+    def plan(self) -> Stage:
+        """Chooses `Step.h`."""
+        s, plasma = self.setup, self.setup.plasma
+        take = self.grid and stage(
+            cells.take,
+            s.earth,
+            self.grid,
+            self.cell_margin,
+            not self.alone,
+            in_float32=self.float32_cells,
+        )
+        surfaces = plasma.break_table(), plasma.seams, plasma.lattice
+        return self.stage(planning.plan, *surfaces, take, self.break_slack)
+
+    def attempt(self) -> Stage:
+        """Finds the step's end and its path, and judges whether it is good."""
+        raise NotImplementedError
+
+    def survey(self) -> Stage:
+        """Reads the medium at the step's five points."""
+        s = self.setup
+        traits = s.tilted, s.plasma.motion, s.collisions is not None, self.exact_content
+        return self.stage(survey.survey, self.medium, *traits)
+
+    @staticmethod
+    def finish(end: Node, momentum: Vec, movable: Scalar) -> Node:
+        """The end of a good step, as the ray takes it. It may be moved where `movable` is 1."""
+        return end
+
+    def mode_node(self, medium: readings.Medium) -> Any:
+        """For an O or X ray, the subroutine that gives its equations at a point."""
+        return None
+
+    def _anywhere(self) -> readings.Medium:
+        s, whole = self.setup, not self.alone
+
+        gyro: Any = Callee(readings.gyro)
+        damping: Any = Callee(readings.damping)
+        if whole or s.magnetoionic:
+            gyro = self.stage(readings.gyro, s.field, s.tilted, in_float32=s.in_float32)
+        if whole and s.collisions is not None:
+            damping = self.stage(readings.damping, s.earth, s.collisions)
+        plasma, timed_plasma = (
+            self.stage(readings.plasma, s.earth, s.plasma.model, timed, bool(s.plasma.supply))
+            for timed in (False, whole and bool(s.plasma.motion))
+        )
+        return readings.Medium(plasma, timed_plasma, gyro, damping)
+
+    def _in_cell(self) -> readings.Medium:
+        s, anywhere = self.setup, self.anywhere
+        models = s.earth, self.grid, getattr(s.plasma.model, "disturbances", ())
+        reading = partial(stage, cell_readings.plasma, *models, in_float32=self.float32_cells)
+        return anywhere._replace(
+            plasma=reading(False, anywhere.plasma),
+            timed_plasma=reading(not self.alone, anywhere.timed_plasma),
+        )
+
+    def launch(self, sites: plane.Sites | None = None) -> list[Stage]:
+        return [
+            stage(readings.tune),
+            stage(plane.orient, sites or self.setup.site),
+            stage(moving.launch),
+        ]
+
+    def coast(self) -> list[Stage]:
+        return [stage(vacuum.coast, self.setup.earth), stage(vacuum.land, self.setup.earth)]
+
+    def enter(self) -> list[Stage]:
+        models = self.anywhere, self.mode_node(self.anywhere), self.setup.plasma.region
+        return [stage(edges.entering), stage(edges.enter, *models)]
+
+    def try_step(self, *limits: Stage) -> list[Stage]:
+        """`limits` may shorten the step once it is planned."""
+        start = [stage(planning.start_in_cell, self.medium, self.node_at)] if self.grid else []
+        confine = self.stage(confining.confine, self.setup.earth, self.setup.plasma.region)
+        return [self.plan(), *limits, *start, self.attempt(), confine]
+
+    def advance(self) -> Stage:
+        s = self.setup
+        return self.stage(moving.advance, s.earth, self.finish, s.tilted)
+
+    def leave(self, *before: Stage) -> list[Stage]:
+        return [stage(edges.leaving), *before, stage(edges.leave, self.setup.earth)]
