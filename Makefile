@@ -2,11 +2,15 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# `make run` leaves each module to be byte-compiled when it is first used, so that must be allowed.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint paper benchmark wheel clean
+.PHONY: run test lint docs paper benchmark wheel clean
 
+# While one core compiles the kernel, another byte-compiles the large libraries and lists the fonts.
 run: $(VENV)/run.stamp
-	$(BIN)/qiray trace configs/longitudinal.yaml
+	@$(BIN)/python -c 'import matplotlib.figure, pyproj, scipy.interpolate, xarray' & \
+		(set -x; $(BIN)/qiray trace configs/longitudinal.yaml) && wait
 	$(BIN)/qiray plot longitudinal.h5
 
 test: $(VENV)/dev.stamp
@@ -16,6 +20,9 @@ lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/docs.stamp
+	$(BIN)/sphinx-build -q -W -b html docs site
 
 paper: $(VENV)/run.stamp
 	$(BIN)/python scripts/paper.py paper
@@ -27,15 +34,23 @@ wheel: $(BIN)/python
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
 
 clean:
-	rm -rf $(VENV) dist paper longitudinal.h5 longitudinal.png
+	rm -rf $(VENV) dist site paper longitudinal.h5 longitudinal.png
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+# uv installs several times as fast as pip. But it does not read pip's settings, so pip does the
+# work where they name another index, and where uv fails.
 $(VENV)/run.stamp: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
+	{ ! $(BIN)/pip config list | grep -q '[.]index-url' && $(BIN)/pip install --quiet uv && \
+		$(BIN)/uv pip install --quiet --python $(BIN)/python --editable .; } || \
+		$(BIN)/pip install --quiet --no-compile --editable .
 	touch $@
 
 $(VENV)/dev.stamp: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+$(VENV)/docs.stamp: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable '.[docs]'
 	touch $@
