@@ -21,7 +21,7 @@ import numpy as np
 from ..cache import cached
 from ..errors import InputError
 from ..kernel.medium.grids import StretchedGrid
-from ..kernel.medium.splines import EvenAxis, Storeys, Surface, UnevenAxis
+from ..kernel.medium.splines import CubicColumns, EvenAxis, Surface, UnevenAxis
 from ..spec.ionospheres import Iri
 from ..stopping import stop_if_asked
 from . import iri
@@ -116,14 +116,14 @@ class Atlas:
     def __init__(self, model: Iri, time: datetime, scale: iri.Scaling) -> None:
         self._key = model, time, scale
         self._lock, self._built = threading.Lock(), set[tuple[int, int]]()
-        axis, storeys = levels(model.top_km).for_kernel, len(levels(model.top_km).x) - 1
+        axis, intervals = levels(model.top_km).for_kernel, len(levels(model.top_km).x) - 1
         assert isinstance(axis, UnevenAxis)
         # Each has the values and then their rates. NaN in the first marks what is not built.
         self._scale = np.full((2, _COLUMNS, _ROWS), np.nan)
-        self._plasma = np.zeros((2, _COLUMNS, storeys, _ROWS, 4))
+        self._plasma = np.zeros((2, _COLUMNS, intervals, _ROWS, 4))
         scales = [Surface(_LON, _LAT, _ROWS, part) for part in self._scale]
         plasmas = [
-            Storeys(_LON, _LAT, axis, part[0].size, 4 * _ROWS, part) for part in self._plasma
+            CubicColumns(_LON, _LAT, axis, part[0].size, 4 * _ROWS, part) for part in self._plasma
         ]
         self.model = StretchedGrid(iri.E_PEAK_KM, scales[0], plasmas[0], scales[1], plasmas[1])
 
