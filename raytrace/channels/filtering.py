@@ -54,7 +54,7 @@ class Filter:
         room = rate / 2 - abs(self.offsets)
         room = room if signal.is_complex else np.minimum(room, self.offsets)
         #: The output is multiplied by this, so that single precision can hold any loss.
-        self.scale = transfer.power[:, 1].max() ** -0.5
+        self.scale = transfer.power[:, 0].max() ** -0.5
         advance = np.exp(2j * np.pi * self.offsets * self.lead / rate)
         self._common = self.scale * smoothstep(room / edge) * advance
         spanned = rate / (2e6 * transfer.middle_mhz)

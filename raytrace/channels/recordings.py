@@ -236,6 +236,8 @@ class Sigmf(Recording):
 def open_recording(path: Path) -> Recording:
     if not path.exists() and (meta := Path(f"{path}{_META}")).exists():
         path = meta
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is not a file, and a recording is read twice. Give a file.")
     try:
         with path.open("rb") as file:
             start = file.read(len(_WAV_MARKS[0]))

@@ -95,8 +95,9 @@ class Snapshot:
         self.branches: list[Branch] = []
         self._offsets, self._shots = np.empty(0), np.empty(0, SHOT)
         self._values = np.empty((0, GAINS + 2 * len(ports.signal)))
+        inner = (inner / _SHORTEST_HZ).round() * _SHORTEST_HZ  # so that no two nearly coincide
         apart = abs(inner[:, None] - self.nodes).min(axis=1) > _SHORTEST_HZ
-        fresh = np.union1d(self.nodes, inner[apart])
+        fresh = np.union1d(self.nodes, inner[apart & (abs(inner) < band[1] / 2)])
         if searched:
             self.nodes = anchors
             found = homing.search(homing.circuits, self._mhz(anchors), self._aimed(seeds, anchors))

@@ -16,7 +16,7 @@ from .snapshots import Branch, Homing, Snapshot, joined_shots
 _SHORTEST_S = 0.25  # a ray that ends abruptly fades out in about this time
 _DOPPLER_SLACK_HZ = 0.5  # a medium that is rescaled at each moment changes by more than its rates
 _LEAST_POWER = 1e-4  # of the most in the span: where less arrives, errors are judged against this
-_MANY_NODES = 40
+_MANY_NODES = 40  # fewer are reached in two or three rounds
 #: Each ray at each node takes some 150 bytes, and some tenths of a millisecond.
 MOST_RAYS, MOST_SNAPSHOTS = 2_000_000, 20_000
 _SLOW_RAYS = 30_000  # by then some ten seconds have gone
