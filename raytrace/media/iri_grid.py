@@ -60,13 +60,13 @@ def _level_fit(top_km: float) -> np.ndarray:
 
 
 def _cubics(top_km: float, values: np.ndarray) -> np.ndarray:
-    """From values over level × column, to cubics over storey × power × column.
+    """From values over level × column, to cubics over height interval × power × column.
 
     These sums are not left to BLAS, whose last bit may vary with its number of threads.
     """
     coefficients = np.einsum("cl,lp->cp", _level_fit(top_km), values)
-    in_storey = np.lib.stride_tricks.sliding_window_view(coefficients, 4, axis=0)
-    return np.einsum("nsk,spn->skp", np.array(levels(top_km).splines), in_storey, order="C")
+    in_interval = np.lib.stride_tricks.sliding_window_view(coefficients, 4, axis=0)
+    return np.einsum("nsk,spn->skp", np.array(levels(top_km).splines), in_interval, order="C")
 
 
 def _sharpened(values: np.ndarray, axis: int) -> np.ndarray:

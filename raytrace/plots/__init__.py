@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from ..errors import InputError
 from ..results.reading import ResultFile
 from .backscatter import draw_backscatter
+from .channels import draw_channel
 from .choosing import Slice
 from .coverage import draw_coverage
 from .fits import draw_fit
@@ -66,6 +67,8 @@ def draw(
             draw_coverage(figure, chosen, show, projection)
         elif command == "backscatter":
             draw_backscatter(figure, chosen, show)
+        elif command == "channel":
+            draw_channel(figure, chosen)
         elif result.links:
             draw_link(figure, chosen)
         elif len(result) == 1:
