@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # While one core compiles the kernel, another byte-compiles the large libraries and lists the fonts.
 run: $(VENV)/run.stamp
-	@$(BIN)/python -c 'import matplotlib.figure, pyproj, scipy.interpolate, xarray' & \
+	@$(BIN)/python -c 'import numba, matplotlib.figure, scipy.interpolate, xarray' & \
 		(set -x; $(BIN)/qiray trace configs/longitudinal.yaml) && wait
 	$(BIN)/qiray plot longitudinal.h5
 
