@@ -128,7 +128,7 @@ def test_a_wait_for_a_future_ends_with_its_result_or_its_error():
 
 NOT_PORTABLE = re.compile(
     r"import (fcntl|resource|pwd|termios|msvcrt)\b|os\.(p(read|write)|get[eu]+id|fork|kill)\(|"
-    r"st_blocks|%-[dmHIj]|sys\.platform|os\.name\b"
+    r"st_blocks|%-[dmHIj]|\.fromtimestamp\(|\.read_text\(\)"
 )
 
 
