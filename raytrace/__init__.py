@@ -11,7 +11,18 @@ from .errors import InputError, RunError
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .api import Result, Spec, forecast, link, load_spec, merge, open_result, plot, trace
+    from .api import (
+        Result,
+        Spec,
+        channel,
+        forecast,
+        link,
+        load_spec,
+        merge,
+        open_result,
+        plot,
+        trace,
+    )
 
 __all__ = [
     "InputError",
@@ -19,6 +30,7 @@ __all__ = [
     "RunError",
     "Spec",
     "__version__",
+    "channel",
     "forecast",
     "link",
     "load_spec",

@@ -15,6 +15,7 @@ from .batch.running import Run
 from .batch.shards import Shard
 from .batch.workers import Workers, choose_workers
 from .errors import InputError
+from .jobs.channel import ChannelJob
 from .jobs.forecast import ForecastJob
 from .jobs.link import LinkJob
 from .jobs.trace import TraceJob
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Result",
     "Spec",
+    "channel",
     "forecast",
     "link",
     "load_spec",
@@ -113,6 +115,30 @@ def forecast(
     """The month's signal on a path, in the result's `links`. The arguments are those of `link`."""
     job = ForecastJob(load_spec(spec), store, _shard(shard))
     return _run(job, output, choose_workers(threads, client), resume, progress)
+
+
+def channel(
+    spec: _Source,
+    output: _Path | None = None,
+    *,
+    signal: _Path | None = None,
+    received: _Path | None = None,
+    store: _Store = "samples",
+    threads: int | None = None,
+    shard: tuple[int, int] | None = None,
+    resume: bool = False,
+    client: Any = None,
+    progress: bool = False,
+) -> Result:
+    """A link's transfer function and its figures, in the result's `channel` and `statistics`.
+
+    A recording that is given as the `signal` passes through it into the file `received`. That is
+    done here and in one piece, whatever `client` and `resume` say. The rest is as for `link`.
+    """
+    files = (None if name is None else Path(name) for name in (signal, received))
+    job = ChannelJob(load_spec(spec), store, _shard(shard), *files)
+    workers = choose_workers(threads, None if signal else client)
+    return _run(job, output, workers, resume and not signal, progress)
 
 
 def merge(shards: Iterable[_Path], output: _Path) -> Result:

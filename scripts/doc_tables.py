@@ -8,10 +8,12 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from raytrace.results.channel_columns import CHANNEL_GROUPS
 from raytrace.results.columns import GROUPS, LABELS
 from raytrace.spec import (
     antennas,
     case_source,
+    channel,
     earth,
     ends,
     fields,
@@ -28,6 +30,7 @@ MODELS = {
     for name, kind in vars(module).items()
     if isinstance(kind, type) and issubclass(kind, BaseModel)
 }
+MODELS |= {"Channel": channel.Channel, "Irregularities": channel.Irregularities}
 WHEN = {
     "link": "`link` only",
     "receiver": "with a receiver",
@@ -63,7 +66,7 @@ def keys(name):
 
 def columns(group):
     lines = ["| Column | Unit | Meaning |", "|---|---|---|"]
-    for column in GROUPS[group]:
+    for column in (GROUPS | CHANNEL_GROUPS)[group]:
         shape = "".join(
             f" × {len(LABELS[d]) if d in LABELS else 'hops'}" for d in column.dimensions
         )

@@ -28,8 +28,8 @@ from raytrace.lanes.trees import leaves
 from raytrace.media import Sources, build_tracer
 
 PACKAGE = ROOT / "raytrace"
-LAYERS = "__main__ cli __init__ api plots jobs channels forecasting homing batch results antennas"
-LAYERS += " media readers spec kernel lanes"
+LAYERS = "__main__ cli __init__ api plots jobs fitting channels forecasting homing batch results"
+LAYERS += " antennas media readers spec kernel lanes"
 LAYERS += " text cache system stopping errors version"
 KERNEL_LAYERS = "__init__ coupled.exchange coupled.tracer coupled.stages tracer flight phases"
 KERNEL_LAYERS += " steppers packet setup"

@@ -73,5 +73,6 @@ class WarningCounts:
         if self.counts["coupled"]:
             _log.warning(
                 f"{name}: coupled_valid is false for {self._share('coupled')}, "
-                "most often because their O and X rays go different ways. Use mode: [O, X]."
+                "most often because the O ray nears the radio window, or because the O and X rays "
+                "go different ways. For the second, use mode: [O, X]."
             )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import click
 
 from ..version import __version__
+from .channel import channel
 from .check import check
 from .completion import completion
 from .forecast import forecast
@@ -21,6 +22,7 @@ from .trace import trace
 _QUESTIONS = {
     "Where does a ray go, and which rays arrive?": [trace, link],
     "Which band works, when and where?": [forecast],
+    "What does a signal look like when it arrives?": [channel],
     "How do I write a spec?": [init, check, schema],
     "What is in a result?": [show, plot, merge],
     "How do I set up my shell?": [completion],

@@ -15,6 +15,7 @@ def check(**options: Any) -> None:
     """Validate each SPEC and its data files, and say how many rays and bytes it makes."""
     from ..batch.running import estimated_bytes, size_text
     from ..forecasting.choices import is_for_forecast
+    from ..jobs.channel import ChannelJob
     from ..jobs.forecast import ForecastJob
     from ..jobs.link import LinkJob
     from ..jobs.trace import TraceJob
@@ -27,6 +28,7 @@ def check(**options: Any) -> None:
                 raise spec
             if spec.elevation_deg is None and spec.receiver is not None:
                 kind = ForecastJob if is_for_forecast(spec) else LinkJob
+                kind = ChannelJob if spec.channel else kind
                 searches = f"{math.prod(kind(spec).axes.values()):,} searches for rays"
                 click.echo(f"{path}: valid for `qiray {kind.command}`: {searches}.")
                 continue

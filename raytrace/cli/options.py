@@ -100,6 +100,7 @@ run_options = _all_of(
 
 def printer_for(command: str, store: str, options: dict[str, Any], group: str | None) -> Any:
     """What prints a command's rows, as `format_options` ask."""
+    from ..results.channel_reports import by_point
     from ..results.printing import PRINTERS
     from ..results.reports import report_for
 
@@ -107,7 +108,9 @@ def printer_for(command: str, store: str, options: dict[str, Any], group: str | 
     if store == "links" and group is None and printer.group == "rays":
         printer = report_for(command, options["format_"], "links", sys.stdout)
     if options["columns"]:
-        return PRINTERS[options["format_"]](sys.stdout, printer.group, options["columns"])
+        kind = PRINTERS[options["format_"]]
+        kind = by_point(kind) if printer.group == "channel" else kind
+        return kind(sys.stdout, printer.group, options["columns"])
     return printer
 
 

@@ -6,13 +6,15 @@ from typing import Any
 import click
 
 from ..errors import InputError
-from .options import FILE, format_options, group_option, printer_for
+from .options import FILE, format_options, printer_for
 
 
 @click.command(short_help="Print a result's rays, or one ray's samples.")
 @click.argument("file", type=FILE)
 @click.option("--ray", type=int, metavar="N", help="Print the samples of the ray with this index.")
-@group_option
+@click.option(
+    "--group", metavar="NAME", help="Print rays, links, mufs, or another of the file's groups."
+)
 @click.option("--spec", is_flag=True, help="Print the spec that made it, with every default.")
 @format_options
 def show(file: Path, ray: int | None, group: str | None, spec: bool, **options: Any) -> None:
@@ -30,9 +32,11 @@ def show(file: Path, ray: int | None, group: str | None, spec: bool, **options: 
         if spec:
             click.echo(marked_if_large(result.spec), nl=False)
             return
-        shown = "samples" if ray is not None else group
+        shown = "samples" if ray is not None else group and group.lower()
         if shown and shown not in result.groups:
-            raise InputError(f"{file}: has no {shown}. They come from `qiray link`.")
+            known = ", ".join(name for name in result.groups if name != "samples")
+            cure = "They come from `qiray link`." if shown in ("links", "mufs") else f"Use {known}."
+            raise InputError(f"{file}: has no {shown[:40]}. {cure}")
         samples = None if ray is None else result.ray_samples(ray)
         printer = printer_for(
             result.attributes["command"], result.attributes["store"], options, shown

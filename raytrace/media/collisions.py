@@ -63,8 +63,12 @@ def _mesh() -> Mesh:
 @lru_cache(maxsize=16)
 def _atmosphere(time: datetime, f107: float, ap: float) -> kernel.Atmosphere:
     """The electrons are taken to be as warm as the gas. Giving every index stops a download."""
-    from pymsis import Variable, calculate
+    from pymsis import Variable, calculate, msis
 
+    # pymsis hands its own folder to Fortran, and fails if the name is not ASCII, as a user's home
+    # may not be. This version of the model reads no file there.
+    if not getattr(msis, "_MSIS_PARAMETER_PATH", "").isascii():
+        msis._MSIS_PARAMETER_PATH = ""
     mesh, moment = _mesh(), np.datetime64(time.replace(tzinfo=None))
     found = calculate(moment, mesh.lon, mesh.lat, mesh.heights, f107, f107, [[ap] * 7], version=0)
     air = np.nan_to_num(np.moveaxis(found[0], -1, 0).astype(float))

@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..spec import Sweep
+from .channel_columns import CHANNEL_GROUPS
 from .columns import DIMENSIONS, GROUPS, Column, Layout, Rows, sweep_column
 
 
 def _is_taken(name: str, sweep: Sweep) -> bool:
     """Whether any result may have a column of this name, in its file or in its CSV."""
-    own = {column.name: column for columns in GROUPS.values() for column in columns}
+    groups = (GROUPS | CHANNEL_GROUPS).values()
+    own = {column.name: column for columns in groups for column in columns}
     whole = own.get(re.sub(r"_(\d+|[vh]{1,2})$", "", name))
     return name in {*own, *DIMENSIONS, *sweep.keys, "name", "spec", "time"} or bool(
         whole and whole.dimensions
