@@ -153,10 +153,10 @@ class Roughness:
 
 
 def doubted(
-    nodes: np.ndarray, starts: np.ndarray, ends: np.ndarray, shortest: float
+    nodes: np.ndarray, starts: np.ndarray, ends: np.ndarray, within: float = np.inf
 ) -> set[tuple[float, float]]:
-    """Each node that lacks a ray which is strong at the nearest possible node, with that node."""
-    close = np.diff(nodes) <= shortest
+    """Each node that lacks a ray which is strong at the next node, with that node."""
+    close = np.diff(nodes) <= within
     pairs = np.column_stack([nodes[:-1], nodes[1:]])
     return {(a, b) for a, b in np.vstack([pairs[starts & close], pairs[ends & close, ::-1]])}
 

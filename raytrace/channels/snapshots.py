@@ -207,7 +207,7 @@ class Snapshot:
                 probed = curves.blended(branch.values, *branch.extent.probes(left, right))
                 roughness.add(branch.extent, probed)
             rough, starts, ends = roughness.verdict(self.least_power)
-            again = curves.doubted(self.nodes, starts, ends, _SHORTEST_HZ) - tried
+            again = curves.doubted(self.nodes, starts, ends) - tried
             tried |= again
             fresh = np.union1d(curves.split(self.nodes, rough, _SHORTEST_HZ), [x for x, _ in again])
             if not len(fresh):
