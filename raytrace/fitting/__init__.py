@@ -1,0 +1,1 @@
+"""Finds the medium that explains some measurements."""
