@@ -80,13 +80,14 @@ def misses(result, rows, mode):
 
 def sounded(ionosphere, frequencies, modes):
     """An exact vertical ionogram."""
-    keys = {"receiver": VERTICAL["transmitter"], "frequency_mhz": frequencies, "mode": modes}
-    rays = linked(VERTICAL | keys | {"ionosphere": ionosphere})
+    keys = {"azimuth_deg": 0, "elevation_deg": 90, "frequency_mhz": frequencies, "mode": modes}
+    result = raytrace.trace(VERTICAL | keys | {"ionosphere": ionosphere}, store="summary")
+    rays = result.to_dataframe().query("status == 'ground'").reset_index()
     return rays[["frequency_mhz", "mode"]].assign(virtual_height_km=rays.group_path_km / 2)
 
 
 def height_errors(result, ionosphere, lowest_mhz):
-    """Fitted less true heights, at plasma frequencies from the first echo's to 99% of the peak's."""
+    """Fitted less true heights, from the first echo's plasma frequency to 99% of the peak's."""
     keys = {"azimuth_deg": 0, "elevation_deg": 90, "frequency_mhz": 100, "step_km": 0.2}
     true = raytrace.trace(VERTICAL | keys | {"ionosphere": ionosphere}).samples
     levels = np.linspace(lowest_mhz, 0.99 * true["plasma_frequency_mhz"].max(), 200)
@@ -178,9 +179,7 @@ class Figures:
             both = fitted({"transmitter": GRAHAMSTOWN}, rows, "profile")
             print(f"{when}: O alone predicts X to {rms(apart):.1f} km rms", end="")
             print(f" ({np.isnan(apart).sum()} of {len(x)} with no ray); fitted to both,", end="")
-            print(
-                f" X is met to {rms(misses(both, x, 'X')):.1f} and O to {rms(misses(both, o, 'O')):.1f}"
-            )
+            print(f" both are met to {5 * both.soundings['misfit'][0]:.1f}")
             self.draw(both, f"both {when[11:13]}{when[14:16]}")
         print(f"all three: {rms(every):.1f} km rms")
 
@@ -200,9 +199,7 @@ class Figures:
             ).mufs
             print(f"oblique ionogram, {name}: {result.fit['value'][:2].round(2)}", end="")
             print(f" ± {result.fit['error'][:2].round(2)}; {len(rows)} echoes met to", end="")
-            print(
-                f" {rms(rows.measured - rows.computed):.1f} km; nose {mufs['muf_mhz'].max():.2f} MHz"
-            )
+            print(f" {rms(rows.measured - rows.computed):.1f} km; nose {max(mufs['muf_mhz']):.2f}")
             self.draw(result, f"oblique {name}")
 
     def eclipse(self):

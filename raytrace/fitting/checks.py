@@ -34,7 +34,9 @@ def _check_paths(sounding: Sounding) -> None:
         most_hops = np.where(rows["hops"][own], rows["hops"][own], 1 + distance / 1000)
         middle = np.median(values["measured"][own])
         if np.percentile(heights, _LOWEST_ECHOES) < _LOWEST_KM:
-            where = f"over {np.median(distance):.0f} km of ground " * (distance.max() > VERTICAL_KM)
+            where = f"over {np.median(distance):.0f} km of ground " * int(
+                distance.max() > VERTICAL_KM
+            )
             problem = f"{where}puts echoes below the ionosphere"
         elif np.median(heights / most_hops) > _HIGHEST_KM:
             problem = "puts the echoes far above the ionosphere"
@@ -55,8 +57,8 @@ def _check_for_a_profile(sounding: Sounding) -> None:
         )
     if len(sounding.points) > 1:
         raise Unfit(
-            "a free profile is fitted to one pair of ends at one time, and these rows have several. "
-            "Name the columns that part them in fit.each."
+            "a free profile is fitted to one pair of ends at one time, and these rows have "
+            "several. Name the columns that part them in fit.each."
         )
     if (others := sounding.values["quantity"][np.isnan(sounding.path_km)]).size:
         raise Unfit(

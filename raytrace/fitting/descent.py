@@ -18,8 +18,10 @@ Compare = Callable[[np.ndarray], np.ndarray]
 _LOST = 3.0  # a ray that a trial medium loses costs as much as a residual of so many errors
 _TETHER = 2.0  # the first guess is believed to this, only so that idle unknowns do not wander
 _LONGEST_STEP, _SHORTEST_STEP = 2e-3, 1e-6  # over which slopes are taken
+_STEP_ERRORS = 0.4  # the rms change of the residuals over such a step
 _FIRST_MOVE = 0.2
 _EVALUATIONS = 40
+_ROUGHLY = 0.01  # the share of χ² that a step must gain, in a fit that will be made again
 _SETTLED = 0.02  # a fall in χ² that is not worth another step
 
 
@@ -58,7 +60,7 @@ class Descent:
 
         Some combinations of the unknowns may matter a thousand times more than others, and their
         truncation error would drown the rest. So the steps follow the axes of the last error
-        ellipsoid, and each is sized to change the residuals by about one error.
+        ellipsoid, and each is sized to change the residuals by less than an error.
         """
         found = []
         for step in self._steps:
@@ -75,7 +77,7 @@ class Descent:
                 found.append(compare(ahead) - compare(self.values))
         slopes = np.linalg.solve(self._steps, np.nan_to_num(found)).T
         if learn:
-            sizes, axes = np.linalg.eigh(slopes.T @ slopes / len(slopes))
+            sizes, axes = np.linalg.eigh(slopes.T @ slopes / len(slopes) / _STEP_ERRORS**2)
             lengths = np.maximum(sizes, _LONGEST_STEP**-2) ** -0.5
             self._steps = (axes * np.maximum(lengths, _SHORTEST_STEP)).T
         return slopes
@@ -83,8 +85,13 @@ class Descent:
     def covariance(self, slopes: np.ndarray) -> np.ndarray:
         return np.linalg.inv(slopes.T @ slopes + np.eye(len(self.u)) / _TETHER**2)
 
-    def minimize(self, compare: Compare, robust: bool) -> bool:
-        """Returns whether it settled. Rows that have no ray to begin with do not count."""
+    def minimize(
+        self, compare: Compare, wanted: np.ndarray, robust: bool = False, roughly: bool = False
+    ) -> bool:
+        """Returns whether it settled. Rows that have no ray to begin with do not count.
+
+        A row that loses its ray keeps its last value, and if it is `wanted` that has a cost.
+        """
         start, first = self.u, np.nan_to_num(compare(self.values))
         count, had = len(first), np.isfinite(self.values)
         tried: list[np.ndarray] = []
@@ -94,7 +101,7 @@ class Descent:
             tried[:] = [values := self.at(u) if change.any() else self.values]
             lost = np.isnan(values) & had
             found = np.nan_to_num(compare(np.where(lost, self.values, values)))
-            return np.concatenate([found, u / _TETHER, [_LOST * np.sqrt(lost.sum())]])
+            return np.concatenate([found, u / _TETHER, [_LOST * np.sqrt((lost & wanted).sum())]])
 
         def jacobian(change: np.ndarray) -> np.ndarray:
             """SciPy asks for this only at the point that it has just accepted."""
@@ -111,6 +118,7 @@ class Descent:
 
         solution = least_squares(
             residuals, np.zeros(len(start)), jacobian, loss=loss if robust else "linear",
-            x_scale=_FIRST_MOVE, ftol=_SETTLED / count, xtol=1e-6, max_nfev=_EVALUATIONS,
+            x_scale=_FIRST_MOVE, ftol=_ROUGHLY if roughly else _SETTLED / count,
+            xtol=1e-6, max_nfev=_EVALUATIONS,
         )  # fmt: skip
         return solution.status > 0

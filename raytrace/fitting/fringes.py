@@ -22,8 +22,10 @@ from .soundings import STOKES, Sounding
 _FINEST_STEP = 2e-5  # of the unknowns: it turns the sphere by a small part of a radian
 _AXIS_TURN = 0.3  # radians between the three points that show each circle
 _LINEAR_TURN = 0.3  # a phase that the delays fix better than this cannot be a turn out
-_SMOOTHED = 5  # phases are averaged over so many for unwrapping, so that a stray causes no slip
-_FARTHEST = 0.5  # radians from that average: a stray counts as if it were only so far
+_SMOOTHED = 11  # phases are averaged over so many for unwrapping, so that a stray causes no slip
+_FARTHEST = (
+    1.0  # radians from that average. Beyond it a phase is a stray, and the average stands in
+)
 _GAP = 4.0  # a series ends at a step that is this many times its usual one
 _MOST_TURNS = 15  # on each side
 _RISEN = 20.0  # a χ² so far above the least ends the search on its side
@@ -41,11 +43,9 @@ def _series(sounding: Sounding, rows: np.ndarray, hops: np.ndarray) -> list[np.n
     """Places among some rows, in runs of neighbouring frequencies or times on one kind of ray."""
     own, points = sounding.rows[rows], sounding.points
     times = np.array([point.time.timestamp() if point.time else 0 for point in points])
-    paths: dict[object, int] = {}
-    path = np.array([paths.setdefault((p.transmitter, p.receiver), len(paths)) for p in points])
     axes = [own["frequency"], times[own["point"]]]
     along, other = sorted(axes, key=lambda axis: -len(set(axis)))
-    kinds = np.rec.fromarrays([path[own["point"]], own["mode"], hops, own["high"], other])
+    kinds = np.rec.fromarrays([sounding.paths[own["point"]], own["mode"], hops, own["high"], other])
     found = []
     for kind in np.unique(kinds):
         run = np.flatnonzero(kinds == kind)
@@ -57,11 +57,12 @@ def _series(sounding: Sounding, rows: np.ndarray, hops: np.ndarray) -> list[np.n
 
 def _unwrapped(phases: np.ndarray) -> np.ndarray:
     waves = np.exp(1j * phases)
-    trend = np.angle(waves[1:] @ waves[:-1].conj()) * np.arange(len(waves))
+    trend = np.angle(waves[:-1].conj() @ waves[1:]) * np.arange(len(waves))
     window = np.hanning(_SMOOTHED + 2)[1:-1]
     sums = np.convolve(waves * np.exp(-1j * trend), window)[_SMOOTHED // 2 :][: len(waves)]
     smooth = np.unwrap(np.angle(sums)) + trend
-    return smooth + np.clip(np.angle(waves * np.exp(-1j * smooth)), -_FARTHEST, _FARTHEST)
+    apart = np.angle(waves * np.exp(-1j * smooth))
+    return smooth + apart * np.exp(-((apart / _FARTHEST) ** 4))
 
 
 class Fringes:
@@ -79,7 +80,7 @@ class Fringes:
         self._target[self._cells] = self._measured
         #: With one component there is no phase, and the components are compared as they are.
         self._phased = np.bincount(place).min() > 1
-        self._series = _series(sounding, rows, descent.rays.hops[own][first])
+        self._series = _series(sounding, rows, descent.rays.shots["hops"][own][first])
 
     def _vectors(self, values: np.ndarray) -> np.ndarray:
         found = np.zeros_like(self._target)
@@ -137,7 +138,9 @@ class Fringes:
     def _settled(self) -> Count:
         """The best fit near here. Strays count no more than a miss of four errors."""
         descent = self.descent
-        descent.minimize(self._whole if self._phased else self._components, not self._phased)
+        descent.minimize(
+            self._whole if self._phased else self._components, self._own, not self._phased
+        )
         squares = np.fmin(self._components(descent.values) ** 2, 16)
         return Count(float(squares.sum()), descent.u)
 
@@ -155,7 +158,7 @@ class Fringes:
             for _ in range(2):
                 self._find_axes(rates / (rates @ rates))
                 descent.slopes(self._shapes)
-                descent.minimize(self._shapes, robust=False)
+                descent.minimize(self._shapes, self._own)
             covariance = descent.covariance(descent.slopes(self._shapes))
             mean, rates = self._mean_phase()
         # The change that adds a turn at the least cost to all else.

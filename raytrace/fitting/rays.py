@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..homing.fans import fans_of
 from ..homing.following import distinct, follow
 from ..homing.layers import layers_of
 from ..homing.search import find_rays
-from ..homing.shots import SHOT, SearchDiagnostics, direction, lit_area
+from ..homing.shots import SHOT, SearchDiagnostics, correction, direction, lit_area, moved, weakness
 from ..kernel.coupled.tracer import CoupledTracer
 from ..kernel.medium.readings import LIGHT_KM_PER_US
 from ..media import Sources, build_tracer
@@ -24,11 +25,12 @@ from ..spec import Spec
 from .soundings import PATH_KM, STOKES, Sounding
 
 #: What is known of each ray, in this order.
-_SEEN = ("group_path_km", "elevation_deg", "doppler_hz", *STOKES, "apex_km")
-_PATH, _ELEVATION, _APEX = 0, 1, len(_SEEN) - 1
+_SEEN = ("group_path_km", "elevation_deg", "doppler_hz", *STOKES, "apex_km", "valid")
+_PATH, _ELEVATION, _APEX, _VALID = 0, 1, -2, -1
 _SOLVERS = {b"qia": "qia", b"coupled": "coupled"}  # the others are single modes
 # Of two rays that a row fits equally well it takes the stronger. These are in squared errors.
 _A_HOP, _A_NEPER = 2.0, 2.0
+_NEARLY_KM = 0.01  # one more of Newton's steps takes such a miss down to millimetres
 _SEARCHED_EVERY = 0.04  # a share of the frequency
 _FREQUENCIES_AT_ONCE = 256  # of a search, which bounds its memory
 
@@ -39,7 +41,7 @@ def _coupled(circuits: Circuits, isotropic: Circuits, pairs: np.ndarray) -> np.n
     shots["search"] = np.repeat(np.arange(len(pairs)), 2)
     families = Families(circuits, shots[np.append(True, shots[1:] != shots[:-1])])
     shots = families.shots
-    s = families.coupled(CoupledTracer(isotropic.tracer), circuits.trace(shots)[0])[0]
+    s, trust = families.coupled(CoupledTracer(isotropic.tracer), circuits.trace(shots)[0])
     jones = s.jones_matrices() * 10 ** (-(s.absorption + s.ground_loss) / 20)[:, None, None]
     rays = strength.spreading(shots, s) | {
         "elevation_deg": direction(shots)[0],
@@ -57,9 +59,9 @@ def _coupled(circuits: Circuits, isotropic: Circuits, pairs: np.ndarray) -> np.n
     power = s.share * 10 ** (-loss / 10) + 1e-300
     means = [
         np.bincount(shots["search"], power * x) / np.bincount(shots["search"], power)
-        for x in (s.group_path, rays["elevation_deg"], rays["doppler_hz"], s.apex)
+        for x in (s.group_path, rays["elevation_deg"], rays["doppler_hz"], s.apex, trust.valid)
     ]
-    return np.column_stack([*means[:3], stokes, means[3]])
+    return np.column_stack([*means[:3], stokes, *means[3:]])
 
 
 class Path:
@@ -105,7 +107,13 @@ class Path:
         return np.stack([families.o, families.x], axis=1)
 
     def follow(self, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        shots, arrived = follow(self.circuits, rays.ravel())
+        """Most trial media are so near that the rays' old tubes steer them, with few shots."""
+        shots = rays.ravel()
+        for _ in range(2):
+            misses = self.circuits.shoot(shots)[0]
+            shots = moved(shots, correction(shots["jacobian"], misses))
+        arrived = np.hypot(*misses.T) < _NEARLY_KM
+        shots[~arrived], arrived[~arrived] = follow(self.circuits, rays.ravel()[~arrived])
         return shots.reshape(rays.shape), arrived.reshape(rays.shape).all(axis=1)
 
     def seen(self, rays: np.ndarray) -> np.ndarray:
@@ -116,7 +124,18 @@ class Path:
             return _coupled(self.circuits, self._circuits(by_mode=False), rays)
         s = self.circuits.trace(shots := rays[:, 0])[0]
         doppler = s.totals.doppler * shots["frequency"] / LIGHT_KM_PER_US
-        return np.column_stack([s.group_path, direction(shots)[0], doppler, *s.stokes, s.apex])
+        valid = (s.qia_valid > 0) | (shots["mode"] != 0)
+        return np.column_stack(
+            [s.group_path, direction(shots)[0], doppler, *s.stokes, s.apex, valid]
+        )
+
+
+class Matched(NamedTuple):
+    """Of one path. Rows that share a ray, as raw echoes do, have it traced once."""
+
+    members: np.ndarray  # the wanted rays that have been found,
+    places: np.ndarray  # and where each is among the rays
+    rays: np.ndarray
 
 
 class Rays:
@@ -138,8 +157,7 @@ class Rays:
         self._members: dict[tuple[int, str], list[int]] = {}
         for ray, (point, mode) in enumerate(self.wanted[["point", "mode"]].tolist()):
             self._members.setdefault((point, _SOLVERS.get(mode, "modes")), []).append(ray)
-        #: For each path, the wanted rays that have been found, and their shots.
-        self.known: dict[tuple[int, str], tuple[np.ndarray, np.ndarray]] = {}
+        self.known: dict[tuple[int, str], Matched] = {}
         self.latest = self.known
         self._seen = np.full((len(self.wanted), len(_SEEN)), np.nan)
 
@@ -160,11 +178,24 @@ class Rays:
         return self._seen[self._sounding.values["row"], _APEX]
 
     @property
-    def hops(self) -> np.ndarray:
-        found = np.zeros(len(self.wanted), int)
-        for members, rays in self.known.values():
-            found[members] = rays["hops"][:, 0]
+    def valid(self) -> np.ndarray:
+        """Whether its method holds for the polarization of most of its power."""
+        return ~(self._seen[self._sounding.values["row"], _VALID] < 0.5)
+
+    @property
+    def shots(self) -> np.ndarray:
+        """Of each value's ray; zeros where it has none."""
+        found = np.zeros(len(self.wanted), SHOT)
+        for members, places, rays in self.known.values():
+            found[members] = rays[places, 0]
         return found[self._sounding.values["row"]]
+
+    @property
+    def weakness(self) -> np.ndarray:
+        """Of each value's ray, against one in free space."""
+        shots = self.shots
+        shots["hops"] = np.maximum(shots["hops"], 1)
+        return weakness(shots, np.zeros(len(shots)))
 
     def _allowed(self, path: Path, members: np.ndarray, rays: np.ndarray) -> np.ndarray:
         """Over row × ray: whether the ray is of the kind that the row names."""
@@ -204,7 +235,9 @@ class Rays:
             cost = (((seen[ray, :2] - aim[row]) * weight[row]) ** 2).sum(axis=1) + weak[ray]
             order = np.lexsort((cost, row))
             best = order[np.unique(row[order], return_index=True)[1]]
-            self.known[kind], self._seen[row[best]] = (row[best], rays[ray[best]]), seen[ray[best]]
+            chosen, places = np.unique(ray[best], return_inverse=True)
+            self.known[kind] = Matched(row[best], places, rays[chosen])
+            self._seen[row[best]] = seen[ray[best]]
         self.latest = self.known
         self._advance()
         return self._values()
@@ -212,13 +245,13 @@ class Rays:
     def computed(self, points: Sequence[Spec]) -> np.ndarray:
         """The values in another medium, from the same rays. They are NaN for those it loses."""
         self.latest, self._seen[:] = {}, np.nan
-        for kind, (members, rays) in self.known.items():
+        for kind, (members, places, rays) in self.known.items():
             if len(members):
-                path = self._path(points, kind)
-                moved, alive = path.follow(rays)
-                self._seen[members[alive]] = path.seen(moved[alive])
-                rays = np.where(alive[:, None], moved, rays).astype(SHOT)
-            self.latest[kind] = members, rays
+                path, seen = self._path(points, kind), np.full((len(rays), len(_SEEN)), np.nan)
+                (followed, alive), rays = path.follow(rays), rays.copy()
+                rays[alive], seen[alive] = followed[alive], path.seen(followed[alive])
+                self._seen[members] = seen[places]
+            self.latest[kind] = Matched(members, places, rays)
         self._advance()
         return self._values()
 

@@ -12,10 +12,11 @@ STRAY = 4.0
 #: Cauchy's loss with this width, in errors, is 95% as efficient as least squares on normal noise.
 CAUCHY = 2.385
 PER_MEDIAN = 1.4826  # standard deviations in the median of a normal variable's size
+_CORE = 2.8  # standard deviations. Strays widen a median, so it is taken again within these
 _ENOUGH_TO_ESTIMATE = 15  # degrees of freedom
 FINEST = 0.04  # of the usual error. Exact data is given this, which is above the tracer's own
-_POOR, _HOPELESS = 2.0, 4.0  # an rms residual, in nominal errors
-_MANY_STRAYS, _MOST_STRAYS = 0.3, 0.5  # shares of the measurements
+_POOR, _FALSE_FRINGES, _HOPELESS = 2.0, 3.0, 4.0  # an rms residual, in nominal errors
+MANY_STRAYS, _MOST_STRAYS = 0.3, 0.5  # shares of the measurements
 _SURE = 3.0  # standard deviations
 
 
@@ -27,8 +28,9 @@ def spread(residuals: np.ndarray, freedom: float, least: float) -> float:
     sizes = abs(residuals[np.isfinite(residuals)]) / np.sqrt(freedom)
     if not sizes.size:
         return least
-    found = max(PER_MEDIAN * np.median(sizes), least)
-    found = max(PER_MEDIAN * np.median(sizes[sizes < (STRAY - 1) * found]), least)
+    found = np.inf
+    for _ in range(4):
+        found = max(PER_MEDIAN * np.median(sizes[sizes < _CORE * found]), least)
     return max(float(np.sqrt(np.mean(sizes[sizes < STRAY * found] ** 2))), least)
 
 
@@ -66,12 +68,18 @@ def judged(sounding: Sounding, answer: Answer) -> Answer:
     if strays > _MOST_STRAYS * count:
         raise NotConverged(f"the fit did not converge: {text}. {cure}")
     if strays:
-        (answer.doubts if strays > _MANY_STRAYS * count else answer.findings).append(f"{text}.")
+        (answer.doubts if strays > MANY_STRAYS * count else answer.findings).append(f"{text}.")
     for kind in dict.fromkeys(sounding.kinds[answer.used].tolist()):
         rms = np.sqrt(np.mean(residuals[answer.used & (sounding.kinds == kind)] ** 2))
         nominal = sounding.errors.get(kind, USUAL_ERRORS[kind])
         text = f"it misses {kind} by {rms:.3g} rms"
-        if rms > _HOPELESS * max(nominal, USUAL_ERRORS[kind]):
+        # A false minimum of the polarization may still meet much of it.
+        most = (
+            _FALSE_FRINGES * nominal
+            if kind == "stokes"
+            else _HOPELESS * max(nominal, USUAL_ERRORS[kind])
+        )
+        if rms > most:
             raise NotConverged(
                 f"the fit did not converge: {text}, where the error is {nominal:g}. {cure} "
                 "If the measurements are that rough, say so in fit.errors."

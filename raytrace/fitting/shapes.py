@@ -47,10 +47,10 @@ _PEAK_Z, _PEAK_BEND, _PEAK_SLOPE = 0.45, 0.5, 0.25
 _F_SCALE, _E_SCALE = Belief(np.log(45), 0.6), Belief(np.log(8), 0.5)
 _GAP = Belief(np.log(0.015), 1.5)  # from the last echo to foF2, as a share of it
 _E_PEAK = {True: Belief(110.0, 20.0), False: Belief(110.0, 3.0)}  # by whether it gives echoes
-_VALLEY = {True: Belief(np.log(15), 0.6), False: Belief(np.log(70), 0.6)}  # width; by daylight
+_VALLEY = {True: Belief(np.log(20), 0.8), False: Belief(np.log(70), 0.8)}  # width; by daylight
 _E_GAP = Belief(-1.0, 1.5)  # the logit of foE's place between the E trace and the F trace
 _FOE_SPREAD = 0.15  # about the value from the Sun's height, which ignores the solar cycle
-_KINK = 0.3  # in the logarithm of the density's slope, where the valley meets the F layer
+_KINK = 1.0  # in the logarithm of the density's slope, where the valley meets the F layer
 # A profile does not start below this, by whether it has an E layer. Plasma that is wrongly put
 # lower would absorb far too much.
 _BASE = {True: Belief(78.0, 3.0), False: Belief(55.0, 3.0)}

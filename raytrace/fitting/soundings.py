@@ -76,6 +76,13 @@ class Sounding:
         return np.array(ways)[self.rows["point"]]
 
     @cached_property
+    def paths(self) -> np.ndarray:
+        """For each point, a number that those with the same ends share."""
+        numbers: dict[object, int] = {}
+        ends = ((point.transmitter, point.receiver) for point in self.points)
+        return np.array([numbers.setdefault(pair, len(numbers)) for pair in ends])
+
+    @cached_property
     def path_km(self) -> np.ndarray:
         """For each value, the group path in one of its units; NaN if it measures none."""
         quantities, hops = self.values["quantity"], self.rows["hops"][self.values["row"]]

@@ -96,7 +96,7 @@ class FitJob(Job):
         return sound
 
     def _whole(self, spec: Spec, sound: list[Sounding]) -> Spec:
-        """The spec that is stored, which the measurements complete so that every command runs it."""
+        """The spec that is stored. The measurements complete it, so that any command runs it."""
         first, rows = sound[0], np.concatenate([sounding.rows for sounding in sound])
         tree = first.points[0].model_dump(mode="json")
         tree["frequency_mhz"] = as_written(
@@ -160,7 +160,7 @@ class FitJob(Job):
     def _answer(self, sounding: Sounding) -> Answer:
         # SciPy's optimizers take a moment to import, which the other commands are spared.
         from ..fitting.free_profile import fit_profile
-        from ..fitting.keys import KeyFit
+        from ..fitting.keys import fit_keys
 
         if sounding.damage:
             raise Unfit(sounding.damage)
@@ -168,7 +168,7 @@ class FitJob(Job):
             try:
                 if self.fit.free_profile:
                     return fit_profile(sounding, self.sources, advance)
-                return KeyFit(sounding, self.fit.vary, self.sources, advance).answer()
+                return fit_keys(sounding, self.fit.vary, self.sources, advance)
             except np.linalg.LinAlgError:
                 raise NotConverged("the fit did not converge. Check the measurements.") from None
 
