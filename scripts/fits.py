@@ -82,7 +82,7 @@ def sounded(ionosphere, frequencies, modes):
     """An exact vertical ionogram."""
     keys = {"azimuth_deg": 0, "elevation_deg": 90, "frequency_mhz": frequencies, "mode": modes}
     result = raytrace.trace(VERTICAL | keys | {"ionosphere": ionosphere}, store="summary")
-    rays = result.to_dataframe().query("status == 'ground'").reset_index()
+    rays = result.to_dataframe().query("status == 'landed'").reset_index()
     return rays[["frequency_mhz", "mode"]].assign(virtual_height_km=rays.group_path_km / 2)
 
 
