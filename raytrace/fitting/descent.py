@@ -32,6 +32,7 @@ class Descent:
         self.unknowns, self.rays = unknowns, rays
         self.u, self.values = np.zeros(len(unknowns)), np.empty(0)
         self.restart_steps(_LONGEST_STEP)
+        self._idle = list(range(len(self.u)))  # unknowns that have not yet been seen to matter
 
     def restart_steps(self, size: float) -> None:
         self._steps = size * np.eye(len(self.u))  # in its rows
@@ -62,13 +63,17 @@ class Descent:
         truncation error would drown the rest. So the steps follow the axes of the last error
         ellipsoid, and each is sized to change the residuals by less than an error.
         """
-        found = []
+        found, axes = [], _LONGEST_STEP * np.eye(len(self.u))
+        if self._idle:  # their slopes would be the tracer's noise, and pass for information
+            here = self.at(self.u)
+            self._idle = [
+                n for n in self._idle if np.array_equal(self.at(self.u + axes[n]), here, True)
+            ]
         for step in self._steps:
             ahead = self.at(self.u + step)
             lost = np.isnan(ahead) & np.isfinite(self.values)
             behind = self.at(self.u - step) if central or lost.any() else ahead * np.nan
-            mirrored = 2 * self.values - behind, 2 * self.values - ahead
-            ahead = np.where(lost, mirrored[0], ahead)
+            ahead = np.where(lost, 2 * self.values - behind, ahead)
             ahead = np.where(np.isnan(ahead), self.values, ahead)
             if central:
                 behind = np.where(np.isnan(behind), 2 * self.values - ahead, behind)
@@ -76,6 +81,7 @@ class Descent:
             else:
                 found.append(compare(ahead) - compare(self.values))
         slopes = np.linalg.solve(self._steps, np.nan_to_num(found)).T
+        slopes[:, self._idle] = 0
         if learn:
             sizes, axes = np.linalg.eigh(slopes.T @ slopes / len(slopes) / _STEP_ERRORS**2)
             lengths = np.maximum(sizes, _LONGEST_STEP**-2) ** -0.5

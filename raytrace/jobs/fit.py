@@ -245,7 +245,7 @@ class FitJob(Job):
                     logging.WARNING if text in answer.doubts else logging.INFO, f"{where}: {text}"
                 )
         sentences = " ".join(
-            text[0].upper() + text[1:] if " " in text[:12] else text for text in findings
+            text[0].upper() + text[1:] if text.split()[0].isalpha() else text for text in findings
         )
         tables["soundings"] = {"outcome": [FIT_OUTCOMES.index(outcome)], "findings": [sentences]}
         empty = {group: self.layout.empty(group) for group in ("rays", *FIT_GROUPS)}
