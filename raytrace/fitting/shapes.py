@@ -40,17 +40,17 @@ class Belief(NamedTuple):
 # Over a unit of z, log H may bend and slope by about so much. Bends count by their size and not
 # its square, so that a sharp ledge is allowed where the trace has a cusp.
 _BEND, _SLOPE = 4.0, 5.0
-# Below the first echo, and up to this z above it, the profile bends less.
+# Below the first echo, and up to this z above it, a lone layer bends less.
 _BASE_Z, _BASE_BEND = 0.3, 0.5
 # Within this z of a peak, which no echo reaches, H is nearly constant.
 _PEAK_Z, _PEAK_BEND, _PEAK_SLOPE = 0.45, 0.5, 0.25
 _F_SCALE, _E_SCALE = Belief(np.log(45), 0.6), Belief(np.log(8), 0.5)
 _GAP = Belief(np.log(0.015), 1.5)  # from the last echo to foF2, as a share of it
 _E_PEAK = {True: Belief(110.0, 20.0), False: Belief(110.0, 3.0)}  # by whether it gives echoes
-_VALLEY = {True: Belief(np.log(20), 0.8), False: Belief(np.log(70), 0.8)}  # width; by daylight
+_VALLEY = {True: Belief(np.log(15), 0.8), False: Belief(np.log(70), 0.8)}  # width; by daylight
 _E_GAP = Belief(-1.0, 1.5)  # the logit of foE's place between the E trace and the F trace
 _FOE_SPREAD = 0.15  # about the value from the Sun's height, which ignores the solar cycle
-_KINK = 1.0  # in the logarithm of the density's slope, where the valley meets the F layer
+_KINK = 0.7  # in the logarithm of the density's slope, where the valley meets the F layer
 # A profile does not start below this, by whether it has an E layer. Plasma that is wrongly put
 # lower would absorb far too much.
 _BASE = {True: Belief(78.0, 3.0), False: Belief(55.0, 3.0)}
@@ -74,9 +74,15 @@ class Underside:
     """
 
     def __init__(
-        self, echoes_z: np.ndarray, slabs: int, earlier: tuple[Underside, np.ndarray] | None = None
+        self,
+        echoes_z: np.ndarray,
+        slabs: int,
+        alone: bool = False,
+        earlier: tuple[Underside, np.ndarray] | None = None,
     ) -> None:
-        """`earlier` has the spline's coefficients too. They become `carried` in this one."""
+        """`alone` says that no other layer lies beneath. `earlier` has the spline's coefficients
+        too, which become `carried` in this one.
+        """
         self.z = _DEEPEST_Z * np.linspace(1, 0, slabs + 1) ** _CROWDING
         z, length = self.z, self.z
         if earlier:
@@ -104,7 +110,7 @@ class Underside:
         at_the_peak = np.exp(-((place / _PEAK_Z) ** 2))
         # At the base of a parabolic or a linear layer log H goes as e^−z, and in a Chapman layer
         # it is constant. Neither counts as a bend there, so each is continued in its own way.
-        at_the_base = expit((min(echoes_z.min(initial=0), -1.0) + _BASE_Z - place) / 0.1)
+        at_the_base = alone * expit((min(echoes_z.min(initial=0), -1.0) + _BASE_Z - place) / 0.1)
         bends = spline(knots, 2).T + at_the_base * spline(knots, 1).T
         self.bends = (
             bends * weight * (1 / _BEND + at_the_peak / _PEAK_BEND + at_the_base / _BASE_BEND)
@@ -160,7 +166,7 @@ class Shape:
         self, critical: float, earlier: tuple[Underside, np.ndarray] | None = None
     ) -> None:
         f_z = depth((self._f_echoes / critical) ** 2)
-        self.f = Underside(f_z, _F_SLABS, earlier)
+        self.f = Underside(f_z, _F_SLABS, self.lower is None, earlier)
         self._first_echo = int(np.searchsorted(self.f.z, f_z.min()))
         self._f_part, self._e_part = slice(2, end := 2 + self.f.size), slice(end + 3, None)
         self.FOE, self.WIDTH, self.STEEPNESS = end, end + 1, end + 2
