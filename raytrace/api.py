@@ -15,7 +15,9 @@ from .batch.running import Run
 from .batch.shards import Shard
 from .batch.workers import Workers, choose_workers
 from .errors import InputError
+from .jobs.backscatter import BackscatterJob
 from .jobs.channel import ChannelJob
+from .jobs.coverage import CoverageJob
 from .jobs.forecast import ForecastJob
 from .jobs.link import LinkJob
 from .jobs.trace import TraceJob
@@ -29,7 +31,9 @@ if TYPE_CHECKING:
 __all__ = [
     "Result",
     "Spec",
+    "backscatter",
     "channel",
+    "coverage",
     "forecast",
     "link",
     "load_spec",
@@ -141,6 +145,38 @@ def channel(
     return _run(job, output, workers, resume and not signal, progress)
 
 
+def coverage(
+    spec: _Source,
+    output: _Path | None = None,
+    *,
+    store: _Store = "samples",
+    threads: int | None = None,
+    shard: tuple[int, int] | None = None,
+    resume: bool = False,
+    client: Any = None,
+    progress: bool = False,
+) -> Result:
+    """A forecast for each point of a map, in the result's `links`. The arguments are `link`'s."""
+    job = CoverageJob(load_spec(spec), store, _shard(shard))
+    return _run(job, output, choose_workers(threads, client), resume, progress)
+
+
+def backscatter(
+    spec: _Source,
+    output: _Path | None = None,
+    *,
+    store: _Store = "samples",
+    threads: int | None = None,
+    shard: tuple[int, int] | None = None,
+    resume: bool = False,
+    client: Any = None,
+    progress: bool = False,
+) -> Result:
+    """The ground's echo in each gate, in the result's `echoes`. The arguments are `link`'s."""
+    job = BackscatterJob(load_spec(spec), store, _shard(shard))
+    return _run(job, output, choose_workers(threads, client), resume, progress)
+
+
 def merge(shards: Iterable[_Path], output: _Path) -> Result:
     """Join the files of all the shards of a run."""
     merge_files([Path(shard) for shard in shards], Path(output))
@@ -153,15 +189,19 @@ def plot(
     *,
     ray: int | None = None,
     at: Mapping[str, Any] | None = None,
+    show: str | None = None,
+    projection: Literal["plain", "azimuthal"] | None = None,
 ) -> Figure:
     """Draw what suits a result, or one of its rays; and save it if there is an `output`.
 
     `at` picks a slice of a sweep by the nearest values of its axes: `{"frequency_mhz": 14}`.
+    For `coverage` and `backscatter`, `show` names the column to draw, or is "best_band"; and the
+    `projection` "azimuthal" centres the maps on the transmitter.
     """
     from .plots import draw, save
 
     opened = result if isinstance(result, Result) else open_result(result)
-    figure = draw(file_of(opened), ray, at or {})
+    figure = draw(file_of(opened), ray, at or {}, show, projection)
     if output is not None:
         save(figure, Path(output))
     return figure

@@ -8,29 +8,20 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from raytrace.results.channel_columns import CHANNEL_GROUPS
-from raytrace.results.columns import GROUPS, LABELS
-from raytrace.spec import (
-    antennas,
-    case_source,
-    channel,
-    earth,
-    ends,
-    fields,
-    ground,
-    ionospheres,
-    path,
-    service,
-)
+import raytrace.spec
+from raytrace.results.columns import LABELS
+from raytrace.results.reading import ALL_GROUPS
+from raytrace.spec.values import Model
 
 DOCS = Path(__file__).parent.parent / "docs"
-MODELS = {
-    name: kind
-    for module in (path, earth, ends, antennas, ground, ionospheres, fields, service, case_source)
-    for name, kind in vars(module).items()
-    if isinstance(kind, type) and issubclass(kind, BaseModel)
-}
-MODELS |= {"Channel": channel.Channel, "Irregularities": channel.Irregularities}
+
+
+def models(kind):
+    for each in kind.__subclasses__():
+        yield from (each, *models(each))
+
+
+MODELS = {kind.__name__: kind for kind in models(Model) if raytrace.spec.__name__ in kind.__module__}
 WHEN = {
     "link": "`link` only",
     "receiver": "with a receiver",
@@ -42,6 +33,7 @@ WHEN = {
     "link and power": "`link` with `power_w`",
     "link and antenna": "`link` with an antenna",
     "forecast": "`forecast` only",
+    "aspect": "with `aspect_deg`",
     "coupled": "with `coupled`",
     "rk4": "with `rk4`",
 }
@@ -66,7 +58,7 @@ def keys(name):
 
 def columns(group):
     lines = ["| Column | Unit | Meaning |", "|---|---|---|"]
-    for column in (GROUPS | CHANNEL_GROUPS)[group]:
+    for column in ALL_GROUPS[group]:
         shape = "".join(
             f" × {len(LABELS[d]) if d in LABELS else 'hops'}" for d in column.dimensions
         )

@@ -6,8 +6,10 @@ import click
 
 from ..version import __version__
 from .channel import channel
+from .backscatter import backscatter
 from .check import check
 from .completion import completion
+from .coverage import coverage
 from .forecast import forecast
 from .init import init
 from .link import link
@@ -21,8 +23,8 @@ from .trace import trace
 #: The commands, under the questions that they answer.
 _QUESTIONS = {
     "Where does a ray go, and which rays arrive?": [trace, link],
-    "Which band works, when and where?": [forecast],
-    "What does a signal look like when it arrives?": [channel],
+    "Which band works, when and where?": [forecast, coverage],
+    "What does a signal look like when it arrives, or when it echoes?": [channel, backscatter],
     "How do I write a spec?": [init, check, schema],
     "What is in a result?": [show, plot, merge],
     "How do I set up my shell?": [completion],

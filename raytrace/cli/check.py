@@ -16,6 +16,8 @@ def check(**options: Any) -> None:
     from ..batch.running import estimated_bytes, size_text
     from ..forecasting.choices import is_for_forecast
     from ..jobs.channel import ChannelJob
+    from ..jobs.backscatter import BackscatterJob
+    from ..jobs.coverage import CoverageJob
     from ..jobs.forecast import ForecastJob
     from ..jobs.link import LinkJob
     from ..jobs.trace import TraceJob
@@ -26,6 +28,11 @@ def check(**options: Any) -> None:
         for spec in specs_of(path, settings):
             if isinstance(spec, InputError):
                 raise spec
+            radar = spec.gate_km or spec.backscatter
+            if spec.elevation_deg is None and (radar or spec.area or not spec.receiver):
+                grid = BackscatterJob(spec) if radar or spec.azimuth_deg else CoverageJob(spec)
+                click.echo(f"{path}: valid for `qiray {grid.command}`: {grid.summary}.")
+                continue
             if spec.elevation_deg is None and spec.receiver is not None:
                 kind = ForecastJob if is_for_forecast(spec) else LinkJob
                 kind = ChannelJob if spec.channel else kind
