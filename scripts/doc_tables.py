@@ -8,9 +8,8 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-import raytrace.spec
 from raytrace.results.columns import LABELS
-from raytrace.results.reading import ALL_GROUPS
+from raytrace.results.groups import ALL_GROUPS
 from raytrace.spec.values import Model
 
 DOCS = Path(__file__).parent.parent / "docs"
@@ -21,7 +20,7 @@ def models(kind):
         yield from (each, *models(each))
 
 
-MODELS = {kind.__name__: kind for kind in models(Model) if raytrace.spec.__name__ in kind.__module__}
+MODELS = {kind.__name__: kind for kind in models(Model)}
 WHEN = {
     "link": "`link` only",
     "receiver": "with a receiver",

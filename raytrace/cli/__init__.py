@@ -5,8 +5,8 @@ from __future__ import annotations
 import click
 
 from ..version import __version__
-from .channel import channel
 from .backscatter import backscatter
+from .channel import channel
 from .check import check
 from .completion import completion
 from .coverage import coverage

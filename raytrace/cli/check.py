@@ -15,8 +15,8 @@ def check(**options: Any) -> None:
     """Validate each SPEC and its data files, and say how many rays and bytes it makes."""
     from ..batch.running import estimated_bytes, size_text
     from ..forecasting.choices import is_for_forecast
-    from ..jobs.channel import ChannelJob
     from ..jobs.backscatter import BackscatterJob
+    from ..jobs.channel import ChannelJob
     from ..jobs.coverage import CoverageJob
     from ..jobs.forecast import ForecastJob
     from ..jobs.link import LinkJob

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..spec import Sweep
-from .channel_columns import CHANNEL_GROUPS
-from .columns import DIMENSIONS, GROUPS, Column, Layout, Rows, sweep_column
+from .columns import DIMENSIONS, Column, Layout, Rows, sweep_column
+from .groups import ALL_GROUPS
 
 
 def _is_taken(name: str, sweep: Sweep) -> bool:
     """Whether any result may have a column of this name, in its file or in its CSV."""
-    groups = (GROUPS | CHANNEL_GROUPS).values()
+    groups = ALL_GROUPS.values()
     own = {column.name: column for columns in groups for column in columns}
     whole = own.get(re.sub(r"_(\d+|[vh]{1,2})$", "", name))
     return name in {*own, *DIMENSIONS, *sweep.keys, "name", "spec", "time"} or bool(
