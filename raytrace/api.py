@@ -18,6 +18,7 @@ from .errors import InputError
 from .jobs.backscatter import BackscatterJob
 from .jobs.channel import ChannelJob
 from .jobs.coverage import CoverageJob
+from .jobs.fit import FitJob, WatchedFitJob
 from .jobs.forecast import ForecastJob
 from .jobs.link import LinkJob
 from .jobs.trace import TraceJob
@@ -34,6 +35,7 @@ __all__ = [
     "backscatter",
     "channel",
     "coverage",
+    "fit",
     "forecast",
     "link",
     "load_spec",
@@ -174,6 +176,25 @@ def backscatter(
 ) -> Result:
     """The ground's echo in each gate, in the result's `echoes`. The arguments are `link`'s."""
     job = BackscatterJob(load_spec(spec), store, _shard(shard))
+    return _run(job, output, choose_workers(threads, client), resume, progress)
+
+
+def fit(
+    spec: _Source,
+    output: _Path | None = None,
+    *,
+    store: _Store = "samples",
+    threads: int | None = None,
+    shard: tuple[int, int] | None = None,
+    resume: bool = False,
+    client: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Fit a spec's unknowns to its measurements. The arguments are those of `link`.
+
+    The result's `fit` has the answer, and its `spec` is the fitted spec.
+    """
+    job = (WatchedFitJob if progress else FitJob)(load_spec(spec), store, _shard(shard))
     return _run(job, output, choose_workers(threads, client), resume, progress)
 
 

@@ -27,6 +27,7 @@ from ..results.carried import Carried
 from ..results.columns import FORMAT_VERSION, Column, Rows, layout_for, sweep_column, taken
 from ..results.modes import COUPLED, MAGNETOIONIC, mode_signs, solvers_of, switches_of
 from ..spec import Spec, Sweep, origin_of
+from ..spec.fit_spec import check_whole
 from ..spec.unused import unused_keys
 from ..version import __version__
 from .partial_file import Identity
@@ -75,6 +76,7 @@ class Job:
         if store not in self.stores:
             choices = f"{', '.join(self.stores[:-1])} or {self.stores[-1]}"
             raise InputError(f"store: {store!r} is not known to {self.command}. Use {choices}.")
+        check_whole(spec)
         self.spec, self.store, self.shard = spec, store, shard or Shard()
         self.sweep, self.sources = Sweep(spec), Sources()
         self._tracers: dict[tuple[int, int], tuple[Spec, Any]] = {}

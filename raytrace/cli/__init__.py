@@ -10,6 +10,7 @@ from .channel import channel
 from .check import check
 from .completion import completion
 from .coverage import coverage
+from .fit import fit
 from .forecast import forecast
 from .init import init
 from .link import link
@@ -25,6 +26,7 @@ _QUESTIONS = {
     "Where does a ray go, and which rays arrive?": [trace, link],
     "Which band works, when and where?": [forecast, coverage],
     "What does a signal look like when it arrives, or when it echoes?": [channel, backscatter],
+    "Which ionosphere explains what I measured?": [fit],
     "How do I write a spec?": [init, check, schema],
     "What is in a result?": [show, plot, merge],
     "How do I set up my shell?": [completion],

@@ -18,6 +18,7 @@ def check(**options: Any) -> None:
     from ..jobs.backscatter import BackscatterJob
     from ..jobs.channel import ChannelJob
     from ..jobs.coverage import CoverageJob
+    from ..jobs.fit import FitJob
     from ..jobs.forecast import ForecastJob
     from ..jobs.link import LinkJob
     from ..jobs.trace import TraceJob
@@ -32,6 +33,8 @@ def check(**options: Any) -> None:
             if spec.elevation_deg is None and (radar or spec.area or not spec.receiver):
                 grid = BackscatterJob(spec) if radar or spec.azimuth_deg else CoverageJob(spec)
                 click.echo(f"{path}: valid for `qiray {grid.command}`: {grid.summary}.")
+            if spec.fit:
+                click.echo(f"{path}: valid for `qiray fit`: {FitJob(spec).summary}.")
                 continue
             if spec.elevation_deg is None and spec.receiver is not None:
                 kind = ForecastJob if is_for_forecast(spec) else LinkJob

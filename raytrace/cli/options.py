@@ -54,8 +54,10 @@ format_options = _all_of(
 
 group_option = click.option(
     "--group",
-    type=click.Choice(["rays", "links", "mufs"], case_sensitive=False),
-    help="Print the rays, the searches (with those that found no ray), or the MUFs.",
+    type=click.Choice(
+        ["rays", "links", "mufs", "fit", "residuals", "soundings", "profiles"], case_sensitive=False
+    ),
+    help="Print the rays, the searches (with those that found no ray), the MUFs, or a fit's tables.",
 )
 
 spec_options = _all_of(
