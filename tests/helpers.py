@@ -115,7 +115,8 @@ import ctypes, sys
 kernel, (pid, event) = ctypes.windll.kernel32, map(int, sys.argv[1:])
 kernel.FreeConsole()
 assert kernel.AttachConsole(pid)
-kernel.GenerateConsoleCtrlEvent(event, 0)
+if not kernel.GenerateConsoleCtrlEvent(event, 0):
+    print("refused")
 """
 
 
@@ -129,7 +130,10 @@ class _ConsoleProcess(subprocess.Popen):
         """Ctrl-C for SIGINT, and Ctrl-Break for SIGTERM."""
         event = signal.CTRL_C_EVENT if number == signal.SIGINT else signal.CTRL_BREAK_EVENT
         arguments = str(self.pid), str(int(event))
-        subprocess.run([sys.executable, "-c", _PRESS_KEY, *arguments], capture_output=True)
+        press = subprocess.run([sys.executable, "-c", _PRESS_KEY, *arguments], capture_output=True)
+        if b"refused" in press.stdout and event == signal.CTRL_BREAK_EVENT:
+            self.kill()
+            pytest.skip("this console cannot send Ctrl-Break, as under Wine")
 
 
 def process(*arguments, **options):
