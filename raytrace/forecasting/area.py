@@ -23,7 +23,8 @@ from ..spec.fields import PRESENT_DIPOLE
 from ..spec.service import needs_of
 from . import ground_wave, reliability
 from .reception import efficiency, noise_at, noise_power_dbm
-from .section import CIRCLE_KM, Heading
+from .section import CIRCLE_KM
+from .spherical import Heading
 from .spokes import Spoke, spoke_of
 from .ways import way_of
 

@@ -13,7 +13,7 @@ from ..kernel.medium.readings import LIGHT_KM_PER_US
 from ..kernel.run import Launch
 from ..kernel.tracer import Tracer
 from ..media import geography
-from .footprint import ground_loss, joined, rows_of
+from .hops import ground_loss, rows_of, stacked
 
 #: With 9° added to each, these rise by equal factors, so neighbours land about equally far apart.
 ELEVATIONS = np.geomspace(9.01, 99, 64) - 9
@@ -132,7 +132,7 @@ def fans_of(
             (fans.elevation[split, None] + steps).ravel(),
         )
         more, more_landed = _traced(tracer, antennas, launch, *between)
-        fans, landed = joined(fans, more), joined(landed, more_landed)
+        fans, landed = stacked(fans, more), stacked(landed, more_landed)
         order = np.lexsort((fans.elevation, fans.beam))
         fans, landed = rows_of(fans, order), rows_of(landed, order)
     return fans, landed, _stretch(fans, landed) < _TORN

@@ -20,13 +20,12 @@ from ..media.ground import MHZ_PER_S_M
 from ..results.columns import Rows
 from ..spec.backscatter import Backscatter
 from .echo_rays import Fans, Landed
-from .footprint import rows_of
+from .footprint import ROUGHNESS
+from .hops import rows_of
 
 #: The power is averaged over cells this long, which keeps it finite at the edge of the skip zone.
 #: Diffraction spreads that focus over about the same distance.
 CELL_KM = 10.0
-#: The sine of the slope of the land. It keeps the focusing of rays at the horizon finite.
-_ROUGHNESS = np.sin(np.radians(1.0))
 _SEA_S_M = 1.0
 _FAINTEST = 1e-100  # keeps a mean defined for a ray that is wholly absorbed
 _NOTHING = 1e-9  # a polarization with less than this share of an echo has none
@@ -83,7 +82,7 @@ def _patches(
     radius = tracer.earth.radius
     area = CELL_KM * np.maximum(radius * abs(np.sin((cell + 0.5) * CELL_KM / radius)), CELL_KM / 2)
     solid_angle = abs(np.subtract(*np.sin(np.radians(at(fans.elevation, shares)))))
-    slant = np.hypot(np.sin(np.radians(at(landed.end_elevation))), _ROUGHNESS)
+    slant = np.hypot(np.sin(np.radians(at(landed.end_elevation))), ROUGHNESS)
     up = Vec(*map(at, np.moveaxis(geography.upward(landed.lat, landed.lon), -1, 0)))
     sea = tracer.ground.at(unit(up)).conduction >= _SEA_S_M * MHZ_PER_S_M
     sigma_db = np.where(sea, keys.sea_cross_section_db, keys.land_cross_section_db)

@@ -15,9 +15,9 @@ import numpy as np
 
 from ..antennas import Antennas
 from . import muf
-from .footprint import azimuths_of, joined, rows_of
+from .hops import rows_of, stacked
 from .median import DAYS, MOST_LOSS_DB, Month
-from .polarization import band_of
+from .polarization import Stations
 from .rays import Rays, rays_of
 from .ways import Way
 
@@ -51,10 +51,10 @@ class _Lit(NamedTuple):
 
 
 def _traced(way: Way, ranges: np.ndarray, cells: np.ndarray) -> tuple[Rays, _Lit]:
-    footprint, numbers, span = way.lit(False, cells)
+    footprint, filled = way.lit(cells, 0.0)
     found = footprint.at(ranges)
-    rays = rays_of(way.section, ranges[found.receiver], found, span, False)
-    return rays, _Lit(found.receiver, numbers[found.tube])
+    rays = rays_of(way.section, ranges[found.receiver], found, filled.span, False)
+    return rays, _Lit(found.receiver, np.flatnonzero(cells)[found.tube])
 
 
 def _by_receiver(rays: Rays, receiver: np.ndarray, count: int) -> list[Rays]:
@@ -65,17 +65,17 @@ def _by_receiver(rays: Rays, receiver: np.ndarray, count: int) -> list[Rays]:
 
 def _rays(way: Way, ranges: np.ndarray) -> tuple[Rays, np.ndarray]:
     """Those that light each range, and the number of that range."""
-    cells = way.first_cells(False, (0, np.inf))
+    cells = way.first_cells(backward=False)
     rays, lit = _traced(way, ranges, cells)
     mufs = np.array([*map(muf.muf_of, _by_receiver(rays, lit.receiver, len(ranges)))])
     split = np.zeros_like(cells)
     split.flat[lit.cell[muf.counted_mhz(rays) > _NEAR_MUF * mufs[lit.receiver]]] = True
-    split[1:] |= split[:-1] & cells[1:]  # the next frequency's tube may only just have escaped
+    split[:, 1:] |= split[:, :-1] & cells[:, 1:]  # the next tube may only just have escaped
     if not split.any():
         return rays, lit.receiver
-    fine, fine_lit = _traced(way, ranges, split.repeat(_SPLITS, axis=0).repeat(_SPLITS, axis=1))
+    fine, fine_lit = _traced(way, ranges, split.repeat(_SPLITS, axis=1).repeat(_SPLITS, axis=2))
     kept = ~split.flat[lit.cell]
-    return joined(rows_of(rays, kept), fine), np.append(lit.receiver[kept], fine_lit.receiver)
+    return stacked(rows_of(rays, kept), fine), np.append(lit.receiver[kept], fine_lit.receiver)
 
 
 def _with_some_rays(month: Month, rows: np.ndarray) -> Month:
@@ -122,7 +122,7 @@ def spoke_of(
         arrival_elevation_deg=np.full(shape, np.nan),
     )
     month = Month(way.section, ranges[receiver], rays)
-    arriving = azimuths_of(*way.section.start.moved(ranges))
+    arriving = way.section.start.moved(ranges).azimuths
     for n, frequency in enumerate(frequencies):
         lowest = _LOWEST * np.minimum(frequency, spoke.muf_mhz)[receiver]
         rows = np.flatnonzero(
@@ -133,13 +133,13 @@ def spoke_of(
         own, heard_at = _with_some_rays(month, rows), receiver[rows]
         lit = slice(heard_at[-1] + 1)
         for form, ends in reversed(list(enumerate(antennas))):
-            band = band_of(way.section, own, ends, frequency, arriving[heard_at])
+            band = Stations(way.section, own, ends, arriving[heard_at]).band(frequency)
             both = band.sent * band.heard
             daily = own.daily_losses(frequency, band.powers * both, receiver=heard_at)
             spoke.daily_loss_db[lit, n, form] = daily
         daily = own.daily_losses(frequency, band.powers * band.sent, receiver=heard_at)
         spoke.field_loss_db[lit, n] = daily.mean(axis=1)
-        o, x = (np.bincount(heard_at, powers, count) for powers in band.by_last_mode())
+        o, x = (np.bincount(heard_at, powers, count) for powers in band.by_last_mode)
         spoke.ordinary_share[:, n] = o / np.where(o + x > 0, o + x, np.nan)
         spoke.kind[:, n], spoke.elevation_deg[:, n], spoke.arrival_elevation_deg[:, n] = _strongest(
             own.rays, heard_at, band.arriving(both).sum(axis=0), count
