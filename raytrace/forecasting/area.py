@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,17 +27,18 @@ from .reception import efficiency, noise_at, noise_power_dbm
 from .section import CIRCLE_KM
 from .spherical import Heading
 from .spokes import Spoke, spoke_of
-from .ways import way_of
+from .ways import Way, way_of
 
-_AZIMUTHS = 60
+_AZIMUTHS = 48
 #: Ranges are about as far apart as a tube's patch is wide. The step grows as this share of the
 #: path by a mirror, which is the first length at no range, until it is the second length.
-_RANGE_STEP, _VERTICAL_KM, _LONGEST_STEP_KM = 0.08, 600.0, 700.0
+_RANGE_STEP, _VERTICAL_KM, _LONGEST_STEP_KM = 0.1, 600.0, 850.0
 #: The ground wave has ranges of its own, and is followed until it has lost this much.
-_GROUND_RANGES = np.geomspace(1.001 * ground_wave.NEAREST_KM, 0.999 * ground_wave.FARTHEST_KM, 20)
+_GROUND_RANGES = np.geomspace(1.001 * ground_wave.NEAREST_KM, 0.999 * ground_wave.FARTHEST_KM, 40)
 _GROUND_UNHEARD_DB = 170.0
 _HOP_KM = 2200.0  # a path is auroral, for its fading, by the middles of hops up to this long
-_VALUES_AT_ONCE = 20_000
+_LEAST_GAIN = 1e-3  # rays at other elevations fill a null that is deeper than this
+_POINTS_AT_ONCE = 1500  # IRI keeps the maps of its last few hundred sets of places
 
 
 def _ranges() -> np.ndarray:
@@ -99,9 +101,14 @@ def _sky_waves(
 ) -> Spoke:
     """Each of its arrays has a first axis over the azimuths."""
     web: list[np.ndarray] = []
-    for number in np.flatnonzero(reaches):
+    ways: dict[int, Way] = {}
+    for number in np.flatnonzero(reaches).tolist():
         ranges = _RANGES[: reaches[number]]
-        way = way_of(spec, tracer, number * 360 / _AZIMUTHS, ranges[-1])
+        if opposite := ways.pop(number - _AZIMUTHS // 2, None):  # it has the same great circle
+            way = replace(opposite.other_way(), distance=ranges[-1])
+        else:
+            way = way_of(spec, tracer, number * 360 / _AZIMUTHS, ranges[-1])
+            ways[number] = replace(way)  # without the tables that tracing adds to it
         spoke = spoke_of(way, ranges, antennas, bands)
         web = web or [np.zeros((_AZIMUTHS, len(_RANGES), *x.shape[1:])) for x in spoke]
         for table, values in zip(web, spoke, strict=True):
@@ -145,7 +152,7 @@ class _Web:
     def __init__(
         self, spec: Spec, tracer: Tracer, antennas: Sequence[Antennas], bands: np.ndarray, at: Pairs
     ) -> None:
-        self.spec, self.bands, self.at = spec, bands, at
+        self.spec, self.bands, self.at, self.antennas = spec, bands, at, antennas[0]
         self.bearing, self.distance = geography.aim(at), geography.short_way(at)
         reaches = _corners(self.bearing, self.distance, _RANGES).reaches()
         self.sky = _sky_waves(spec, tracer, antennas, bands, reaches)
@@ -164,13 +171,23 @@ class _Web:
         means = ((corners.of(x) * corners.weight[..., None, None]).sum(axis=0) for x in self.ground)
         return [np.where(near, mean, np.nan) for mean in means]
 
-    def _reception(self, points: slice, corners: _Corners) -> Rows:
+    def _beam_loss(self, points: slice, corners: _Corners, elevation: np.ndarray) -> np.ndarray:
+        """What interpolation misses of a beam that is narrow beside the step in azimuth."""
+        if self.spec.transmitter.antenna is None:
+            return np.zeros_like(elevation)
+        azimuths = np.array([self.bearing[points], *corners.spoke[::2] * (360 / _AZIMUTHS)])
+        aims = np.broadcast_arrays(self.bands, np.nan_to_num(elevation), azimuths[..., None])
+        gains = levels.power_of(self.antennas.sent(*(aim.ravel() for aim in aims)))
+        own, left, right = levels.decibels(gains + _LEAST_GAIN).reshape(aims[0].shape)
+        return own - left - (right - left) * corners.weight[2:].sum(axis=0)[:, None]
+
+    def _reception(self, points: slice, corners: _Corners, beam_loss: np.ndarray) -> Rows:
         spec, bands, ends = self.spec, self.bands, self.at.receiver
         assert ends and spec.area and spec.power_w
         lat, lon, needs = ends.lat_deg[points], ends.lon_deg[points], needs_of(spec.service)
         form = np.where(on_land(lat, lon), 0, len(self.efficiency) - 1)
         own = np.arange(len(lat)), slice(None), form
-        daily = corners.mean(self.sky.daily_loss_db)[own]
+        daily = corners.mean(self.sky.daily_loss_db)[own] + beam_loss[..., None]
         ground_field_db, ground_antenna_db = (x[own] for x in self._ground_losses(points))
 
         noise = noise_at(spec, lat, lon, spec.area.noise, bands)
@@ -187,8 +204,6 @@ class _Web:
             "median_received_dbm": levels.received_dbm(spec.power_w, loss),
             "reliability": days.reliability(needs.required_snr_db),
             "snr_db": reliability.power_sum(lossless - loss, steady),
-            "snr_lower_decile_db": days.reached_on(0.9),
-            "snr_upper_decile_db": days.reached_on(0.1),
             "noise_figure_db": noise.median_db,
             "noise_dbm": noise_dbm,
             "ground_wave_dbuv_m": levels.field_dbuv_m(spec.power_w, bands, ground_field_db),
@@ -203,14 +218,16 @@ class _Web:
         # Two ways of propagation have no angle between them.
         alike = corners.of(sky.kind) == kind
         share = np.where(self.bands <= highest, corners.mean(sky.ordinary_share), np.nan)
-        loss = corners.mean(sky.field_loss_db)
-        return self._reception(points, corners) | {
+        takeoff = corners.mean(sky.elevation_deg, alike)
+        beam_loss = self._beam_loss(points, corners, takeoff)
+        loss = corners.mean(sky.field_loss_db) + beam_loss
+        return self._reception(points, corners, beam_loss) | {
             "median_field_dbuv_m": levels.field_dbuv_m(power, self.bands, loss),
             "open_fraction": corners.mean(sky.open_fraction),
             "muf_mhz": highest,
             "ordinary_share": share,
             "hop_count": kind // 2,
-            "takeoff_deg": corners.mean(sky.elevation_deg, alike),
+            "takeoff_deg": takeoff,
             "arrival_deg": corners.mean(sky.arrival_elevation_deg, alike),
         }
 
@@ -229,8 +246,8 @@ def area_columns(
     """
     ends = Pairs(spec.earth, spec.transmitter, Spots(lat, lon, np.zeros(len(lat))))  # type: ignore[arg-type]
     web, needs = _Web(spec, tracer, antennas, bands, ends), needs_of(spec.service)
-    step = _VALUES_AT_ONCE // len(bands)
-    parts = [web.columns(slice(first, first + step)) for first in range(0, len(lat), step)]
+    firsts = range(0, len(lat), _POINTS_AT_ONCE)
+    parts = [web.columns(slice(first, first + _POINTS_AT_ONCE)) for first in firsts]
     return {name: np.concatenate([part.pop(name) for part in parts]).T for name in [*parts[0]]} | {
         "required_snr_db": np.array(needs.required_snr_db),
         "bandwidth_hz": np.array(needs.bandwidth_hz),

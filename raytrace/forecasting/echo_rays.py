@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,12 @@ import numpy as np
 from ..antennas import Antennas
 from ..antennas.levels import power_of, stokes
 from ..kernel.medium.readings import LIGHT_KM_PER_US
+from ..kernel.record.summary import Summary
 from ..kernel.run import Launch
 from ..kernel.tracer import Tracer
+from ..lanes.trees import map_leaves
 from ..media import geography
+from .echo_polarization import Polarized, mixed, rotated, unrotated, with_stronger_field
 from .hops import ground_loss, rows_of, stacked
 
 #: With 9° added to each, these rise by equal factors, so neighbours land about equally far apart.
@@ -21,6 +24,10 @@ ELEVATIONS = np.geomspace(9.01, 99, 64) - 9
 _LONGEST_TUBE_KM = 120.0
 #: or by more than this in their greatest height. They then turn in different layers.
 _TALLEST_TUBE_KM = 25.0
+#: At the leading edge they are added until they differ by less than this.
+_EDGE_KM = 1.0
+#: They are also added where the rotation between two would be out by more radians than this.
+_ROTATION_ERROR = 0.02
 _SPLITS, _ROUNDS = 3, 4
 #: A tube that is still so many times too long after that has a gap in it, and is dropped.
 _TORN = 2.0
@@ -37,9 +44,13 @@ class Landed(NamedTuple):
     lon: np.ndarray
     loss: np.ndarray  # in dB, to absorption and to the ground between hops
     doppler: np.ndarray  # Hz
-    #: Of the ellipse since the launch, in radians, with all its whole turns.
+    #: The rest are those of `Polarized`.
+    sent: np.ndarray
+    heard: np.ndarray
+    first_left: np.ndarray
+    second_left: np.ndarray
+    contrast: np.ndarray
     rotation: np.ndarray
-    linearity: np.ndarray  # the share of the launch's linear polarization that is still linear
 
 
 class Fans(NamedTuple):
@@ -48,61 +59,60 @@ class Fans(NamedTuple):
     beam: np.ndarray
     elevation: np.ndarray
     gain: np.ndarray
-    stokes: np.ndarray  # at the launch
 
 
-#: Launches rays, given the numbers of their beams, their elevations and their hops.
-Launcher = Callable[[np.ndarray, np.ndarray, int], Launch]
+class Sounder:
+    """Traces the rays of some beams, each of which has a frequency and an azimuth."""
 
-
-def launcher(antennas: Antennas, frequency: np.ndarray, azimuth: np.ndarray) -> Launcher:
-    return lambda beam, elevation, hops: antennas.polarized(
-        Launch(frequency[beam], elevation, azimuth[beam], hops, 0.0)
-    )
-
-
-def _traced(
-    tracer: Tracer, antennas: Antennas, launch: Launcher, beam: np.ndarray, elevation: np.ndarray
-) -> tuple[Fans, Landed]:
-    spec = antennas.spec
-    assert spec.hops != "auto"
-    first = launch(beam, elevation, 1)
-    sent = antennas.sent(*first[:3])
-    fans = Fans(beam, elevation, power_of(sent), stokes(sent))
-    found = np.full((len(Landed._fields), len(beam), spec.hops), np.nan)
-    rows, bounces = np.arange(len(beam)), np.zeros(len(beam))
-    rotates = spec.field.model != "none" and spec.effects.faraday
-    for hop in range(spec.hops):
-        end = tracer.trace(launch(beam[rows], elevation[rows], hop + 1))[0]
-        frequency, (s1, s2, _) = first.frequency[rows], end.stokes
-        start = np.arctan2(fans.stokes[rows, 1], fans.stokes[rows, 0]) / 2
-        # θ′ counts the half turns, and the Stokes vector gives the rest in the antenna's frame.
-        turned, angle = np.radians(end.theta), np.arctan2(s2, s1) / 2
-        # The ground between hops keeps only a wave that stays vertical or horizontal as it is.
-        linear = np.hypot(s1, s2) if hop == 0 else abs(fans.stokes[rows, 0]) * (not rotates)
-        landed = Landed(
-            ground_range=geography.ground_range(
-                spec, end.latitude, end.longitude, end.ground_range
-            ),
-            group_path=end.group_path,
-            apex=end.apex,
-            end_elevation=-end.elevation,
-            lat=end.latitude,
-            lon=end.longitude,
-            # The ground meets every angle of a rotating ellipse within a short distance.
-            loss=end.absorption + (bounces[rows] if rotates else end.ground_loss),
-            doppler=end.totals.doppler * frequency / LIGHT_KM_PER_US,
-            rotation=rotates * (angle + np.pi * np.rint((turned - angle) / np.pi) - start),
-            linearity=np.minimum(linear / (np.hypot(*fans.stokes[rows, :2].T) + 1e-12), 1),
+    def __init__(
+        self, tracer: Tracer, antennas: Antennas, frequency: np.ndarray, azimuth: np.ndarray
+    ) -> None:
+        self.tracer, self.antennas, self.spec = tracer, antennas, antennas.spec
+        self.frequency, self.azimuth, self.hops = frequency, azimuth, int(self.spec.hops)
+        effects = self.spec.effects
+        self._rotates = self.spec.field.model != "none" and (
+            effects.faraday or effects.cotton_mouton
         )
-        lands = end.landings > hop + 0.5
-        rows, landed = rows[lands], rows_of(landed, lands)
-        found[:, rows, hop] = landed
-        if not len(rows):
-            break
-        places = geography.upward(landed.lat, landed.lon)
-        bounces[rows] += ground_loss(tracer, places, frequency[lands], landed.end_elevation)
-    return fans, Landed(*found)
+        self._twin = with_stronger_field(tracer) if self._rotates else tracer
+
+    def launch(self, beam: np.ndarray, elevation: np.ndarray, hops: int) -> Launch:
+        aim = self.frequency[beam], elevation, self.azimuth[beam]
+        return self.antennas.polarized(Launch(*aim, hops, 0.0))
+
+    def _polarized(self, launch: Launch, end: Summary) -> Polarized:
+        sent = stokes(self.antennas.sent(*launch[:3]))
+        if not self._rotates:
+            return unrotated(sent, launch.hops)
+        if launch.hops > 1:
+            return mixed(len(sent))
+        return rotated(sent, launch.frequency, end, self._twin.trace(launch)[0])
+
+    def traced(self, beam: np.ndarray, elevation: np.ndarray) -> tuple[Fans, Landed]:
+        gain = power_of(self.antennas.sent(self.frequency[beam], elevation, self.azimuth[beam]))
+        found = np.full((len(Landed._fields), len(beam), self.hops), np.nan)
+        rows, bounces = np.arange(len(beam)), np.zeros(len(beam))
+        for hop in range(self.hops):
+            end = self.tracer.trace(self.launch(beam[rows], elevation[rows], hop + 1))[0]
+            if not (lands := end.landings > hop + 0.5).any():
+                break
+            rows, end = rows[lands], map_leaves(itemgetter(lands), end)
+            launch = self.launch(beam[rows], elevation[rows], hop + 1)
+            place = end.latitude, end.longitude
+            found[:, rows, hop] = Landed(
+                ground_range=geography.ground_range(self.spec, *place, end.ground_range),
+                group_path=end.group_path,
+                apex=end.apex,
+                end_elevation=-end.elevation,
+                lat=end.latitude,
+                lon=end.longitude,
+                # The ground meets every angle of a rotating ellipse within a short distance.
+                loss=end.absorption + (bounces[rows] if self._rotates else end.ground_loss),
+                doppler=end.totals.doppler * launch.frequency / LIGHT_KM_PER_US,
+                **self._polarized(launch, end)._asdict(),
+            )
+            up = geography.upward(*place)
+            bounces[rows] += ground_loss(self.tracer, up, launch.frequency, -end.elevation)
+        return Fans(beam, elevation, gain), Landed(*found)
 
 
 def _stretch(fans: Fans, landed: Landed) -> np.ndarray:
@@ -117,21 +127,39 @@ def _stretch(fans: Fans, landed: Landed) -> np.ndarray:
     return size
 
 
-def fans_of(
-    tracer: Tracer, antennas: Antennas, launch: Launcher, beams: int
-) -> tuple[Fans, Landed, np.ndarray]:
+def _at_an_edge(fans: Fans, landed: Landed) -> np.ndarray:
+    """Marks the tubes beside a ray at which the group path turns back, unless they are short."""
+    steps = np.where(np.diff(fans.beam)[:, None], np.nan, np.diff(landed.group_path, axis=0))
+    turns = np.pad(steps[1:] * steps[:-1] < 0, ((1, 1), (0, 0)))
+    return (turns[1:] | turns[:-1]) & (abs(steps) > _EDGE_KM)
+
+
+def _blurs_fringes(fans: Fans, landed: Landed, gate_km: float) -> np.ndarray:
+    """Marks the tubes across which the rotation is uneven, where a gate could show its fringes."""
+    steps = np.where(np.diff(fans.beam)[:, None], np.nan, abs(np.diff(landed.group_path, axis=0)))
+    rate = np.diff(landed.rotation, axis=0) / (steps + 1e-9)
+    bend = np.pad(abs(np.diff(rate, axis=0)), ((1, 1), (0, 0)))
+    error = np.fmin(bend[1:], bend[:-1]) * steps / 8 * abs(landed.contrast[1:])
+    return (error > _ROTATION_ERROR) & (4 * abs(rate) * gate_km < 2 * np.pi) & (steps > gate_km)
+
+
+def fans_of(sounder: Sounder, gate_km: float) -> tuple[Fans, Landed, np.ndarray]:
     """The rays; their landings; and over ray × hop, whether a whole tube leads to the next ray."""
-    beam, elevation = np.divmod(np.arange(beams * len(ELEVATIONS)), len(ELEVATIONS))
-    fans, landed = _traced(tracer, antennas, launch, beam, ELEVATIONS[elevation])
+    beam, elevation = np.divmod(
+        np.arange(len(sounder.frequency) * len(ELEVATIONS)), len(ELEVATIONS)
+    )
+    fans, landed = sounder.traced(beam, ELEVATIONS[elevation])
     for _ in range(_ROUNDS):
-        if not len(split := np.flatnonzero((_stretch(fans, landed) > 1).any(axis=1))):
+        coarse = (_stretch(fans, landed) > 1) | _at_an_edge(fans, landed)
+        coarse |= _blurs_fringes(fans, landed, gate_km)
+        if not len(split := np.flatnonzero(coarse.any(axis=1))):
             break
         steps = np.diff(fans.elevation)[split, None] * np.arange(1, _SPLITS) / _SPLITS
         between = (
             fans.beam[split].repeat(_SPLITS - 1),
             (fans.elevation[split, None] + steps).ravel(),
         )
-        more, more_landed = _traced(tracer, antennas, launch, *between)
+        more, more_landed = sounder.traced(*between)
         fans, landed = stacked(fans, more), stacked(landed, more_landed)
         order = np.lexsort((fans.elevation, fans.beam))
         fans, landed = rows_of(fans, order), rows_of(landed, order)

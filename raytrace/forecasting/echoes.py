@@ -54,8 +54,12 @@ class _Patches(NamedTuple):
     far_rotation: np.ndarray
     elevation: np.ndarray
     doppler: np.ndarray
-    linear: np.ndarray  # s₁ + i s₂ at the launch, times the part of it that stays linear
-    circular: np.ndarray  # s₃ at the launch
+    #: As in `Polarized`.
+    sent: np.ndarray
+    heard: np.ndarray
+    first_left: np.ndarray
+    second_left: np.ndarray
+    contrast: np.ndarray
 
 
 def _patches(
@@ -103,7 +107,6 @@ def _patches(
     )
     grows = (np.subtract(*paths) * np.subtract(*turns))[firsts] >= 0
     near_rotation, far_rotation = np.where(grows, rotations, rotations[::-1])
-    s1, s2, s3 = fans.stokes[(ray + (middle > 0.5))[firsts]].T
     return _Patches(
         beam=beam[firsts],
         cell=cell[firsts],
@@ -115,34 +118,40 @@ def _patches(
         far_rotation=far_rotation,
         elevation=mean(fans.elevation),
         doppler=mean(landed.doppler),
-        linear=(s1 + 1j * s2) * mean(landed.linearity),
-        circular=s3 * (hop[firsts] == 0),
+        sent=mean(landed.sent),
+        heard=mean(landed.heard),
+        first_left=mean(landed.first_left),
+        second_left=mean(landed.second_left),
+        contrast=mean(landed.contrast),
     )
 
 
 def _gated(patches: _Patches, gate_km: float, gates: int) -> Rows:
     """For the patches of one beam. `power` lacks the factors that all of the beam's gates share."""
-    numbers = np.arange(len(patches.cell))
-    out, back = spanned(numbers, np.searchsorted(patches.cell, patches.cell, "right") - 1)
+    first, stop = (np.searchsorted(patches.cell, patches.cell, side) for side in ("left", "right"))
+    out, back = spanned(first, stop - 1)
     start, end = ((x[out] + x[back]) / (2 * gate_km) for x in (patches.nearest, patches.farthest))
     end = np.maximum(end, start + 1e-9)
     pair, gate = spanned(np.floor(start), np.minimum(np.floor(end), gates - 1))
     out, back, start, end = out[pair], back[pair], start[pair], end[pair]
     low, high = np.clip((np.array([gate, gate + 1]) - start) / (end - start), 0, 1)
-    one_way_round = patches.strength[out] * patches.strength[back] * (high - low)
-    power = np.where(out == back, 1, 2) * one_way_round
+    plain = patches.strength[out] * patches.strength[back] * (high - low)
+    one, other = (x[out] * x[back] for x in (patches.first_left, patches.second_left))
+    sent, heard = patches.sent[out], patches.heard[back]
+    power = plain * (one * sent + other * (1 - sent))
 
     # The ellipse turns the same way in space going out and coming back. Where that rotation
-    # changes much within a gate, the two linear polarizations share the echo equally.
+    # changes much within a gate, the fringes are lost.
     near, far = (x[out] + x[back] for x in (patches.near_rotation, patches.far_rotation))
     rotation, change = near + (far - near) * (low + high) / 2, (far - near) * (high - low)
-    linear = patches.linear[out] * patches.linear[back].conj() * np.exp(2j * rotation)
-    circular = patches.circular[out] * patches.circular[back]  # one bounce reverses the hand
-    same = (1 + linear.real * np.sinc(change / np.pi) - circular) / 2
+    contrasts = patches.contrast[out], patches.contrast[back]
+    contrast = np.where(abs(contrasts[0]) < abs(contrasts[1]), *contrasts) * np.sqrt(one * other)
+    fringes = contrast * np.cos(2 * rotation) * np.sinc(change / np.pi) / 2
+    same = plain * (one * sent * heard + other * (1 - sent) * (1 - heard) + fringes)
 
     most, strongest = np.zeros(gates), np.zeros(gates, int)
-    np.maximum.at(most, gate, one_way_round)
-    best = one_way_round == most[gate]
+    np.maximum.at(most, gate, plain)
+    best = plain == most[gate]
     stronger = np.where(patches.strength[out] >= patches.strength[back], out, back)
     strongest[gate[best]] = stronger[best]
     place = np.zeros(gates)
@@ -152,7 +161,7 @@ def _gated(patches: _Patches, gate_km: float, gates: int) -> Rows:
     doppler = patches.doppler[out] + patches.doppler[back]
     return {
         "power": total,
-        "same": np.bincount(gate, power * same, gates) / total,
+        "same": np.bincount(gate, same, gates) / total,
         "doppler_hz": np.bincount(gate, power * doppler, gates) / total,
         "elevation_deg": patches.elevation[strongest],
         "ground_range_km": (patches.cell[strongest] + place) * CELL_KM,
@@ -180,7 +189,7 @@ def echo_columns(
     found = {name: np.where(silent, np.nan, values) for name, values in found.items()}
     # The radar equation's λ²/(4π)³, and the width of the cells.
     factor = np.radians(keys.beamwidth_deg) / (16 * np.pi * wavenumber(frequency[:, None]) ** 2)
-    loss, same = decibels(factor * found.pop("power")), found.pop("same")
+    loss, same = decibels(factor * found.pop("power")), np.clip(found.pop("same"), 0, 1)
     shares = {"same_loss_db": same, "crossed_loss_db": 1 - same}
     found |= {k: loss + decibels(np.where(x > _NOTHING, x, np.nan)) for k, x in shares.items()}
     return found | {"echo_loss_db": loss, "hops": np.nan_to_num(found["hops"])}

@@ -7,7 +7,7 @@ same rays half as densely.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from copy import copy
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,14 +19,15 @@ from .hops import rows_of, stacked
 from .median import DAYS, MOST_LOSS_DB, Month
 from .polarization import Stations
 from .rays import Rays, rays_of
-from .ways import Way
+from .ways import _ROW_MHZ, Way
 
 #: The cells whose rays come within this share of some range's MUF are split along each side.
-_NEAR_MUF, _SPLITS = 0.9, 2
-#: Nothing is heard from a ray whose own frequency is this many times the band's.
-_HIGHEST = 1.8
-#: Nor from one below this share of both the band and the MUF.
-_LOWEST = 0.25
+_NEAR_MUF, _SPLITS = 0.95, 2
+#: A patch adds almost nothing beyond this many of its standard deviations.
+_MOST_MISS = 2.8
+#: Nothing is heard from a ray whose own frequency is more than the first factor from every band,
+#: unless it is below them and above the second share of the MUF.
+_FAR_OFF, _BELOW_MUF = 2.0, 0.7
 
 
 class Spoke(NamedTuple):
@@ -53,6 +54,7 @@ class _Lit(NamedTuple):
 def _traced(way: Way, ranges: np.ndarray, cells: np.ndarray) -> tuple[Rays, _Lit]:
     footprint, filled = way.lit(cells, 0.0)
     found = footprint.at(ranges)
+    found = rows_of(found, abs(found.miss) < _MOST_MISS)
     rays = rays_of(way.section, ranges[found.receiver], found, filled.span, False)
     return rays, _Lit(found.receiver, np.flatnonzero(cells)[found.tube])
 
@@ -63,9 +65,11 @@ def _by_receiver(rays: Rays, receiver: np.ndarray, count: int) -> list[Rays]:
     return [rows_of(rays, slice(*span)) for span in pairwise(starts)]
 
 
-def _rays(way: Way, ranges: np.ndarray) -> tuple[Rays, np.ndarray]:
-    """Those that light each range, and the number of that range."""
-    cells = way.first_cells(backward=False)
+def _rays(way: Way, ranges: np.ndarray, band_mhz: float) -> tuple[Rays, np.ndarray]:
+    """Those that light each range, and the number of that range, given the lowest band."""
+    critical = way.section.plasma_mhz.max(axis=1).min()  # no MUF is lower than this
+    lowest = min(band_mhz / _FAR_OFF, _BELOW_MUF * critical)
+    cells = way.first_cells(backward=False) & (lowest < _ROW_MHZ)
     rays, lit = _traced(way, ranges, cells)
     mufs = np.array([*map(muf.muf_of, _by_receiver(rays, lit.receiver, len(ranges)))])
     split = np.zeros_like(cells)
@@ -76,16 +80,6 @@ def _rays(way: Way, ranges: np.ndarray) -> tuple[Rays, np.ndarray]:
     fine, fine_lit = _traced(way, ranges, split.repeat(_SPLITS, axis=1).repeat(_SPLITS, axis=2))
     kept = ~split.flat[lit.cell]
     return stacked(rows_of(rays, kept), fine), np.append(lit.receiver[kept], fine_lit.receiver)
-
-
-def _with_some_rays(month: Month, rows: np.ndarray) -> Month:
-    """Everything that this month holds is over its rays, along the last axis."""
-    found = copy(month)
-    for name, held in vars(month).items():
-        if isinstance(held, np.ndarray | tuple):
-            some = rows_of(held, rows) if isinstance(held, tuple) else held.take(rows, axis=-1)
-            setattr(found, name, some)
-    return found
 
 
 def _strongest(rays: Rays, receiver: np.ndarray, powers: np.ndarray, count: int) -> np.ndarray:
@@ -107,7 +101,7 @@ def spoke_of(
     way: Way, ranges: np.ndarray, antennas: Sequence[Antennas], frequencies: np.ndarray
 ) -> Spoke:
     """For ranges up to the way's own, and for each of some receiving antennas."""
-    rays, receiver = _rays(way, ranges)
+    rays, receiver = _rays(way, ranges, frequencies.min())
     order = np.lexsort((rays.elevation, receiver))
     rays, receiver, count = rows_of(rays, order), receiver[order], len(ranges)
     each, shape = _by_receiver(rays, receiver, count), (count, len(frequencies))
@@ -121,27 +115,22 @@ def spoke_of(
         elevation_deg=np.full(shape, np.nan),
         arrival_elevation_deg=np.full(shape, np.nan),
     )
-    month = Month(way.section, ranges[receiver], rays)
-    arriving = way.section.start.moved(ranges).azimuths
+    if not (rows := rays.ordinary_mhz < _FAR_OFF * frequencies.max()).any():
+        return spoke
+    rays, receiver = rows_of(rays, rows), receiver[rows]
+    month, lit = Month(way.section, ranges[receiver], rays), slice(receiver[-1] + 1)
+    arriving = way.section.start.moved(ranges).azimuths[receiver]
+    stations = [Stations(way.section, month, ends, arriving) for ends in antennas]
     for n, frequency in enumerate(frequencies):
-        lowest = _LOWEST * np.minimum(frequency, spoke.muf_mhz)[receiver]
-        rows = np.flatnonzero(
-            (rays.ordinary_mhz < _HIGHEST * frequency) & (rays.extraordinary_mhz > lowest)
-        )
-        if not len(rows):
-            continue
-        own, heard_at = _with_some_rays(month, rows), receiver[rows]
-        lit = slice(heard_at[-1] + 1)
-        for form, ends in reversed(list(enumerate(antennas))):
-            band = Stations(way.section, own, ends, arriving[heard_at]).band(frequency)
-            both = band.sent * band.heard
-            daily = own.daily_losses(frequency, band.powers * both, receiver=heard_at)
-            spoke.daily_loss_db[lit, n, form] = daily
-        daily = own.daily_losses(frequency, band.powers * band.sent, receiver=heard_at)
-        spoke.field_loss_db[lit, n] = daily.mean(axis=1)
-        o, x = (np.bincount(heard_at, powers, count) for powers in band.by_last_mode)
+        losses = partial(month.daily_losses, frequency, receiver=receiver)
+        bands = [ends.band(frequency) for ends in stations]
+        for form, band in enumerate(bands):
+            spoke.daily_loss_db[lit, n, form] = losses(band.powers * band.sent * band.heard)
+        band = bands[0]
+        spoke.field_loss_db[lit, n] = losses(band.powers * band.sent).mean(axis=1)
+        o, x = (np.bincount(receiver, powers, count) for powers in band.by_last_mode)
         spoke.ordinary_share[:, n] = o / np.where(o + x > 0, o + x, np.nan)
         spoke.kind[:, n], spoke.elevation_deg[:, n], spoke.arrival_elevation_deg[:, n] = _strongest(
-            own.rays, heard_at, band.arriving(both).sum(axis=0), count
+            rays, receiver, band.arriving(band.sent * band.heard).sum(axis=0), count
         )
     return spoke

@@ -14,7 +14,7 @@ from ..antennas import Antennas, levels
 from ..batch.job import runs_of
 from ..batch.shards import Shard
 from ..forecasting import aspect
-from ..forecasting.echo_rays import fans_of, launcher
+from ..forecasting.echo_rays import Sounder, fans_of
 from ..forecasting.echoes import echo_columns
 from ..kernel.tracer import Tracer
 from ..media import geography
@@ -107,14 +107,14 @@ class BackscatterJob(GriddedJob):
         assert keys is not None
         frequency, antennas = values_at(spec.frequency_mhz, frequency), Antennas(spec, self.sources)
         azimuth = values_at(spec.azimuth_deg or (geography.aim(spec),), azimuth)
-        launch = launcher(antennas, frequency, geography.wrapped(azimuth))
-        traced = fans_of(tracer, antennas, launch, len(frequency))
+        sounder = Sounder(tracer, antennas, frequency, geography.wrapped(azimuth))
+        traced = fans_of(sounder, self.gates[0])
         found = echo_columns(tracer, keys, traced, frequency, self.gates)
         ranges = (np.arange(self.gates[1]) + 0.5) * self.gates[0]
         if keys.aspect_deg:
             fans, sampler = traced[0], aspect.sampler(tracer)
             launches = (
-                launch(fans.beam[rows], fans.elevation[rows], int(spec.hops))
+                sounder.launch(fans.beam[rows], fans.elevation[rows], sounder.hops)
                 for rows in runs_of(fans.beam)
             )
             beams = [

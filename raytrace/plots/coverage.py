@@ -108,7 +108,9 @@ class _View:
         """They are broken where they leave one side of the map for the other."""
         wide = np.ptp(self.limits[1]) > (12_000 if self.centred else 100)
         found = []
-        for shore, _ in shores("c" if wide else "l"):
+        for shore, land in shores("c" if wide else "l"):
+            if np.ptp(shore, axis=0).max() < (1.5 if wide else 0.2) * (1 if land else 8):
+                continue  # islets and small lakes would look like speckle
             line = np.column_stack(self.projected(shore[:, 1], shore[:, 0]))
             jumps = np.hypot(*np.diff(line, axis=0).T) > (4000 if self.centred else 90)
             cuts = (abs(shore[1:, 0]) > 179.99) & (abs(shore[:-1, 0]) > 179.99)
@@ -120,7 +122,7 @@ class _View:
         """Adds the coasts, the night and the transmitter to what has been drawn."""
         axes.add_collection(LineCollection(self.coasts(), colors=_INK, lw=0.6 if alone else 0.35))
         if time and (light := self.up @ sunward(time)).min() < 0:
-            axes.contourf(self.x, self.y, light, [-1.1, 0], colors=_INK, alpha=0.17)
+            axes.contourf(self.x, self.y, light, [-1.1, 0], colors=_INK, alpha=0.11)
             if light.max() > 0:
                 axes.contour(self.x, self.y, light, [0], colors=_INK, linewidths=0.7)
         place = self.projected(self.site.lat_deg, self.site.lon_deg)
@@ -224,8 +226,8 @@ def _best_band(maps: _Maps, axes: Axes, first: int, alone: bool) -> list[Patch]:
     # Among bands that always work, the SNR decides.
     merit = reliability + 1e-4 * np.array([maps.pixels_of("snr_db", row) for row in firsts])
     best = np.ma.array(merit.argmax(axis=0), mask=~(reliability.max(axis=0) >= _LEAST_RELIABILITY))
-    colours = colormaps["Spectral_r"](np.linspace(0.02, 0.98, len(firsts)))
-    colours[:, :3] *= 0.93  # the palest must still stand out from an empty map
+    colours = colormaps["turbo"](np.linspace(0.04, 0.96, len(firsts)))
+    colours[:, :3] = 0.25 + 0.75 * colours[:, :3]  # paler, so that the coasts show
     style = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(firsts) - 0.5}
     maps.show(axes, best, first, alone, **style, interpolation_stage="rgba")
     names = (band_name(maps.frequency(row)) for row in firsts)
@@ -241,7 +243,7 @@ def _style(scale: _Scale, panels: list[np.ndarray]) -> dict[str, Any]:
             *(np.percentile(known, [0, 100]) if known.size else (0, 1))
         )
     fades = scale.colours == "YlGnBu"  # what is under its scale is not heard, and is left empty
-    colours = colormaps[scale.colours](np.linspace(0.08 * fades, 1 - 0.2 * fades, len(levels) - 1))
+    colours = colormaps[scale.colours](np.linspace(0.08 * fades, 1 - 0.28 * fades, len(levels) - 1))
     cmap = ListedColormap(colours).with_extremes(under=(0, 0, 0, 0) if fades else colours[0])
     return {"cmap": cmap, "norm": BoundaryNorm(levels, len(colours)), "interpolation_stage": "rgba"}
 

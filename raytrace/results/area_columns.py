@@ -9,7 +9,7 @@ from .columns import LINKS, Column
 
 _OF_A_FORECAST = """
     median_field_dbuv_m median_received_dbm open_fraction muf_mhz ordinary_share reliability snr_db
-    snr_lower_decile_db snr_upper_decile_db required_snr_db bandwidth_hz noise_figure_db noise_dbm
+    required_snr_db bandwidth_hz noise_figure_db noise_dbm
     hop_count takeoff_deg arrival_deg ground_wave_dbuv_m distance_km bearing_deg
 """
 _KNOWN = {column.name: replace(column, when="", appended=False) for column in LINKS}
