@@ -2,7 +2,7 @@
 
 python scripts/maps.py speed [BASELINE]   the cost of each, in a new process, on one thread
 python scripts/maps.py agreement          coverage beside forecast, at random points of the Earth
-python scripts/maps.py figures
+python scripts/maps.py figures [NAME...]
 
 BASELINE is the C source of the baseline, as for scripts/benchmark.py.
 """
@@ -83,10 +83,11 @@ def agreement():
         print(f"  {np.mean(apart < 3):.1%} of the fields are within 3 dB", flush=True)
 
 
-def figures():
-    for command, choices in (("coverage", {"projection": "azimuthal"}), ("backscatter", {})):
-        result = getattr(raytrace, command)(ROOT / "configs" / f"{command}.yaml")
-        raytrace.plot(result, ROOT / "docs" / "figures" / f"{command}.png", **choices)
+def figures(*names):
+    for name in names or ("coverage", "backscatter", "backscatter_waves"):
+        result = getattr(raytrace, name.split("_")[0])(ROOT / "configs" / f"{name}.yaml")
+        projection = "azimuthal" if name == "coverage" else None
+        raytrace.plot(result, ROOT / "docs" / "figures" / f"{name}.png", projection=projection)
 
 
 if __name__ == "__main__":

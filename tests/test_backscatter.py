@@ -14,7 +14,7 @@ import raytrace
 
 MIRROR_KM = 250.0
 MIRROR = {"model": "uniform", "critical_mhz": 100, "base_km": MIRROR_KM, "top_km": 400}
-COLLISIONS = {"model": "uniform", "frequency_hz": 3000}
+COLLISIONS = {"model": "uniform", "frequency_hz": 5000}
 WAVE = {"amplitude": 0.05, "wavelength_km": 300, "period_min": 20, "direction_deg": 180}
 
 
@@ -74,13 +74,12 @@ def test_the_level_over_a_mirror_is_the_radar_equations(hops, ground, sigma_db):
 
 
 def test_the_focus_at_the_skip_is_finite_whatever_the_gate():
-    densities = []
-    for gate in (0.5, 2):
-        found = echoes(frequency_mhz=span(14, 15, 12), gate_km=gate, field="none")
-        densities.append(found.groupby("frequency_mhz").echo_loss_db.min() + 10 * np.log10(gate))
-        beyond = found[found.group_range_km.between(1600, 1700)].echo_loss_db.mean()
-        assert 8 < beyond - found.echo_loss_db.min() < 25
-    assert densities[0].mean() == approx(densities[1].mean(), abs=2)
+    keys = {"frequency_mhz": span(14, 15, 12), "field": "none"}
+    fine, usual = (run(gate_km=gate, **keys).to_xarray().echo_loss_db for gate in (0.5, 15))
+    summed = (10 ** (-fine / 10)).coarsen(group_range_km=30, boundary="trim").sum().values
+    assert summed == approx(np.nan_to_num(10 ** (-usual.values[:, :333] / 10)), rel=1e-6, abs=0)
+    focus = usual.sel(group_range_km=1650, method="nearest") - usual.min("group_range_km")
+    assert focus.min() > 8 and focus.max() < 20
 
 
 def test_antennas_and_absorption_count_both_ways():

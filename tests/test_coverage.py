@@ -88,7 +88,8 @@ def test_a_beam_that_is_narrower_than_the_step_in_azimuth(monkeypatch):
 def test_there_are_no_spokes():
     area = {"lat_deg": 10, "lon_deg": span(0.5, 20, 80)}
     grid = raytrace.coverage(KEYS | {"area": area}).to_xarray().median_field_dbuv_m
-    assert abs(grid.diff("lon_deg")).max() < 0.5 < np.ptp(grid.values, axis=1).max()
+    steps = abs(grid.diff("lon_deg")).max("lon_deg")
+    assert (steps < np.ptp(grid.values, axis=1) / 8).all()
 
 
 def write(**keys):

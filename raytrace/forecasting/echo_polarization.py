@@ -58,8 +58,11 @@ def mixed(count: int) -> Polarized:
     return Polarized(*np.outer([0.5, 0.5, 1, 1, 0, 0], np.ones(count)))
 
 
-def _first_mode(jones: np.ndarray, twin: np.ndarray) -> np.ndarray:
-    """Its Stokes vector at the launch. It is the wave that the stronger field only delays."""
+def first_mode(jones: np.ndarray, twin: np.ndarray) -> np.ndarray:
+    """Its Stokes vector at the launch. It is the wave that a stronger field only delays.
+
+    `twin` has the Jones matrices of the same rays, traced `with_stronger_field`.
+    """
     inverse = np.einsum("ab,rcb,dc->rad", _PAULI[2].imag, jones, _PAULI[2].imag)  # times a factor
     change = np.einsum("rab,rbc->rac", inverse, twin)
     axis = (
@@ -69,10 +72,9 @@ def _first_mode(jones: np.ndarray, twin: np.ndarray) -> np.ndarray:
     return np.where(size > 0, axis / np.where(size > 0, size, 1), [0, 0, 1])
 
 
-def rotated(stokes: np.ndarray, frequency: np.ndarray, end: Summary, twin: Summary) -> Polarized:
-    """From the rays of one hop, and the same rays traced `with_stronger_field`."""
+def rotated(stokes: np.ndarray, frequency: np.ndarray, end: Summary, mode: np.ndarray) -> Polarized:
+    """From the rays of one hop, and the `first_mode` of each."""
     jones, totals = end.jones_matrices(), end.totals
-    mode = _first_mode(jones, twin.jones_matrices())
     gram = np.einsum("rba,rbc->rac", jones.conj(), jones)
     whole, leaning = np.einsum("raa->r", gram).real, np.einsum("kab,rba->rk", _PAULI, gram).real
     favoured, own = (leaning * mode).sum(axis=1), whole + (leaning * stokes).sum(axis=1)

@@ -15,7 +15,7 @@ from ..kernel.run import Launch
 from ..kernel.tracer import Tracer
 from ..lanes.trees import map_leaves
 from ..media import geography
-from .echo_polarization import Polarized, mixed, rotated, unrotated, with_stronger_field
+from .echo_polarization import Polarized, first_mode, mixed, rotated, unrotated, with_stronger_field
 from .hops import ground_loss, rows_of, stacked
 
 #: With 9° added to each, these rise by equal factors, so neighbours land about equally far apart.
@@ -73,19 +73,36 @@ class Sounder:
         self._rotates = self.spec.field.model != "none" and (
             effects.faraday or effects.cotton_mouton
         )
-        self._twin = with_stronger_field(tracer) if self._rotates else tracer
+        #: The beams, the elevations and the `first_mode` of the first rays that came down.
+        self._modes: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def launch(self, beam: np.ndarray, elevation: np.ndarray, hops: int) -> Launch:
         aim = self.frequency[beam], elevation, self.azimuth[beam]
         return self.antennas.polarized(Launch(*aim, hops, 0.0))
 
-    def _polarized(self, launch: Launch, end: Summary) -> Polarized:
+    def _first_mode(self, beam: np.ndarray, launch: Launch, end: Summary) -> np.ndarray:
+        """It changes slowly with elevation, so the rays that are added later interpolate it."""
+        if self._modes is None:
+            twin = with_stronger_field(self.tracer).trace(launch)[0]
+            self._modes = (
+                beam,
+                launch.elevation,
+                first_mode(end.jones_matrices(), twin.jones_matrices()),
+            )
+        (beams, elevations, modes), found = self._modes, np.empty((len(beam), 3))
+        for number in np.unique(beam):
+            known, rows = beams == number, beam == number
+            for part, values in enumerate(modes[known].T):
+                found[rows, part] = np.interp(launch.elevation[rows], elevations[known], values)
+        return found / (np.linalg.norm(found, axis=1, keepdims=True) + 1e-300)
+
+    def _polarized(self, beam: np.ndarray, launch: Launch, end: Summary) -> Polarized:
         sent = stokes(self.antennas.sent(*launch[:3]))
         if not self._rotates:
             return unrotated(sent, launch.hops)
         if launch.hops > 1:
             return mixed(len(sent))
-        return rotated(sent, launch.frequency, end, self._twin.trace(launch)[0])
+        return rotated(sent, launch.frequency, end, self._first_mode(beam, launch, end))
 
     def traced(self, beam: np.ndarray, elevation: np.ndarray) -> tuple[Fans, Landed]:
         gain = power_of(self.antennas.sent(self.frequency[beam], elevation, self.azimuth[beam]))
@@ -108,7 +125,7 @@ class Sounder:
                 # The ground meets every angle of a rotating ellipse within a short distance.
                 loss=end.absorption + (bounces[rows] if self._rotates else end.ground_loss),
                 doppler=end.totals.doppler * launch.frequency / LIGHT_KM_PER_US,
-                **self._polarized(launch, end)._asdict(),
+                **self._polarized(beam[rows], launch, end)._asdict(),
             )
             up = geography.upward(*place)
             bounces[rows] += ground_loss(self.tracer, up, launch.frequency, -end.elevation)
@@ -130,8 +147,9 @@ def _stretch(fans: Fans, landed: Landed) -> np.ndarray:
 def _at_an_edge(fans: Fans, landed: Landed) -> np.ndarray:
     """Marks the tubes beside a ray at which the group path turns back, unless they are short."""
     steps = np.where(np.diff(fans.beam)[:, None], np.nan, np.diff(landed.group_path, axis=0))
-    turns = np.pad(steps[1:] * steps[:-1] < 0, ((1, 1), (0, 0)))
-    return (turns[1:] | turns[:-1]) & (abs(steps) > _EDGE_KM)
+    turns = (steps[1:] * steps[:-1] < 0) & (abs(np.diff(steps, axis=0)) > _EDGE_KM)
+    turns = np.pad(turns, ((1, 1), (0, 0)))
+    return turns[1:] | turns[:-1]
 
 
 def _blurs_fringes(fans: Fans, landed: Landed, gate_km: float) -> np.ndarray:

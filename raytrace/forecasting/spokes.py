@@ -7,6 +7,7 @@ same rays half as densely.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -28,6 +29,8 @@ _MOST_MISS = 2.8
 #: Nothing is heard from a ray whose own frequency is more than the first factor from every band,
 #: unless it is below them and above the second share of the MUF.
 _FAR_OFF, _BELOW_MUF = 2.0, 0.7
+#: Receivers within this distance get tubes from both ends, but for this share of the elevations.
+_NEAR_KM, _SHALLOW = 200.0, 0.6
 
 
 class Spoke(NamedTuple):
@@ -55,7 +58,9 @@ def _traced(way: Way, ranges: np.ndarray, cells: np.ndarray) -> tuple[Rays, _Lit
     footprint, filled = way.lit(cells, 0.0)
     found = footprint.at(ranges)
     found = rows_of(found, abs(found.miss) < _MOST_MISS)
-    rays = rays_of(way.section, ranges[found.receiver], found, filled.span, False)
+    rays = rays_of(
+        way.section, ranges[found.receiver], found, filled.span, filled.backward[found.tube]
+    )
     return rays, _Lit(found.receiver, np.flatnonzero(cells)[found.tube])
 
 
@@ -65,11 +70,8 @@ def _by_receiver(rays: Rays, receiver: np.ndarray, count: int) -> list[Rays]:
     return [rows_of(rays, slice(*span)) for span in pairwise(starts)]
 
 
-def _rays(way: Way, ranges: np.ndarray, band_mhz: float) -> tuple[Rays, np.ndarray]:
-    """Those that light each range, and the number of that range, given the lowest band."""
-    critical = way.section.plasma_mhz.max(axis=1).min()  # no MUF is lower than this
-    lowest = min(band_mhz / _FAR_OFF, _BELOW_MUF * critical)
-    cells = way.first_cells(backward=False) & (lowest < _ROW_MHZ)
+def _rays(way: Way, ranges: np.ndarray, cells: np.ndarray) -> tuple[Rays, np.ndarray]:
+    """Those from the marked cells that light each range, and the number of that range."""
     rays, lit = _traced(way, ranges, cells)
     mufs = np.array([*map(muf.muf_of, _by_receiver(rays, lit.receiver, len(ranges)))])
     split = np.zeros_like(cells)
@@ -80,6 +82,23 @@ def _rays(way: Way, ranges: np.ndarray, band_mhz: float) -> tuple[Rays, np.ndarr
     fine, fine_lit = _traced(way, ranges, split.repeat(_SPLITS, axis=1).repeat(_SPLITS, axis=2))
     kept = ~split.flat[lit.cell]
     return stacked(rows_of(rays, kept), fine), np.append(lit.receiver[kept], fine_lit.receiver)
+
+
+def _all_rays(way: Way, ranges: np.ndarray, band_mhz: float) -> tuple[Rays, np.ndarray]:
+    """As `_rays`, given the lowest band. The receivers nearby also get tubes from their own end.
+
+    A tilt moves a steep ray's landing by more than its patch is wide, so there the two directions
+    differ. One start serves all these receivers, since they lie under much the same ionosphere.
+    """
+    critical = way.section.plasma_mhz.max(axis=1).min()  # no MUF is lower than this
+    useful = min(band_mhz / _FAR_OFF, _BELOW_MUF * critical) < _ROW_MHZ
+    rays, receiver = _rays(way, ranges, way.first_cells(backward=False) & useful)
+    back, near = replace(way, distance=_NEAR_KM), ranges[ranges < _NEAR_KM]
+    steep = back.first_cells(forward=False) & useful
+    steep[..., : round(steep.shape[2] * _SHALLOW)] = False
+    more, theirs = _rays(back, near, steep)
+    rays, receiver = stacked(rays, more), np.append(receiver, theirs)
+    return rays._replace(weight=rays.weight / (1 + (receiver < len(near)))), receiver
 
 
 def _strongest(rays: Rays, receiver: np.ndarray, powers: np.ndarray, count: int) -> np.ndarray:
@@ -101,9 +120,8 @@ def spoke_of(
     way: Way, ranges: np.ndarray, antennas: Sequence[Antennas], frequencies: np.ndarray
 ) -> Spoke:
     """For ranges up to the way's own, and for each of some receiving antennas."""
-    rays, receiver = _rays(way, ranges, frequencies.min())
-    order = np.lexsort((rays.elevation, receiver))
-    rays, receiver, count = rows_of(rays, order), receiver[order], len(ranges)
+    rays, receiver = _all_rays(way, ranges, frequencies.min())
+    count = len(ranges)
     each, shape = _by_receiver(rays, receiver, count), (count, len(frequencies))
     spoke = Spoke(
         field_loss_db=np.full(shape, MOST_LOSS_DB),
@@ -115,7 +133,8 @@ def spoke_of(
         elevation_deg=np.full(shape, np.nan),
         arrival_elevation_deg=np.full(shape, np.nan),
     )
-    if not (rows := rays.ordinary_mhz < _FAR_OFF * frequencies.max()).any():
+    order = np.lexsort((rays.elevation, receiver))
+    if not len(rows := order[rays.ordinary_mhz[order] < _FAR_OFF * frequencies.max()]):
         return spoke
     rays, receiver = rows_of(rays, rows), receiver[rows]
     month, lit = Month(way.section, ranges[receiver], rays), slice(receiver[-1] + 1)
