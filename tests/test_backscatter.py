@@ -84,7 +84,8 @@ def test_the_focus_at_the_skip_is_finite_whatever_the_gate():
 
 def test_antennas_and_absorption_count_both_ways():
     site = place(54.69, 0) | {"antenna": {"model": "dipole", "height_m": 10, "heading_deg": 90}}
-    keys = {"transmitter": site, "collisions": COLLISIONS, "frequency_mhz": 7, "field": "none"}
+    keys = {"transmitter": site, "frequency_mhz": 7, "field": "none"}
+    keys["collisions"] = COLLISIONS | {"frequency_hz": 30_000}
     plain, found = echoes(frequency_mhz=7, field="none"), echoes(**keys)
     for row in (50, 90):
         one = ray(elevation_deg=found.elevation_deg[row], **keys)
