@@ -13,7 +13,19 @@ from pathlib import Path
 import click
 import numpy as np
 import pytest
-from helpers import COMMAND, GYRO, ROOT, R, assert_identical, place, ray, span, write_spec
+from helpers import (
+    COMMAND,
+    GYRO,
+    ROOT,
+    WINDOWS,
+    R,
+    assert_identical,
+    place,
+    posix_only,
+    ray,
+    span,
+    write_spec,
+)
 from media_files import write_profile
 from pytest import approx
 
@@ -23,7 +35,7 @@ from raytrace.results.columns import OUTCOMES, STATUSES
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 TABLES = runpy.run_path(ROOT / "scripts" / "doc_tables.py")
-SHELL = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+SHELL = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
 
 def text(name):
@@ -37,6 +49,8 @@ def blocks(name, kinds="sh|python|yaml"):
 
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks(name)])
 def test_examples(name):
+    if WINDOWS and blocks(name, "sh"):
+        pytest.skip("its examples are written for a POSIX shell")
     shutil.copytree(ROOT / "configs", "configs")
     for kind, code in blocks(name):
         if kind == "yaml":
@@ -72,10 +86,10 @@ def test_the_recipes_for_developers():
     shutil.copytree(ROOT / "raytrace", "raytrace")
     for _, code in blocks("developing.md", "py"):
         name, anchor = re.match(r"# (\S+), (?:at the end|before: (.*))", code).groups()
-        old = Path(name).read_text() if Path(name).exists() else ""
+        old = Path(name).read_text("utf-8") if Path(name).exists() else ""
         joined = re.search(r"class (\w+)", code)[1] + " |" if str(anchor).endswith("=") else ""
         new = old.replace(anchor, f"{code}\n{anchor} {joined}") if anchor else old + code
-        Path(name).write_text(new)
+        Path(name).write_text(new, "utf-8")
 
     layer = {"model": "epstein", "critical_mhz": 9, "peak_km": 300, "scale_km": 25}
     keys = {"transmitter": place(90, 0), "elevation_deg": [10, *[90] * 20]}
@@ -92,7 +106,11 @@ def test_the_recipes_for_developers():
 
 
 def test_the_papers_page_has_the_scripts_numbers():
-    out = subprocess.check_output([sys.executable, ROOT / "scripts" / "paper.py", "."], text=True)
+    out = subprocess.check_output(
+        [sys.executable, ROOT / "scripts" / "paper.py", "."],
+        env=os.environ | {"PYTHONIOENCODING": "utf-8"},
+        encoding="utf-8",
+    )
     assert len(list(Path().glob("paper_?.png"))) == 4
     for number in (
         "8.75",
@@ -110,6 +128,7 @@ def test_the_papers_page_has_the_scripts_numbers():
         assert number in text("paper.md")
 
 
+@posix_only("SLURM does not run on Windows")
 def test_the_slurm_example():
     path = write_spec(elevation_deg=span(1, 40, 50))
     for task in "01":

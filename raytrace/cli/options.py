@@ -57,7 +57,7 @@ group_option = click.option(
     type=click.Choice(
         ["rays", "links", "mufs", "fit", "residuals", "soundings", "profiles"], case_sensitive=False
     ),
-    help="Print the rays, the searches (with those that found no ray), the MUFs, or a fit's tables.",
+    help="The table to print. `links` has the searches, with those that found no ray.",
 )
 
 spec_options = _all_of(
