@@ -1,7 +1,7 @@
 """Measures the figures of docs/fit.md.
 
     python scripts/fits.py FOLDER [--only exact,ionograms,...] [--trials N] [--baseline BASELINE.c]
-        [--figures FOLDER]
+        [--every N] [--figures FOLDER]
 
 FOLDER holds the real data, which is not part of qiray: ionograms/ with soundings.csv, traces.csv
 and both_modes.csv, and oblique/ with ionogram.csv and two_hops_less_one.csv. The parts exact,
@@ -149,8 +149,8 @@ class Figures:
 
     def ionograms(self):
         traces = pandas.read_csv(self.data / "ionograms/traces.csv")
-        found = []
-        for sounding in pandas.read_csv(self.data / "ionograms/soundings.csv").itertuples():
+        found, every = [], slice(None, None, self.options.every)
+        for sounding in pandas.read_csv(self.data / "ionograms/soundings.csv")[every].itertuples():
             rows = traces[traces.id == sounding.id]
             place = {"lat_deg": sounding.lat_deg, "lon_deg": sounding.lon_deg}
             result = fitted({"transmitter": place, "time": sounding.time}, rows, "profile")
@@ -166,7 +166,7 @@ class Figures:
             f"{len(found)} ionograms: link meets the traces to a median {ours:.1f} km rms", end=""
         )
         print(f" (worst {worst:.1f}); through the sounders' profiles, {theirs:.1f}")
-        print(f"  link has no ray for {lost:.0f} of {len(traces)} echoes")
+        print(f"  link has no ray for {lost:.0f} echoes")
         print(f"  the peak is a median {peak:.1f} km from theirs ({bias:+.1f} with its sign)")
 
     def modes(self):
@@ -239,7 +239,7 @@ class Figures:
 
     def errors(self):
         true = PATH | {"ionosphere": CHAPMAN}
-        rows = linked(true, frequency_mhz="6:18:0.4")[["frequency_mhz", "group_path_km"]]
+        rows = linked(true, frequency_mhz=[6, 8, 11, 12, 13, 14, 15, 15.5])[["frequency_mhz", "group_path_km"]]
         within = []
         for seed in range(5 * self.trials):
             data = noisy(rows, seed, group_path_km=2)
@@ -281,9 +281,9 @@ class Figures:
                     "--threads",
                     "1",
                 ]
-                usage = os.wait4(
-                    subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL).pid, 0
-                )[2]
+                process = subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+                _, status, usage = os.wait4(process.pid, 0)
+                assert status == 0, "the fit failed"
                 seconds = (usage.ru_utime + usage.ru_stime) / count
                 pace = (
                     float(subprocess.check_output([folder / "c", "70", "70", "2"]).split()[-1])
@@ -304,6 +304,7 @@ if __name__ == "__main__":
         "--only", default="exact,ionograms,modes,oblique,eclipse,polarization,errors,speed"
     )
     parser.add_argument("--trials", type=int, default=20)
+    parser.add_argument("--every", type=int, default=1, help="take only every Nth ionogram")
     parser.add_argument("--baseline")
     parser.add_argument("--figures")
     logging.getLogger("raytrace").setLevel(logging.ERROR)

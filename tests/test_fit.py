@@ -102,10 +102,18 @@ def test_a_difference_of_delays_gives_a_height_at_each_time():
     rows = []
     for name, peak in (("low", 270), ("high", 320)):
         one, two = linked(spec, **{"ionosphere.peak_km": peak}).groupby("hops").delay_ms.min()
-        rows.append({"id": name, "delay_difference_ms": two - one})
+        rows.append(
+            {
+                "id": name,
+                "ionosphere.scale_km": 50 + len(name) * 1e-3,
+                "delay_difference_ms": two - one,
+            }
+        )
     result = fitted(spec, rows, "ionosphere.peak_km", each="id")
     assert result.fit["value"] == approx([270, 320], abs=0.1)
     assert set(linked(result.spec).name) == {"low", "high"}
+    layers = raytrace.load_spec(result.spec).cases.columns["ionosphere"]
+    assert [layer["scale_km"] for layer in layers] == approx([50.003, 50.004])
 
 
 def test_the_command_from_starter_to_picture():

@@ -84,7 +84,7 @@ def check_sounding(sounding: Sounding, fit: Fit) -> None:
     if sounding.damage:
         raise Unfit(sounding.damage)
     if not len(sounding.values):
-        raise Unfit("too few points: it has no scaled trace or other measured value. Use another.")
+        raise Unfit("too few points: it has no E or F trace, nor any other value. Use another.")
     if len(sounding.rows) > MOST_ROWS or len(sounding.points) > MOST_POINTS:
         raise Unfit(
             f"one fit may have {MOST_ROWS:,} rows, with {MOST_POINTS} different paths or times. "

@@ -29,8 +29,8 @@ from .soundings import PATH_KM, QUANTITIES, ROW, STOKES, VALUE, Sounding, kind_o
 MOST_BYTES = 64 << 20
 _KEY = ("fit", "measurements")
 _NARROWING = ("mode", "hops", "layer", "high_ray")
-#: Sounders write these beside each echo, and a fit has no use for them.
-_HARMLESS = ("id", "sounding", "amplitude_db", "snr_db")
+#: Sounders and people write these beside each echo, and a fit has no use for them.
+_HARMLESS = ("id", "sounding", "amplitude_db", "snr_db", "comment", "note", "notes", "remarks")
 _KEYS_IN_OTHER_UNITS = r"frequency_k?hz|time_(utc|unix)"
 _UNITS = {"km": KILOMETRES, "deg": DEGREES, "ms": {"ms": 1.0, "us": 1e-3}, "hz": {"hz": 1.0}}
 _GAPS = ("", "nan", "none", "na", "n/a", "null", "-")

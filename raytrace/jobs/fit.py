@@ -116,6 +116,20 @@ class FitJob(Job):
         )
         return validate(tree, origin_of(spec))
 
+    def _cases(self) -> str:
+        """In YAML: the keys in which each sounding differs from the stored spec's."""
+        if len(self.soundings) == 1:
+            return ""
+        first = next(sounding for sounding in self.soundings if not sounding.damage).points[0]
+        own = set(Spec.model_fields) - {"frequency_mhz"}
+        keys = [
+            point.model_dump(
+                mode="json", include={k for k in own if getattr(point, k) != getattr(first, k)}
+            )
+            for point in (next(iter(sounding.points), first) for sounding in self.soundings)
+        ]
+        return f"cases: {json.dumps(keys)}\n"
+
     @cached_property
     def attributes(self) -> dict[str, Any]:
         """The stored spec keeps its own limits, since the answer changes its ionosphere."""
@@ -127,7 +141,7 @@ class FitJob(Job):
         }
         identity = found["fingerprint"] + json.dumps(fit, default=str)
         return found | {
-            "spec": spec.model_copy(update={"fit": self.fit}).to_yaml(),
+            "spec": spec.model_copy(update={"fit": self.fit}).to_yaml() + self._cases(),
             "fingerprint": hashlib.sha256(identity.encode()).hexdigest(),
         }
 

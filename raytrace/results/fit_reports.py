@@ -64,14 +64,11 @@ class FitTable(Printer):
 def _fitted_keys(tree: dict[str, Any], groups: _Groups) -> list[dict[str, Any]]:
     """The spec's keys as each fit leaves them."""
     soundings, fit, profiles = (dict(groups[name]) for name in ("soundings", "fit", "profiles"))
-    vertical, free = tree["receiver"] == tree["transmitter"], tree["fit"]["vary"] == ["profile"]
-    found = []
+    cases, free, found = tree.pop("cases", [{}]), tree["fit"]["vary"] == ["profile"], []
     for row in np.flatnonzero(np.isin(soundings["sounding"], fit["sounding"])):
-        number, own = soundings["sounding"][row], deepcopy(tree | {"fit": None})
-        own["name"] = str(soundings["name"][row]) or f"sounding {number}"
-        own["time"] = own["time"] and str(soundings["time"][row])
-        for end in ("transmitter", "receiver")[: 1 + vertical]:
-            own[end] |= {key: float(soundings[key][row]) for key in ("lat_deg", "lon_deg")}
+        number = soundings["sounding"][row]
+        own = deepcopy(tree | {"fit": None} | cases[number - 1])
+        own["name"] = str(soundings["name"][row])
         if free:
             own["ionosphere"] = {"model": "profile"} | {
                 key: profiles[key][profiles["sounding"] == number].tolist()
