@@ -16,6 +16,7 @@ from raytrace.channels.irregularities import fading
 
 CROSSED = {"model": "crossed_dipoles", "height_m": 8}
 DIPOLE = {"model": "dipole", "height_m": 10, "heading_deg": 40}
+SWELL = {"amplitude": 0.15, "wavelength_km": 9000, "period_min": 40, "direction_deg": 200}
 SMALL = {"bandwidth_khz": 2, "duration_s": 1, "time_step_s": 1, "offset_step_khz": 1}
 
 
@@ -36,14 +37,17 @@ def write(**keys):
 
 @pytest.mark.parametrize(
     ("keys", "band", "span"),
-    [(PATH | {"hops": 2}, 200, 1), (MOVING | {"mode": "coupled"}, 50, 300)],
+    [
+        (PATH | {"hops": 2}, 200, 1),
+        (MOVING | {"mode": "coupled", "disturbances": [SWELL]}, 20, 300),
+    ],
 )
 def test_it_is_the_coherent_sum_of_link(keys, band, span):
     steps = {"time_step_s": span / 37, "offset_step_khz": band / 74}
     spec, result = channel(keys, 10.6, bandwidth_khz=band, duration_s=span, **steps)
     errors, skipped = error_against_link(spec, result, times=2, offsets=8)
     assert skipped == 0
-    assert errors.max() < 0.05
+    assert errors.max() < 0.02
     assert np.ptp(abs(matrices(result)[..., 0, 0])) > 0.2 * abs(matrices(result)).max()
 
 

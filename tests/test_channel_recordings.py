@@ -94,14 +94,15 @@ def test_a_click_arrives_after_each_rays_delay():
 @pytest.mark.parametrize("keys", [{"power_w": 1}, {"channel": {"snr_db": 7}}])
 def test_the_noise_is_what_the_result_says(channels, keys):
     """The signal is on for half of the time, which must not lower its SNR."""
-    samples = (tone(1000) * (TIMES < 1)).view(float).reshape(-1, 2)[:, :channels]
+    burst = np.concatenate([tone(1000)] * 3 + [0 * TIMES] * 3)
+    samples, end = burst.view(float).reshape(-1, 2)[:, :channels], len(burst) // 2
     soundfile.write("in.wav", samples, RATE)
     spec = STEADY | {"channel": GRID} | keys
     result = raytrace.channel(spec, signal="in.wav", received="out.wav", store="links")
     figures, received = result.to_dataframe("statistics").iloc[0], soundfile.read("out.wav")[0]
     on, off = (
         (received[part] ** 2).mean(axis=0).reshape(2, -1).sum(axis=1)
-        for part in (slice(100, RATE), slice(RATE + 400, None))
+        for part in (slice(100, end), slice(end + 400, None))
     )
     snr = (on - off) / (off * 3000 / (RATE * channels / 2))
     assert 10 * np.log10(snr.mean()) == pytest.approx(figures["snr_db"], abs=0.3)

@@ -115,7 +115,11 @@ class Extent(NamedTuple):
 def blended(values: np.ndarray, index: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The values of some nodes, through a stencil."""
     flat = values.reshape(len(values), -1)
-    found = np.einsum("px,pxv->xv", weights, flat[index])
+    if len(values) > 2 * POINTS:
+        found = np.einsum("px,pxv->xv", weights, flat[index])
+    else:  # a full matrix of weights is then quicker
+        matrix = ((index[..., None] == np.arange(len(values))) * weights[..., None]).sum(axis=0)
+        found = matrix @ flat
     return found.reshape(-1, *values.shape[1:])
 
 

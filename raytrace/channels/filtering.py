@@ -16,6 +16,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from ..antennas.levels import power_of
+from ..homing.shots import TINY
 from ..stopping import stop_if_asked
 from .curves import GAINS, PHASE, gains_of, smoothstep
 from .recordings import Recording
@@ -24,14 +26,27 @@ from .transfer import Transfer
 
 #: The response falls to nothing over this share of the sample rate at the band's edges, and over
 #: so many Hz at the foot of an audio band. A step there would ring for ever.
-_EDGE_SHARE, _AUDIO_EDGE_HZ = 0.005, 100.0
-_RINGING = 2.0  # an edge rings for this many times the inverse of its width
-_CYCLES_A_HOP = 0.02  # of the Doppler shift: the cross-fade is then good to 0.3%
+_EDGE_SHARE, _AUDIO_EDGE_HZ = 0.005, 150.0
+_RINGING = 1.5  # an edge rings for this many times the inverse of its width
+_CYCLES_A_HOP = 0.03  # of the Doppler shift: the cross-fade is then good to 0.5%
 _LONGEST_HOP_S = 0.05
-_STRETCHES_AN_INTERVAL, _LONGEST_STRETCH_S = 8, 4.0  # an interval lies between two snapshots
+_CHANGE_A_STRETCH = 0.15  # of the rays' gains, over their size: a line then fits them to 0.3%
+_PROBED_OFFSETS = 33
+_SAMPLES_A_STRETCH, _FRAMES_A_STRETCH = 1 << 18, 4096  # at most, which bounds the memory
 _CYCLES_A_STRETCH = 0.02  # by which a ray's phase at the band's edge may gain on that in its middle
-_BINS_AT_ONCE = 1 << 17
+_BINS_AT_ONCE = 1 << 15  # so that they stay in the processor's cache
 _CACHED_BYTES = 64 << 20
+
+
+def _steady_s(transfer: Transfer) -> np.ndarray:
+    """For each interval between two snapshots, how long the rays' gains change only linearly."""
+    nodes, offsets = transfer.nodes, transfer.width * np.linspace(-0.5, 0.5, _PROBED_OFFSETS)
+    power, change = np.zeros(len(nodes)), np.zeros(len(nodes) - 1)
+    for values in transfer.whole_rays(nodes, offsets):
+        power += power_of(gains_of(values)).max(axis=1)
+        change += power_of(np.diff(gains_of(values), axis=0)).max(axis=1)
+    share = np.sqrt(change / (np.maximum(power[1:], power[:-1]) + TINY))
+    return np.diff(nodes) / np.maximum(share / _CHANGE_A_STRETCH, 1)
 
 
 class Filter:
@@ -58,7 +73,9 @@ class Filter:
         advance = np.exp(2j * np.pi * self.offsets * self.lead / rate)
         self._common = self.scale * smoothstep(room / edge) * advance
         spanned = rate / (2e6 * transfer.middle_mhz)
-        self._longest_s = min(_CYCLES_A_STRETCH / (shift * spanned), _LONGEST_STRETCH_S)
+        most = min(_SAMPLES_A_STRETCH, _FRAMES_A_STRETCH * self.hop)
+        self._longest_s = min(_CYCLES_A_STRETCH / (shift * spanned), most / rate)
+        self._steady_s = _steady_s(transfer)
         size = 8 * len(self.offsets) * (GAINS + 2 * transfer.ports.shape[0])
         self._across = lru_cache(_CACHED_BYTES // size)(self._on_ports)
 
@@ -92,9 +109,11 @@ class Filter:
     def _stretch(self, first: int) -> int:
         """The number of frames in the stretch that starts at this one."""
         nodes, hop_s = self.transfer.nodes, self.hop / self.signal.rate
-        at = np.searchsorted(nodes, first * hop_s)
-        interval = np.diff(nodes[max(at - 1, 0) : at + 2]).min(initial=np.inf)
-        return max(int(min(interval / _STRETCHES_AN_INTERVAL, self._longest_s) / hop_s), 1)
+        after = int(np.searchsorted(nodes, now := first * hop_s, "right"))
+        seconds = self._longest_s
+        if after < len(nodes):
+            seconds = min(seconds, self._steady_s[after - 1], nodes[after] - now)
+        return int(seconds / hop_s) + 1
 
     def _frames(self) -> Iterator[np.ndarray]:
         """Over frame × port × the two hops about each frame's moment."""
@@ -123,8 +142,10 @@ class Filter:
         rising = np.arange(hop, dtype=np.float32) / hop
         for frames in self._frames():
             frames = frames if waiting is None else np.concatenate([waiting, frames])
-            waiting = frames[-1:]
-            faded = frames[:-1, :, hop:] * (1 - rising) + frames[1:, :, :hop] * rising
-            piece = np.ascontiguousarray(faded.swapaxes(1, 2).reshape(-1, frames.shape[1])[:left])
+            waiting, earlier = frames[-1:], frames[:-1, :, hop:]
+            faded = frames[1:, :, :hop] - earlier
+            faded *= rising
+            faded += earlier
+            piece = np.stack(list(faded.swapaxes(0, 1)), axis=-1).reshape(-1, frames.shape[1])
+            yield piece[: max(left, 0)]
             left -= len(piece)
-            yield piece

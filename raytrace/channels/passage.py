@@ -28,7 +28,7 @@ from .recordings import Recording
 from .transfer import Transfer
 
 _log = logging.getLogger("raytrace")
-_AT_ONCE = 1 << 17  # samples
+_AT_ONCE = 1 << 15  # samples
 _BLOCK_S = 0.02  # over which the signal's power is judged to be on or off
 _SILENT_DB = 30  # a block so far below the strongest is a pause
 _LEVELS = 1000  # dB, either way: more than single precision holds
@@ -45,7 +45,7 @@ class SiteNoise(NamedTuple):
 def _time_on(signal: Recording) -> tuple[int, float]:
     """The number of samples for which the signal is on, and its mean power then."""
     block = min(max(int(_BLOCK_S * signal.rate), 1), signal.count)
-    at_once, counts, energy = block * (_AT_ONCE // block + 1), np.zeros(2 * _LEVELS, int), 0.0
+    at_once, counts, energy = block * (4 * _AT_ONCE // block + 1), np.zeros(2 * _LEVELS, int), 0.0
     for start in range(0, signal.count, at_once):
         stop_if_asked()
         parts = signal.read(start, at_once).view(np.float32).reshape(at_once // block, -1)
@@ -90,9 +90,8 @@ class Passage:
         energies, peak = np.zeros(filter_.transfer.ports.shape[0]), 0.0
         for piece in filter_.pieces():
             parts = piece.view(np.float32)
-            squares = np.square(parts.T, dtype=float, order="C").sum(axis=1)
-            energies += squares.reshape(len(energies), -1).sum(axis=1)
-            peak = max(peak, float(abs(parts).max(initial=0)))
+            energies += [np.vdot(port, port).real for port in piece.T]
+            peak = max(peak, float(parts.max(initial=0)), -float(parts.min(initial=0)))
             spool.write(parts.data)
         return energies / self._on, peak
 
@@ -100,15 +99,18 @@ class Passage:
         self, spool: IO[bytes], sigmas: np.ndarray, gain: float, seed: int
     ) -> Iterator[np.ndarray]:
         """`sigmas` has the noise's standard deviation for each I, Q or audio channel."""
-        random = np.random.default_rng([seed, 0])
+        random = np.random.Generator(np.random.SFC64([seed, 0]))
+        scales = np.tile(np.float32(gain * sigmas), _AT_ONCE)
         spool.seek(0)
         while content := spool.read(4 * len(sigmas) * _AT_ONCE):
             stop_if_asked()
-            parts = np.frombuffer(content, np.float32).reshape(-1, len(sigmas)) * np.float32(gain)
+            parts = np.frombuffer(content, np.float32) * np.float32(gain)
             if sigmas.any():
                 noise = random.standard_normal(parts.shape, np.float32)
-                parts += noise.clip(-_NOISE_PEAK, _NOISE_PEAK) * np.float32(gain * sigmas)
-            yield parts
+                noise.clip(-_NOISE_PEAK, _NOISE_PEAK, out=noise)
+                noise *= scales[: len(noise)]
+                parts += noise
+            yield parts.reshape(-1, len(sigmas))
 
     def through(self, transfer: Transfer, spec: Spec, site: SiteNoise | None) -> dict[str, float]:
         """Writes the received recording, and gives its columns of /statistics."""

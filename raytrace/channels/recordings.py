@@ -82,7 +82,10 @@ class Recording:
         pieces: Iterable[np.ndarray],
         about: dict[str, Any],
     ) -> None:
-        """Write another of its kind, over sample × port. `about` is as for `Sigmf.write`."""
+        """Write another of its kind, with so many samples and ports.
+
+        The pieces are real, over sample × channel. `about` is as for `Sigmf.write`.
+        """
         raise NotImplementedError
 
 
@@ -140,7 +143,9 @@ class Wav(Recording):
                 self._opened(partial, "w", int(self.rate), channels, **form) as file,
             ):
                 for piece in pieces:
-                    file.write(piece.view(np.float32))
+                    # The library takes several times as long to round to 16 bits.
+                    whole = self._subtype == "PCM_16"
+                    file.write(np.rint(piece * 2**15).astype(np.int16) if whole else piece)
         except (soundfile.SoundFileError, AssertionError):  # the second is for a short write
             raise RunError(f"{path}: writing failed. Check the disk's free space.") from None
 
@@ -196,7 +201,7 @@ class Sigmf(Recording):
     def _encoded(self, piece: np.ndarray) -> bytes:
         from sigmf.sigmffile import dtype_info
 
-        kind, values = dtype_info(self._datatype)["component_dtype"], piece.view(np.float32)
+        kind, values = dtype_info(self._datatype)["component_dtype"], piece
         if kind.kind != "f":
             half = 2.0 ** (8 * kind.itemsize - 1)
             values = np.rint(values * np.float64(half)) + half * (kind.kind == "u")

@@ -173,10 +173,8 @@ class ChannelJob(LinkJob):
         spec, keys = circuits.spec, keys_of(circuits.spec)
 
         def homing_at(time: float) -> Homing:
-            tracer = time and self.build(_later(spec, time), spec.mode != ("qia",))
-            return Homing(
-                circuits.through(tracer) if tracer else circuits, self._search, self.traced
-            )
+            now = self.circuits_of([_later(spec, time)]) if time else circuits
+            return Homing(now, self._search, self.traced)
 
         def when_slow() -> None:
             if spec.mode == ("qia",):
