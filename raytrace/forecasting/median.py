@@ -25,10 +25,10 @@ from .section import Section
 class Constants(NamedTuple):
     """scripts/measurements.py fits them."""
 
-    excess_db: float = 11.2  # on every path
-    above_muf_db: float = 34.6  # times √(f/MUF − 1)
-    auroral_db: float = 28.6  # times the share of the path that lies in the auroral zones
-    grazing_db: float = 24.7  # at each end, times exp(−elevation/3°)
+    excess_db: float = 11.5  # on every path
+    above_muf_db: float = 35.3  # times √(f/MUF − 1)
+    auroral_db: float = 32.4  # times the share of the path that lies in the auroral zones
+    grazing_db: float = 22.0  # at each end, times exp(−elevation/3°)
     chordal_share: float = 0.63  # of the power of a low F ray, which scatter carries over a landing
 
 
@@ -36,9 +36,10 @@ FITTED = Constants()
 
 #: Equally likely days, in standard deviations of the critical frequencies.
 DAYS = np.array([NormalDist().inv_cdf((n + 0.5) / 21) for n in range(21)])
-#: No loss is given as greater, since rays that have lost far less are no longer followed.
+#: No loss is given as greater, since the few rays that are left then are no sound guide.
 MOST_LOSS_DB = 300.0
 _AURORAL_DEG, _AURORAL_WIDTH_DEG = 60.0, 3.0  # of geomagnetic latitude
+_AURORAL_KM = 1000.0  # a ray of this length suffers half of the auroral loss of a long one
 _GRAZING_DEG = 3.0
 #: The turn that makes a ray miss the ground goes as the square of its elevation. So the chordal
 #: share falls as a Gaussian of this width.
@@ -48,7 +49,7 @@ _E_STEEPER = 2.5
 #: The critical frequency varies by this share from place to place, even on one day.
 _PATCHINESS = 0.04
 _STEP = 0.01  # in ln(frequency), of the bins in which the rays' power is summed
-_LEAST_MHZ, _BINS = 0.2, 620
+_LEAST_MHZ, _BINS = 0.2, 680
 _CORE_STEPS = 30  # beyond which the patchiness spreads nothing
 #: By how much a wave's ln(frequency) may exceed that of a ray that still carries it.
 _EXCESS = _STEP * np.arange(-_CORE_STEPS, _BINS)
@@ -103,7 +104,9 @@ class Month:
         self, frequency: float, absorption: np.ndarray, constants: Constants = FITTED
     ) -> np.ndarray:
         """What each ray would bring between isotropic antennas, if all were sent in one mode."""
-        rays, loss = self.rays, constants.excess_db + constants.auroral_db * self.auroral
+        rays = self.rays
+        auroral = self.auroral * rays.group_path / (rays.group_path + _AURORAL_KM)
+        loss = constants.excess_db + constants.auroral_db * auroral
         for elevation in (rays.elevation, rays.end_elevation):
             loss = loss + constants.grazing_db * np.exp(-elevation / _GRAZING_DEG)
         # The first and the last leg cross the D region as one hop does. So does each landing

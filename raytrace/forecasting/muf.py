@@ -1,12 +1,13 @@
 """Reads the MUF from the rays that light a receiver.
 
 The highest frequency of any ray would jump whenever some faint ray came or went, and whenever a
-way of propagation reached its greatest range. So faint rays count for little, and a ray that
+family of rays reached its greatest range. So faint rays count for little, and a ray that
 lands off the receiver counts as one of a lower frequency.
 """
 
 from __future__ import annotations
 
+import math
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -25,21 +26,26 @@ _PENALTY, _FREE_MISS = 0.1, 0.3
 #: A steep ray that nearly penetrates the F layer wanders some tens of km toward denser plasma,
 #: out of the slice. In `link` that raises the MUF by about this share.
 _WANDERING = 0.008
+#: A family sets the MUF if its rays above this share of it are within this factor of the strongest.
+_NEAR_TOP, _RIVAL = 0.995, 5.0
 
 
 class Mufs(NamedTuple):
-    """A row for each way of propagation."""
+    """A row for each family of rays."""
 
     hops: np.ndarray
     layer: np.ndarray
     muf_mhz: np.ndarray
 
 
+def _penalties(rays: Rays) -> np.ndarray:
+    return _PENALTY * np.maximum(abs(rays.miss) - _FREE_MISS, 0)
+
+
 def counted_mhz(rays: Rays) -> np.ndarray:
     """The frequency for which each ray's X wave counts."""
     steep = np.sin(np.radians(rays.elevation)) * np.sin(np.radians(rays.end_elevation))
-    missed = np.maximum(abs(rays.miss) - _FREE_MISS, 0)
-    return rays.extraordinary_mhz * np.exp(_WANDERING * steep * ~rays.by_e - _PENALTY * missed)
+    return rays.extraordinary_mhz * np.exp(_WANDERING * steep * ~rays.by_e - _penalties(rays))
 
 
 def _strengths(rays: Rays) -> np.ndarray:
@@ -51,27 +57,62 @@ def _presence(strength: np.ndarray) -> np.ndarray:
     return strength**2 / (strength**2 + _FAINT**2)
 
 
-def muf_of(rays: Rays) -> float:
-    """It is that of the X wave, which is the higher. It is NaN with no rays."""
-    if not len(rays.weight):
+def _greatest(values: np.ndarray, rays: Rays) -> float:
+    """Of a value for each ray, leaving out faint rays by degrees. It is NaN with no rays."""
+    if not len(values):
         return np.nan
-    frequency = counted_mhz(rays)
-    order = np.argsort(-frequency, kind="stable")
+    order = np.argsort(-values, kind="stable")
     shares = np.diff(_presence(np.cumsum(_strengths(rays)[order])), prepend=0)
-    return float(np.exp(np.average(np.log(frequency[order]), weights=shares + 1e-300)))
+    return float(np.average(values[order], weights=shares + 1e-300))
 
 
-def _reaches(rays: Rays) -> bool:
-    """Whether more than faint rays land on the receiver itself."""
-    return bool(_strengths(rays)[abs(rays.miss) < 1].sum() > _FAINT)
+def muf_of(rays: Rays) -> float:
+    """It is that of the X wave, which is the higher."""
+    return math.exp(_greatest(np.log(counted_mhz(rays)), rays))
+
+
+def families_of(rays: Rays) -> np.ndarray:
+    """A number that the rays of one layer and one count of hops share."""
+    return 2 * rays.hops + rays.by_e
+
+
+def _highest_family(rays: Rays) -> int:
+    """The one that sets the MUF. Where several do, as near the zenith, it has the fewest hops."""
+    above = counted_mhz(rays) >= _NEAR_TOP * muf_of(rays)
+    strengths = np.bincount(families_of(rays), above * _strengths(rays))
+    return int(np.argmax(strengths >= strengths.max() / _RIVAL))
 
 
 def mufs_of(rays: Rays) -> Mufs:
-    kinds = 2 * rays.hops + rays.by_e
-    families = {kind: rows_of(rays, kinds == kind) for kind in np.unique(kinds)}
-    found = {kind: muf_of(family) for kind, family in families.items() if _reaches(family)}
-    hops, by_e = np.divmod(np.array(list(found), int), 2)
-    return Mufs(hops, np.where(by_e, b"E", b"F2"), np.array(list(found.values())))
+    """The highest is the path's own. The others are found less finely."""
+    found, families, highest = {}, families_of(rays), muf_of(rays)
+    for number in np.unique(families):
+        own = rows_of(rays, families == number)
+        if _strengths(own)[abs(own.miss) < 1].sum() > _FAINT:
+            found[number] = min(muf_of(own), highest)
+    if len(families):
+        found[_highest_family(rays)] = highest
+    hops, by_e = np.divmod(np.array(sorted(found), int), 2)
+    return Mufs(hops, np.where(by_e, b"E", b"F2"), np.array([found[n] for n in sorted(found)]))
+
+
+def _above(edge_mhz: float, frequencies: np.ndarray, spread: float) -> np.ndarray:
+    """The share of days on which a frequency of the median day lies above some others."""
+    return np.array([*map(NormalDist(0, spread).cdf, np.log(edge_mhz / frequencies))])
+
+
+def _in_gap(rays: Rays, frequencies: np.ndarray) -> np.ndarray | float:
+    """The share of days on which a band is too low for the highest family and too high for others.
+
+    Near its greatest range, a family arrives only in a narrow window below its MUF.
+    """
+    highest = families_of(rays) == _highest_family(rays)
+    top, rest = rows_of(rays, highest), rows_of(rays, ~highest)
+    lowest = math.exp(-_greatest(-np.log(top.ordinary_mhz) - _penalties(top), top))
+    edges = min(lowest, muf_of(rays)), muf_of(rest)
+    if not edges[0] > edges[1]:
+        return 0.0
+    return _above(edges[0], frequencies, F_SPREAD) - _above(edges[1], frequencies, F_SPREAD)
 
 
 def open_fractions(rays: Rays, frequencies: np.ndarray) -> np.ndarray:
@@ -80,6 +121,7 @@ def open_fractions(rays: Rays, frequencies: np.ndarray) -> np.ndarray:
     for by_e, spread in ((True, E_SPREAD), (False, F_SPREAD)):
         layer = rows_of(rays, rays.by_e == by_e)
         if len(layer.weight):
-            below = np.array([*map(NormalDist(0, spread).cdf, np.log(muf_of(layer) / frequencies))])
-            shut *= 1 - _presence(_strengths(layer).sum()) * below
+            days = _above(muf_of(layer), frequencies, spread)
+            days -= 0.0 if by_e else _in_gap(layer, frequencies)
+            shut *= 1 - _presence(_strengths(layer).sum()) * days
     return 1 - shut

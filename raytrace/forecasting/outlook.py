@@ -63,8 +63,8 @@ def _figures(band: Band, highest_mhz: float) -> tuple[tuple[object, ...], int]:
     powers = band.arriving(both).sum(axis=0)
     if not powers.any():
         return _DARK, -1
-    kinds = 2 * rays.hops + rays.by_e
-    family = kinds == np.argmax(np.bincount(kinds, powers))
+    families = muf.families_of(rays)
+    family = families == np.argmax(np.bincount(families, powers))
     # A family may have both low and high rays, so its middle ray stands for it, and not its mean.
     order = np.argsort(rays.elevation, kind="stable")
     below = np.cumsum((family * powers)[order])

@@ -89,7 +89,7 @@ class Section:
             solver="adaptive",
             tolerance=_TOLERANCE,
             order=6,
-            ceiling=top,
+            ceiling=min(top, whole.ceiling),
         )
 
 
