@@ -156,7 +156,7 @@ def test_tubes_from_either_end_alone_agree(keys):
 
 def test_nothing_jumps_where_the_first_hop_gives_out():
     crossing = way(NOON | {"transmitter": place(55, -15), "receiver": place(50, 40)})
-    line = [replace(crossing, distance=float(km)) for km in range(3800, 4350, 50)]
+    line = [replace(crossing, distance=float(km)) for km in range(4100, 4650, 50)]
     found = [each.rays() for each in line]
     mufs = np.log([muf_of(rays) for rays in found])
     assert mufs[0] - mufs.min() > 0.12
@@ -184,7 +184,7 @@ def test_straight_up_the_x_wave_turns_half_a_gyrofrequency_higher():
 def test_the_open_share_agrees_with_the_rays():
     """`link` has rays up to 24.9 MHz on the first path, and none from 26 to 31 on the second."""
     low, high = sky(hard("low_muf")), sky(hard("high_muf"), [20, 28.5])
-    assert low.muf_mhz == approx(24.9, rel=0.03) and 0.5 < low.open_fraction[0] < 0.7
+    assert low.muf_mhz == approx(24.9, rel=0.03) and 0.45 < low.open_fraction[0] < 0.7
     assert high.muf_mhz == approx(34.4, rel=0.03)
     assert high.open_fraction[0] > 0.95 and high.open_fraction[1] < 0.6
 

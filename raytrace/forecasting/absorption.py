@@ -14,7 +14,7 @@ import numpy as np
 from ..kernel.medium.readings import wavenumber
 from ..media.geography import RADIUS_KM
 from .hops import HIGHEST_E_KM, Hops
-from .section import HEIGHTS, RANGES, Section
+from .section import HEIGHTS, Section
 from .spherical import incidence_cosine, straight_up_to
 
 _LOW = HEIGHTS[HEIGHTS <= HIGHEST_E_KM]  # the D and E regions
@@ -25,15 +25,10 @@ _DB_PER_NEPER = 20 / math.log(10)
 _LEAST_CLIMB = 1e-9
 
 
-def _columns(distance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The columns on either side of some ground ranges, and the weight of the second."""
-    whole = np.floor(cells := distance / RANGES[1])
-    return whole.astype(int) % len(RANGES), (whole.astype(int) + 1) % len(RANGES), cells - whole
-
-
 class Absorber(NamedTuple):
     """For isotropic rays in one section."""
 
+    section: Section
     #: In dB for each km of group path, at 1 MHz if collisions were rare. It is over range × height.
     rate: np.ndarray
     #: Over (f_p², that rate, the square of the collision frequency over 2π) × `_LOW` × range.
@@ -43,7 +38,7 @@ class Absorber(NamedTuple):
         self, frequency: np.ndarray, distance: np.ndarray, elevation: np.ndarray, apex: np.ndarray
     ) -> np.ndarray:
         """In dB, once through the D and E regions at a ground range, or until the ray turns."""
-        first, second, part = _columns(distance)
+        first, second, part = self.section.columns_at(distance)
         before, f2 = self.low.take(first, axis=2), np.float32(frequency**2)
         plasma2, rate, collisions2 = before + np.float32(part) * (self.low.take(second, 2) - before)
         level2 = np.outer(
@@ -78,7 +73,7 @@ class Absorber(NamedTuple):
         depth = np.maximum(hops.apex - HIGHEST_E_KM, 0)
         level = np.rint((hops.apex - depth * _GAUSS_POINTS**2 - HEIGHTS[0]) / _STEP_KM).astype(int)
         places = entries[0] + (entries[1] - entries[0]) * (1 + _GAUSS_POINTS) / 2
-        first, second, part = _columns(places)
+        first, second, part = self.section.columns_at(places)
         rate = self.rate[first, level] * (1 - part) + self.rate[second, level] * part
         mean = (rate * _GAUSS_WEIGHTS).sum(axis=0) / 2
         return found + (depth > 0) * np.maximum(aloft, 0) * mean / hops.frequency**2
@@ -86,7 +81,9 @@ class Absorber(NamedTuple):
     def to_height(self, starts: np.ndarray, hop: float, elevation: float, height: float) -> float:
         """In dB at 1 MHz, on straight hops to a mirror, but for what lies above the E region."""
         inward = straight_up_to(elevation, _CROSSING_KM)[1]
-        first, second, part = _columns(np.append(starts + inward, starts + hop - inward))
+        first, second, part = self.section.columns_at(
+            np.append(starts + inward, starts + hop - inward)
+        )
         heights = _LOW[height >= _LOW]
         rate = (self.rate[first].T * (1 - part) + self.rate[second].T * part)[: len(heights)]
         return float(np.trapezoid(rate.sum(axis=1) / incidence_cosine(elevation, heights), heights))
@@ -96,4 +93,4 @@ def absorber_of(section: Section) -> Absorber:
     plasma2, collisions = section.plasma_mhz**2, section.collisions_mhz
     rate = _DB_PER_NEPER * wavenumber(1.0) / 2 * plasma2 * collisions
     low = np.array([table[:, : len(_LOW)].T for table in (plasma2, rate, collisions**2)])
-    return Absorber(rate, low.astype(np.float32))
+    return Absorber(section, rate, low.astype(np.float32))

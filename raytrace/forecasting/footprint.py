@@ -19,7 +19,7 @@ from .spherical import incidence_cosine, mirror_elevation
 #: The standard deviation of a patch, as a share of the ray's group path. It stands for the change
 #: in the height of the layers from day to day.
 PATCH = 0.04
-_PATCH_EDGE = 3.5  # standard deviations, beyond which a patch is dark
+PATCH_EDGE = 3.5  # standard deviations, beyond which a patch is dark
 #: The sine of the slope of the land. It keeps the focusing of rays at the horizon finite.
 ROUGHNESS = np.sin(np.radians(1.0))
 
@@ -51,11 +51,11 @@ class Footprint(NamedTuple):
     landings: Landings
     radius: float
 
-    def _lit(self, ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _lit(self, ranges: np.ndarray, ahead: float) -> tuple[np.ndarray, np.ndarray]:
         """The pairs of a receiver and a landing whose patch covers it."""
         order, own = np.argsort(ranges), self.landings
-        edge = _PATCH_EDGE * PATCH * own.group_path
-        first, last = (np.searchsorted(ranges[order], own.ground_range + x) for x in (-edge, edge))
+        edges = own.ground_range + np.outer([-PATCH_EDGE, ahead], PATCH * own.group_path)
+        first, last = np.searchsorted(ranges[order], edges)
         landing = np.repeat(np.arange(len(first)), last - first)
         return order[np.arange(len(landing)) + (last - np.cumsum(last - first))[landing]], landing
 
@@ -71,11 +71,14 @@ class Footprint(NamedTuple):
         cosines = incidence_cosine(np.maximum([before, after], 0), own.apex, radius)
         return cosines[0] / cosines[1]
 
-    def at(self, ranges: np.ndarray) -> Arrivals:
-        """What reaches receivers at some ground ranges along the tubes' azimuth."""
+    def at(self, ranges: np.ndarray, ahead: float = PATCH_EDGE) -> Arrivals:
+        """What reaches receivers at some ground ranges along the tubes' azimuth.
+
+        A patch is followed for `ahead` standard deviations beyond its middle.
+        """
         from scipy.special import i0e
 
-        receiver, landing = self._lit(ranges)
+        receiver, landing = self._lit(ranges, ahead)
         own, distance = rows_of(self.landings, landing), ranges[receiver]
         elevation, width = self.tubes.elevation[own.tube], self.tubes.width[own.tube]
         deviation = PATCH * own.group_path
@@ -118,5 +121,5 @@ def footprint(
 
     With no `absorption`, the kernel's is taken.
     """
-    landings = landings_of(tracer, tubes, nearest, farthest, _PATCH_EDGE * PATCH, absorption)
+    landings = landings_of(tracer, tubes, nearest, farthest, PATCH_EDGE * PATCH, absorption)
     return Footprint(tubes, landings, tracer.earth.radius)

@@ -25,11 +25,11 @@ from .section import Section
 class Constants(NamedTuple):
     """scripts/measurements.py fits them."""
 
-    excess_db: float = 11.5  # on every path
-    above_muf_db: float = 35.3  # times √(f/MUF − 1)
-    auroral_db: float = 32.4  # times the share of the path that lies in the auroral zones
-    grazing_db: float = 22.0  # at each end, times exp(−elevation/3°)
-    chordal_share: float = 0.63  # of the power of a low F ray, which scatter carries over a landing
+    excess_db: float = 11.6  # on every path
+    above_muf_db: float = 36.6  # times √(f/MUF − 1)
+    auroral_db: float = 31.9  # times the share of the path that lies in the auroral zones
+    grazing_db: float = 23.8  # at each end, times exp(−elevation/3°)
+    chordal_share: float = 0.67  # of the power of a low F ray, which scatter carries over a landing
 
 
 FITTED = Constants()
@@ -48,9 +48,12 @@ _CHORDAL_DEG = 15.0
 _E_STEEPER = 2.5
 #: The critical frequency varies by this share from place to place, even on one day.
 _PATCHINESS = 0.04
+#: Patches also let a little through below the lowest frequency that passes the E layer. It is
+#: weaker by the first figure, and by the second for each unit of ln(frequency).
+_LEAK_DB, _LEAK_SLOPE_DB = 10.0, 150.0
 _STEP = 0.01  # in ln(frequency), of the bins in which the rays' power is summed
 _LEAST_MHZ, _BINS = 0.2, 680
-_CORE_STEPS = 30  # beyond which the patchiness spreads nothing
+_CORE_STEPS = 100  # below which nothing is spread
 #: By how much a wave's ln(frequency) may exceed that of a ray that still carries it.
 _EXCESS = _STEP * np.arange(-_CORE_STEPS, _BINS)
 
@@ -76,6 +79,8 @@ def _blurs(above_muf_db: float) -> np.ndarray:
     """
     edges = np.sqrt(np.expm1(_STEP * np.maximum(np.arange(len(_EXCESS) + 1) - 0.5, 0)))
     core = np.exp(-0.5 * (_EXCESS[: 2 * _CORE_STEPS + 1] / _PATCHINESS) ** 2)
+    below = _EXCESS[:_CORE_STEPS]
+    core[:_CORE_STEPS] = np.maximum(core[:_CORE_STEPS], _kept(_LEAK_DB - _LEAK_SLOPE_DB * below))
     core[0] = 0.0  # as it is for all that lies below
     tails = (-np.diff(_kept(slope * above_muf_db * edges)) for slope in (1, _E_STEEPER))
     return np.array([np.convolve(x, core / core.sum())[: len(_EXCESS)] for x in tails]) / _STEP

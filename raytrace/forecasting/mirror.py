@@ -69,6 +69,7 @@ def mirror_of(
         "elevation": degrees,
         "end_elevation": degrees,
         "hops": hops,
+        "ground_range": way.distance,
         "group_path": path,
         "by_e": height < HIGHEST_E_KM,
         "absorption": way.absorber.to_height(starts, hop, elevation, height),

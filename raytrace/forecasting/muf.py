@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..media.geography import RADIUS_KM
+from .footprint import PATCH
 from .hops import rows_of
 from .rays import Rays
 
@@ -20,9 +22,12 @@ from .rays import Rays
 F_SPREAD, E_SPREAD = 0.125, 0.04
 #: Rays are half counted if they have the strength of free space over this span of ln(frequency).
 _FAINT = 0.002
+#: Beyond this group path that span grows. A few rays then glide along a peak or find a duct, which
+#: their neighbours miss, and which a real day's irregularities would break up.
+_UNSURE_KM = 1000.0
 #: For each standard deviation of its patch by which a ray misses, beyond the second figure, its
 #: ln(frequency) is lowered by the first. The MUF then changes by at most about 3% in 50 km.
-_PENALTY, _FREE_MISS = 0.1, 0.3
+_PENALTY, _FREE_MISS = 0.06, 0.3
 #: A steep ray that nearly penetrates the F layer wanders some tens of km toward denser plasma,
 #: out of the slice. In `link` that raises the MUF by about this share.
 _WANDERING = 0.008
@@ -49,12 +54,19 @@ def counted_mhz(rays: Rays) -> np.ndarray:
 
 
 def _strengths(rays: Rays) -> np.ndarray:
-    """Against free space, each as if its patch were centred on the receiver."""
-    return rays.weight * np.exp(rays.miss**2 / 2) * rays.group_path**2
+    """Against free space, each as if its patch were centred on the receiver.
+
+    Focusing toward the antipode is taken out, since it makes no ray more likely to be there.
+    """
+    path, ring = rays.group_path, RADIUS_KM * abs(np.sin(rays.ground_range / RADIUS_KM))
+    focusing = np.maximum(rays.ground_range / np.maximum(ring, PATCH * path / 2), 1)
+    area = path**2 / (focusing * (1 + (path / _UNSURE_KM) ** 1.5))
+    return rays.weight * np.exp(rays.miss**2 / 2) * area
 
 
 def _presence(strength: np.ndarray) -> np.ndarray:
-    return strength**2 / (strength**2 + _FAINT**2)
+    """From 0 to 1: how far rays of some total strength count."""
+    return -np.expm1(-math.log(2) * strength / _FAINT)
 
 
 def _greatest(values: np.ndarray, rays: Rays) -> float:

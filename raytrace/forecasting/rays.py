@@ -22,6 +22,7 @@ class Rays(NamedTuple):
     elevation: np.ndarray
     end_elevation: np.ndarray
     hops: np.ndarray
+    ground_range: np.ndarray  # of the receiver
     group_path: np.ndarray
     by_e: np.ndarray
     absorption: np.ndarray  # what it would be at 1 MHz with no field, if it went as 1/f²
@@ -44,6 +45,7 @@ def rays_of(section: Section, distance: Any, found: Arrivals, span: Any, backwar
         elevation=angles[0],
         end_elevation=angles[1],
         hops=found.hops,
+        ground_range=np.broadcast_to(distance, ordinary.shape),
         group_path=found.group_path,
         by_e=found.by_e,
         absorption=found.absorption * found.frequency**2,

@@ -30,8 +30,7 @@ from .spherical import Heading, incidence_cosine
 
 CIRCLE_KM = 2 * math.pi * RADIUS_KM
 _COLUMNS = 200  # about as far apart as those of IRI's tiles
-#: The ground range of each column from the transmitter.
-RANGES = np.arange(_COLUMNS) * (CIRCLE_KM / _COLUMNS)
+_SPACING_KM = CIRCLE_KM / _COLUMNS
 #: No F2 peak lies above the last of these heights, so a ray that gets there has escaped.
 HEIGHTS = np.arange(60.0, 701, 5)
 _OVERLAP = 8  # columns beyond each end of the circle, which let the spline join up there
@@ -45,9 +44,10 @@ _LONGEST_STEP_KM = 450.0
 
 @dataclass(frozen=True)
 class Section:
-    """Its tables have a row for each of `RANGES`."""
+    """Its tables have a row for each of its columns, which are evenly spaced."""
 
     start: Heading
+    first_km: float  # the ground range of the first column
     plasma_mhz: np.ndarray  # over range × `HEIGHTS`
     collisions_mhz: np.ndarray  # the same of the collision frequency over 2π
     gyro_mhz: np.ndarray  # at `_FIELD_KM`, over range × (ahead, to the right, up)
@@ -57,18 +57,28 @@ class Section:
         rows = -np.arange(_COLUMNS)
         gyro = self.gyro_mhz[rows] * [-1, -1, 1]
         start = Heading(self.start.up, -self.start.ahead)
-        return Section(start, self.plasma_mhz[rows], self.collisions_mhz[rows], gyro)
+        return Section(
+            start, -self.first_km, self.plasma_mhz[rows], self.collisions_mhz[rows], gyro
+        )
+
+    def columns_at(self, distance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The columns on either side of some ground ranges, and the weight of the second."""
+        whole = np.floor(cells := (distance - self.first_km) / _SPACING_KM).astype(int)
+        return whole % _COLUMNS, (whole + 1) % _COLUMNS, cells - whole
 
     def highest_mhz(self, start: float, end: float, elevation: np.ndarray) -> np.ndarray:
         """The most that level layers turn back between two ground ranges, at some elevations."""
-        rows = np.arange(round(start / RANGES[1]), round(end / RANGES[1]) + 1) % _COLUMNS
+        first, last = (round((x - self.first_km) / _SPACING_KM) for x in (start, end))
+        rows = np.arange(first, last + 1) % _COLUMNS
         cosines = incidence_cosine(np.radians(elevation)[:, None], HEIGHTS)
         return (self.plasma_mhz[rows].max(axis=0) / cosines).max(axis=1)
 
     def gyro_at(self, distance: np.ndarray, height: np.ndarray | float) -> Vec:
         """The gyrofrequency in MHz along the field: its parts ahead, to the right, and up."""
         weakening = ((RADIUS_KM + _FIELD_KM) / (RADIUS_KM + height)) ** 3
-        return Vec(*(_along(part, distance) * weakening for part in self.gyro_mhz.T))
+        first, second, part = self.columns_at(np.asarray(distance))
+        between = (x[first] + part * (x[second] - x[first]) for x in self.gyro_mhz.T)
+        return Vec(*(x * weakening for x in between))
 
     def tracer(self, whole: Tracer) -> Tracer:
         """For isotropic rays in the slice, with no losses, and the ground of another tracer."""
@@ -77,7 +87,8 @@ class Section:
         values = np.einsum("cr,rh->ch", fit_ranges, self.plasma_mhz)
         values = np.einsum("ch,kh->ck", values, fit_heights, order="C")
         surface = Surface(ranges.for_kernel, heights.for_kernel, values.shape[1], values)
-        model = Slice(surface, Vec(*self.start.up), Vec(*self.start.ahead), RADIUS_KM)
+        up, ahead = self.start.moved(self.first_km)
+        model = Slice(surface, Vec(*up), Vec(*ahead), RADIUS_KM)
         base, top = map(float, HEIGHTS[[0, -1]])
         return replace(
             whole,
@@ -93,17 +104,12 @@ class Section:
         )
 
 
-def _along(values: np.ndarray, distance: np.ndarray) -> np.ndarray:
-    """Interpolates among values for each of `RANGES`."""
-    return np.interp(distance % CIRCLE_KM, [*RANGES, CIRCLE_KM], np.append(values, values[0]))
-
-
 @cache
 def _spline() -> tuple[SplineAxis, SplineAxis, np.ndarray, np.ndarray]:
     """The axes of range and height, and for each the matrix from values to coefficients."""
     half = _COLUMNS // 2
     columns = np.arange(-half - _OVERLAP, half + _OVERLAP + 1)
-    ranges, heights = SplineAxis(columns * RANGES[1]), SplineAxis(HEIGHTS)
+    ranges, heights = SplineAxis(columns * _SPACING_KM), SplineAxis(HEIGHTS)
     fits = ranges.fit(np.eye(_COLUMNS)[columns % _COLUMNS], 0), heights.fit(np.eye(len(HEIGHTS)), 0)
     return ranges, heights, np.ascontiguousarray(fits[0]), np.ascontiguousarray(fits[1])
 
@@ -142,14 +148,14 @@ def _collisions(tracer: Tracer, up: np.ndarray, plasma: np.ndarray) -> np.ndarra
     return (neutrals + ions * plasma**2) * (1e-6 / math.tau)
 
 
-def section_of(spec: Spec, tracer: Tracer, azimuth: float) -> Section:
+def section_of(spec: Spec, tracer: Tracer, azimuth: float, first_km: float) -> Section:
     """Through the transmitter, at an azimuth in degrees. The tracer gives the rest."""
     axes = geography.axes_at(spec.transmitter)
     start = Heading(axes.up, axes.heading(azimuth))
-    columns = start.moved(RANGES)
+    columns = start.moved(first_km + _SPACING_KM * np.arange(_COLUMNS))
     field = tracer.field.at(Vec(*(RADIUS_KM + _FIELD_KM) * columns.up.T))
     gyro = GYRO_MHZ_PER_NT * np.stack(np.broadcast_arrays(*field), axis=-1)
     frame = columns.ahead, np.cross(columns.ahead, columns.up), columns.up
     parts = np.column_stack([(gyro * axis).sum(axis=1) for axis in frame])
     plasma = _plasma_frequencies(spec, *columns.place)
-    return Section(start, plasma, _collisions(tracer, columns.up, plasma), parts)
+    return Section(start, first_km, plasma, _collisions(tracer, columns.up, plasma), parts)

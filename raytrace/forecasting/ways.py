@@ -17,7 +17,7 @@ from ..kernel.tracer import Tracer
 from ..media.tracers import roughened
 from ..spec import Spec
 from .absorption import Absorber, absorber_of
-from .footprint import Footprint, footprint
+from .footprint import PATCH, PATCH_EDGE, Footprint, footprint
 from .hops import Tubes, rows_of, stacked
 from .muf import counted_mhz, muf_of
 from .rays import Rays, rays_of
@@ -26,7 +26,8 @@ from .spherical import Heading
 
 #: The tubes fill a lattice of cells. Its frequencies rise by equal factors from the lowest.
 _LOWEST_MHZ, _FREQUENCY_STEP, _FREQUENCIES = 0.7, 0.09, 60
-_ROW_MHZ = _LOWEST_MHZ * np.exp(_FREQUENCY_STEP * np.arange(_FREQUENCIES))[:, None]
+ROW_MHZ = _LOWEST_MHZ * np.exp(_FREQUENCY_STEP * np.arange(_FREQUENCIES))[:, None]
+_ROW_MHZ = ROW_MHZ
 #: Its elevations, with this many degrees added to each, do too. Neighbours then land about as far
 #: apart as their patches are wide, at any elevation.
 _ELEVATION_OFFSET, _ELEVATIONS = 9.0, 40
@@ -38,6 +39,9 @@ _SPLITS = 3
 #: For each splitting, the share of the MUF above which a ray is near it, and the most hops.
 _SPLITTINGS = ((0.88, math.inf), (0.975, 1))
 _FIRST_HOP_KM = 3000.0  # a ray first meets the F layer within this range
+#: Rays that fall short by up to so many standard deviations of their patches may set the MUF.
+#: Those that bring no power are kept only above this share of it.
+_SHORT_BY, _KEPT = 8.0, 0.8
 _TILT_MARGIN = 1.15  # a tilt may turn back a frequency this much higher than a level layer does
 
 
@@ -119,8 +123,8 @@ class Way:
 
     def _traced(self, marked: np.ndarray) -> tuple[Rays, np.ndarray]:
         """The rays from the marked cells of a lattice, and the number of each one's cell."""
-        lit, cells = self.lit(marked, self.distance)
-        found = lit.at(np.array([self.distance]))
+        lit, cells = self.lit(marked, self.distance / (1 + (_SHORT_BY - PATCH_EDGE) * PATCH))
+        found = lit.at(np.array([self.distance]), _SHORT_BY)
         rays = rays_of(self.section, self.distance, found, cells.span, cells.backward[found.tube])
         return rays, np.flatnonzero(marked)[found.tube]
 
@@ -130,14 +134,19 @@ class Way:
         starts = 0.0, self.distance - _FIRST_HOP_KM
         highest = [self.section.highest_mhz(x, x + _FIRST_HOP_KM, elevations) for x in starts]
         ends = np.array([forward, backward])[:, None, None]
-        return ends & (_TILT_MARGIN * np.array(highest)[:, None] > _ROW_MHZ)
+        return ends & (_TILT_MARGIN * np.array(highest)[:, None] > ROW_MHZ)
 
     def rays(self, forward: bool = True, backward: bool = True) -> Rays:
         """By tubes from the transmitter, from the receiver, or as a rule from both."""
         cells = self.first_cells(forward, backward)
         (rays, cell), settled = self._traced(cells), list[Rays]()
         for share, most_hops in _SPLITTINGS:
-            near = counted_mhz(rays) > share * muf_of(stacked(*settled, rays))
+            highest = muf_of(stacked(*settled, rays))
+            near = counted_mhz(rays) > share * highest
+            if not settled:
+                # The high rays of one hop reach far, from a sliver at the top of their family.
+                one_hop = rays.extraordinary_mhz * (rays.hops == 1)
+                near |= (one_hop > share * one_hop.max(initial=0)) & (one_hop > highest)
             split = np.zeros_like(cells)
             split.flat[cell[near & (rays.hops <= most_hops)]] = True
             split = _with_neighbours(split) & (cells | (not settled))
@@ -147,12 +156,13 @@ class Way:
             cells = split.repeat(_SPLITS, axis=1).repeat(_SPLITS, axis=2)
             rays, cell = self._traced(cells)
         rays = stacked(*settled, rays)
+        rays = rows_of(rays, (rays.miss < PATCH_EDGE) | (counted_mhz(rays) > _KEPT * muf_of(rays)))
         return _shared(rays) if forward and backward else rays
 
     def some_rays(self, lowest_mhz: float, highest_mhz: float) -> Rays:
         """A quick look at a long way between two frequencies, by half of the usual tubes."""
         alternate = np.indices((2, _FREQUENCIES, _ELEVATIONS)).sum(axis=0) % 2 == 0
-        between = (lowest_mhz < _ROW_MHZ) & (highest_mhz > _ROW_MHZ)
+        between = (lowest_mhz < ROW_MHZ) & (highest_mhz > ROW_MHZ)
         rays = _shared(self._traced(self.first_cells() & between & alternate)[0])
         return rays._replace(weight=2 * rays.weight)
 
@@ -160,4 +170,5 @@ class Way:
 def way_of(spec: Spec, tracer: Tracer, azimuth: float, distance: float) -> Way:
     """From the spec's transmitter, given its isotropic tracer."""
     tracer = roughened(spec, tracer)  # its simpler magnetic field is quicker to read
-    return Way(section_of(spec, tracer, azimuth), distance, tracer)
+    # With its first column midway, the section is the same from either end.
+    return Way(section_of(spec, tracer, azimuth, distance / 2), distance, tracer)
