@@ -38,5 +38,5 @@ def long_way_losses(
         bands = frequencies[hopeful]
         rays = way.some_rays(_BELOW * min(bands.min(), highest), _ABOVE * bands.max())
         stations = Stations(way.section, Month(way.section, way.distance, rays), antennas)
-        found[hopeful] = [stations.band(frequency).daily_losses.mean() for frequency in bands]
+        found[hopeful] = [stations.band(frequency).median_loss for frequency in bands]
     return found

@@ -25,11 +25,11 @@ from .section import Section
 class Constants(NamedTuple):
     """scripts/measurements.py fits them."""
 
-    excess_db: float = 11.6  # on every path
-    above_muf_db: float = 36.6  # times √(f/MUF − 1)
-    auroral_db: float = 31.9  # times the share of the path that lies in the auroral zones
-    grazing_db: float = 23.8  # at each end, times exp(−elevation/3°)
-    chordal_share: float = 0.67  # of the power of a low F ray, which scatter carries over a landing
+    excess_db: float = 11.8  # on every path
+    above_muf_db: float = 35.9  # times √(f/MUF − 1)
+    auroral_db: float = 32.4  # times the share of the path that lies in the auroral zones
+    grazing_db: float = 23.6  # at each end, times exp(−elevation/3°)
+    chordal_share: float = 0.66  # of the power of a low F ray, which scatter carries over a landing
 
 
 FITTED = Constants()
@@ -56,6 +56,12 @@ _LEAST_MHZ, _BINS = 0.2, 680
 _CORE_STEPS = 100  # below which nothing is spread
 #: By how much a wave's ln(frequency) may exceed that of a ray that still carries it.
 _EXCESS = _STEP * np.arange(-_CORE_STEPS, _BINS)
+
+
+def median_of(daily: np.ndarray) -> np.ndarray:
+    """Of losses whose last axis is over `DAYS`. The middle half's mean is steadier than one day."""
+    quarter = len(DAYS) // 4
+    return np.sort(daily)[..., quarter:-quarter].mean(axis=-1)
 
 
 def auroral_share(section: Section, distance: Any) -> Any:
@@ -154,5 +160,4 @@ class Month:
     def median_loss(
         self, frequency: float, powers: np.ndarray, constants: Constants = FITTED
     ) -> float:
-        """Absorption and fading vary too, and bring the median to the days' mean in dB."""
-        return float(self.daily_losses(frequency, powers, constants).mean())
+        return float(median_of(self.daily_losses(frequency, powers, constants)))

@@ -72,7 +72,7 @@ def _figures(band: Band, highest_mhz: float) -> tuple[tuple[object, ...], int]:
     is_open = band.frequency <= highest_mhz
     polarized = (band.ordinary_share(), band.fading_depth(family)) if is_open else (np.nan, np.nan)
     figures = (
-        *(band.loss(band.sent), band.daily_losses.mean(), np.sort(band.daily_losses)),
+        *(band.loss(band.sent), band.median_loss, np.sort(band.daily_losses)),
         *(rays.elevation[ray], rays.end_elevation[ray], rays.hops[ray]),
         *(*band.best_polarization(True), *band.best_polarization(False)),
         *polarized,

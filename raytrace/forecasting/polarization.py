@@ -13,7 +13,7 @@ from ..antennas import Antennas
 from ..antennas.levels import decibels, power_of, stokes
 from ..lanes import Vec
 from . import magnetoionic
-from .median import Month
+from .median import Month, median_of
 from .section import Section
 
 _DEEPEST_DB = 40.0
@@ -77,8 +77,12 @@ class Band:
 
     @cached_property
     def daily_losses(self) -> np.ndarray:
-        """To the receiving antenna. Their mean is the month's median."""
+        """To the receiving antenna."""
         return self.month.daily_losses(self.frequency, self.powers * self.sent * self.heard)
+
+    @cached_property
+    def median_loss(self) -> float:
+        return float(median_of(self.daily_losses))
 
     @cached_property
     def _on_median_day(self) -> np.ndarray:
@@ -97,7 +101,7 @@ class Band:
         weights = (self.arriving(other) * self.purity).sum(axis=0) * end.gain
         best = (weights * end.ordinary).sum(axis=1)
         best = best / (math.hypot(*best) or 1.0)
-        gain = self.daily_losses.mean() - self.loss(end.share(best[:, None], self.purity) * other)
+        gain = self.median_loss - self.loss(end.share(best[:, None], self.purity) * other)
         name = max(_NAMED, key=lambda named: best @ named[1])[0]
         return max(gain, 0.0), name if gain >= _WORTHWHILE_DB else b"any"
 
