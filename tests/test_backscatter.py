@@ -88,7 +88,9 @@ def test_antennas_and_absorption_count_both_ways():
     keys["collisions"] = COLLISIONS | {"frequency_hz": 30_000}
     plain, found = echoes(frequency_mhz=7, field="none"), echoes(**keys)
     for row in (50, 90):
-        one = ray(elevation_deg=found.elevation_deg[row], **keys)
+        fan = np.linspace(60, 0, 600)
+        elevation = np.interp(found.group_range_km[row], closed_forms.paths(7, fan)[1], fan)
+        one = ray(elevation_deg=elevation, **keys)
         assert one["absorption_db"] > 1
         more = found.echo_loss_db[row] - plain.echo_loss_db[row]
         assert more == approx(2 * (one["absorption_db"] - one["transmit_gain_dbi"]), abs=0.2)
