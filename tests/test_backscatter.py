@@ -32,7 +32,7 @@ def test_the_leading_edge_is_the_least_group_path(gate):
     for frequency, beam in found.groupby("frequency_mhz"):
         heard = beam.dropna(subset="echo_loss_db")
         if frequency == 33:
-            assert heard.empty and not beam.hops.any()
+            assert heard.empty and not beam.hop_count.any()
             continue
         elevations = np.linspace(0, closed_forms.penetration(frequency), 4000)[:-1]
         least = closed_forms.paths(frequency, elevations)[1].min()
@@ -164,6 +164,11 @@ def test_where_rays_cross_the_field_square():
     assert len(gates) > 5
     middles = [np.median(heights[square[:, gate], gate]) for gate in gates]
     assert np.median(abs(found.aspect_height_km[gates] - middles)) < 2
+
+
+def test_a_sweep_of_hops_on_the_ellipsoid():
+    one, two = run(sweep={"hops": [1, 2]}, earth="wgs84").to_xarray().hop_count.values
+    assert (one.max(), two.max()) == (1, 2)
 
 
 def test_the_sea_echoes_more_than_the_land():

@@ -165,7 +165,7 @@ def _gated(patches: _Patches, gate_km: float, gates: int) -> Rows:
         "doppler_hz": np.bincount(gate, power * doppler, gates) / total,
         "elevation_deg": patches.elevation[strongest],
         "ground_range_km": (patches.cell[strongest] + place) * CELL_KM,
-        "hops": patches.hops[strongest],
+        "hop_count": patches.hops[strongest],
     }
 
 
@@ -177,7 +177,7 @@ def echo_columns(
     gates: tuple[float, int],
 ) -> Rows:
     """Over beam × gate, given each beam's frequency, and the gates' length and number."""
-    names = "power", "same", "doppler_hz", "elevation_deg", "ground_range_km", "hops"
+    names = "power", "same", "doppler_hz", "elevation_deg", "ground_range_km", "hop_count"
     found = {name: np.full((len(frequency), gates[1]), np.nan) for name in names}
     if traced[2].any():
         patches = _patches(tracer, keys, *traced)
@@ -192,4 +192,4 @@ def echo_columns(
     loss, same = decibels(factor * found.pop("power")), np.clip(found.pop("same"), 0, 1)
     shares = {"same_loss_db": same, "crossed_loss_db": 1 - same}
     found |= {k: loss + decibels(np.where(x > _NOTHING, x, np.nan)) for k, x in shares.items()}
-    return found | {"echo_loss_db": loss, "hops": np.nan_to_num(found["hops"])}
+    return found | {"echo_loss_db": loss, "hop_count": np.nan_to_num(found["hop_count"])}

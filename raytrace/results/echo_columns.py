@@ -19,7 +19,7 @@ ECHO_GROUPS = {
         _of_echo("elevation_deg", "degree", "elevation at which the echo's strongest part returns"),
         _of_echo("ground_range_km", "km", "ground range from which that part returns"),
         _of_echo("doppler_hz", "Hz", "mean shift from the medium's change, out and back"),
-        Column("hops", "1", "hops by which that part returns; 0 with no echo", "i2"),
+        Column("hop_count", "1", "hops by which that part returns; 0 with no echo", "i2"),
         _of_echo("same_loss_db", "dB", "the loss into the antenna that sent the wave"),
         _of_echo("crossed_loss_db", "dB", "the loss into one of the crossed polarization"),
         _of_echo("echo_dbm", "dBm", "power of the echo, in both polarizations", "power"),

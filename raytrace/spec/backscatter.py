@@ -12,7 +12,7 @@ _CrossSection = Annotated[float, *number(Quantity(-100, 20, {"db": 1.0}))]
 
 
 class Backscatter(Model):
-    max_range_km: Annotated[float, *number(Quantity(1, 40_000, KILOMETRES))] | None = None
+    max_range_km: Annotated[float, *number(Quantity(1, 20_000, KILOMETRES))] | None = None
     """The gates cover group ranges up to this; by default 5000 for each hop, and 20,000 at most."""
     beamwidth_deg: Annotated[float, *number(Quantity(0.001, 360, DEGREES))] = 1.0
     """The width in azimuth of the ground that echoes. The echo's power is in proportion to it."""
