@@ -9,7 +9,18 @@ import numpy as np
 import pytest
 import scipy.io
 import xarray
-from helpers import CHAPMAN, DATA, chapman_mhz, place, ray, rays, refusal, spec, write_spec
+from helpers import (
+    CHAPMAN,
+    DATA,
+    chapman_mhz,
+    place,
+    posix_only,
+    ray,
+    rays,
+    refusal,
+    spec,
+    write_spec,
+)
 from media_files import per_m3, probe, write_profile, write_sao
 from pytest import approx
 
@@ -206,6 +217,7 @@ def test_matlab_grids_and_slices():
     assert found["ground_range_km"] == approx(ray(ionosphere=CHAPMAN)["ground_range_km"], abs=0.01)
 
 
+@posix_only("names on Windows are Unicode")
 def test_a_folder_whose_name_is_not_utf8():
     (folder := Path("d\udce9j\udce0")).mkdir()
     write_profile(H, chapman_mhz(H), folder / "p.csv")
