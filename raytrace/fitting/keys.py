@@ -75,7 +75,8 @@ class KeyFit:
             used = self._take_scatter(active)
             same = abs(descent.values - followed) < self.errors / 2
             steady = np.allclose(self.errors[active], before[active], _SETTLED, 0)
-            if steady and not rough and (used & ~same).mean() < _FEW:
+            wide = widest < np.inf and (self.errors > _APPROACHES[-2][0] * nominal)[active].any()
+            if steady and not rough and not wide and (used & ~same).mean() < _FEW:
                 break
         return used
 

@@ -104,7 +104,7 @@ class Underside:
         self.size = len(knots) + 2
         spline = BSpline(np.pad(knots, 3, "edge"), np.eye(self.size), 3)
         middles = (self.z[1:] + self.z[:-1]) / 2
-        self.basis = spline(np.interp(middles, z, length)).T
+        self.basis: np.ndarray = spline(np.interp(middles, z, length)).T
         weight = np.sqrt(np.gradient(knots))
         place = np.interp(knots, length, z)
         at_the_peak = np.exp(-((place / _PEAK_Z) ** 2))
