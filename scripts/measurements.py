@@ -74,7 +74,13 @@ def fitted(rows):
     def residuals(values):
         return errors(rows, Constants(*values)) * rows.weight**0.5
 
-    return Constants(*least_squares(residuals, FITTED, diff_step=1e-3, x_scale="jac", ftol=1e-3).x)
+    return least_squares(residuals, FITTED, diff_step=1e-3, x_scale="jac", ftol=1e-3)
+
+
+def without(fit, left_out):
+    """The constants that fit the other rows, by a Gauss–Newton step from those that fit all."""
+    others = ~left_out.to_numpy()
+    return Constants(*fit.x - np.linalg.lstsq(fit.jac[others], np.asarray(fit.fun)[others])[0])
 
 
 def line(name, rows):
@@ -123,9 +129,10 @@ def main(files, hours, keep):
     rows["path_rows"] = count = rows.groupby(PATH).km.transform("size")
     rows["weight"] = count**-0.5 * np.maximum(count / _FULL_ROWS, 1) ** -0.25
     rows["p533"] = rows.p533_dbuv_m - rows.field_dbuv_m
-    print(f"Fitted to all paths: {np.round(fitted(rows), 2)}", flush=True)
+    fit = fitted(rows)
+    print(f"Fitted to all paths: {np.round(fit.x, 2)}")
     sets = rows.groupby(PATH).ngroup() % SETS
-    left_out = (errors(rows[sets == n], fitted(rows[sets != n])) for n in range(SETS))
+    left_out = (errors(rows[sets == n], without(fit, sets == n)) for n in range(SETS))
     report(rows.assign(forecast=pandas.concat(left_out)))
 
 
