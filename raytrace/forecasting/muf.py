@@ -26,7 +26,7 @@ _FAINT = 0.002
 #: their neighbours miss, and which a real day's irregularities would break up.
 _UNSURE_KM = 1000.0
 #: For each standard deviation of its patch by which a ray misses, beyond the second figure, its
-#: ln(frequency) is lowered by the first. The MUF then changes by at most about 3% in 50 km.
+#: ln(frequency) is lowered by the first. Where a hop gives out, the MUF then falls 2% in 50 km.
 _PENALTY, _FREE_MISS = 0.06, 0.3
 #: A steep ray that nearly penetrates the F layer wanders some tens of km toward denser plasma,
 #: out of the slice. In `link` that raises the MUF by about this share.
