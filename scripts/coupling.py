@@ -1,6 +1,6 @@
 """Sets the three methods of polarization against Maxwell's equations, on flat ground.
 
-    python scripts/coupling.py [--paths 300] [--figure FILE]
+    python scripts/coupling.py [--paths 300] [--steep 300] [--figure FILE]
 
 It prints their distances on random paths, and draws them over frequency and elevation. The
 full-wave solver takes a second or two for each path.
@@ -13,7 +13,7 @@ from pathlib import Path
 import click
 import matplotlib
 import numpy as np
-from full_wave import distance, flat_path, random_flat_path, reflection
+from full_wave import distance, flat_path, random_flat_path, random_steep_path, reflection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
@@ -62,6 +62,7 @@ def report(found):
     print(
         f"{valid.sum()} of {len(found)} are flagged valid; the worst is {found[valid, 2].max():.3f}"
     )
+    print(f"False alarms, flagged but within 0.05: {(~valid & (found[:, 2] < 0.05)).mean():.1%}")
 
 
 def draw(found):
@@ -82,11 +83,15 @@ def draw(found):
 
 @click.command(help=__doc__)
 @click.option("--paths", default=300, help="How many to draw at random.")
+@click.option("--steep", default=300, help="How many NVIS paths. A third are near the window.")
 @click.option("--figure", type=Path, help="Draw the map in this file.")
-def main(paths, figure):
+def main(paths, steep, figure):
     with Pool() as pool:
         if paths:
             report(np.array(pool.map(compare, map(random_flat_path, range(paths)))))
+        if steep:
+            specs = [random_steep_path(seed, seed % 3 == 0) for seed in range(steep)]
+            report(np.array(pool.map(compare, specs)))
         if figure:
             specs = [flat_path(f, e, LAYERS, DIP, BEARING) for e in ELEVATIONS for f in FREQUENCIES]
             found = np.transpose(pool.map(compare, specs)).reshape(4, len(ELEVATIONS), -1)

@@ -64,10 +64,14 @@ def test_steep_paths_are_flagged_only_where_the_answer_is_poor():
     assert (apart > 0.1).sum() >= 3  # so the flag has something to catch
 
 
-def test_an_nvis_link_through_iri_is_trusted():
-    found = raytrace.link(fault("nvis_flag", frequency_mhz=[3.6, 5.3, 7.0]), store="summary")
-    assert list(found.rays["mode"]) == ["O", "X"] * 3
-    assert found.rays["coupled_valid"][:].all() and found.links["coupled_valid"][:].all()
+def test_an_nvis_path_through_iri_is_trusted():
+    """At 1.9 MHz the X ray is 350 dB below the O ray, and is lost in that one's error."""
+    found = raytrace.link(fault("nvis_flag"), store="summary")
+    assert list(found.rays["mode"]) == ["O", "X"] * 4
+    assert np.delete(found.rays["coupled_valid"], 1).all() and found.links["coupled_valid"][:].all()
+    # Away from the magnetic meridian, only a layer's peak is left to flag.
+    fan = fault("nvis_flag", elevation_deg=span(56, 90, 18), azimuth_deg=[60, 120, 250])
+    assert raytrace.trace(fan, store="summary").rays["coupled_valid"][:].mean() > 0.95
 
 
 @pytest.mark.parametrize(("elevation", "bearing"), [(65, 120), (84, 70), (89.5, 45), (90, 45)])

@@ -22,7 +22,7 @@ from raytrace.kernel.coupled.tracer import CoupledTracer
 from raytrace.kernel.phases import Tables
 from raytrace.kernel.record.landings import Landings
 from raytrace.kernel.record.samples import Sink
-from raytrace.lanes import loader
+from raytrace.lanes import compiler, loader
 from raytrace.lanes.stage import Stage, records_of
 from raytrace.lanes.trees import leaves
 from raytrace.media import Sources, build_tracer
@@ -195,10 +195,15 @@ def test_an_avx2_target_stays_vectorized():
         assert "zmm" not in code
 
 
-@pytest.mark.parametrize("triple", ["aarch64-unknown-linux-gnu", "arm64-apple-macosx11.0.0"])
-def test_arm64_code_calls_nothing_outside_itself(stages, triple):
-    machine = machine_for(triple)
+def test_arm64_code_calls_nothing_outside_itself(stages):
+    linux, mac = map(machine_for, ("aarch64-unknown-linux-gnu", "arm64-apple-macosx11.0.0"))
     for stage in stages:
-        code = stage.machine_code("stage", machine)
-        assert "\tret" in code
-        assert re.findall(r"\tbl?\t(?!\.?LBB)(\S+)", code) == [], stage.formula
+        with patch.object(compiler, "object_code", lambda module, _: module):
+            module = stage.machine_code("stage", linux)
+        codes = [compiler.object_code(module, linux)]  # this optimizes it in place, for both
+        module.triple, module.data_layout = mac.triple, str(mac.target_data)
+        codes.append(mac.emit_assembly(module))
+        assert "_stage:" in codes[1]
+        for code in codes:
+            assert "\tret" in code
+            assert re.findall(r"\tbl?\t(?!\.?LBB)(\S+)", code) == [], stage.formula

@@ -29,7 +29,6 @@ from .tracer import (
     is_like,
     is_sound,
     loss_factors,
-    mode_exponents,
     other_mode,
     overlap,
     scaling,
@@ -111,9 +110,10 @@ class Guides:
         own = Correction._make([*(x[hop.rows] for x in factors), end.held_from, end.held_to])
         whole, ordinary = self.tracer.split(hop, own)
         parts = whole @ ordinary, whole - whole @ ordinary
-        undone = (
-            np.minimum(-x.real, _MOST_NEPERS) - 1j * x.imag for x in mode_exponents(sums, own)
-        )
+        half = 0.5j * (sums.phase + own.phase * sums.weighted)
+        half = half + 0.5 * own.unequal_loss * sums.unequal_loss
+        losses = (own.common_loss * sums.common_loss - way * half for way in (1, -1))
+        undone = (np.minimum(x.real, _MOST_NEPERS) + 1j * x.imag for x in losses)
         return np.stack([x * each(np.exp(y)) for x, y in zip(parts, undone, strict=True)], axis=1)
 
 
@@ -147,12 +147,14 @@ def exchanged(guides: Guides, frames: Frames, rays: ModeRays) -> tuple[np.ndarra
 
     # Where the modes hardly mix, the ray's own matrix is the better one.
     phase = each(np.exp(1j * np.angle(turn)))
-    exchange = size(mixed - unmixed) / ground[:, 0, 0]
-    apart = each(np.exp(-((exchange / _SLIGHT_MIXING) ** 2)))
+    apart = each(np.exp(-((size(mixed - unmixed) / (_SLIGHT_MIXING * ground[:, 0, 0])) ** 2)))
     jones = (
         end.swapaxes(1, 2) @ (mixed * phase + apart * (plain - unmixed * phase)) @ start / ground
     )
 
+    # Collisions shift each mode's phase, and that is no exchange.
+    shifted = unmixed * each(np.exp(1j * np.angle(overlap(unmixed, mixed))))
+    exchange = size(mixed - shifted) / ground[:, 0, 0]
     unsound = guides.total(*(~is_sound(hop.guide) for hop in guides.hops))
     unlike = guides.total(
         *(~is_like(h.guide, gap[h.rows], sums.weighted[h.rows]) for h in guides.hops)

@@ -24,7 +24,6 @@ from ..record.summary import Summary
 from ..run import FAR, Launch
 from ..status import Status
 from ..tracer import Tracer
-from .guide import Sums
 from .legs import End, Ends
 from .scaled import Correction, Corrections
 from .stages import GuideStages, ModeLegStages, ScaledStages
@@ -37,7 +36,7 @@ _LEAST_WINDOW, _LEAST_BARRIER = 2.1, 6.0  # the exponents η of the totals `wind
 _MOST_ECHO, _MOST_Y = 0.03, 0.9
 #: Beyond these the guide is unlike its O and X rays, and so cannot tell how they exchange power.
 _LIKE_SCALING, _SLIGHT_GAP, _LIKE_Y, _GENTLE_BARRIER = 1.0, 0.02, 0.7, 150.0
-#: That does no harm while the exchange changes the Jones matrix by less than this share.
+#: That does no harm while less than this share of the Jones matrix takes one mode to the other.
 SLIGHT_EXCHANGE = 0.12
 _NO_Y = 1e-4
 _SURE_TURN = 3.1  # radians: nearer to half a turn, a geometric phase may have either sign
@@ -163,13 +162,6 @@ def is_clear(ray: Summary, frequency: np.ndarray, mode: np.ndarray | float) -> n
     return shut & opaque & np.isin(ray.status, _SOUND)
 
 
-def mode_exponents(sums: Sums, correction: Correction) -> list[np.ndarray]:
-    """The logarithms of what a hop's scaled Ω does to O and to X, if they do not mix."""
-    half = 0.5j * (sums.phase + correction.phase * sums.weighted)
-    half = half + 0.5 * correction.unequal_loss * sums.unequal_loss
-    return [way * half - correction.common_loss * sums.common_loss for way in (1, -1)]
-
-
 def corrections(table: np.ndarray) -> Corrections:
     """From an array over ray × hop × the parts of a `Correction`."""
     return Corrections(np.pad(table, ((0, 0), (0, 0), (0, 3))), float(table.shape[1]))
@@ -280,11 +272,11 @@ class CoupledTracer:
         return found.jones_matrices() * each(np.exp(-NEPERS * found.absorption))
 
     def _exchange(self, hop: Hop, correction: Correction, rows: np.ndarray) -> np.ndarray:
-        """For some rays, the share by which the exchange of power changes a hop's Jones matrix."""
+        """For some rays, the share of a hop's Jones matrix that takes one mode to the other."""
         whole = self._scaled(hop, correction, hop.launch.path_limit * rows)
-        o, x = (each(np.exp(x)) for x in mode_exponents(hop.guide.end.sums, correction))
         ordinary = hop.guide.summary.jones_matrices()
-        return size(whole - o * ordinary - x * other_mode(ordinary)) / size(whole)
+        kept = sum(x * each(overlap(x, whole)) for x in (ordinary, other_mode(ordinary)))
+        return size(whole - kept) / size(whole)
 
     def split(self, hop: Hop, correction: Correction) -> tuple[np.ndarray, np.ndarray]:
         """A hop's Jones matrix, and what it keeps of a wave that is to be O in the densest plasma.

@@ -211,6 +211,3 @@ class CubicColumns(NamedTuple):
         runs = [take_run(self.cubics, corner, 16, a * self.x_stride) for a in range(4)]
         middles, rests = zip(*(_bicubic(run[k::4] for run in runs) for k in range(4)), strict=True)
         return middles, rests
-
-
-Storeys = CubicColumns
