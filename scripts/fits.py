@@ -178,7 +178,7 @@ class Figures:
             )
             both = fitted({"transmitter": GRAHAMSTOWN}, rows, "profile")
             print(f"{when}: O alone predicts X to {rms(apart):.1f} km rms", end="")
-            print(f" ({np.isnan(apart).sum()} of {len(x)} with no ray); fitted to both,", end="")
+            print(f" ({np.isnan(apart).sum()} of {len(x)} with no ray); fitted together,", end="")
             print(f" both are met to {5 * both.soundings['misfit'][0]:.1f}")
             self.draw(both, f"both {when[11:13]}{when[14:16]}")
         print(f"all three: {rms(every):.1f} km rms")
@@ -189,7 +189,6 @@ class Figures:
         for name, keys, vary in (
             ("profile", {}, "profile"),
             ("chapman", {"ionosphere": GUESS}, LAYER_KEYS),
-            ("iri", {"ionosphere": "iri"}, ["ionosphere.fof2_mhz", "ionosphere.hmf2_km"]),
         ):
             result = fitted(path | keys, str(self.data / "oblique/ionogram.csv"), vary)
             rows = result.to_dataframe("residuals").query("used")
@@ -239,7 +238,9 @@ class Figures:
 
     def errors(self):
         true = PATH | {"ionosphere": CHAPMAN}
-        rows = linked(true, frequency_mhz=[6, 8, 11, 12, 13, 14, 15, 15.5])[["frequency_mhz", "group_path_km"]]
+        rows = linked(true, frequency_mhz=[6, 8, 11, 12, 13, 14, 15, 15.5])[
+            ["frequency_mhz", "group_path_km"]
+        ]
         within = []
         for seed in range(5 * self.trials):
             data = noisy(rows, seed, group_path_km=2)

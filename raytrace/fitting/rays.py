@@ -31,6 +31,7 @@ _SOLVERS = {b"qia": "qia", b"coupled": "coupled"}  # the others are single modes
 # Of two rays that a row fits equally well it takes the stronger. These are in squared errors.
 _A_HOP, _A_NEPER = 2.0, 2.0
 _NEARLY_KM = 0.01  # one more of Newton's steps takes such a miss down to millimetres
+_RETREATS_DEG = (0.05, 1.0)
 _SEARCHED_EVERY = 0.04  # a share of the frequency
 _FREQUENCIES_AT_ONCE = 256  # of a search, which bounds its memory
 
@@ -114,6 +115,11 @@ class Path:
             shots = moved(shots, correction(shots["jacobian"], misses))
         arrived = np.hypot(*misses.T) < _NEARLY_KM
         shots[~arrived], arrived[~arrived] = follow(self.circuits, rays.ravel()[~arrived])
+        # A high ray's old aim may now penetrate the layer, so it is sought again from below.
+        for lower in _RETREATS_DEG:
+            lost = ~arrived & (rays["jacobian"].reshape(-1, 2, 2)[:, 0, 0] > 0)
+            again = moved(rays.ravel()[lost], np.array([-lower, 0.0]))
+            shots[lost], arrived[lost] = follow(self.circuits, again)
         return shots.reshape(rays.shape), arrived.reshape(rays.shape).all(axis=1)
 
     def seen(self, rays: np.ndarray) -> np.ndarray:
