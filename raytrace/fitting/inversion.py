@@ -112,6 +112,7 @@ class Inversion:
             lower = lower._replace(
                 foe_mhz=min(lower.foe_mhz, 0.9 * self.level[f_rows].min() ** 0.5)
             )
+        lower = lower and lower._replace(by_x=bool((traces.mode[f_rows] < 0).any()))
         turning = np.sqrt(self.level)
         self.shape = Shape(turning[f_rows], turning[e_rows], self._limits(), lower)
         lowest = (traces.height[rows].min(initial=500) for rows in (f_rows, e_rows))

@@ -50,6 +50,7 @@ _E_PEAK = {True: Belief(110.0, 20.0), False: Belief(110.0, 3.0)}  # by whether i
 _VALLEY = {True: Belief(np.log(15), 0.8), False: Belief(np.log(70), 0.8)}  # width; by daylight
 _E_GAP = Belief(-1.0, 1.5)  # the logit of foE's place between the E trace and the F trace
 _FOE_SPREAD = 0.15  # about the value from the Sun's height, which ignores the solar cycle
+_HOLD_WITH_X = 0.4  # the valley is held more loosely then, or the first round would close it
 _KINK = 0.7  # in the logarithm of the density's slope, where the valley meets the F layer
 # A profile does not start below this, by whether it has an E layer. Plasma that is wrongly put
 # lower would absorb far too much.
@@ -141,6 +142,7 @@ class Assumed(NamedTuple):
 
     daylight: bool
     foe_mhz: float | None  # where there is no E trace
+    by_x: bool = False  # whether an X trace can settle the valley
 
 
 class Shape:
@@ -252,12 +254,13 @@ class Shape:
         nearby = np.exp(-(((self.f.z[1:] - start[:, None]) / 0.05) ** 2))
         log_scale = (nearby * (f @ self.f.basis)).sum(axis=1) / nearby.sum(axis=1)
         steepness = x[:, self.WIDTH] + np.log(np.expm1(-start) / 2) - log_scale
+        hold = _HOLD_WITH_X if lower.by_x else 1.0
         found += [
             _E_PEAK[lower.foe_mhz is None].surprise(x[:, self.HEIGHT]),
             _E_GAP.surprise(x[:, self.FOE]) * (1 if lower.foe_mhz is None else 0.3),
             np.log(self.foe(x) / (lower.foe_mhz or self.foe(x))) / _FOE_SPREAD,
-            self.valley.surprise(x[:, self.WIDTH]),
-            (x[:, self.STEEPNESS] - steepness) / _KINK,
+            hold * self.valley.surprise(x[:, self.WIDTH]),
+            hold * (x[:, self.STEEPNESS] - steepness) / _KINK,
             _E_SCALE.surprise(e[:, -1]),
             2 * e @ self.e.slopes,
         ]
