@@ -31,7 +31,7 @@ def write_sao(name, heights=(), plasma_mhz=(), stamp="", others=()):
         each = 16 if form == "7.3f" else 120 // int(form[0])
         rows = (values[at : at + each] for at in range(0, len(values), each))
         lines += ["".join(format(value, form) for value in row) for row in rows]
-    Path(name).write_text("\r\n".join(lines) + "\r\n")
+    Path(name).write_text("\r\n".join(lines) + "\r\n", newline="")
 
 
 def tilted_mhz(height, lat, lon):

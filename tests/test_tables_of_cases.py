@@ -79,12 +79,12 @@ def test_names_stay_text_everywhere(delimiter, encoding):
     result = raytrace.open_result("path.h5")
     assert result.to_xarray().frequency_mhz.sel(name="Москва, центр") == 14.2
     Path("cases.csv").unlink()
-    Path("again.yaml").write_text(result.spec)
+    Path("again.yaml").write_text(result.spec, "utf-8")
     assert_identical(result, raytrace.trace("again.yaml"))
 
 
 def test_a_spreadsheets_title_and_decimal_commas(caplog):
-    Path("cases.csv").write_text("Our net;\n\nname;frequency_mhz\nA\u200dB;10,12\n")
+    Path("cases.csv").write_text("Our net;\n\nname;frequency_mhz\nA\u200dB;10,12\n", "utf-8")
     rays = raytrace.trace(spec(cases="cases.csv")).rays
     assert (rays["name"][0], rays["frequency_mhz"][0]) == ("A\u200dB", 10.12)
     Path("cases.csv").write_text("name\nZürich\n", encoding="cp1252")
@@ -135,7 +135,7 @@ def test_shards_threads_and_a_sweep_over_cases():
     ],
 )
 def test_a_bad_table_is_refused(text, words):
-    Path("cases.csv").write_text(text)
+    Path("cases.csv").write_text(text, "utf-8")
     assert words in refusal("trace", write_spec(cases="cases.csv"))
 
 
@@ -143,7 +143,7 @@ def test_a_large_stored_spec_runs_again():
     antennas = [{"model": "nec", "file": f"{n}{'x' * 4000}"} for n in range(300)]
     text = raytrace.load_spec(spec(sweep={"transmitter.antenna": antennas})).to_yaml()
     assert len(text) > 1 << 20
-    Path("again.yaml").write_text(text)
+    Path("again.yaml").write_text(text, "utf-8")
     assert len(raytrace.load_spec("again.yaml").sweep["transmitter.antenna"]) == len(antennas)
 
 
