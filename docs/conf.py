@@ -1,6 +1,11 @@
 """Sphinx's settings. `make docs` builds the manual as a site, in site/."""
 
+from pygments.lexers import YamlLexer
+from sphinx.highlighting import lexers
+
 from raytrace import __version__ as release  # noqa: F401
+
+lexers["yml"] = YamlLexer()  # the gallery's specs, which the tests do not save as files
 
 project = "qiray"
 extensions = ["myst_parser", "sphinx.ext.autodoc"]

@@ -72,8 +72,18 @@ def columns(group):
     return lines
 
 
+def spec(match):
+    """A spec's file, or the first spec on a page, without its comments."""
+    text = (DOCS.parent / match[2]).read_text(encoding="utf-8")
+    if match[2].endswith(".md"):
+        text = re.search(r"```yaml\n(.*?)```", text, re.DOTALL)[1]
+    lines = filter(None, (line.partition("#")[0].rstrip() for line in text.splitlines()))
+    return "\n".join([match[1], "```yml", *lines, "```", ""])
+
+
 def filled(page):
-    """The page with each table that follows `<!-- keys Name -->` or `<!-- columns group -->`."""
+    """The page with what follows each `<!-- keys Name -->`, `columns group` or `spec file`."""
+    page = re.sub(r"(?s)(<!-- spec (\S+) -->)\n(?:```yml\n.*?```\n)?", spec, page)
 
     def table(match):
         lines = {"keys": keys, "columns": columns}[match[2]](match[3])
