@@ -1,5 +1,6 @@
 """Recordings that pass through a channel."""
 
+import gc
 import json
 from pathlib import Path
 
@@ -123,7 +124,9 @@ def test_bad_recordings_are_refused_and_nothing_is_lost():
     Path("path.yaml").write_text(yaml.safe_dump(STEADY), encoding="utf-8")
 
     def refused(signal, received="out.wav", *more):
-        return refusal("channel", "path.yaml", "--signal", signal, "--received", received, *more)
+        message = refusal("channel", "path.yaml", "--signal", signal, "--received", received, *more)
+        gc.collect()  # the error holds SigMF's mapping, and Windows cannot rewrite a mapped file
+        return message
 
     wavfile.write("in.wav", RATE, (tone(500).real * 9000).astype(np.int16))
     whole = Path("in.wav").read_bytes()

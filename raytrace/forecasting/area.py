@@ -23,6 +23,7 @@ from ..spec import Spec
 from ..spec.fields import PRESENT_DIPOLE
 from ..spec.service import needs_of
 from . import ground_wave, reliability
+from .median import median_of
 from .reception import efficiency, noise_at, noise_power_dbm
 from .section import CIRCLE_KM
 from .spherical import Heading
@@ -196,7 +197,7 @@ class _Web:
         steady = np.where(np.isnan(ground_antenna_db), -np.inf, lossless - ground_antenna_db)
         usual, wide = np.array([reliability.USUAL_DECILES, reliability.AURORAL_DECILES])
         deciles: Any = (usual + (wide - usual) * corners.mean(self.auroral)[:, None]).T
-        loss = daily.mean(axis=-1)
+        loss = median_of(daily)
         days = reliability.days_of(
             lossless - loss, lossless[..., None] - daily, noise, deciles[..., None, None], steady
         )

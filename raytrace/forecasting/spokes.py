@@ -17,10 +17,10 @@ import numpy as np
 from ..antennas import Antennas
 from . import muf
 from .hops import rows_of, stacked
-from .median import DAYS, MOST_LOSS_DB, Month
+from .median import DAYS, MOST_LOSS_DB, Month, median_of
 from .polarization import Stations
 from .rays import Rays, rays_of
-from .ways import _ROW_MHZ, Way
+from .ways import ROW_MHZ, Way
 
 #: The cells whose rays come within this share of some range's MUF are split along each side.
 _NEAR_MUF, _SPLITS = 0.95, 2
@@ -91,7 +91,7 @@ def _all_rays(way: Way, ranges: np.ndarray, band_mhz: float) -> tuple[Rays, np.n
     differ. One start serves all these receivers, since they lie under much the same ionosphere.
     """
     critical = way.section.plasma_mhz.max(axis=1).min()  # no MUF is lower than this
-    useful = min(band_mhz / _FAR_OFF, _BELOW_MUF * critical) < _ROW_MHZ
+    useful = min(band_mhz / _FAR_OFF, _BELOW_MUF * critical) < ROW_MHZ
     rays, receiver = _rays(way, ranges, way.first_cells(backward=False) & useful)
     back, near = replace(way, distance=_NEAR_KM), ranges[ranges < _NEAR_KM]
     steep = back.first_cells(forward=False) & useful
@@ -146,7 +146,7 @@ def spoke_of(
         for form, band in enumerate(bands):
             spoke.daily_loss_db[lit, n, form] = losses(band.powers * band.sent * band.heard)
         band = bands[0]
-        spoke.field_loss_db[lit, n] = losses(band.powers * band.sent).mean(axis=1)
+        spoke.field_loss_db[lit, n] = median_of(losses(band.powers * band.sent))
         o, x = (np.bincount(receiver, powers, count) for powers in band.by_last_mode)
         spoke.ordinary_share[:, n] = o / np.where(o + x > 0, o + x, np.nan)
         spoke.kind[:, n], spoke.elevation_deg[:, n], spoke.arrival_elevation_deg[:, n] = _strongest(

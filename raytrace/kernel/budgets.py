@@ -47,6 +47,7 @@ PLACE_CURVE, FIELD_ANGLE_CURVE, PLASMA_CURVE, NORMAL_CURVE = 0.02, 0.1, 1e-3, 0.
 FLOAT32_TOLERANCE, FLOAT32_MODE_TOLERANCE = 5e-4, 5e-3
 
 # The coupled method needs only integrals of its guide, so the last term of a quartic may be large.
+# With collisions it gets `SPIN_FIT`, which also resolves the modes' losses.
 GUIDE_FIT = 400.0  # Coupled: 1.4, 1.2, 0.97
 # The phase of its O and X rays is stationary, so they get these multiples of the tolerance.
 COUPLED_SMOOTH_MODES = 30.0  # Coupled: 1.4, 1.4, 0.93

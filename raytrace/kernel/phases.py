@@ -218,7 +218,7 @@ class ModeStages(Stages):
         return DormandPrince
 
     def wave(self, path: Stepper, own: Any) -> WaveStages:
-        singles = self.setup.in_float32 and not self.counts
+        singles = self.float32_wave and not self.counts
         step = stage(
             steps.hold_to, stage(modes.through_step, self.lossy, self.counts, in_float32=singles)
         )

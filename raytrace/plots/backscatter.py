@@ -121,7 +121,7 @@ def draw_backscatter(figure: Figure, chosen: Slice, show: str | None) -> None:
     for number, (column, values) in enumerate(columns.items(), 1):
         fan, values = along == ["azimuth_deg"], values[:, :last]
         axes = figure.add_subplot(1, len(columns), number, polar=fan)
-        style = _colours(column, values) | {"rasterized": True}
+        style: dict[str, Any] = _colours(column, values) | {"rasterized": True}
         if fan:
             mesh = _fan(axes, across, gates, values, **style)
         else:

@@ -70,7 +70,7 @@ class _View:
             self.limits = np.array([self.lon[[0, -1]], lat[[0, -1]]])
         self.squeeze = 1 if centred else max(np.cos(np.radians(lat[[0, -1]].mean())), 0.3)
         self.shape = np.divide(*np.ptp(self.limits, axis=1)) * self.squeeze
-        self.x, self.y = np.meshgrid(*np.linspace(*self.limits.T, pixels).T)
+        self.x, self.y = np.meshgrid(*(np.linspace(a, b, pixels) for a, b in self.limits))
         self.up = geography.upward(self.y, self.x)
         if centred:
             angle = np.hypot(self.x, self.y)[..., None] / geography.RADIUS_KM

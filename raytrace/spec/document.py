@@ -211,6 +211,11 @@ def parse(text: str, name: str, folder: Path, first_line: int = 1) -> list[tuple
         line = (marks[0] if "block" not in (error.context or "") else marks[-1]).line + first_line
         if "nesting" in str(error.problem):  # the parser looks ahead, and may get there first
             raise InputError(f"{name}, line {line}: {_TOO_DEEP}") from None
+        if re.search("escape|hexdecimal|hexadecimal", str(error.problem)):
+            raise InputError(
+                f"{name}, line {line}: within double quotes, a backslash starts an escape. "
+                "Put a Windows path in single quotes, or in none."
+            ) from None
         raise InputError(
             f"{name}, line {line}: this is not valid YAML: {error.problem}. Check the indentation "
             "and the brackets, and that a space follows each key's colon."

@@ -20,7 +20,7 @@ def _relaxed(name: str, definition: dict[str, Any]) -> dict[str, Any]:
     if set(Place.model_fields) <= set(definition["properties"]):
         locator = {"type": "string", "pattern": "^[A-Ra-r]{2}[0-9]{2}"}
         definition["properties"]["locator"] = locator
-        definition["anyOf"] = [{"required": definition.pop("required")}, {"required": ["locator"]}]
+        definition["anyOf"] = [{"required": definition.pop("required", [])}, {"required": ["locator"]}]
         words[name] = locator
     if definition.get("required") == ["model"]:
         words[name] = {"const": definition["properties"]["model"]["const"]}

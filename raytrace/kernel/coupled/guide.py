@@ -167,7 +167,7 @@ def through_step(
     misfit = abs(legendre(rates, 4)) + abs(legendre(weighted, 4))
     return maximum(
         error,
-        misfit / (budgets.GUIDE_FIT * tolerance),
+        misfit / ((budgets.SPIN_FIT if lossy else budgets.GUIDE_FIT) * tolerance),
         integral_error(rates) / (budgets.PHASE_QUADRATURE * tolerance),
     )
 

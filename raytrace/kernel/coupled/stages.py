@@ -18,7 +18,7 @@ class ScaledStages(Stages):
     def wave(self, path: Stepper, own: Any) -> WaveStages:
         tilted = self.setup.tilted
         wave = self.turning(
-            path.stage(scaled.fit, own, self.lossy, tilted, in_float32=self.setup.in_float32)
+            path.stage(scaled.fit, own, self.lossy, tilted, in_float32=self.float32_wave)
         )
         wave.through_step.append(stage(scaled.hold_modes, own, tilted))
         return wave._replace(limits=(stage(steps.shorten_to, stage(scaled.room, own)),))
@@ -45,7 +45,7 @@ class GuideStages(_Leg):
 
     def wave(self, path: Stepper, own: Any) -> WaveStages:
         s = self.setup
-        step = path.stage(guide.through_step, self.lossy, s.tilted, in_float32=s.in_float32)
+        step = path.stage(guide.through_step, self.lossy, s.tilted, in_float32=self.float32_wave)
         return WaveStages(
             through_step=[stage(steps.hold_to, step), stage(guide.add_step)],
             to_sample=None,

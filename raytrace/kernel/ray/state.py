@@ -28,7 +28,8 @@ from ..quadrature import POINTS
 from ..run import FAR, VECTOR
 
 _STRICTEST, _FEW_STEPS = 10.0, 35.0
-_STALLED_STEPS, _STALLED_P = 5000, 3e-3
+# A stalled ray has taken this many steps, and its p will stay below the second for the third.
+_STALLED_STEPS, _STALLED_P, _STALLED_KM = 5000, 3e-3, 100.0
 
 
 class Node(NamedTuple):
@@ -117,7 +118,8 @@ class Ray(Record):
 
         Its direction is then mostly rounding, so no step is short enough for its wave.
         """
-        return (self.steps > _STALLED_STEPS) & (square(self.here.p) < _STALLED_P**2)
+        still2 = square(self.here.p) + square(self.here.force) * _STALLED_KM**2
+        return (self.steps > _STALLED_STEPS) & (still2 < _STALLED_P**2)
 
     def rise(self) -> tuple[Scalar, Scalar]:
         """The rate at which it gains height, and the rate of that."""
