@@ -146,7 +146,9 @@ def _oblique(
     inversion = invert(traces, station, finest)
     for number in range(_CORRECTIONS + 1):
         heights, plasma, _ = _profile(inversion)
-        model = Profile(model="profile", height_km=heights, plasma_frequency_mhz=plasma)
+        model = Profile.model_validate(
+            {"model": "profile", "height_km": heights, "plasma_frequency_mhz": plasma}
+        )
         computed = rays.match(
             [spec.model_copy(update={"ionosphere": model})], sounding.nominal_errors
         )

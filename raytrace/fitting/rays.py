@@ -241,8 +241,8 @@ class Rays:
             cost = (((seen[ray, :2] - aim[row]) * weight[row]) ** 2).sum(axis=1) + weak[ray]
             order = np.lexsort((cost, row))
             best = order[np.unique(row[order], return_index=True)[1]]
-            chosen, places = np.unique(ray[best], return_inverse=True)
-            self.known[kind] = Matched(row[best], places, rays[chosen])
+            chosen, of_row = np.unique(ray[best], return_inverse=True)
+            self.known[kind] = Matched(row[best], of_row, rays[chosen])
             self._seen[row[best]] = seen[ray[best]]
         self.latest = self.known
         self._advance()

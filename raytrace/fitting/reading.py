@@ -6,7 +6,6 @@ import logging
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from ..spec.numbers import DEGREES, KILOMETRES, Quantity
 from ..spec.path import MODES, MOST_HOPS
 from ..spec.validation import validate
 from ..spec.values import pick, suggestion, time_text, whole
+from ..system import utc_time
 from ..text import decode, path_of
 from .soundings import PATH_KM, QUANTITIES, ROW, STOKES, VALUE, Sounding, kind_of
 
@@ -76,12 +76,13 @@ def _errors(fit: Fit, quantities: set[str], spec: Spec) -> dict[str, float]:
 def _of_ionogram(
     ionogram: Ionogram, base: dict[str, Any], spec: Spec, fit: Fit, errors: dict[str, float]
 ) -> Sounding:
-    traces, tree, damage = ionogram.traces, base | {"frequency_mhz": 1}, ionogram.damage
+    traces, damage = ionogram.traces, ionogram.damage
+    tree: dict[str, Any] = base | {"frequency_mhz": 1}
     rows = [(0, f, t.mode, 1, t.layer[0], -1) for t in traces for f in t.frequency_mhz.tolist()]
     heights = (height for trace in traces for height in trace.virtual_height_km.tolist())
     values = [(row, "virtual_height_km", height) for row, height in enumerate(heights)]
     if np.isfinite(ionogram.seconds):
-        tree["time"] = time_text(datetime.fromtimestamp(ionogram.seconds, UTC))
+        tree["time"] = time_text(utc_time(ionogram.seconds))
     if np.isfinite(ionogram.lat_deg + ionogram.lon_deg):
         place = {"lat_deg": float(ionogram.lat_deg), "lon_deg": float(ionogram.lon_deg)}
         tree["transmitter"] = tree.get("transmitter", {}) | place
@@ -105,9 +106,9 @@ def _of_sao(text: str, spec: Spec, fit: Fit) -> list[Sounding]:
     ):
         if given:
             raise origin.error(key, "each record of an SAO file is a vertical sounding. Remove it.")
-    for key in ("transmitter", "time"):
-        if getattr(spec, key):
-            _log.info(origin.message((key,), "is used only for records that lack their own."))
+    for name in ("transmitter", "time"):
+        if getattr(spec, name):
+            _log.info(origin.message((name,), "is used only for records that lack their own."))
     ionograms, errors = read_ionograms(text, fit.measurements), _errors(fit, set(PATH_KM), spec)
     return [_of_ionogram(ionogram, base, spec, fit, errors) for ionogram in ionograms]
 

@@ -81,7 +81,9 @@ class Unknowns:
         first = [found_at(self._trees[0], key) for key in self.keys]
         if None in first:
             heights, plasma = probed(points[0], sources)
-            peak = dict(zip(_IRI_PEAK, (plasma.max(), heights[plasma.argmax()]), strict=True))
+            peak: dict[tuple[str | int, ...], float] = dict(
+                zip(_IRI_PEAK, (plasma.max(), heights[plasma.argmax()]), strict=True)
+            )
             first = [peak[key] if x is None else x for key, x in zip(self.keys, first, strict=True)]
         self._first = np.array(first) - self._phases_at_epoch(np.array(first))
         words = [str(key[-1]).rpartition("_")[2] for key in self.keys]

@@ -91,7 +91,10 @@ def rotated(stokes: np.ndarray, frequency: np.ndarray, end: Summary, mode: np.nd
     one_sense = abs(totals.rotation) >= _ONE_SENSE * totals.gross_rotation
     placed = np.where(weak, 1, linear * one_sense)
     return Polarized(
-        *((1 + sent) / 2, (1 + heard) / 2, *left),
+        (1 + sent) / 2,
+        (1 + heard) / 2,
+        left[0],
+        left[1],
         contrast=placed * ((stokes * best_heard).sum(axis=1) - sent * heard),
         rotation=rotation * (abs(stokes[:, 2]) < 0.999),
     )

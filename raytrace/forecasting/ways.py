@@ -27,7 +27,6 @@ from .spherical import Heading
 #: The tubes fill a lattice of cells. Its frequencies rise by equal factors from the lowest.
 _LOWEST_MHZ, _FREQUENCY_STEP, _FREQUENCIES = 0.7, 0.09, 60
 ROW_MHZ = _LOWEST_MHZ * np.exp(_FREQUENCY_STEP * np.arange(_FREQUENCIES))[:, None]
-_ROW_MHZ = ROW_MHZ
 #: Its elevations, with this many degrees added to each, do too. Neighbours then land about as far
 #: apart as their patches are wide, at any elevation.
 _ELEVATION_OFFSET, _ELEVATIONS = 9.0, 40

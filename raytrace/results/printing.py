@@ -164,7 +164,9 @@ class Printer:
 
 class JsonLines(Printer):
     def _print(self, rows: Rows) -> None:
-        values = {"spec": [self.label] * row_count(rows)} if self.label else {}
+        values: dict[str, list[Any]] = (
+            {"spec": [self.label] * row_count(rows)} if self.label else {}
+        )
         values |= {column.name: _values(column, rows[column.name]) for column in self.columns}
         if self.chosen:
             single = {e.name: e for e in self.entries if e.name not in values}

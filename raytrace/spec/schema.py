@@ -17,10 +17,10 @@ def _relaxed(name: str, definition: dict[str, Any]) -> dict[str, Any]:
         "GroundMap": {"const": "map"},
         "Solver": {"enum": ["adaptive", "rk4"]},
     }
-    if set(Place.model_fields) <= set(definition["properties"]):
+    if set(Place.model_fields) <= set(definition.get("required", ())):
         locator = {"type": "string", "pattern": "^[A-Ra-r]{2}[0-9]{2}"}
         definition["properties"]["locator"] = locator
-        definition["anyOf"] = [{"required": definition.pop("required", [])}, {"required": ["locator"]}]
+        definition["anyOf"] = [{"required": definition.pop("required")}, {"required": ["locator"]}]
         words[name] = locator
     if definition.get("required") == ["model"]:
         words[name] = {"const": definition["properties"]["model"]["const"]}
