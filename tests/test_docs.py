@@ -65,7 +65,7 @@ def test_examples(name):
 def test_tables_and_links(name):
     assert TABLES["filled"](text(name)) == text(name), "run scripts/doc_tables.py"
     for target in re.findall(r"\]\(([^)#]+)", text(name)):
-        assert (PAGES[name].parent / target).exists()
+        assert "://" in target or (PAGES[name].parent / target).exists()
 
 
 def test_everything_has_its_line():

@@ -190,6 +190,8 @@ class CoupledTracer:
         plain = self.isotropic
         smooth = not (plain.tilted or plain.plasma.strata)
         slack = budgets.COUPLED_SMOOTH_MODES if smooth else budgets.COUPLED_MODES
+        if plain.collisions is not None:  # their absorption, unlike their phase, is not stationary
+            slack = 1.0
         return replace(plain, solver="modes", for_coupling=True, tolerance=slack * plain.tolerance)
 
     @cached_property
