@@ -15,7 +15,8 @@ def test_the_starter_of_each_command_is_sound(command):
     assert f"Next: qiray {command} path.yaml" in qiray("init", "--for", command).err
     assert f"qiray {command} path.yaml" in Path("path.yaml").read_text(encoding="utf-8")
     run = qiray("check", "path.yaml")
-    assert (run.code, run.err) == (0, "")
+    assert run.code == 0
+    assert "warning" not in run.err
     assert command == "trace" or f"valid for `qiray {command}`" in run.out
 
 

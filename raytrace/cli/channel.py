@@ -12,7 +12,7 @@ from .options import FILE, run_options
 _GROUPS = ["statistics", "channel", "scattering", "pulse", "rays", "links"]
 
 
-@click.command(short_help="Give the path's transfer function, or pass a recording through it.")
+@click.command(short_help="Give a transfer function, or pass a recording through it.")
 @run_options
 @click.option(
     "--group",

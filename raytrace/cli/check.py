@@ -29,12 +29,13 @@ def check(**options: Any) -> None:
         for spec in specs_of(path, settings):
             if isinstance(spec, InputError):
                 raise spec
+            if spec.fit:
+                click.echo(f"{path}: valid for `qiray fit`: {FitJob(spec).summary}.")
+                continue
             radar = spec.gate_km or spec.backscatter
             if spec.elevation_deg is None and (radar or spec.area or not spec.receiver):
                 grid = BackscatterJob(spec) if radar or spec.azimuth_deg else CoverageJob(spec)
                 click.echo(f"{path}: valid for `qiray {grid.command}`: {grid.summary}.")
-            if spec.fit:
-                click.echo(f"{path}: valid for `qiray fit`: {FitJob(spec).summary}.")
                 continue
             if spec.elevation_deg is None and spec.receiver is not None:
                 kind = ForecastJob if is_for_forecast(spec) else LinkJob

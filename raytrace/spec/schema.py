@@ -30,6 +30,8 @@ def _relaxed(name: str, definition: dict[str, Any]) -> dict[str, Any]:
 def json_schema() -> dict[str, Any]:
     schema = Spec.model_json_schema()
     schema["$defs"] = {name: _relaxed(name, part) for name, part in schema["$defs"].items()}
+    # A fit's measurements may give the place and the frequencies.
+    schema["anyOf"] = [{"required": schema.pop("required")}, {"required": ["fit"]}]
     keys = schema["properties"]
     for key in keys.values():
         key.pop("discriminator", None)
@@ -38,5 +40,5 @@ def json_schema() -> dict[str, Any]:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **schema,
         "title": "qiray path spec",
-        "description": "A path for `qiray trace`, `qiray link` or `qiray forecast`.",
+        "description": "A path for any command of qiray.",
     }
