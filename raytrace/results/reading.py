@@ -19,17 +19,14 @@ import numpy as np
 from ..errors import InputError
 from ..system import open_shared, read_whole
 from ..text import unreadable
-from .channel_columns import CHANNEL_GROUPS
-from .columns import DIMENSIONS, FORMAT_VERSION, GROUPS, Column, Layout, Rows, as_text, sweep_column
-from .echo_columns import ECHO_GROUPS
-from .fit_columns import FIT_GROUPS
+from .columns import DIMENSIONS, FORMAT_VERSION, Column, Layout, Rows, as_text, sweep_column
 from .fit_reports import fitted_spec
+from .groups import ALL_GROUPS
 
 #: How an unfinished result begins.
 UNFINISHED = b"qiray: unfinished\n"
 
 ROWS_AT_ONCE = 16384
-_GROUPS = GROUPS | CHANNEL_GROUPS | FIT_GROUPS | ECHO_GROUPS
 _MOST_PICKLED = 256 << 20
 _DAMAGE = (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError)
 
@@ -95,7 +92,7 @@ class ResultFile:
         self.source, self._file, self.path = source, file, path
         self._whole_path = path and path.absolute()
         self.attributes: dict[str, Any] = dict(file.attrs)
-        self.groups = {g: Group(file[g], path) for g in _GROUPS if g in file}
+        self.groups = {g: Group(file[g], path) for g in ALL_GROUPS if g in file}
         self.rays, self.samples = self.groups["rays"], self.groups["samples"]
         self.links: Mapping[str, np.ndarray] = self.groups.get("links", {})
         self.mufs: Mapping[str, np.ndarray] = self.groups.get("mufs", {})
@@ -112,7 +109,7 @@ class ResultFile:
     def layout(self) -> Layout:
         groups, hops = {}, 1
         for name, table in self.groups.items():
-            known: dict[str, Column] = {column.name: column for column in _GROUPS[name]}
+            known: dict[str, Column] = {column.name: column for column in ALL_GROUPS[name]}
             columns = []
             for key in table:
                 dataset = table.dataset(key)
