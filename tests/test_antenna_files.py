@@ -104,7 +104,8 @@ def voacap(kind, gains, added=0.0, **keys):
             lines.append(
                 f"{label if at == 0 else '':9}" + "".join(f"{x:7.3f}" for x in row[at:][:10])
             )
-    Path(name := f"a.{kind}").write_text("\r\n".join(lines) + "\r\n\x1a")
+    text = "\r\n".join(lines).replace(" 0.", "  .").replace("-0.", " -.")  # as Fortran prints
+    Path(name := f"a.{kind}").write_text(text + "\r\n\x1a")
     return {"model": "voacap", "file": name, "polarization": "horizontal"} | keys
 
 
@@ -134,6 +135,16 @@ def test_type_14_is_interpolated_in_frequency(caplog):
     assert dbi(antenna, [10, 90], [0, 123], 7.25) == approx([-16.75, -8.75])
     assert dbi(antenna, 10, frequency=30) == approx(6) and not caplog.records
     assert dbi(antenna, 10, frequency=1.5) == approx(-22) and "2 to 30 MHz" in caplog.text
+
+
+@pytest.mark.parametrize(("kind", "rows", "label"), [(13, 360, 5), (14, 30, 2)])
+def test_rows_need_no_labels(kind, rows, label):
+    antenna = voacap(kind, beam(np.arange(rows)[:, None], DEGREES))
+    labelled, lines = dbi(antenna, *SKY), Path(antenna["file"]).read_text().splitlines()
+    table = [line for line in lines if line.strip("\x1a")][-10 * rows :]
+    head = lines[: lines.index(table[0])]
+    Path(antenna["file"]).write_text("\n".join(head + [" " * label + x[label:] for x in table]))
+    assert (dbi(antenna, *SKY) == labelled).all()
 
 
 @pytest.mark.parametrize(

@@ -182,7 +182,22 @@ def noleap():
     return "2021-01-02"
 
 
-@pytest.mark.parametrize("model", [tiegcm, waccmx, gitm, ions, packed, noleap])
+def known_by_cf_alone():
+    """No coordinate has a usual name, and the valid range is in the unpacked unit."""
+    ne = np.multiply.outer([1, 1], density(*np.meshgrid(H, LAT, LON, indexing="ij")))
+    ne = (ne / 2.5e7 - 30_000).round().astype("i2")
+    attributes = {"scale_factor": 2.5e7, "add_offset": 7.5e11, "valid_range": [0.0, 2e12]}
+    write(
+        a=("a", H, "km", {"standard_name": "altitude"}),
+        b=("b", np.arange(2.0), "days since 2021-01-01 18:00 -06:00"),
+        ne=("b a lat lon", ne, "m-3", attributes),
+    )
+    with netCDF4.Dataset("model.nc", "a") as file:
+        file.renameVariable("lat", "y"), file.renameVariable("lon", "x")
+    return "2021-01-02T23:00Z"
+
+
+@pytest.mark.parametrize("model", [tiegcm, waccmx, gitm, ions, packed, noleap, known_by_cf_alone])
 def test_the_layouts_of_models(model):
     time = model()
     assert plasma("model.nc", "grid", time) == approx(chapman_mhz(FINE), abs=0.015)
@@ -270,6 +285,48 @@ def test_a_bad_record_of_sao_xml_costs_only_itself():
     Path("day.xml").write_text(f"<SAORecordList>{bad}{record}</SAORecordList>")
     assert plasma("day.xml", sounding=2).max() == approx(8, abs=2e-3)
     assert "record 1 is damaged" in refused("day.xml", sounding=1)
+
+
+def sao_xml(heights='Units="km"', values='Name="PlasmaFrequency"', km=1, mhz=np.abs, bounds=""):
+    lists = (" ".join(map(str, x)) for x in (H / km, mhz(chapman_mhz(H))))
+    Path("a.xml").write_text(
+        '<!DOCTYPE SAORecordList SYSTEM "saoxml.dtd"><SAORecord><ProfileList>'
+        '<Profile Type="internal-bound"><Tabulated><AltitudeList>100 600</AltitudeList>'
+        '<ProfileValueList Name="PlasmaFrequency">1 1</ProfileValueList></Tabulated></Profile>'
+        f"<Profile><Tabulated><AltitudeList {heights}>{bounds}{next(lists)}</AltitudeList>"
+        f"<ProfileValueList {values}>{next(lists)}{bounds}</ProfileValueList>"
+        "</Tabulated></Profile></ProfileList></SAORecord>"
+    )
+    return "a.xml"
+
+
+def test_what_the_dtd_of_sao_xml_allows():
+    right = approx(chapman_mhz(FINE), abs=0.01)
+    assert plasma(sao_xml('Units="Mm"', km=1000)) == right
+    assert plasma(sao_xml('Units="Re"', km=6371)) == right
+    assert plasma(sao_xml("", bounds="<BoundList>1 2 3</BoundList>")) == right
+    file = sao_xml(values='Name="PlasmaDensity"', mhz=per_m3)
+    assert "Add density_unit" in refused(file) and plasma(file, density_unit="m-3") == right
+    Path(file).write_text(Path(file).read_text().replace("Tabulated", "ShiftedChebyshevList"))
+    assert "not a table of heights" in refused(file)
+
+
+def test_what_madrigal_marks_as_known_to_be_bad_is_dropped():
+    ne, error = per_m3(chapman_mhz(H)), np.full(len(H), 1e9)
+    ne[25], error[25], error[-1] = 5e12, -2, -1  # -1 marks a value that was assumed
+    with h5py.File("mad.hdf5", "w") as file:
+        file["Data/Table Layout"] = np.rec.fromarrays([H, ne, error], names="gdalt,ne,dne")
+    words = [{-2: "knownbad", -1: "assumed"}.get(x, x) for x in error]
+    rows = [f"{h:9.2f} {n:12.5e} {w:>12}" for h, n, w in zip(H, ne, words, strict=True)]
+    Path("mad.txt").write_text("\n".join(["GDALT NE DNE", *rows]))
+    write(
+        timestamps=("timestamps", 1710914400 + np.array([0, 7200.0]), "Unix seconds"),
+        gdalt=("gdalt", H, "km"),
+        nel=("timestamps gdalt", np.log10([ne / 4, ne]), "lg(m-3)"),
+        dnel=("timestamps gdalt", np.array([error, error]), "lg(m-3)"),
+    )
+    for file in ("mad.hdf5", "mad.txt", "model.nc"):
+        assert plasma(file, time="2024-03-20T08:00Z") == approx(chapman_mhz(FINE), abs=0.02)
 
 
 def test_heights_that_run_back_a_little(caplog):

@@ -26,6 +26,7 @@ _MADRIGAL = {
     "pop": "pop (m-3)",
     "popl": "log10 pop (m-3)",
 }
+_KNOWN_BAD = -2  # Madrigal puts this for a value's error, and prints it as "knownbad"
 _LEAST_PEAK = {"m-3": 1e9, "cm-3": 1e3, "kHz": 300.0, "Hz": 3e5}  # about 0.3 MHz
 
 _HEIGHT = (
@@ -93,7 +94,8 @@ def _without_nines(values: np.ndarray) -> np.ndarray:
 
 
 def _table_density(table: Table, model: Profile) -> list[Sounding]:
-    if "GDALT" in table.headings:
+    mnemonics = table.headings if "GDALT" in table.headings else []
+    if mnemonics:
         table.headings = [_MADRIGAL.get(name.lower(), name) for name in table.headings]
     stated = [units.density_units(heading) for heading in table.headings]
     other, named = _matching(table, _NOT_DENSITY), _matching(table, _ELECTRONS)
@@ -114,7 +116,10 @@ def _table_density(table: Table, model: Profile) -> list[Sounding]:
     unit = units.density_unit(heading, model.density_unit, table.name)
     plain = unit == units.Unit(unit.name)
     bounds = 100 if plain and unit.name == "MHz" else np.inf, plain * _LEAST_PEAK.get(unit.name, 0)
-    plasma2 = units.plasma2(_without_nines(table.column(column, *bounds)), unit, table.name)
+    values = _without_nines(table.column(column, *bounds))
+    if mnemonics and (error := f"D{mnemonics[column]}") in mnemonics:
+        values[np.array(table.cells(mnemonics.index(error))) == "knownbad"] = np.nan
+    plasma2 = units.plasma2(values, unit, table.name)
     keys = {
         name: table.cells(n)
         for n, name in enumerate(table.headings)
@@ -143,7 +148,8 @@ def _madrigal(file: Variables, model: Profile) -> list[Sounding]:
         name = next((n for n in ([given.lower()] if given else usual) if n in names), None)
         if name is None:
             raise InputError(f"{file.name}: set {key} to one of: {', '.join(names)}.")
-        return table[name].astype(float), _MADRIGAL.get(name, name)
+        known_bad = table[f"d{name}"] == _KNOWN_BAD if f"d{name}" in names else False
+        return np.where(known_bad, np.nan, table[name]), _MADRIGAL.get(name, name)
 
     heights = units.heights_km(
         *column(model.height_column, ["gdalt"], "height_column"), model.height_unit, file.name
@@ -164,7 +170,11 @@ def _variable_density(content: bytes, model: Profile) -> list[Sounding]:
     height = file.require(model.height_column, HEIGHT_NAMES, "height_column")
     density = file.densities(model.density_column, "density_column")
     heights = file.heights_km(height, model.height_unit).squeeze()
-    values, times = file.plasma2(density, model.density_unit).squeeze(), file.find(None, ("time",))
+    values = file.plasma2(density, model.density_unit).squeeze()
+    errors = file.find(None, (f"d{density[0].short_name}",))
+    if height.short_name == "gdalt" and errors and errors.shape == density[0].shape:
+        values[file.values(errors).squeeze() == _KNOWN_BAD] = np.nan
+    times = file.find(None, ("time", "timestamps"))
     if values.ndim == 1 and values.shape == heights.shape:
         return split(heights, values, {})
     if values.ndim == 2 and times and times.dimensions[0] in density[0].dimensions:
@@ -200,9 +210,13 @@ def _soundings(content: bytes, model: Profile) -> list[Sounding]:
     if not sao.is_sao(text := _text(content, name)) and not sao.is_xml(text):
         return _table_density(read_table(text, name), model)
     for key in ("height_column", "density_column", "height_unit", "density_unit"):
-        if getattr(model, key) is not None:
+        if getattr(model, key) is not None and not (key == "density_unit" and sao.is_xml(text)):
             raise InputError(f"{name}: an SAO file fixes its own columns and units. Remove {key}.")
-    return sao.read_xml(text, name) if sao.is_xml(text) else sao.read_sao(text, name)
+    return (
+        sao.read_xml(text, name, model.density_unit)
+        if sao.is_xml(text)
+        else sao.read_sao(text, name)
+    )
 
 
 def read_density(content: bytes, model: Profile) -> Soundings:

@@ -119,10 +119,18 @@ def is_xml(text: str) -> bool:
 
 
 def listed(element: ElementTree.Element) -> np.ndarray:
-    values = np.array((element.text or "").split(), float)
+    """A list's own numbers, without the lists of their bounds that it may hold."""
+    parts = element.text, *(child.tail for child in element)
+    values = np.array(" ".join(filter(None, parts)).split(), float)
     return np.where(
         np.isin(values, (_MISSING, float(element.get("NoValue", "nan")))), np.nan, values
     )
+
+
+def listed_km(element: ElementTree.Element, name: str) -> np.ndarray:
+    unit = element.get("Units", "km")
+    heading = units.heading_of("", "1000 km" if unit == "Mm" else unit)
+    return units.heights_km(listed(element), heading, None, name)
 
 
 def xml_seconds(record: ElementTree.Element) -> float:
@@ -134,32 +142,30 @@ def xml_seconds(record: ElementTree.Element) -> float:
         return np.nan
 
 
-def _xml_record(record: ElementTree.Element, name: str) -> Sounding:
+def _xml_record(record: ElementTree.Element, name: str, given: str | None) -> Sounding:
+    """As SAOXML 5.0's DTD has it. A list need not state its unit, so one may be `given`."""
     seconds, label = xml_seconds(record), record.get("StationName", "no time")
-    for profile in record.iter("Profile"):
-        lists = {x.get("Name", "").lower(): x for x in profile.iter("ProfileValueList")}
-        values, levels = (
-            lists.get("plasmafrequency", lists.get("plasmadensity")),
-            profile.find(".//AltitudeList"),
-        )
-        if (
-            values is not None
-            and levels is not None
-            and profile.get("Type", "vertical") == "vertical"
-        ):
-            heights = units.heights_km(
-                listed(levels), units.heading_of("", levels.get("Units", "km")), None, name
-            )
-            unit = units.density_unit(units.heading_of("", values.get("Units", "")), None, name)
+    profiles = [p for p in record.iter("Profile") if p.get("Type", "vertical") == "vertical"]
+    for table in (table for profile in profiles for table in profile.iter("Tabulated")):
+        lists = {x.get("Name", "").lower(): x for x in table.iter("ProfileValueList")}
+        values, usual = lists.get("plasmafrequency"), "MHz"
+        if values is None:
+            values, usual = lists.get("plasmadensity"), ""
+        if values is not None and (levels := table.find("AltitudeList")) is not None:
+            heading = units.heading_of("", values.get("Units", "" if given else usual))
+            heights, unit = listed_km(levels, name), units.density_unit(heading, given, name)
             if len(heights) != len(plasma := listed(values)):
                 raise ValueError("its lists differ in length")
             return Sounding(heights, units.plasma2(plasma, unit, name), seconds, label)
-    return Sounding(np.empty(0), np.empty(0), seconds, label)
+    problem = f"{name}: its profile is not a table of heights. Export it with a Tabulated profile."
+    return Sounding(np.empty(0), np.empty(0), seconds, label, problem if profiles else "")
 
 
-def _xml_sounding(record: ElementTree.Element, number: int, name: str) -> Sounding:
+def _xml_sounding(
+    record: ElementTree.Element, number: int, name: str, given: str | None
+) -> Sounding:
     try:
-        return _xml_record(record, name)
+        return _xml_record(record, name, given)
     except InputError:
         raise
     except ValueError as error:
@@ -180,6 +186,8 @@ def xml_records(text: str, name: str) -> list[ElementTree.Element]:
     return records
 
 
-def read_xml(text: str, name: str) -> list[Sounding]:
-    records = enumerate(xml_records(text, name), 1)
-    return [_unless_damaged("damaged", _xml_sounding, record, n, name) for n, record in records]
+def read_xml(text: str, name: str, density_unit: str | None) -> list[Sounding]:
+    return [
+        _unless_damaged("damaged", _xml_sounding, record, n, name, density_unit)
+        for n, record in enumerate(xml_records(text, name), 1)
+    ]

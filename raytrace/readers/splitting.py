@@ -26,7 +26,7 @@ KEYS = {
     "second": r"sec|second|ss",
     "date": r"date",
     "time": r"time|ut|utc|time_?utc?|utc?_?time|date_?time|timestamp|epoch",
-    "beam": r"beam(?:id)?|kindat|azm|elm|station|site|profile|sounding|id|lt|local_?time",
+    "beam": r"beam(?:id)?|kindat|kinst|azm|elm|station|site|profile|sounding|id|lt|local_?time",
 }
 _SHORTEST_BLOCK = 5
 

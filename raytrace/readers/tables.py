@@ -17,7 +17,8 @@ _log = logging.getLogger("raytrace")
 _FORTRAN = r"([+-]?\d?\.\d+)([+-]\d{2,3})"  # which may leave out its E
 _NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d+)*\.?|[.,]\d+)([ed][+-]?\d+)?|" + _FORTRAN, re.IGNORECASE)
 _MISSING = re.compile(
-    r"|[+-]?(nan|inf\w*)|#?n/?a|null|none|missing|#[\w/]+[!?]|[-*.?]+", re.IGNORECASE
+    r"|[+-]?(nan|inf\w*)|#?n/?a|null|none|missing|assumed|knownbad|#[\w/]+[!?]|[-*.?]+",
+    re.IGNORECASE,
 )
 _COMMENT = re.compile(r"""\s*["']?(#(?!N/A|[A-Z/0]+[!?])|%|!|//)+""")
 _LEGEND = re.compile(r"\W*(?:col(?:umn)?\.?\s*)?(\d{1,3})\s*[\s.:)=-]\s*([^\W\d].*)", re.IGNORECASE)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import re
 import warnings
 import weakref
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from ..errors import InputError
 from . import units
 
 MOST_VALUES = 100_000_000
+_LIMITS = {"valid_range", "valid_min", "valid_max"}
 _PHARLAP_UNITS = {"iono_en_grid": "cm-3", "iono_pf_grid": "MHz"}
 
 #: In order of preference. Models' geometric heights come before their geopotential ones.
@@ -61,7 +63,15 @@ DENSITY_NAMES = (
     "n_elec",
     "iono_en_grid",
     "iono_pf_grid",
+    "nel",
 )
+#: CF knows a coordinate by its unit or its standard name, whatever the variable is called.
+_CF_MARKS = {
+    "lat": r"latitude|degrees?_?n(orth)?",
+    "lon": r"longitude|degrees?_?e(ast)?",
+    "time": r"time|\w+ since .+",
+    "height": r"altitude|height|geopotential_height|height_above_(mean_sea|reference_ell|geoid).*",
+}
 
 
 def is_binary(content: bytes) -> bool:
@@ -124,13 +134,19 @@ def _decoded(raw: np.ndarray, attributes: dict[str, Any]) -> np.ndarray:
         values[raw == np.array(default_fillvals.get(flat.dtype.str[1:], np.nan), flat.dtype)] = (
             np.nan
         )
-    if attributes.keys() & {"valid_range", "valid_min", "valid_max"}:
+    if attributes.keys() & _LIMITS:
         low, high = attributes.get("valid_range", (-np.inf, np.inf))
         limits = attributes.get("valid_min", low), attributes.get("valid_max", high)
         packed = unpacked("_Unsigned")
         if raw.dtype.kind == "i" and packed.min(initial=0) >= 0 > limits[1]:
             limits = limits[0], float(limits[1]) + 256.0**raw.itemsize
-        values[(packed < limits[0]) | (packed > limits[1])] = np.nan
+        outside = (packed < limits[0]) | (packed > limits[1])
+        # CF has the limits packed too. Some writers give them unpacked, and then they do not fit.
+        given = np.hstack([attributes[key] for key in attributes.keys() & _LIMITS])
+        misfit = abs(given).max() > 256.0**raw.itemsize or 2 * outside.sum() > outside.size
+        if raw.dtype.kind in "iu" and given.dtype.kind == "f" and misfit:
+            outside = (values < limits[0]) | (values > limits[1])
+        values[outside] = np.nan
     return values
 
 
@@ -219,14 +235,21 @@ class Variables:
         file.visititems(visit)
 
     def find(self, given: str | None, usual: tuple[str, ...]) -> Variable | None:
-        """By the name given, or else by the first usual name that is there."""
+        """By the name given, or else by the first usual name that is there, or else by CF."""
         for wanted in (given,) if given else usual:
             if wanted.strip("/") in self.all:
                 return self.all[wanted.strip("/")]
             found = [v for n, v in self.all.items() if n.lower().split("/")[-1] == wanted.lower()]
             if len(found) == 1:
                 return found[0]
-        return None
+        marks = [] if given else [mark for axis, mark in _CF_MARKS.items() if axis in usual]
+        found = [
+            v
+            for v in self.all.values()
+            for mark in marks
+            if any(re.fullmatch(mark, x.lower()) for x in (v.units, v.text("standard_name")))
+        ]
+        return found[0] if len(found) == 1 else None
 
     def require(self, given: str | None, usual: tuple[str, ...], key: str) -> Variable:
         if (variable := self.find(given, usual)) is None:
@@ -284,6 +307,8 @@ class Variables:
         import cftime
 
         unit, values = given or variable.units, np.atleast_1d(self.values(variable).squeeze())
+        if unit.lower() == "unix seconds":  # as Madrigal has it
+            unit = "seconds since 1970-01-01"
         if unit.startswith("nanoseconds"):
             unit, values = unit.replace("nano", "micro"), values / 1000
         try:

@@ -2,7 +2,8 @@
 
 A file has a title, the number of its parameters, and a line for each. The first is a gain in dB,
 and the second is the type. Then come rows of 91 gains, for elevations from 0° to 90°, in fields
-that may touch. The meanings are those of antcalc.for in VOACAP's source.
+that may touch. The layout is that of readant.for in VOACAP's source, and the meanings are those of
+antcalc.for.
 """
 
 from __future__ import annotations
@@ -76,7 +77,10 @@ def _rows(lines: list[tuple[int, str]], kind: int, name: str) -> np.ndarray:
                 f"{name}, line {number}: {line[:40]!r} is not a row of gains. Mend it."
             )
         numbers += _NUMBER.findall(line)
-    if len(numbers) != (size := count * (leading + _ELEVATIONS)):
+    size = count * (leading + _ELEVATIONS)
+    if leading and len(numbers) == size - count:  # VOACAP skips the labels, so they may be blank
+        return np.array(numbers, float).reshape(count, -1)[:, leading - 1 :]
+    if len(numbers) != size:
         raise InputError(
             f"{name}: has {len(numbers):,} numbers where a table of type {kind} has {size:,}. "
             "Export it again, whole and with decimal points."
