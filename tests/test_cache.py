@@ -2,10 +2,12 @@
 
 import ctypes
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
-from helpers import WINDOWS, posix_only, process, ray, write_spec
+from helpers import WINDOWS, assert_identical, posix_only, process, write_spec
 
 import raytrace
 from raytrace.cache import _folders, cached
@@ -69,10 +71,38 @@ def test_what_another_user_owns_is_not_used(folder, part):
     assert cached("entry", lambda: b"second") == b"second"
 
 
-@pytest.mark.parametrize("setting", ["NUMBA_DISABLE_JIT=1", "NUMBA_OPT=0", "NUMBA_BOUNDSCHECK=1"])
-def test_a_cold_start_under_numbas_debugging_variables(setting):
-    variables = os.environ | dict([setting.split("=")], QIRAY_CACHE_DIR="empty")
-    run = process("trace", write_spec(), "--store", "summary", env=variables)
-    assert "Compiling" in run.communicate()[1]
-    assert run.returncode == 0
-    assert raytrace.open_result("path.h5").rays["theta_deg"][0] == ray()["theta_deg"]
+WRITER = """
+import sys
+from raytrace.cache import cached
+print(flush=True), sys.stdin.read()
+for n in range(40):
+    assert cached(f"entry{n}", lambda: bytes([n]) * 200_000) == bytes([n]) * 200_000
+"""
+
+
+def test_eight_processes_write_the_same_entries_at_once(folder):
+    pipes = dict.fromkeys(("stdin", "stdout"), subprocess.PIPE)
+    runs = [subprocess.Popen([sys.executable, "-c", WRITER], **pipes) for _ in range(8)]
+    for run in runs:
+        run.stdout.readline()
+    for run in runs:
+        run.stdin.close()
+    assert [run.wait() for run in runs] == [0] * 8
+    assert all(cached(f"entry{n}", bytes) == bytes([n]) * 200_000 for n in range(40))
+    assert len(list(folder.iterdir())) == 41
+
+
+def test_a_cold_start_under_numbas_debugging_variables_and_a_race_to_mend_its_cache():
+    variables, arguments = os.environ | {"QIRAY_CACHE_DIR": "cache"}, ("trace", write_spec(), "-o")
+    debugging = {"NUMBA_DISABLE_JIT": "1", "NUMBA_OPT": "0", "NUMBA_BOUNDSCHECK": "1"}
+    assert "Compiling" in process(*arguments, "cold.h5", env=variables | debugging).communicate()[1]
+    raytrace.trace("path.yaml", "path.h5").close()
+    assert_identical("path.h5", "cold.h5")
+
+    whole = (damaged := min(Path("cache").iterdir(), key=os.path.getsize)).read_bytes()
+    damaged.write_bytes(whole[:-9])
+    runs = {name: process(*arguments, name, env=variables) for name in ("1.h5", "2.h5", "3.h5")}
+    for name, run in runs.items():
+        run.communicate()
+        assert_identical("path.h5", name)
+    assert damaged.read_bytes() != whole[:-9]
