@@ -6,8 +6,6 @@ python scripts/doc_tables.py
 import re
 from pathlib import Path
 
-from pydantic import BaseModel
-
 from raytrace.results.columns import LABELS
 from raytrace.results.groups import ALL_GROUPS
 from raytrace.spec.values import Model
@@ -46,7 +44,7 @@ def default(field):
         return ", ".join(value)
     if isinstance(value, float):
         return f"{value:g}"
-    return "" if value is None or isinstance(value, BaseModel | dict) else str(value).lower()
+    return str(value).lower() if isinstance(value, str | int) else ""
 
 
 def keys(name):

@@ -28,6 +28,7 @@ from helpers import (
 )
 from media_files import write_profile
 from pytest import approx
+from test_structure import LAYERS
 
 import raytrace
 from raytrace.cli import main
@@ -80,6 +81,13 @@ def test_everything_has_its_line():
         options = [o for p in command.params if isinstance(p, click.Option) for o in p.opts]
         assert all(word in text("commands.md") for word in (f"qiray {name}", *options))
     assert all(name in text("commands.md") for name in raytrace.__all__ if name[0] != "_")
+
+
+def test_the_layouts_table_has_the_order_that_imports_keep():
+    table = re.search(r"(?s)\| `raytrace/` \|.*?\n\n", text("developing.md"))[0]
+    listed = re.findall(r"(?m)^\| `(\w+)", table)[1:]
+    folders = {path.parent.name for path in (ROOT / "raytrace").glob("*/__init__.py")}
+    assert listed == [name for name in LAYERS.split() if name in folders | {"api"}]
 
 
 def test_the_recipes_for_developers():
