@@ -28,7 +28,9 @@ from .transfer import Transfer
 #: so many Hz at the foot of an audio band. A step there would ring for ever.
 _EDGE_SHARE, _AUDIO_EDGE_HZ = 0.005, 150.0
 _RINGING = 1.5  # an edge rings for this many times the inverse of its width
-_CYCLES_A_HOP = 0.03  # of the Doppler shift: the cross-fade is then good to 0.5%
+#: A hop lasts so many cycles of the Doppler shift, or of the irregularities' spread. The cross-fade
+#: is then good to about 0.5%.
+_CYCLES_A_HOP, _SPREADS_A_HOP = 0.03, 0.094
 _LONGEST_HOP_S = 0.05
 _CHANGE_A_STRETCH = 0.15  # of the rays' gains, over their size: a line then fits them to 0.3%
 _PROBED_OFFSETS = 33
@@ -62,7 +64,8 @@ class Filter:
         #: The output runs on until the last ray has brought the end of the signal.
         self.count = signal.count + math.ceil(latest * rate)
         shift = abs(shifts).max() + 1e-9
-        hop_s = min(_CYCLES_A_HOP / math.hypot(shift, transfer.spread_hz / 2), _LONGEST_HOP_S)
+        hops_a_second = math.hypot(shift / _CYCLES_A_HOP, transfer.spread_hz / _SPREADS_A_HOP)
+        hop_s = min(1 / hops_a_second, _LONGEST_HOP_S)
         self.hop = int(np.clip(hop_s * rate, 1, taps))
         self.size = 2 * fft.next_fast_len(-(-taps // 2) + self.hop, real=True)
         self.offsets = (fft.fftfreq if signal.is_complex else fft.rfftfreq)(self.size, 1 / rate)
@@ -88,6 +91,8 @@ class Filter:
     def _factors(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Over time × term, and over term × (port, bin): their product is the transfer function."""
         ends, share = times[[0, -1]], np.linspace(0, 1, len(times))
+        hop_s = self.hop / self.signal.rate
+        padded = np.concatenate([ends[:1] - hop_s, times, ends[1:] + hop_s])
         turns = [np.zeros((0, len(times)))]
         shapes = [np.zeros((0, self.transfer.ports.shape[0], len(self.offsets)))]
         for number, track in enumerate(self.transfer.tracks):
@@ -97,7 +102,10 @@ class Filter:
             gains = gains_of(values).astype(np.complex64).swapaxes(1, 2)
             best = int(np.argmax(abs(gains).sum(axis=(0, 1))))
             phase = track.at(times, lambda x, n=best: self._across(x)[n : n + 1])[:, 0, PHASE]  # type: ignore[misc]
-            turn = np.exp(1j * phase) * self.transfer.fading(number, times)
+            fading = self.transfer.fading(number, padded)
+            # Chords cut the corners of a curve, and fit it best if their ends lie just outside it.
+            fading = fading[1:-1] - np.diff(fading, 2) / 12
+            turn = np.exp(1j * phase) * fading
             turns.append(np.array([turn * (1 - share), turn * share]))
             cycles = (values[..., PHASE] - values[:, best, PHASE, None]) / (2 * np.pi)
             angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)[:, None]

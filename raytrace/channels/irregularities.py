@@ -22,8 +22,8 @@ def _noise(seed: int, ray: int, block: int) -> np.ndarray:
 
 
 def fading(spread_hz: float, seed: int, ray: int, times: np.ndarray) -> np.ndarray:
-    """The gain of a ray at some times from 0 on. Its mean power is 1."""
-    place = times * math.sqrt(2) * math.pi * spread_hz + _REACH
+    """The gain of a ray at some times from just before 0 on. Its mean power is 1."""
+    place = times * math.sqrt(2) * math.pi * spread_hz + _REACH + 1
     index = np.rint(place).astype(int)[:, None] + np.arange(-_REACH, _REACH + 1)
     blocks, block = np.unique(index // _BLOCK, return_inverse=True)
     noise = np.array([_noise(seed, ray, int(number)) for number in blocks])
