@@ -5,14 +5,16 @@ Samples are floats, with a full scale of 1. They are complex for I and Q, and re
 
 from __future__ import annotations
 
+import math
 import os
 import re
+import tarfile
 import uuid
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,6 +28,9 @@ _WAV_BYTES |= {"FLOAT": 4, "DOUBLE": 8}
 _LARGEST_WAV = 2**32 - 2**16  # bytes of samples; a larger file needs the form RF64
 _UNKNOWN_LENGTH = 0x7FFF0000  # a program that writes to a pipe puts this or more in the header
 _META, _DATA, _ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
+_DATATYPE = "core:datatype"
+_DATATYPES = re.compile(r"[cr](f64|f32|[iu](32|16|8))(_le|_be)?")
+_SIGNS_OF_A_CUT = "hash|reshape|mmap|multiple of|in archive"  # in the package's messages
 
 
 def _cut_short(path: Path) -> InputError:
@@ -150,62 +155,97 @@ class Wav(Recording):
             raise RunError(f"{path}: writing failed. Check the disk's free space.") from None
 
 
+class _Described(NamedTuple):
+    """What the `sigmf` package finds of a recording."""
+
+    keys: dict[str, Any]
+    captures: list[dict[str, Any]]
+    data: Path | None  # the file that has the samples
+    offset: int  # of the first one, in bytes
+    samples: int
+    component: np.dtype  # of I, of Q or of a real sample
+
+
+def _described(path: Path) -> _Described:
+    """The package maps the samples into memory, and Windows locks such a file. So it is let go."""
+    import sigmf
+    from sigmf.sigmffile import dtype_info
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        file = sigmf.fromfile(path, skip_checksum=True)
+        if "core:sha512" in file.get_global_info() and file.data_file:
+            file = sigmf.fromfile(path)
+    starts = (capture.get("core:sample_start", 0) for capture in file.get_captures())
+    first = file.get_global_info().get("core:offset", 0)
+    beyond_the_end = file.data_file and max(starts, default=0) > first + file.sample_count
+    if beyond_the_end or any("Data source" in str(warning.message) for warning in caught):
+        raise EOFError
+    keys = file.get_global_info()
+    return _Described(
+        keys,
+        file.get_captures(),
+        file.data_file,
+        file.data_offset if file.data_file else 0,
+        file.sample_count,
+        dtype_info(keys["core:datatype"])["component_dtype"],
+    )
+
+
 class Sigmf(Recording):
     suffixes = (_META, _DATA, _ARCHIVE)
 
     def __init__(self, path: Path) -> None:
-        import sigmf
-
-        self.path = path
+        self.path, problem = path, None
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                self._file = file = sigmf.fromfile(path, skip_checksum=True)
-                keys, captures = file.get_global_info(), file.get_captures()
-                if "core:sha512" in keys and file.data_file and path.suffix != _ARCHIVE:
-                    file.calculate_hash()
-            self.rate, self.count = float(keys.get("core:sample_rate") or 0), file.sample_count
-            self._datatype, channels = keys["core:datatype"], file.num_channels
+            keys, captures, data, self._offset, self.count, self._component = _described(path)
+            self.rate, self._datatype = float(keys.get("core:sample_rate") or 0), keys[_DATATYPE]
             tunings = {float(x["core:frequency"]) for x in captures if "core:frequency" in x}
         except OSError as error:
-            raise unreadable(Path(error.filename or path), error) from None
-        except Exception as error:  # the library lets every kind of error through
-            if re.search("hash|reshape|mmap|multiple of", str(error)):
-                raise _cut_short(path) from None
-            raise InputError(f"{path}: is not sound SigMF: {str(error)[:120]}. Check it.") from None
-        if file.data_file is None and file.data_buffer is None:
+            problem = unreadable(Path(error.filename or path), error)
+        except Exception as error:  # the package lets every kind of error through
+            text = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+            problem = InputError(f"{path}: is not sound SigMF: {text[:120].rstrip('.')}. Check it.")
+            if isinstance(error, EOFError | tarfile.TarError) or re.search(_SIGNS_OF_A_CUT, text):
+                problem = _cut_short(path)
+        if problem:  # raised here, so that it does not hold on to the package's mapping
+            raise problem
+        if data is None:
             raise InputError(f"{path}: has no samples beside it. Put its {_DATA} file there.")
-        if any("Data source" in str(warning.message) for warning in caught):
-            raise _cut_short(path)
-        if not self.rate > 0:
+        if not _DATATYPES.fullmatch(self._datatype):
+            raise InputError(
+                f"{path}: is not sound SigMF: its {_DATATYPE} is not known. "
+                "Give one such as cf32_le or ci16_le."
+            )
+        if not 0 < self.rate < math.inf:
             raise InputError(f"{path}: has no sample rate. Add core:sample_rate to its metadata.")
-        if channels != 1:
+        if (channels := keys.get("core:num_channels", 1)) != 1:
             raise InputError(f"{path}: has {channels} channels. Give a recording of one.")
         if len(tunings) > 1 or any(x.get("core:header_bytes") for x in captures[1:]):
             raise InputError(f"{path}: its captures are not one recording. Give one at a time.")
-        self.is_complex = self._datatype.startswith("c")
+        self._data, self.is_complex = data, self._datatype.startswith("c")
         self.frequency_mhz = 1e-6 * tunings.pop() if tunings else None
+        kind, bits = self._component.kind, 8 * self._component.itemsize
+        self._full_scale = 1.0 if kind == "f" else 2.0 ** (bits - 1)
+        self._zero = self._full_scale * (kind == "u")
 
     def files(self, path: Path) -> list[Path]:
         if path.suffix == _ARCHIVE:
             return [path]
-        elsewhere = [self._file.data_file] if path == self.path and self._file.data_file else []
+        elsewhere = [self._data] if path == self.path else []
         return [path.with_suffix(_DATA), path.with_suffix(_META), *elsewhere]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Sigmf, (self.path,)
-
     def _read(self, start: int, count: int) -> np.ndarray:
-        return self._file.read_samples(start, count)
+        parts = 1 + self.is_complex
+        offset = self._offset + start * parts * self._component.itemsize
+        stored = np.fromfile(self._data, self._component, count * parts, offset=offset)
+        values = (stored[: len(stored) // parts * parts] - self._zero) / self._full_scale
+        return values.astype(np.float32).view(np.complex64 if self.is_complex else np.float32)
 
     def _encoded(self, piece: np.ndarray) -> bytes:
-        from sigmf.sigmffile import dtype_info
-
-        kind, values = dtype_info(self._datatype)["component_dtype"], piece
-        if kind.kind != "f":
-            half = 2.0 ** (8 * kind.itemsize - 1)
-            values = np.rint(values * np.float64(half)) + half * (kind.kind == "u")
-        return values.astype(kind).tobytes()
+        if self._component.kind != "f":
+            piece = np.rint(piece * np.float64(self._full_scale)) + self._zero
+        return piece.astype(self._component).tobytes()
 
     def write(
         self,
@@ -217,25 +257,25 @@ class Sigmf(Recording):
         """`about` has a `description`, and the keys of a capture."""
         import sigmf
 
-        keys = {"core:datatype": self._datatype, "core:sample_rate": self.rate}
+        keys = {_DATATYPE: self._datatype, "core:sample_rate": self.rate}
         keys |= {"core:num_channels": shape[1], "core:description": about["description"]}
         made = sigmf.SigMFFile(global_info=keys | {"core:recorder": "qiray"})
         made.add_capture(0, {f"core:{k}": v for k, v in about.items() if k != "description"})
         archived = path.suffix == _ARCHIVE
         # The samples take their name first, so that metadata never stands without them.
         with (
-            _published(path if archived else path.with_suffix(_META)) as whole,
+            _published(path.with_suffix(_META), kept=not archived) as meta,
             _published(path.with_suffix(_DATA), kept=not archived) as data,
         ):
             with data.open("wb") as file:
                 for piece in pieces:
                     file.write(self._encoded(piece))
+            meta.write_text(made.dumps(), encoding="utf-8")
             if archived:
-                made.data_file = data
-                with whole.open("wb") as file:
-                    made.archive(path.name, file)
-            else:
-                whole.write_text(made.dumps(), encoding="utf-8")
+                # The package would first copy the samples to the system's temporary folder.
+                with _published(path) as whole, tarfile.open(whole, "w") as archive:
+                    for part, suffix in ((data, _DATA), (meta, _META)):
+                        archive.add(part, f"{path.stem}/{path.stem}{suffix}")
 
 
 def open_recording(path: Path) -> Recording:
@@ -248,6 +288,8 @@ def open_recording(path: Path) -> Recording:
             start = file.read(len(_WAV_MARKS[0]))
     except OSError as error:
         raise unreadable(path, error) from None
+    if path.suffixes[-2:-1] == [_ARCHIVE] and path.suffix in (".gz", ".xz", ".zip"):
+        raise InputError(f"{path}: is compressed, and cannot be read in pieces. Unpack it.")
     if path.suffix not in Sigmf.suffixes and start not in _WAV_MARKS:
         raise InputError(f"{path}: is no known recording. Give a WAV file, or SigMF's {_META}.")
     if path.suffix == _DATA and not path.with_suffix(_META).exists():
