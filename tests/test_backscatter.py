@@ -136,6 +136,21 @@ def test_the_mode_that_is_absorbed_less_on_the_way_out_is_absorbed_less_on_the_w
     )
 
 
+def test_the_two_modes_have_their_own_leading_edges_and_add_up_to_the_whole_wave():
+    keys = {"frequency_mhz": 14, "ionosphere": CHAPMAN, "collisions": COLLISIONS, "gate_km": 5}
+    found = {
+        str(mode): echoes(mode=mode, **keys).set_index("group_range_km")
+        for mode in ("qia", "O", "X", ["O", "X"])
+    }
+    edges = {mode: x.echo_loss_db.first_valid_index() for mode, x in found.items()}
+    assert edges["['O', 'X']"] == edges["X"] < edges["qia"] < edges["O"]
+    for mode in "OX":
+        fan = rays(mode=mode, elevation_deg=span(5, 35, 300), **keys)
+        assert edges[mode] == approx(fan["group_path_km"][fan["status"] == 0].min(), abs=5)
+    whole, parts = (found[mode].echo_loss_db.loc[1900:2800] for mode in ("qia", "['O', 'X']"))
+    assert parts.to_numpy() == approx(whole.to_numpy(), abs=0.7)
+
+
 def test_the_doppler_shift_is_twice_a_rays_and_a_disturbance_makes_moving_bands():
     times = ["2024-03-20T12:00Z", "2024-03-20T12:10Z", "2024-03-20T12:20Z"]
     keys = {"ionosphere": CHAPMAN, "disturbances": WAVE}
@@ -205,7 +220,8 @@ def test_shards_merge_and_the_file_prints_and_plots():
         ({"gate_km": 0}, "gate_km"),
         ({"frequency_mhz": span(5, 30, 10_000), "azimuth_deg": span(0, 99, 100)}, "334,000,000"),
         ({"hops": "auto"}, "hops: auto is for"),
-        ({"mode": "O"}, "mode: backscatter follows"),
+        ({"mode": "coupled"}, "mode: coupled is not for backscatter"),
+        ({"mode": ["qia", "X"]}, "would count the wave twice"),
         ({"sweep": {"gate_km": [15, 30]}}, "would change the result's axes"),
         ({"backscatter": {"aspect_deg": 1}, "field": "none"}, "needs a magnetic field"),
     ],

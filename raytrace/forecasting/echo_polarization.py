@@ -24,6 +24,8 @@ _ONE_SENSE = 0.98  # a rotation is all one way if it is this share of the sum of
 #: The matrices whose means in a field (v, h) are its Stokes vector.
 _PAULI = np.array([[[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
 
+_BOUNCED = np.array([1, 1, -1])  # one bounce reverses the hand of a Stokes vector
+
 
 class Polarized(NamedTuple):
     """Over rays. Of the two modes, the one whose phase grows with the field is called the first."""
@@ -72,14 +74,29 @@ def first_mode(jones: np.ndarray, twin: np.ndarray) -> np.ndarray:
     return np.where(size > 0, axis / np.where(size > 0, size, 1), [0, 0, 1])
 
 
+def _passed(end: Summary) -> tuple[np.ndarray, np.ndarray]:
+    """Twice the power that a ray leaves of a wave is the first, plus the second's product with the
+    wave's Stokes vector. The losses that the summary names are apart from this.
+    """
+    jones = end.jones_matrices()
+    gram = np.einsum("rba,rbc->rac", jones.conj(), jones)
+    return np.einsum("raa->r", gram).real, np.einsum("kab,rba->rk", _PAULI, gram).real
+
+
+def one_mode(stokes: np.ndarray, end: Summary) -> Polarized:
+    """From O rays, or from X rays. Their mode counts as the first, and the other is absent."""
+    whole, leaning = _passed(end)
+    mode, zeros = leaning / np.maximum(whole, 1e-300)[:, None], np.zeros(len(whole))
+    sent, heard = ((1 + (wave * mode).sum(axis=1)) / 2 for wave in (stokes, stokes * _BOUNCED))
+    return Polarized(sent, heard, whole, zeros, zeros, zeros)
+
+
 def rotated(stokes: np.ndarray, frequency: np.ndarray, end: Summary, mode: np.ndarray) -> Polarized:
     """From the rays of one hop, and the `first_mode` of each."""
-    jones, totals = end.jones_matrices(), end.totals
-    gram = np.einsum("rba,rbc->rac", jones.conj(), jones)
-    whole, leaning = np.einsum("raa->r", gram).real, np.einsum("kab,rba->rk", _PAULI, gram).real
+    totals, (whole, leaning) = end.totals, _passed(end)
     favoured, own = (leaning * mode).sum(axis=1), whole + (leaning * stokes).sum(axis=1)
     left = np.maximum([whole + favoured, whole - favoured], 0) / np.maximum(own, 1e-12 * whole)
-    best_heard = stokes * [1, 1, -1]  # one bounce reverses the hand
+    best_heard = stokes * _BOUNCED
     sent, heard = (stokes * mode).sum(axis=1), (best_heard * mode).sum(axis=1)
 
     # θ′ counts the half turns, and the Stokes vector gives the rest in the antenna's frame.

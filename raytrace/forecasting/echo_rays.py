@@ -15,7 +15,8 @@ from ..kernel.run import Launch
 from ..kernel.tracer import Tracer
 from ..lanes.trees import map_leaves
 from ..media import geography
-from .echo_polarization import Polarized, first_mode, mixed, rotated, unrotated, with_stronger_field
+from . import echo_polarization as polarization
+from .echo_polarization import Polarized
 from .hops import ground_loss, rows_of, stacked
 
 #: With 9° added to each, these rise by equal factors, so neighbours land about equally far apart.
@@ -61,33 +62,45 @@ class Fans(NamedTuple):
     gain: np.ndarray
 
 
+class Tubes(NamedTuple):
+    fans: Fans
+    landed: Landed
+    whole: np.ndarray  # over ray × hop: whether an unbroken tube leads to the next ray
+
+
 class Sounder:
     """Traces the rays of some beams, each of which has a frequency and an azimuth."""
 
     def __init__(
-        self, tracer: Tracer, antennas: Antennas, frequency: np.ndarray, azimuth: np.ndarray
+        self,
+        tracer: Tracer,
+        antennas: Antennas,
+        frequency: np.ndarray,
+        azimuth: np.ndarray,
+        mode: float,
     ) -> None:
+        """`mode` is +1 for O rays, −1 for X rays, and 0 for qia."""
+        self.mode = mode
         self.tracer, self.antennas, self.spec = tracer, antennas, antennas.spec
         self.frequency, self.azimuth, self.hops = frequency, azimuth, int(self.spec.hops)
         effects = self.spec.effects
-        self._rotates = self.spec.field.model != "none" and (
-            effects.faraday or effects.cotton_mouton
-        )
+        magnetized = self.spec.field.model != "none" and (effects.faraday or effects.cotton_mouton)
+        self._rotates = magnetized and not mode
         #: The beams, the elevations and the `first_mode` of the first rays that came down.
         self._modes: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def launch(self, beam: np.ndarray, elevation: np.ndarray, hops: int) -> Launch:
         aim = self.frequency[beam], elevation, self.azimuth[beam]
-        return self.antennas.polarized(Launch(*aim, hops, 0.0))
+        return self.antennas.polarized(Launch(*aim, hops, self.mode))
 
     def _first_mode(self, beam: np.ndarray, launch: Launch, end: Summary) -> np.ndarray:
         """It changes slowly with elevation, so the rays that are added later interpolate it."""
         if self._modes is None:
-            twin = with_stronger_field(self.tracer).trace(launch)[0]
+            twin = polarization.with_stronger_field(self.tracer).trace(launch)[0]
             self._modes = (
                 beam,
                 launch.elevation,
-                first_mode(end.jones_matrices(), twin.jones_matrices()),
+                polarization.first_mode(end.jones_matrices(), twin.jones_matrices()),
             )
         (beams, elevations, modes), found = self._modes, np.empty((len(beam), 3))
         for number in np.unique(beam):
@@ -98,11 +111,15 @@ class Sounder:
 
     def _polarized(self, beam: np.ndarray, launch: Launch, end: Summary) -> Polarized:
         sent = stokes(self.antennas.sent(*launch[:3]))
+        if self.mode:
+            return polarization.one_mode(sent, end)
         if not self._rotates:
-            return unrotated(sent, launch.hops)
+            return polarization.unrotated(sent, launch.hops)
         if launch.hops > 1:
-            return mixed(len(sent))
-        return rotated(sent, launch.frequency, end, self._first_mode(beam, launch, end))
+            return polarization.mixed(len(sent))
+        return polarization.rotated(
+            sent, launch.frequency, end, self._first_mode(beam, launch, end)
+        )
 
     def traced(self, beam: np.ndarray, elevation: np.ndarray) -> tuple[Fans, Landed]:
         gain = power_of(self.antennas.sent(self.frequency[beam], elevation, self.azimuth[beam]))
@@ -161,8 +178,7 @@ def _blurs_fringes(fans: Fans, landed: Landed, gate_km: float) -> np.ndarray:
     return (error > _ROTATION_ERROR) & (4 * abs(rate) * gate_km < 2 * np.pi) & (steps > gate_km)
 
 
-def fans_of(sounder: Sounder, gate_km: float) -> tuple[Fans, Landed, np.ndarray]:
-    """The rays; their landings; and over ray × hop, whether a whole tube leads to the next ray."""
+def tubes_of(sounder: Sounder, gate_km: float) -> Tubes:
     beam, elevation = np.divmod(
         np.arange(len(sounder.frequency) * len(ELEVATIONS)), len(ELEVATIONS)
     )
@@ -181,4 +197,4 @@ def fans_of(sounder: Sounder, gate_km: float) -> tuple[Fans, Landed, np.ndarray]
         fans, landed = stacked(fans, more), stacked(landed, more_landed)
         order = np.lexsort((fans.elevation, fans.beam))
         fans, landed = rows_of(fans, order), rows_of(landed, order)
-    return fans, landed, _stretch(fans, landed) < _TORN
+    return Tubes(fans, landed, _stretch(fans, landed) < _TORN)

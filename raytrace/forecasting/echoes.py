@@ -19,9 +19,9 @@ from ..media import geography
 from ..media.ground import MHZ_PER_S_M
 from ..results.columns import Rows
 from ..spec.backscatter import Backscatter
-from .echo_rays import Fans, Landed
+from .echo_rays import Tubes
 from .footprint import ROUGHNESS
-from .hops import rows_of
+from .hops import rows_of, stacked
 
 #: The power is averaged over cells this long, which keeps it finite at the edge of the skip zone.
 #: Diffraction spreads that focus over about the same distance.
@@ -39,9 +39,10 @@ def spanned(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 class _Patches(NamedTuple):
-    """A row for each cell that a branch lights, in the order of beams and then of cells."""
+    """A row for each cell that a branch lights, in the order of beams, modes and cells."""
 
     beam: np.ndarray
+    mode: np.ndarray  # its number among those that are traced
     cell: np.ndarray
     hops: np.ndarray
     #: The gain over the square of the distance in free space that would give the same flux, times
@@ -62,9 +63,8 @@ class _Patches(NamedTuple):
     contrast: np.ndarray
 
 
-def _patches(
-    tracer: Tracer, keys: Backscatter, fans: Fans, landed: Landed, whole: np.ndarray
-) -> _Patches:
+def _patches(tracer: Tracer, keys: Backscatter, tubes: Tubes, mode: int) -> _Patches:
+    fans, landed, whole = tubes
     hop, ray = np.nonzero(whole.T)
     start, end = landed.ground_range[ray, hop], landed.ground_range[ray + 1, hop]
     end = np.where(abs(end - start) < 1e-6, start + 1e-6, end)
@@ -109,6 +109,7 @@ def _patches(
     near_rotation, far_rotation = np.where(grows, rotations, rotations[::-1])
     return _Patches(
         beam=beam[firsts],
+        mode=np.full(len(firsts), mode),
         cell=cell[firsts],
         hops=hop[firsts] + 1,
         strength=total,
@@ -128,7 +129,8 @@ def _patches(
 
 def _gated(patches: _Patches, gate_km: float, gates: int) -> Rows:
     """For the patches of one beam. `power` lacks the factors that all of the beam's gates share."""
-    first, stop = (np.searchsorted(patches.cell, patches.cell, side) for side in ("left", "right"))
+    source = patches.mode * (patches.cell.max() + 1) + patches.cell  # an echo keeps its mode
+    first, stop = (np.searchsorted(source, source, side) for side in ("left", "right"))
     out, back = spanned(first, stop - 1)
     start, end = ((x[out] + x[back]) / (2 * gate_km) for x in (patches.nearest, patches.farthest))
     end = np.maximum(end, start + 1e-9)
@@ -150,8 +152,8 @@ def _gated(patches: _Patches, gate_km: float, gates: int) -> Rows:
     same = plain * (one * sent * heard + other * (1 - sent) * (1 - heard) + fringes)
 
     most, strongest = np.zeros(gates), np.zeros(gates, int)
-    np.maximum.at(most, gate, plain)
-    best = plain == most[gate]
+    np.maximum.at(most, gate, power)
+    best = power == most[gate]
     stronger = np.where(patches.strength[out] >= patches.strength[back], out, back)
     strongest[gate[best]] = stronger[best]
     place = np.zeros(gates)
@@ -172,15 +174,16 @@ def _gated(patches: _Patches, gate_km: float, gates: int) -> Rows:
 def echo_columns(
     tracer: Tracer,
     keys: Backscatter,
-    traced: tuple[Fans, Landed, np.ndarray],
+    by_mode: list[Tubes],
     frequency: np.ndarray,
     gates: tuple[float, int],
 ) -> Rows:
     """Over beam × gate, given each beam's frequency, and the gates' length and number."""
     names = "power", "same", "doppler_hz", "elevation_deg", "ground_range_km", "hop_count"
     found = {name: np.full((len(frequency), gates[1]), np.nan) for name in names}
-    if traced[2].any():
-        patches = _patches(tracer, keys, *traced)
+    if lit := [_patches(tracer, keys, x, n) for n, x in enumerate(by_mode) if x.whole.any()]:
+        patches = stacked(*lit)
+        patches = rows_of(patches, np.argsort(patches.beam, kind="stable"))
         for beam in np.unique(patches.beam):
             own = rows_of(patches, slice(*np.searchsorted(patches.beam, [beam, beam + 1])))
             for name, values in _gated(own, *gates).items():

@@ -14,13 +14,13 @@ from ..antennas import Antennas, levels
 from ..batch.job import runs_of
 from ..batch.shards import Shard
 from ..forecasting import aspect
-from ..forecasting.echo_rays import Sounder, fans_of
+from ..forecasting.echo_rays import Sounder, tubes_of
 from ..forecasting.echoes import echo_columns
 from ..kernel.tracer import Tracer
 from ..media import geography
 from ..results.columns import Rows, joined
 from ..results.echo_columns import ECHO_GROUPS
-from ..results.modes import ISOTROPIC
+from ..results.modes import ISOTROPIC, MAGNETOIONIC, mode_signs
 from ..spec import Spec, Sweep, origin_of
 from ..spec.axes import values_at
 from ..spec.backscatter import Backscatter
@@ -65,8 +65,10 @@ class BackscatterJob(GriddedJob):
             raise error(("azimuth_deg",), "is missing. Give one, or a receiver to aim at.")
         if point.hops == "auto":
             raise error(("hops",), "auto is for `qiray link`. Give backscatter a number.")
-        if point.mode != ("qia",):
-            raise error(("mode",), "backscatter follows both modes together, as qia. Remove it.")
+        if "coupled" in point.mode:
+            raise error(("mode",), "coupled is not for backscatter. Give qia, O, X or [O, X].")
+        if "qia" in point.mode and len(point.mode) > 1:
+            raise error(("mode",), "backscatter would count the wave twice. Give qia, or [O, X].")
         if point.transmitter.height_km > _HIGHEST_SITE_KM:
             text = f"backscatter is for a radar below {_HIGHEST_SITE_KM:g} km. Lower it."
             raise error(("transmitter", "height_km"), text)
@@ -102,17 +104,19 @@ class BackscatterJob(GriddedJob):
 
     def _echoes(self, point: int, frequency: np.ndarray, azimuth: np.ndarray) -> Rows:
         """Over beam × gate, given the places of some beams along their two axes."""
-        spec, tracer = self.tracer(point, ISOTROPIC)
+        signs = mode_signs(np.array(self.sweep[point].mode, bytes))
+        spec, tracer = self.tracer(point, MAGNETOIONIC if signs.any() else ISOTROPIC)
         keys = spec.backscatter
         assert keys is not None
         frequency, antennas = values_at(spec.frequency_mhz, frequency), Antennas(spec, self.sources)
         azimuth = values_at(spec.azimuth_deg or (geography.aim(spec),), azimuth)
-        sounder = Sounder(tracer, antennas, frequency, geography.wrapped(azimuth))
-        traced = fans_of(sounder, self.gates[0])
-        found = echo_columns(tracer, keys, traced, frequency, self.gates)
+        bearing = geography.wrapped(azimuth)
+        sounders = [Sounder(tracer, antennas, frequency, bearing, sign) for sign in signs]
+        by_mode = [tubes_of(sounder, self.gates[0]) for sounder in sounders]
+        found = echo_columns(tracer, keys, by_mode, frequency, self.gates)
         ranges = (np.arange(self.gates[1]) + 0.5) * self.gates[0]
         if keys.aspect_deg:
-            fans, sampler = traced[0], aspect.sampler(tracer)
+            sounder, fans, sampler = sounders[0], by_mode[0].fans, aspect.sampler(tracer)
             launches = (
                 sounder.launch(fans.beam[rows], fans.elevation[rows], sounder.hops)
                 for rows in runs_of(fans.beam)
