@@ -1,5 +1,6 @@
 """Free profiles, from ionograms that are traced through known ones."""
 
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from pytest import approx
 
 import raytrace
 from raytrace.fitting.echoes import Echoes
+from raytrace.readers.sao_traces import read_ionograms
 
 FREQUENCIES = np.arange(1.5, 10, 0.25)
 
@@ -84,32 +86,53 @@ def test_an_oblique_ionogram_gives_true_heights():
     assert result.residuals["computed"] == approx(result.residuals["measured"], rel=0.003)
 
 
-def sao_record(hour, frequencies, heights):
-    """As SAO-4 has it: counts, the station, the time, and the F2 layer's O trace."""
+#: In SAO-4, a trace's groups of virtual heights, amplitudes, Doppler numbers and frequencies.
+SAO_GROUPS = {
+    "O F2": (7, 9, 10, 11),
+    "O F1": (12, 14, 15, 16),
+    "O E": (17, 19, 20, 21),
+    "X F2": (22, 23, 24, 25),
+    "X F1": (26, 27, 28, 29),
+    "X E": (30, 31, 32, 33),
+    "O Es": (43, 44, 45, 46),
+}
 
-    def lines(values, width, each):
-        cells = [f"{x:{width}.3f}" for x in values]
-        return ["".join(cells[n : n + each]) for n in range(0, len(cells), each)]
 
-    counts = dict.fromkeys(range(1, 81), 0) | {
-        1: 5,
-        3: 19,
-        7: len(heights),
-        11: len(heights),
-        80: 4,
+def sao_record(hour, traces):
+    """As SAO-4 has it: the groups' counts, the station, the time, and the traces."""
+
+    def group(values, form, each):
+        cells = [format(x, form) for x in values]
+        return len(cells), ["".join(cells[n : n + each]) for n in range(0, len(cells), each)]
+
+    groups = {1: group([1.2, 60, 40, 255, 50], "7.3f", 16), 80: (4, [])}
+    groups[3] = group(f"FF20240800320{hour:02d}0000", "s", 120)
+    for kind, (f, heights) in traces.items():
+        parts = group(heights, "8.3f", 15), group([51] * len(f), "3d", 40)
+        parts += group([4] * len(f), "1d", 120), group(f, "8.3f", 15)
+        groups |= zip(SAO_GROUPS[kind], parts, strict=True)
+    counts, lines = zip(*(groups.get(n, (0, [])) for n in range(1, 81)), strict=True)
+    return "\n".join([*group(counts, "3d", 40)[1], *chain(*lines), ""])
+
+
+def test_every_trace_of_an_sao_record_is_read_with_its_mode_and_layer():
+    traces = {
+        kind: (n + np.arange(1, 18 + 5 * n) / 8, 100.0 * (n + 1) + np.arange(1, 18 + 5 * n))
+        for n, kind in enumerate(SAO_GROUPS)
     }
-    index = "".join(f"{count:3d}" for count in counts.values())
-    parts = [index[:120], index[120:], *lines([1.2, 60, 40, 255, 50], 7, 16)]
-    parts += [f"FF20240800320{hour:02d}0000", *lines(heights, 8, 15), *lines(frequencies, 8, 15)]
-    return "\n".join(parts) + "\n"
+    traces["X F1"][1][2] = 9999  # not scaled
+    (ionogram,) = read_ionograms(sao_record(5, traces), "one.SAO")
+    assert [f"{x.mode} {x.layer}" for x in ionogram.traces] == list(SAO_GROUPS)[:-1]
+    for found, (f, heights) in zip(ionogram.traces, traces.values(), strict=False):
+        assert found.frequency_mhz == approx(f[heights < 9999])
+        assert found.virtual_height_km == approx(heights[heights < 9999])
 
 
 def test_a_days_file_goes_on_past_a_bad_sounding_and_runs_in_shards():
     f = np.linspace(1, 5.9, 14)
-    records = [sao_record(hour, f, parabolic(f, base=200 + 10 * hour)) for hour in (5, 6, 7)]
-    Path("day.SAO").write_text(
-        records[0] + sao_record(4, f[:2], f[:2] + 200) + records[1] + records[2][:-60]
-    )
+    records = [sao_record(n, {"O F2": (f, parabolic(f, base=200 + 10 * n))}) for n in (5, 6, 7)]
+    short = sao_record(4, {"O F2": (f[:2], f[:2] + 200)})
+    Path("day.SAO").write_text(records[0] + short + records[1] + records[2][:-60])
     Path("day.yaml").write_text("field: none\nfit: {measurements: day.SAO, vary: profile}")
     run = qiray("fit", "day.yaml", "--threads", 2)
     assert run.code == 0

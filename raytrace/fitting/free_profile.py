@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -14,10 +14,10 @@ from ..results.modes import mode_signs
 from ..spec import Spec
 from ..spec.ionospheres import Profile
 from .echoes import Echoes
-from .inversion import Inversion, Station, Traces, invert
+from .inversion import Inversion, Station, Traces, invert, rivals
 from .rays import Rays
 from .scatter import FINEST, STRAY, errors_from, judged
-from .shapes import Assumed
+from .shapes import Assumed, Shape
 from .soundings import VERTICAL_KM, Answer, Estimate, Sounding
 
 _FIELD_HEIGHTS = np.linspace(0, 1200, 61)
@@ -26,6 +26,8 @@ _NOON_FOE, _FOE_POWER, _NIGHT_FOE = 3.3, 0.3, 0.5
 _CORRECTIONS = 2  # of an oblique trace's equivalent, by rays through the profile so far
 _FAR_PEAK = 1.1  # foF2 is in doubt if it is this many times the last echo's plasma frequency
 _USUAL_PEAKS_KM = (150.0, 600.0)
+_RIVAL_ERRORS = 1.8  # a profile under other assumptions lies at most so many errors away
+_TOP_SIDE_ERROR = 0.25  # of its thickness, since no echo comes from there
 _STEP = 1e-4
 _DECIMALS = 7  # of the stored profile. Echoes near a peak need the plasma frequency to 1e-6
 
@@ -46,68 +48,90 @@ def _station(spec: Spec) -> Station:
     return Station(lambda height: np.interp(height, _FIELD_HEIGHTS, gyro), upward, sunlit)
 
 
-def _profile(inversion: Inversion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Its heights, the plasma frequency at them, and the error of that."""
-    x, shape = inversion.x, inversion.shape
-    heights, plasma2 = shape.whole(x + _STEP * np.eye(len(x) + 1, len(x), -1))
-    kept = shape.kept(heights[0])
-    trials = [np.interp(heights[0, kept], *pair) for pair in zip(heights, plasma2, strict=True)]
-    plasma = np.sqrt(trials)
-    errors = _errors(plasma, inversion)
-    return heights[0, kept].round(_DECIMALS), plasma[0].round(_DECIMALS), errors
+def _table(inversion: Inversion) -> tuple[np.ndarray, np.ndarray]:
+    """The heights of the profile that is stored, and the plasma frequency at them."""
+    (heights,), (plasma2,) = inversion.shape.whole(inversion.x[None])
+    kept = inversion.shape.kept(heights)
+    return heights[kept].round(_DECIMALS), np.sqrt(plasma2[kept]).round(_DECIMALS)
 
 
-def _errors(trials: np.ndarray, inversion: Inversion) -> np.ndarray:
-    """From some quantities at the fit, and after a step in each of its unknowns."""
-    slopes = (trials[1:] - trials[0]) / _STEP
-    return np.sqrt(np.maximum((slopes * (inversion.covariance @ slopes)).sum(axis=0), 0))
-
-
-def _described(inversion: Inversion, answer: Answer) -> Answer:
-    """Adds the profile's main figures, and says what was assumed."""
-    shape, lower = inversion.shape, inversion.shape.lower
-    x = inversion.x + _STEP * np.eye(len(inversion.x) + 1, len(inversion.x), -1)
-    figures = {
-        "fof2_mhz": (shape.critical(x), ""),
-        "hmf2_km": (shape.table(x)[0][:, -1], ""),
-        "scale_km": (shape.peak_scale(x), "at the peak; the top side is assumed to keep it"),
+def _figures(shape: Shape, x: np.ndarray) -> dict[str, np.ndarray]:
+    """The main figures of the profile of each row of `x`."""
+    found = {
+        "fof2_mhz": shape.critical(x),
+        "hmf2_km": shape.table(x)[0][:, -1],
+        "scale_km": shape.peak_scale(x),
     }
-    by_x = (inversion.traces.mode[inversion.used] < 0).any()
-    first = np.sqrt(inversion.level[inversion.used].min())
-    if lower is None:
-        assumed = f"no valley, and below {first:.2f} MHz a smooth continuation of the profile"
-    else:
-        unseen = "" if lower.foe_mhz is None else "no E trace: assumed"
-        start = f"assumed about {np.exp(shape.valley.middle):.0f} km, then adjusted to the "
-        figures |= {
-            "foe_mhz": (shape.foe(x), unseen and f"{unseen} from the Sun's height"),
-            "hme_km": (x[:, shape.HEIGHT], unseen),
-            "valley_width_km": (np.exp(x[:, shape.WIDTH]), start + ("traces" if by_x else "trace")),
-        }
-        assumed = (
-            "an E layer from the Sun's height" if unseen else f"a smooth base below {first:.2f} MHz"
-        )
-        assumed += ", a valley above the E layer"
-    trials = np.column_stack([values for values, _ in figures.values()])
-    for (key, (values, remark)), error in zip(
-        figures.items(), _errors(trials, inversion), strict=True
-    ):
-        answer.estimates.append(Estimate(key, values[0], error, remark))
-    settled = "The X trace helps to settle" if by_x else "An X trace would help to settle"
-    answer.findings.append(
-        f"assumed {assumed}, and a Chapman top side. {settled} the plasma that gives no echo."
+    if shape.lower:
+        found["foe_mhz"], found["hme_km"] = shape.foe(x), x[:, shape.HEIGHT]
+        found["valley_width_km"] = np.exp(x[:, shape.WIDTH])
+    return found
+
+
+def _with_errors(
+    best: Inversion, others: list[Inversion], measure: Callable[[Shape, np.ndarray], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Some quantities of a profile, and errors that are wide enough to reach its rivals' too."""
+    trials = measure(best.shape, best.x + _STEP * np.eye(len(best.x) + 1, len(best.x), -1))
+    slopes = (trials[1:] - trials[0]) / _STEP
+    variance = np.maximum((slopes * (best.covariance @ slopes)).sum(axis=0), 0)
+    apart = np.zeros(len(variance))
+    for other in others:
+        its = measure(other.shape, other.x[None])[0, : len(apart)]
+        apart = np.maximum(apart, abs(its - trials[0]))
+    return trials[0], np.sqrt(variance + (apart / _RIVAL_ERRORS) ** 2)
+
+
+def _band(best: Inversion, others: list[Inversion]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The profile's heights, the plasma frequency at them, and the error of that."""
+    heights, plasma = _table(best)
+
+    def measure(shape: Shape, x: np.ndarray) -> np.ndarray:
+        return np.sqrt([np.interp(heights, *pair) for pair in zip(*shape.whole(x), strict=True)])
+
+    above = np.maximum(heights - heights[plasma.argmax()], 0)
+    thicker = np.interp(heights - above * _TOP_SIDE_ERROR, heights, plasma)
+    return heights, plasma, np.hypot(_with_errors(best, others, measure)[1], thicker - plasma)
+
+
+def _estimates(best: Inversion, others: list[Inversion]) -> list[Estimate]:
+    remarks = {"scale_km": "at the peak; the top side is assumed to keep it"}
+    if lower := best.shape.lower:
+        usual = np.exp(best.shape.valley.middle)
+        remarks["valley_width_km"] = f"assumed about {usual:.0f} km, then adjusted to the echoes"
+        if lower.foe_mhz:
+            remarks["foe_mhz"] = "no E trace: assumed from the Sun's height"
+            remarks["hme_km"] = "no E trace: assumed"
+    values, errors = _with_errors(
+        best, others, lambda shape, x: np.column_stack(list(_figures(shape, x).values()))
     )
-    critical, peak = trials[0, :2]
-    if critical > _FAR_PEAK * shape.limits.highest:
-        answer.doubts.append(
-            f"the echoes end at a plasma frequency of {shape.limits.highest:.2f} MHz, well below "
-            "the peak, so foF2 and hmF2 are extrapolated."
+    keys = _figures(best.shape, best.x[None])
+    return [
+        Estimate(key, value, error, remarks.get(key, ""))
+        for key, value, error in zip(keys, values, errors, strict=True)
+    ]
+
+
+def _assumptions(inversion: Inversion, by_x: bool) -> str:
+    first = np.sqrt(inversion.level[inversion.used].min())
+    if (lower := inversion.shape.lower) is None:
+        assumed = f"no valley, and below {first:.2f} MHz a smooth continuation of the profile"
+    elif lower.foe_mhz:
+        assumed = "an E layer from the Sun's height, a valley above it"
+    else:
+        assumed = f"a smooth base below {first:.2f} MHz, a valley above the E layer"
+    settled = "The X trace helps to settle" if by_x else "An X trace would help to settle"
+    return f"assumed {assumed}, and a Chapman top side. {settled} the plasma that gives no echo."
+
+
+def _doubts(inversion: Inversion, critical: float, peak: float) -> Iterator[str]:
+    if critical > _FAR_PEAK * (highest := inversion.shape.limits.highest):
+        yield (
+            f"the echoes end at a plasma frequency of {highest:.2f} MHz, well below the peak, "
+            "so foF2 and hmF2 are extrapolated."
         )
     if not _USUAL_PEAKS_KM[0] < peak < _USUAL_PEAKS_KM[1]:
-        answer.doubts.append(
-            f"a peak at {peak:.0f} km is no usual F layer. Check the heights' unit."
-        )
-    return answer
+        yield f"a peak at {peak:.0f} km is no usual F layer. Check the heights' unit."
 
 
 def _equivalent(
@@ -145,7 +169,7 @@ def _oblique(
     traces = Traces(frequency * shift, none, height, errors, rows["layer"].astype("S1"))
     inversion = invert(traces, station, finest)
     for number in range(_CORRECTIONS + 1):
-        heights, plasma, _ = _profile(inversion)
+        heights, plasma = _table(inversion)
         model = Profile.model_validate(
             {"model": "profile", "height_km": heights, "plasma_frequency_mhz": plasma}
         )
@@ -194,5 +218,9 @@ def fit_profile(sounding: Sounding, sources: Sources, advance: Callable[[], obje
         used = inversion.used & (
             abs(residuals) < STRAY * np.maximum(errors, sounding.nominal_errors)
         )
-    answer = Answer([], computed, errors, used, hops * np.isfinite(computed), _profile(inversion))
-    return judged(sounding, _described(inversion, answer))
+    others, by_x = rivals(inversion), bool((inversion.traces.mode[used] < 0).any())
+    estimates, hops = _estimates(inversion, others), hops * np.isfinite(computed)
+    answer = Answer(estimates, computed, errors, used, hops, _band(inversion, others))
+    answer.findings.append(_assumptions(inversion, by_x))
+    answer.doubts += _doubts(inversion, estimates[0].value, estimates[1].value)
+    return judged(sounding, answer)

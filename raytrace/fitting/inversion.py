@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +32,8 @@ _CUSP = 6.0  # a cusp may stand so many of its flanks' steps above its neighbour
 _EXACT_KM = 0.3  # only traces that are met this well can tell a ledge from a valley,
 _FINE_KM = 1.0  # and those are met at least this well with a wrong valley
 _MOSTLY = 0.8  # a shape that meets a smaller share of the echoes may be the wrong one
+_AS_WELL = 1.3  # a rival's typical miss may be this many times the best fit's
+_BY_DAY = Assumed(True, 3.0)
 _NEAR = 0.02  # a share of a frequency
 _WIDEST_E_GAP = 1.5  # foE is within this factor of the E trace's end
 
@@ -117,7 +121,7 @@ class Inversion:
         self.shape = Shape(turning[f_rows], turning[e_rows], self._limits(), lower)
         lowest = (traces.height[rows].min(initial=500) for rows in (f_rows, e_rows))
         self.x = self.shape.first_guess(*lowest)
-        self._finest = finest
+        self.finest = finest
         self._solve(max(1.0, _FIRST_ERROR_KM / np.median(traces.error)), range(1, _ROUNDS + 1))
 
     @staticmethod
@@ -207,8 +211,15 @@ class Inversion:
         self.traces = traces
         self._solve(self._scale, range(_ROUNDS - 1, _ROUNDS + 1))
 
+    def with_a_wide_valley(self) -> Inversion:
+        """The same fit by one who expects the widest of valleys."""
+        other = copy(self)
+        other.shape = self.shape.with_a_wide_valley()
+        other.adjust(self.traces)
+        return other
+
     def _solve(self, scale: float, rounds: range) -> None:
-        traces, widths, finest = self.traces, self.traces.error, self._finest
+        traces, widths, finest = self.traces, self.traces.error, self.finest
         for number in rounds:
             self.x = self.shape.refined(self.x) if number in _REFINED else self.x
             echoes = self._echoes()
@@ -264,3 +275,20 @@ def invert(traces: Traces, station: Station, finest: float) -> Inversion:
     return (
         plain if plain.badness < layered.badness and (poor or plain.miss < _EXACT_KM) else layered
     )
+
+
+def rivals(best: Inversion) -> list[Inversion]:
+    """Fits that assume much more of the plasma that gives no echo, and meet the echoes as well."""
+    found = []
+    with suppress(Unfit):
+        layered = best
+        if best.shape.lower is None:
+            station = best.station._replace(sunlit=best.station.sunlit or _BY_DAY)
+            found.append(layered := Inversion(best.traces, station, best.finest))
+        found.append(layered.with_a_wide_valley())
+    return [
+        other
+        for other in found
+        if other.miss < _AS_WELL * best.miss + _EXACT_KM
+        and other.used.sum() > 0.9 * best.used.sum()
+    ]

@@ -9,6 +9,7 @@ Chapman layer with the peak's H.
 
 from __future__ import annotations
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,7 @@ _F_SCALE, _E_SCALE = Belief(np.log(45), 0.6), Belief(np.log(8), 0.5)
 _GAP = Belief(np.log(0.015), 1.5)  # from the last echo to foF2, as a share of it
 _E_PEAK = {True: Belief(110.0, 20.0), False: Belief(110.0, 3.0)}  # by whether it gives echoes
 _VALLEY = {True: Belief(np.log(15), 0.8), False: Belief(np.log(70), 0.8)}  # width; by daylight
+_WIDE_VALLEY = {True: Belief(np.log(100), 0.25), False: Belief(np.log(150), 0.25)}
 _E_GAP = Belief(-1.0, 1.5)  # the logit of foE's place between the E trace and the F trace
 _FOE_SPREAD = 0.15  # about the value from the Sun's height, which ignores the solar cycle
 _HOLD_WITH_X = 0.4  # the valley is held more loosely then, or the first round would close it
@@ -159,7 +161,9 @@ class Shape:
     ) -> None:
         """The echoes are the plasma frequencies at which they turn."""
         self.limits, self.lower = limits, lower
-        self.valley = _VALLEY[bool(lower and lower.daylight)]
+        self._hold = _HOLD_WITH_X if lower and lower.by_x else 1.0
+        usual = _VALLEY[bool(lower and lower.daylight)]
+        self.valley = usual._replace(spread=usual.spread / self._hold)
         self._f_echoes = f_echoes
         self.e = Underside(depth((e_echoes / (1.02 * limits.e_trace or 1)) ** 2), _E_SLABS)
         self._lay_out(limits.highest * (1 + np.exp(_GAP.middle)))
@@ -174,6 +178,11 @@ class Shape:
         self.FOE, self.WIDTH, self.STEEPNESS = end, end + 1, end + 2
         #: The unknowns that change the density at the slabs' edges, and not just their heights.
         self.densities = [self.GAP, self.FOE, self.STEEPNESS] if self.lower else [self.GAP]
+
+    def with_a_wide_valley(self) -> Shape:
+        other = copy(self)
+        other.valley = _WIDE_VALLEY[bool(self.lower and self.lower.daylight)]
+        return other
 
     def refined(self, x: np.ndarray) -> np.ndarray:
         """Takes slabs and knots that suit this profile's ledges, and gives it in their terms."""
@@ -254,13 +263,12 @@ class Shape:
         nearby = np.exp(-(((self.f.z[1:] - start[:, None]) / 0.05) ** 2))
         log_scale = (nearby * (f @ self.f.basis)).sum(axis=1) / nearby.sum(axis=1)
         steepness = x[:, self.WIDTH] + np.log(np.expm1(-start) / 2) - log_scale
-        hold = _HOLD_WITH_X if lower.by_x else 1.0
         found += [
             _E_PEAK[lower.foe_mhz is None].surprise(x[:, self.HEIGHT]),
             _E_GAP.surprise(x[:, self.FOE]) * (1 if lower.foe_mhz is None else 0.3),
             np.log(self.foe(x) / (lower.foe_mhz or self.foe(x))) / _FOE_SPREAD,
-            hold * self.valley.surprise(x[:, self.WIDTH]),
-            hold * (x[:, self.STEEPNESS] - steepness) / _KINK,
+            self.valley.surprise(x[:, self.WIDTH]),
+            self._hold * (x[:, self.STEEPNESS] - steepness) / _KINK,
             _E_SCALE.surprise(e[:, -1]),
             2 * e @ self.e.slopes,
         ]

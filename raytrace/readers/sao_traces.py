@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ..errors import InputError
-from . import sao, units
+from . import sao
 
 #: In SAO-4, the groups of each trace's virtual heights and of its frequencies. Sporadic E is no
 #: part of the profile, and is left out.
@@ -22,7 +22,9 @@ _GROUPS = {
 }
 _STATION, _TIME, _LAST_GROUP = 1, 3, 33
 _LAT_AND_LON = slice(2, 4)  # of the station's group, after the gyrofrequency and the dip
-_IN_MHZ = {"mhz": 1.0, "khz": 1e-3, "hz": 1e-6}
+#: The units that SAO-XML 5.0 allows. The first of each is the default.
+_IN_MHZ = {"MHz": 1.0, "kHz": 1e-3, "Hz": 1e-6}
+_IN_KM = {"km": 1.0, "m": 1e-3, "Mm": 1e3}
 
 
 class Trace(NamedTuple):
@@ -53,28 +55,32 @@ def _trace(mode: str, layer: str, frequencies: np.ndarray, heights: np.ndarray) 
 def _sao_record(lines: list[str], name: str) -> Ionogram:
     groups, none = sao.read_groups(lines, 0, name, _LAST_GROUP), np.empty(0)
     lists = {kind: [groups.get(n, none) for n in pair[::-1]] for kind, pair in _GROUPS.items()}
-    if any(np.isnan(frequencies).any() for frequencies, _ in lists.values()):
+    if any(np.isnan(frequencies[-1:]).any() for frequencies, _ in lists.values()):
         raise ValueError("a trace is cut short")
     lat, lon = np.append(groups.get(_STATION, none), [np.nan] * 4)[_LAT_AND_LON]
     traces = tuple(_trace(*kind, *pair) for kind, pair in lists.items())
     return Ionogram(sao.seconds_of(groups.get(_TIME, "")), lat, lon, traces)
 
 
-def _xml_record(record: Element, name: str) -> Ionogram:
+def _listed(element: Element, factors: dict[str, float]) -> np.ndarray:
+    given = element.get("Units", next(iter(factors)))
+    for unit, factor in factors.items():
+        if unit.lower() == given.strip().lower():
+            return factor * sao.listed(element)
+    raise ValueError(f"its {element.tag} is not in {' or '.join(factors)}")
+
+
+def _xml_record(record: Element) -> Ionogram:
     traces = []
     for trace in record.iter("Trace"):
         layer = trace.get("Layer", "F2")
-        kind = trace.get("Polarization", "O"), "F2" if layer == "F" else layer
+        kind = trace.get("Polarization", "O"), "F2" if layer in ("F", "F3") else layer
         frequencies, ranges = trace.find("FrequencyList"), trace.find("RangeList")
         if kind not in _GROUPS or trace.get("Multiple", "1") not in ("0", "1"):
             continue
         if frequencies is None or ranges is None:
             raise ValueError("a trace lacks its FrequencyList or its RangeList")
-        if (factor := _IN_MHZ.get(frequencies.get("Units", "MHz").lower())) is None:
-            raise ValueError("its frequencies are not in MHz, kHz or Hz")
-        unit = units.heading_of("", ranges.get("Units", "km"))
-        heights = units.heights_km(sao.listed(ranges), unit, None, name)
-        traces.append(_trace(*kind, factor * sao.listed(frequencies), heights))
+        traces.append(_trace(*kind, _listed(frequencies, _IN_MHZ), _listed(ranges, _IN_KM)))
     lat, lon = (float(record.get(key, "nan")) for key in ("GeoLatitude", "GeoLongitude"))
     return Ionogram(sao.xml_seconds(record), lat, lon, tuple(traces))
 
@@ -89,7 +95,9 @@ def read_ionograms(text: str, name: str) -> list[Ionogram]:
     found = []
     for record in records:
         try:
-            found.append((_sao_record if isinstance(record, list) else _xml_record)(record, name))
+            found.append(
+                _sao_record(record, name) if isinstance(record, list) else _xml_record(record)
+            )
         except (ValueError, InputError) as error:
             found.append(Ionogram(damage=f"its record is damaged ({error}). Fetch it again."))
     return found
