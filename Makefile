@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# `make run` leaves each module to be byte-compiled when it is first used, so that must be allowed.
+# Each module is left to be byte-compiled when it is first used, so that must be allowed.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint docs paper benchmark wheel clean
@@ -14,7 +14,7 @@ run: $(VENV)/run.stamp
 	$(BIN)/qiray plot longitudinal.h5
 
 test: $(VENV)/dev.stamp
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .
@@ -41,16 +41,10 @@ $(BIN)/python:
 
 # uv installs several times as fast as pip. But it does not read pip's settings, so pip does the
 # work where they name another index, and where uv fails.
-$(VENV)/run.stamp: pyproject.toml | $(BIN)/python
+$(VENV)/dev.stamp: EXTRA = [dev]
+$(VENV)/docs.stamp: EXTRA = [docs]
+$(VENV)/%.stamp: pyproject.toml | $(BIN)/python
 	{ ! $(BIN)/pip config list | grep -q '[.]index-url' && $(BIN)/pip install --quiet uv && \
-		$(BIN)/uv pip install --quiet --python $(BIN)/python --editable .; } || \
-		$(BIN)/pip install --quiet --no-compile --editable .
-	touch $@
-
-$(VENV)/dev.stamp: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[dev]'
-	touch $@
-
-$(VENV)/docs.stamp: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[docs]'
+		$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.$(EXTRA)'; } || \
+		$(BIN)/pip install --quiet --no-compile --editable '.$(EXTRA)'
 	touch $@

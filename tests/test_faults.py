@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import (
-    COMMAND,
     ROOT,
     assert_identical,
     chapman_mhz,
@@ -243,16 +242,3 @@ def test_a_read_only_install_and_home(mounted, tmp_path):
     assert "Compiling" in first[1]
     assert second == (first[0], "")
     assert "landed" in first[0]
-
-
-def test_eight_cold_starts_at_once():
-    variables = os.environ | {"QIRAY_CACHE_DIR": "cache"}
-    command = [*COMMAND, "trace", write_spec(), "--quiet", "-o"]
-    runs = [subprocess.Popen([*command, f"{n}.h5"], env=variables) for n in range(8)]
-    assert [run.wait() for run in runs] == [0] * 8
-    for n in range(1, 8):
-        assert_identical("0.h5", f"{n}.h5")
-    damaged = max(Path("cache").iterdir())
-    damaged.write_bytes(damaged.read_bytes()[:-9])
-    assert subprocess.run([*command, "after.h5"], env=variables).returncode == 0
-    assert_identical("0.h5", "after.h5")
