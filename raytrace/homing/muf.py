@@ -108,6 +108,7 @@ def _to_their_ends(circuits: Circuits, rays: np.ndarray, goals: np.ndarray) -> n
         track[rows[kept]] = _advanced(track[rows[kept]], before[kept], found[kept])
 
         reached, left = rays["frequency"][rows], track["left"][rows]
+        bound[rows[reached >= bound[rows]]] = np.inf  # it was another ray that lay beyond
         wanted = rise * np.select([kept, beyond], [_ON_KEPT, _ON_BEYOND], _ON_LOST)
         step[rows] = np.min([wanted, _TOWARD_MERGING * left, (bound[rows] - reached) / 2], axis=0)
         ended = (~kept & (rise <= least)) | (left < least / 2)
