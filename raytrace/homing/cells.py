@@ -74,6 +74,8 @@ class Sky(NamedTuple):
         shots = self.fans.take(np.repeat(cells["fan"], aims.shape[1]))
         shots["hops"] = np.repeat(cells["hops"], aims.shape[1])
         shots["elevation"], shots["aside"] = aims.reshape(-1, 2).T
+        window = cells["centre"][:, :1] + cells["half"][:, :1] * [-1, 1]
+        shots["window"] = np.repeat(window, aims.shape[1], axis=0)
         return shots
 
     def look(self, cells: np.ndarray, places: np.ndarray, rough: bool) -> np.ndarray:

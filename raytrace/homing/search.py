@@ -18,6 +18,7 @@ from .steering import steer
 #: Rays are sought until they are this much weaker than the strongest, or than one in free space.
 DEPTH = 1e4
 _STEERED_HOPS = 3000  # a search's budget for the hops of its guesses, of each kind
+_SCANNED = 17  # elevations across a cell whose guess has failed
 
 
 def _in_a_plane(circuits: Circuits, fans: np.ndarray, seen: SearchDiagnostics) -> np.ndarray:
@@ -36,11 +37,29 @@ def _affordable(circuits: Circuits, guesses: np.ndarray, seen: SearchDiagnostics
     return guesses[~over]
 
 
+def _second_guesses(circuits: Circuits, guesses: np.ndarray) -> np.ndarray:
+    """For guesses that led nowhere. A ledge of the profile can hide a kink of the range between a
+    cell's rays, so its elevations are scanned more closely for where the miss changes sign.
+    """
+    if not len(guesses):
+        return guesses
+    shots = np.repeat(guesses, _SCANNED).reshape(-1, _SCANNED)
+    shots["elevation"] = np.linspace(*guesses["window"].T, _SCANNED, axis=1)
+    along = circuits.shoot(shots.ravel())[0][:, 0].reshape(shots.shape)
+    row, gap = np.nonzero(along[:, :-1] * along[:, 1:] < 0)
+    found, share = shots[row, gap], along[row, gap] / (along[row, gap] - along[row, gap + 1])
+    found["elevation"] += share * (shots["elevation"][row, gap + 1] - found["elevation"])
+    return found
+
+
 def _in_the_sky(circuits: Circuits, fans: np.ndarray, seen: SearchDiagnostics) -> np.ndarray:
     """Rays beside a change of layer are weak, so they are steered only while they may matter."""
     inner, edge = (_affordable(circuits, x, seen) for x in sky.guesses(circuits, fans, seen))
     shots, arrived = steer(circuits, inner)
-    rays, strongest = shots[arrived], np.full(len(seen.nearest), np.inf)
+    again = _affordable(circuits, _second_guesses(circuits, inner[~arrived]), seen)
+    more, also = steer(circuits, again)
+    rays = np.concatenate([shots[arrived], more[also]])
+    strongest = np.full(len(seen.nearest), np.inf)
     np.minimum.at(strongest, rays["search"], weakness(rays, circuits.height))
     # A focused ray is no measure, since geometric optics overstates it.
     measure = np.where(np.isfinite(strongest), np.maximum(strongest, 1), 1)

@@ -29,6 +29,8 @@ class Effort(NamedTuple):
 
 ROUGH = Effort(rough=True, noise_km=0.5, finest_deg=0.015, budget=150_000)
 EXACT = Effort(rough=False, noise_km=0.0015, finest_deg=2e-4, budget=12_000)
+#: Near penetration the quick tracer's rays are those of a somewhat higher or lower aim.
+_ROUGH_AIM_DEG = 0.04
 _FORMULA_GAIN = 4.0  # how much quicker a hop is through a formula than through a grid
 _SHARE_A_ROUND = 1 / 3  # of the budget that is left, so that later rounds have some too
 _MOST_ROUNDS = 40
@@ -219,6 +221,7 @@ def _searched(sky: Sky) -> Guesses:
     budget = ROUGH.budget * factor
     rough = _settled(sky, _widened(sky, _bands(sky), budget), ROUGH, budget)
     cells, budget = np.concatenate(rough.too_fine), EXACT.budget * factor
+    cells["half"][:, 0] += _ROUGH_AIM_DEG
     cells = sky.filled(cells.take(_affordable(sky, cells, budget, rays=9)), rough=False)
     exact = _settled(sky, cells, EXACT, budget)
     # What is left lies on a caustic, within metres of the receiver. A ray may be on either side.
