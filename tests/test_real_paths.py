@@ -50,6 +50,21 @@ def test_a_ray_is_found_among_others_that_are_lost(seed):
     assert round_trips.is_found(*round_trips.random_path(seed))[0]
 
 
+@pytest.mark.parametrize(
+    ("ends", "time", "frequency", "elevation"),
+    [
+        (("JO62qm", "JN61fv"), "2026-03-20T12:00Z", 11.976, 25.38),
+        ((place(26.2018, 18.949), place(34.7399, 21.4188)), "2026-06-20T08:00Z", 11.127, 38.95),
+    ],
+    ids=["behind the F1 ledge", "a high ray that the quick tracer misplaces"],
+)
+def test_a_strong_o_ray_through_iri_is_found(ends, time, frequency, elevation):
+    keys = {"transmitter": ends[0], "receiver": ends[1], "time": time, "frequency_mhz": frequency}
+    keys |= {"ionosphere": {"model": "iri", "f107": 140}, "field": "igrf", "mode": "O", "hops": 2}
+    found = raytrace.link(keys, store="summary").rays["elevation_deg"]
+    assert abs(found - elevation).min() < 0.01
+
+
 @pytest.mark.parametrize("name", ["hole_iri", "hole_disturbed", "low_muf"])
 def test_a_muf_has_no_hole_below_no_ray_above_and_ignores_the_list(name):
     (muf,) = linked(name).mufs["muf_mhz"]
