@@ -44,7 +44,8 @@ def _second_guesses(circuits: Circuits, guesses: np.ndarray) -> np.ndarray:
     if not len(guesses):
         return guesses
     shots = np.repeat(guesses, _SCANNED).reshape(-1, _SCANNED)
-    shots["elevation"] = np.linspace(*guesses["window"].T, _SCANNED, axis=1)
+    lowest, highest = guesses["window"].T
+    shots["elevation"] = np.linspace(lowest, highest, _SCANNED, axis=1)
     along = circuits.shoot(shots.ravel())[0][:, 0].reshape(shots.shape)
     row, gap = np.nonzero(along[:, :-1] * along[:, 1:] < 0)
     found, share = shots[row, gap], along[row, gap] / (along[row, gap] - along[row, gap + 1])
