@@ -42,6 +42,7 @@ CUTS = {
     "CELLS": "IRI",
     "FLOAT32": "IRI",
     "FIELD_PARABOLA": "IRI",
+    "ABREAST": "IRI",
     "PLAIN_NORMAL": "IRI",
     "PLACE_CURVES": "samples",
     "WAVE_CURVES": "samples",

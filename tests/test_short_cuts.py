@@ -159,6 +159,7 @@ def test_the_way_down_mirrors_what_ordinary_steps_find(keys):
         (ShortCut.DESCENT, PROFILE),
         (ShortCut.GLIDE, {}),
         (ShortCut.FIELD_PARABOLA, PROFILE),
+        (ShortCut.ABREAST, IRI),
         (ShortCut.PLAIN_NORMAL, IRI),
     ],
     ids=lambda x: getattr(x, "name", ""),
@@ -168,7 +169,8 @@ def test_a_short_cut_gives_what_the_slow_way_does(short_cut, keys):
     launch = Launch(*default_rng(0).uniform((9, 20, 150), (20, 60, 210), (64, 3)).T, 1, 0.0)
     (a, _), (b, _) = quick.trace(launch), replace(quick, without=short_cut).trace(launch)
     apart = abs(np.array(list(a.stokes - b.stokes))).max()
-    assert apart < 1e-3 and (apart > 0 or short_cut == ShortCut.PLAIN_NORMAL)  # which only counts
+    same_arithmetic = short_cut in ShortCut.ABREAST | ShortCut.PLAIN_NORMAL
+    assert apart < 1e-3 and (apart > 0 or same_arithmetic)
     assert a.group_path == approx(b.group_path, abs=1e-3)
     sure = a.theta_valid * b.theta_valid > 0
     assert sure.sum() > 50

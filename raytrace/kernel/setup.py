@@ -26,6 +26,7 @@ class ShortCut(Flag):
     STRATA = auto()  # a ray through a table is an integral over height
     DESCENT = auto()  # its way down mirrors its way up
     FIELD_PARABOLA = auto()  # the field is read at two points of a short step, and not at four
+    ABREAST = auto()  # those two are read at once
     GLIDE = auto()  # the wave passes a whole step as two modes
     LEAP = auto()  # it passes many turns as two modes
     PLAIN_NORMAL = auto()  # the turn of ν is read off a step's points

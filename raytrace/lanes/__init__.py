@@ -6,6 +6,7 @@ vector instruction instead. So Python's own `if` and `for` are settled while com
 choice that differs between lanes is written with `where`, `if_any` or `while_any`.
 """
 
+from .abreast import abreast
 from .algebra import Complex, Jet, Scalar, Vec, combine, cross, dot, horner, plain, slope
 from .flow import Locals, if_any, repeat, where_any, while_any
 from .functions import (
@@ -59,6 +60,7 @@ __all__ = [
     "Scalar",
     "Vec",
     "Writes",
+    "abreast",
     "atan2",
     "clip",
     "coarse_atan2",

@@ -70,14 +70,15 @@ def vector(x: Real | float, kind: ir.VectorType = DOUBLES) -> ir.Value:
     if single != is_single(x):
         change = code().fptrunc if single else code().fpext
         value = change(value, ir.VectorType(kind.element, value.type.count))
-    return value
+    own = value.type.count  # it is repeated if it is to meet two numbers that go `abreast`
+    return shuffle(value, value, [*range(own)] * 2) if own < kind.count else value
 
 
 def alike(*numbers: Real | float) -> list[ir.Value]:
     """Numbers at the greatest precision that any of them has. A constant has none."""
     reals = [x for x in numbers if isinstance(x, Real)]
     element = (SINGLES if reals and all(map(is_single, reals)) else DOUBLES).element
-    kind = _kind(element, reals[0].value.type.count if reals else LANES)
+    kind = _kind(element, max((x.value.type.count for x in reals), default=LANES))
     return [vector(x, kind) for x in numbers]
 
 

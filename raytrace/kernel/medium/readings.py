@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from ...lanes import (
@@ -19,6 +20,7 @@ from ...lanes import (
     Scalar,
     Vec,
     Writes,
+    abreast,
     if_any,
     plain,
     slope,
@@ -130,6 +132,14 @@ def gyro(carrier: Carrier, plane: Plane, model: Field, tilted: bool, r: Vec) -> 
     return plane.from_earth(model.at(plane.to_earth(r))) * carrier.Y_scale
 
 
+@subroutine(takes=(IN_PLANE, IN_PLANE), gives=(VECTOR, VECTOR))
+def gyros(
+    carrier: Carrier, plane: Plane, model: Field, tilted: bool, together: bool, a: Vec, b: Vec
+) -> tuple[Vec, Vec]:
+    at = partial(gyro, carrier, plane, model, tilted)
+    return abreast(at, a, b) if together else (at(a), at(b))
+
+
 @subroutine(takes=(VECTOR, 0.0), gives=0.0)
 def damping(
     carrier: Carrier, plane: Plane, earth: Earth, model: Collisions, r: Vec, X: Scalar
@@ -143,4 +153,5 @@ class Medium(NamedTuple):
     plasma: Callable[[Vec], Reading]  # without the shift, which costs as much again
     timed_plasma: Callable[[Vec], Reading]
     gyro: Callable[[Vec], Vec]  # the vector Y
+    gyros: Callable[[Vec, Vec], tuple[Vec, Vec]]  # the same at two points
     damping: Callable[[Vec, Scalar], Scalar]  # Z = ν/ω, at a point that has this X

@@ -46,7 +46,7 @@ def _parabola(start: Any, middle: Any, end: Any, t: float) -> Any:
 
 def _gyro(run: Run, carrier: Carrier, ray: Ray, step: Step, medium: Medium) -> list[Vec]:
     """Y at the inner points and at the end. Over a short step it is a parabola."""
-    middle, end = medium.gyro(step.position(ray, 0.5)), medium.gyro(step.end.r)
+    middle, end = medium.gyros(step.position(ray, 0.5), step.end.r)
     quarters = tuple(_parabola(ray.here.Y, middle, end, t) for t in _QUARTERS)
     # The error grows as the cube of the step, times the phase between the modes over it.
     X = maximum(ray.here.X, step.end.X, step.inner[1].X)
@@ -54,7 +54,7 @@ def _gyro(run: Run, carrier: Carrier, ray: Ray, step: Step, medium: Medium) -> l
     long = (step.h / run.short_step) ** 8 * rate2 > _FAST_RATE**2
     early, late = where_any(
         step.good & long,
-        lambda: tuple(medium.gyro(step.position(ray, t)) for t in _QUARTERS),
+        lambda: medium.gyros(*(step.position(ray, t) for t in _QUARTERS)),
         quarters,
     )
     return [early, middle, late, end]

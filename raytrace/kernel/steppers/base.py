@@ -72,16 +72,20 @@ class Stepper:
         s, whole = self.setup, not self.alone
 
         gyro: Any = Callee(readings.gyro)
+        gyros: Any = Callee(readings.gyros)
         damping: Any = Callee(readings.damping)
         if whole or s.magnetoionic:
             gyro = self.stage(readings.gyro, s.field, s.tilted, in_float32=s.in_float32)
+        if whole and not s.magnetoionic:
+            together = s.takes(ShortCut.ABREAST)
+            gyros = self.stage(readings.gyros, s.field, s.tilted, together, in_float32=s.in_float32)
         if whole and s.collisions is not None:
             damping = self.stage(readings.damping, s.earth, s.collisions)
         plasma, timed_plasma = (
             self.stage(readings.plasma, s.earth, s.plasma.model, timed, bool(s.plasma.supply))
             for timed in (False, whole and bool(s.plasma.motion))
         )
-        return readings.Medium(plasma, timed_plasma, gyro, damping)
+        return readings.Medium(plasma, timed_plasma, gyro, gyros, damping)
 
     def _in_cell(self) -> readings.Medium:
         s, anywhere = self.setup, self.anywhere
