@@ -49,7 +49,7 @@ class Stratum(NamedTuple):
         return (1 / (self.radius + rise)) ** 2
 
     def lift(self, rise: Scalar) -> Scalar:
-        force = -0.5 * _by_halves(derivative(self.X), rise - self.centre)
+        force = _by_halves([-0.5 * c for c in derivative(self.X)], rise - self.centre)
         return force + self.momentum2 / (self.radius + rise) ** 3
 
     def speed2(self, rise: Scalar) -> Scalar:
@@ -72,7 +72,7 @@ def stride(stratum: Stratum, now: Climb, h: Scalar) -> tuple[Climb, Scalar]:
     h = minimum(_time_across(stratum, now), h)
     rises, lifts = [0.0], [stratum.lift(now.rise)]
     for node, row in zip(SIXTH.nodes[1:], (*SIXTH.rows, SIXTH.for_r), strict=True):
-        rises.append((now.speed * node + combine(row, lifts) * h) * h)
+        rises.append(now.speed * node * h + combine([a * h * h for a in row], lifts))
         lifts.append(stratum.lift(now.rise + rises[-1]))
 
     def total(values: list[Scalar]) -> Scalar:
