@@ -19,6 +19,8 @@ _MARKS = (
 _ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000\u0085\u2028\u2029\x0b\x0c]")
 _UNSEEN = re.compile("[\ufeff\u200b-\u200f\x1a\x80-\x9f]")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+#: Starts a comment. A spreadsheet's error, such as #DIV/0!, is a cell.
+COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
 _CYRILLIC = ("cp1251", "koi8-r", "cp866")
 _RUSSIAN = re.compile(r"(?i)высот|частот|концентр|\b(км|см|мгц|кгц)\b")
 

@@ -194,6 +194,19 @@ def test_a_column_named_like_a_key_can_be_carried(caplog):
     assert found.carried == {"freq": ["7"], "field": ["IO"]} and not caplog.records
 
 
+def test_a_carried_number_is_never_a_thousand_times_out():
+    assert cases("name\tkm\na\t5,200\nb\t930\n").carried == {"km": ["5,200", "930"]}
+    assert cases("name;km\na;5,200\nb;9,5\n").carried == {"km": ["5.200", "9.5"]}
+    with pytest.raises(raytrace.InputError, match=r"line 2.*km.*decimals or thousands"):
+        cases("frequency_mhz;km\n7,1;5.200\n")
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#N/A", "#NAME?"])
+def test_a_spreadsheets_error_is_no_comment(error):
+    with pytest.raises(raytrace.InputError, match=r"line 3.*is not a number"):
+        traced(table(f"frequency_mhz,name\n7,a\n{error},b\n#8,c\n"))
+
+
 def test_a_few_cases_stand_for_a_long_table():
     random = np.random.default_rng(2)
     frame = pandas.DataFrame(

@@ -42,6 +42,7 @@ _SHORT = {
 _OF_ANY_PATH = ("range_km", "bearing_deg")  # keys of a slice, but more often a table's remarks
 _ALIKE = 0.85  # difflib's ratio. `reciever` has 0.88 with its key, and `code` 0.75 with `mode`
 _LONGEST_CARRIED = 1000  # bytes
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")  # 5,200 may be 5.2 or 5200
 _log = logging.getLogger("raytrace")
 
 
@@ -111,6 +112,15 @@ def _refuse_slips(table: Table, headings: Iterable[str], keys: Collection[str], 
             )
 
 
+def _refuse_grouping(cell: str, key: str, table: Table, row: int) -> None:
+    if table.decimal_commas and "." in cell and _GROUPED.fullmatch(cell):
+        raise table.origin(row).error(
+            (key,),
+            f"the dot in {cell} may mark decimals or thousands. "
+            "Save the table with decimal points and no grouping.",
+        )
+
+
 def _read_cell(cell: str, key: str, unit: str, table: Table, row: int) -> Any:
     """A cell may hold a list or a mapping, written as it is in a spec."""
     cell = cell if cell.isascii() else tidy(cell)
@@ -118,12 +128,7 @@ def _read_cell(cell: str, key: str, unit: str, table: Table, row: int) -> Any:
         if unit:
             raise table.origin(row).error((key,), f"give {unit} with each number of a list.")
         return parse(cell, table.name, table.folder, table.lines[row])[0][0]
-    if table.decimal_commas and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cell):
-        raise table.origin(row).error(
-            (key,),
-            f"the dot in {cell} may mark decimals or thousands. "
-            "Save the table with decimal points and no grouping.",
-        )
+    _refuse_grouping(cell, key, table, row)
     if table.decimal_commas:
         cell = re.sub(r"^(\d+),(\d\d?|\d{4,})$", r"\1.\2", cell)
     if unit == "unix":
@@ -172,9 +177,12 @@ def _carried(table: Table, name: str) -> list[str]:
                 (name,), f"give plain text of at most {_LONGEST_CARRIED} characters."
             )
     # A column of numbers is respelled for Python. Any other stays as it is.
-    marks = str.maketrans("−,", "-." if table.decimal_commas else "-,")
+    sure = table.decimal_commas and any("," in x and not _GROUPED.fullmatch(x) for x in texts)
+    marks = str.maketrans("−,", "-." if sure else "-,")
     plain = {text: text.translate(marks) for text in texts}
     if all(re.fullmatch(r"([-+]?\d+(\.\d+)?)?", text) for text in plain.values()):
+        for row, cell in enumerate(cells if table.decimal_commas else ()):
+            _refuse_grouping(cell, name, table, row)
         return [plain[cell] for cell in cells]
     return cells
 
