@@ -76,7 +76,7 @@ def fading_bandwidth(circuits: Circuits, shots: np.ndarray, summary: Summary) ->
     other = circuits.trace(near)[0]
     # The two eigenvalues of the change from one matrix to the other are the modes' own factors.
     (a, b), (c, d) = np.moveaxis(summary.jones_matrices(), 0, -1)
-    change = other.jones_matrices() @ np.moveaxis(np.array([[d, -b], [-c, a]]), -1, 0)
+    change = other.jones_matrices() @ np.column_stack([d, -b, -c, a]).reshape(-1, 2, 2)
     middle = (change[:, 0, 0] + change[:, 1, 1]) / 2
     split = np.sqrt(middle**2 - determinant(change))
     rate = abs(np.angle((middle + split) * (middle - split).conj())) / shift
