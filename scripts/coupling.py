@@ -1,6 +1,6 @@
 """Sets the three methods of polarization against Maxwell's equations, on flat ground.
 
-    python scripts/coupling.py [--paths 300] [--steep 300] [--figure FILE]
+    python scripts/coupling.py [--paths 300] [--steep 300] [--iri 30] [--figure FILE]
 
 It prints their distances on random paths, and draws them over frequency and elevation. The
 full-wave solver takes a second or two for each path.
@@ -65,6 +65,30 @@ def report(found):
     print(f"False alarms, flagged but within 0.05: {(~valid & (found[:, 2] < 0.05)).mean():.1%}")
 
 
+def flagged_in_iri(seed):
+    """Of a fan at a random place and time: the rays that land, and those of them that are flagged;
+    first the NVIS rays, and then all. No exact answer is known there, so any flag may be false.
+    """
+    logging.disable(logging.WARNING)
+    random = np.random.default_rng(seed)
+    latitude, longitude = np.degrees(np.arcsin(random.uniform(-0.9, 0.9))), random.uniform(0, 180)
+    spec = {
+        "transmitter": {"lat_deg": latitude, "lon_deg": longitude * random.choice([-1, 1])},
+        "time": f"2024-{random.integers(1, 13):02}-15T{random.integers(24):02}:00Z",
+        "ionosphere": {"model": "iri", "f107": random.uniform(70, 200)},
+        "field": "igrf",
+        "collisions": "standard",
+        "mode": "coupled",
+        "frequency_mhz": [3.6, 5.35, 7.1, 10.1, 14.2],
+        "elevation_deg": {"start": 5, "stop": 88, "count": 42},
+        "azimuth_deg": random.uniform(0, 360, 3).tolist(),
+    }
+    rays = raytrace.trace(spec, store="summary", threads=1).to_dataframe()
+    landed = rays[rays.status == "landed"]
+    steep = landed[(landed.elevation_deg >= 60) & (landed.frequency_mhz < 8)]
+    return [(len(x), (~x.coupled_valid).sum()) for x in (steep, landed)]
+
+
 def draw(found):
     figure = Figure(figsize=(12, 4), layout="constrained")
     panels, grid = figure.subplots(1, 3, sharey=True), np.meshgrid(FREQUENCIES, ELEVATIONS)
@@ -84,14 +108,19 @@ def draw(found):
 @click.command(help=__doc__)
 @click.option("--paths", default=300, help="How many to draw at random.")
 @click.option("--steep", default=300, help="How many NVIS paths. A third are near the window.")
+@click.option("--iri", default=30, help="How many fans through IRI, whose flags are counted.")
 @click.option("--figure", type=Path, help="Draw the map in this file.")
-def main(paths, steep, figure):
+def main(paths, steep, iri, figure):
     with Pool() as pool:
         if paths:
             report(np.array(pool.map(compare, map(random_flat_path, range(paths)))))
         if steep:
             specs = [random_steep_path(seed, seed % 3 == 0) for seed in range(steep)]
             report(np.array(pool.map(compare, specs)))
+        if iri:
+            counts = np.sum(pool.map(flagged_in_iri, range(iri)), axis=0)
+            for kind, (rays, flagged) in zip(("NVIS", "All"), counts, strict=True):
+                print(f"{kind} rays through IRI: {flagged / rays:.1%} of {rays:,} are flagged")
         if figure:
             specs = [flat_path(f, e, LAYERS, DIP, BEARING) for e in ELEVATIONS for f in FREQUENCIES]
             found = np.transpose(pool.map(compare, specs)).reshape(4, len(ELEVATIONS), -1)

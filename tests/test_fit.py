@@ -116,6 +116,32 @@ def test_a_difference_of_delays_gives_a_height_at_each_time():
     assert [layer["scale_km"] for layer in layers] == approx([50.003, 50.004])
 
 
+def test_a_disturbance_is_found_from_a_series_of_doppler_shifts():
+    wave = {"amplitude": 0.03, "wavelength_km": 700, "period_min": 20, "direction_deg": 200}
+    spec = TRUE | {"frequency_mhz": 10}
+    times = [f"2024-03-20T12:{minute:02}Z" for minute in range(0, 36, 3)]
+    rays = linked(spec, disturbances=[wave | {"phase_deg": 130}], sweep={"time": times})
+    rows = rays[~rays.high_ray][["time", "doppler_hz"]].copy()
+    start = spec | {"disturbances": [wave | {"amplitude": 0.01}]}
+    rows["doppler_hz"] += np.random.default_rng(0).normal(0, 0.01, len(rows))
+    result = fitted(start, rows, ["disturbances.0.amplitude", "disturbances.0.phase_deg"])
+    assert_found(result, [0.03, 130])
+    assert (result.fit["error"] < [0.002, 3]).all()
+
+
+def test_iris_peak_is_found_from_several_links_at_once():
+    iri = {"model": "iri", "f107": 150, "measured_at": "JO51"}
+    spec = {"transmitter": "JO62qm", "time": "2024-03-20T12:00Z", "hops": 1}
+    truth, rows = iri | {"fof2_mhz": 9.2, "hmf2_km": 315}, []
+    for receiver, frequency in (("JO40hd", 8), ("JO40hd", 9), ("JN58", 9.5), ("JO21", 10)):
+        rays = linked(spec, ionosphere=truth, receiver=receiver, frequency_mhz=frequency)
+        path = rays[rays.layer == "F2"].group_path_km.min()
+        rows.append({"receiver": receiver, "frequency_mhz": frequency, "group_path_km": path})
+    start = spec | {"ionosphere": iri | {"fof2_mhz": 10}}
+    result = fitted(start, rows, ["ionosphere.fof2_mhz", "ionosphere.hmf2_km"])
+    assert result.fit["value"] == approx([9.2, 315], rel=2e-3)
+
+
 def test_the_command_from_starter_to_picture():
     qiray("init", "--for", "fit")
     run = qiray("fit", "path.yaml")
