@@ -124,9 +124,12 @@ def test_a_disturbance_is_found_from_a_series_of_doppler_shifts():
     rows = rays[~rays.high_ray][["time", "doppler_hz"]].copy()
     start = spec | {"disturbances": [wave | {"amplitude": 0.01}]}
     rows["doppler_hz"] += np.random.default_rng(0).normal(0, 0.01, len(rows))
-    result = fitted(start, rows, ["disturbances.0.amplitude", "disturbances.0.phase_deg"])
+    keys = ["disturbances.0.amplitude", "disturbances.0.phase_deg"]
+    result = fitted(start, rows, keys, errors={"doppler_hz": 0.01})
     assert_found(result, [0.03, 130])
-    assert (result.fit["error"] < [0.002, 3]).all()
+    # A sine's relative amplitude and its phase in radians have this error alike.
+    share = 0.01 / np.sqrt((rays[~rays.high_ray].doppler_hz ** 2).sum())
+    assert result.fit["error"] == approx([0.03 * share, np.degrees(share)], rel=0.25)
 
 
 def test_iris_peak_is_found_from_several_links_at_once():
