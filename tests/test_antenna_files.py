@@ -105,7 +105,7 @@ def voacap(kind, gains, added=0.0, **keys):
                 f"{label if at == 0 else '':9}" + "".join(f"{x:7.3f}" for x in row[at:][:10])
             )
     text = "\r\n".join(lines).replace(" 0.", "  .").replace("-0.", " -.")  # as Fortran prints
-    Path(name := f"a.{kind}").write_text(text + "\r\n\x1a")
+    Path(name := f"a.{kind}").write_text(text + "\r\n\x1a", newline="")
     return {"model": "voacap", "file": name, "polarization": "horizontal"} | keys
 
 
