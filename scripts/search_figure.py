@@ -1,4 +1,4 @@
-"""Draws the figure of docs/search.md, from the shots that two real searches make.
+"""Draws the figure of docs/homing.md, from the shots that two real searches make.
 
 python scripts/search_figure.py docs/figures/search.png
 """
