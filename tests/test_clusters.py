@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import (
+    CHAPMAN,
+    ROOT,
     assert_identical,
     chapman_mhz,
     place,
@@ -156,6 +158,25 @@ def test_dask_without_the_specs_files_and_with_a_worker_killed(cluster):
         assert len(run.stdout.readlines()) == 60_000 - 1
     assert run.returncode == 0
     assert_identical("local.h5", "path.h5")
+
+
+def test_every_other_command_gives_the_same_file_on_dask(cluster):
+    """The forecasts take their sunspot number from each machine's own table."""
+    hour = {"transmitter": "JO62qm", "frequency_mhz": 7.1, "time": "2024-03-20T12:00Z"}
+    layer = hour | {"ionosphere": CHAPMAN}
+    Path("m.csv").write_bytes((ROOT / "configs" / "fit.csv").read_bytes())
+    for command, keys in (
+        (raytrace.forecast, hour | {"receiver": "JO40hd"}),
+        (raytrace.coverage, hour | {"area": {"lat_deg": [50, 52], "lon_deg": [8, 10]}}),
+        (raytrace.backscatter, layer | {"azimuth_deg": 180}),
+        (raytrace.channel, layer | {"receiver": "JO40hd", "channel": {"duration_s": 1}}),
+        (
+            raytrace.fit,
+            {"transmitter": "JO62", "fit": {"measurements": "m.csv", "vary": "profile"}},
+        ),
+    ):
+        command(keys, name := f"{command.__name__}.h5").close()
+        assert_identical(name, command(keys, client=cluster))
 
 
 def test_a_worker_with_another_version_of_a_model_is_refused(cluster, monkeypatch):

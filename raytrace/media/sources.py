@@ -37,9 +37,9 @@ _READERS: dict[type, tuple[Any, int]] = {
 
 @cache
 def installed_version(model: str) -> str:
-    """The version of a model that comes from another package."""
+    """The version of a model or a table that each machine has its own copy of."""
     if model != "atmosphere":
-        return {"iri": iri, "igrf": igrf}[model].version()
+        return {"iri": iri, "igrf": igrf, "sunspots": solar}[model].version()
     try:
         return f"NRLMSISE-00 from pymsis {metadata.version('pymsis')}"
     except metadata.PackageNotFoundError:
@@ -177,7 +177,7 @@ class Sources:
                 raise origin_of(spec).error((*key, "file"), str(error)) from None
         if self.with_solar_index(spec) is not spec:
             # A run may be resumed or merged only with the same table.
-            self.versions["sunspots"] = solar.version()
+            self.versions["sunspots"] = installed_version("sunspots")
         self._check_time(spec)
         self.versions |= {name: installed_version(name) for name in spec.timed_models}
         if isinstance(model := spec.ionosphere, Grid) and self.moving(spec):
