@@ -193,6 +193,16 @@ def test_the_sea_echoes_more_than_the_land():
     assert africa - atlantic == approx(10, abs=0.01)
 
 
+@pytest.mark.parametrize("mode", ["qia", ["O", "X"]])
+def test_a_beam_has_the_same_bits_alone_as_among_others(mode):
+    keys = {"transmitter": "JO62qm", "ionosphere": CHAPMAN, "hops": 2, "mode": mode}
+    frequencies = [6, 14, 20, 22.25, 24, 26, 28, 30, 45]
+    together = echoes(frequency_mhz=frequencies, **keys).drop(columns="echo")
+    for frequency, among in together.groupby("frequency_mhz"):
+        alone = echoes(frequency_mhz=frequency, **keys).drop(columns="echo")
+        assert alone.equals(among.reset_index(drop=True)), frequency
+
+
 def test_shards_merge_and_the_file_prints_and_plots():
     path = write(elevation_deg=None, frequency_mhz=[12, 40], azimuth_deg=span(-20, 20, 3))
     table = qiray("backscatter", path).out

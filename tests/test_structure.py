@@ -177,7 +177,9 @@ def test_each_folder_writes_only_its_own_state(stages):
 def machine_for(triple, cpu=""):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
-    machine = llvm.Target.from_triple(triple).create_target_machine(cpu=cpu, opt=3)
+    # With its own choice of code model, llvmlite makes every target ELF when it runs on Windows.
+    target = llvm.Target.from_triple(triple)
+    machine = target.create_target_machine(cpu=cpu, opt=3, codemodel="default")
     machine.emit_object = machine.emit_assembly
     return machine
 

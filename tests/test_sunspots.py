@@ -32,7 +32,7 @@ def write_weather(name, first, days, number):
     else:
         rows = (ROW.format(day, number) + FLUXES for day in dates)
         lines = ["DATATYPE CssiSpaceWeather", "BEGIN OBSERVED", *rows, "END OBSERVED"]
-    Path(name).write_text("\r\n".join(lines) + "\r\n")
+    Path(name).write_text("\r\n".join(lines) + "\r\n", newline="")
     return name
 
 

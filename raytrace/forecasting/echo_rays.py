@@ -173,7 +173,7 @@ def _blurs_fringes(fans: Fans, landed: Landed, gate_km: float) -> np.ndarray:
     """Marks the tubes across which the rotation is uneven, where a gate could show its fringes."""
     steps = np.where(np.diff(fans.beam)[:, None], np.nan, abs(np.diff(landed.group_path, axis=0)))
     rate = np.diff(landed.rotation, axis=0) / (steps + 1e-9)
-    bend = np.pad(abs(np.diff(rate, axis=0)), ((1, 1), (0, 0)))
+    bend = np.pad(abs(np.diff(rate, axis=0)), ((1, 1), (0, 0)), constant_values=np.nan)
     error = np.fmin(bend[1:], bend[:-1]) * steps / 8 * abs(landed.contrast[1:])
     return (error > _ROTATION_ERROR) & (4 * abs(rate) * gate_km < 2 * np.pi) & (steps > gate_km)
 
