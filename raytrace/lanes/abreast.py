@@ -17,7 +17,8 @@ from .trees import map_leaves
 def _joined(a: Any, b: Any) -> Any:
     if not isinstance(a, Real) and not isinstance(b, Real) and a == b:
         return a
-    return Real(shuffle(*alike(a, b), [*range(2 * LANES)]))
+    first, second = alike(a, b)
+    return Real(shuffle(first, second, [*range(2 * LANES)]))
 
 
 def _half(first: int, x: Any) -> Any:
