@@ -18,9 +18,10 @@ from raytrace.homing.search import find_rays
 from raytrace.homing.shots import SearchDiagnostics, weakness
 from raytrace.media.sources import Sources
 from raytrace.media.tracers import build_tracer
+from raytrace.results.modes import mode_signs
 
 STRONG = 10.0  # a strong ray is less than so many times weaker than one in free space
-MODES = {"qia": 0.0, "O": 1.0, "X": -1.0}
+MODES = "qia", "O", "X"
 
 
 def random_path(seed):
@@ -34,17 +35,18 @@ def random_path(seed):
         "ionosphere": {"model": "iri", "f107": 140},
         "field": "igrf",
         "hops": 2,
-        "mode": list(MODES)[seed % 3],
+        "mode": MODES[seed % 3],
         "frequency_mhz": (lowest * 1.005 ** np.arange(64)).tolist(),
     }
 
 
 def strong_rays(keys):
     """Those that are found or followed. The ones that were only followed have an identity of 0."""
-    spec, frequencies, mode = load_spec(keys), np.array(keys["frequency_mhz"]), MODES[keys["mode"]]
+    spec, frequencies = load_spec(keys), np.array(keys["frequency_mhz"])
+    signs = mode_signs(np.array(spec.mode, bytes))
     sources, seen = Sources(), SearchDiagnostics(len(frequencies))
-    circuits = Circuits([spec], build_tracer(spec, sources, bool(mode)), Antennas(spec, sources))
-    fans = fans_of(circuits, np.zeros(len(frequencies), int), frequencies, np.array([mode]), seen)
+    circuits = Circuits([spec], build_tracer(spec, sources, signs.any()), Antennas(spec, sources))
+    fans = fans_of(circuits, np.zeros(len(frequencies), int), frequencies, signs, seen)
     rays = [found := find_rays(circuits, fans, seen)]
     found["identity"] = 1
     for shift in (-2, -1, 1, 2):

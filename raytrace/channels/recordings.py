@@ -176,19 +176,19 @@ def _described(path: Path) -> _Described:
         file = sigmf.fromfile(path, skip_checksum=True)
         if "core:sha512" in file.get_global_info() and file.data_file:
             file = sigmf.fromfile(path)
-    starts = (capture.get("core:sample_start", 0) for capture in file.get_captures())
-    first = file.get_global_info().get("core:offset", 0)
+    keys, captures = file.get_global_info(), file.get_captures()
+    starts = (capture.get("core:sample_start", 0) for capture in captures)
+    first = keys.get("core:offset", 0)
     beyond_the_end = file.data_file and max(starts, default=0) > first + file.sample_count
     if beyond_the_end or any("Data source" in str(warning.message) for warning in caught):
         raise EOFError
-    keys = file.get_global_info()
     return _Described(
         keys,
-        file.get_captures(),
+        captures,
         file.data_file,
         file.data_offset if file.data_file else 0,
         file.sample_count,
-        dtype_info(keys["core:datatype"])["component_dtype"],
+        dtype_info(keys[_DATATYPE])["component_dtype"],
     )
 
 

@@ -62,7 +62,7 @@ class Fans(NamedTuple):
     gain: np.ndarray
 
 
-class Tubes(NamedTuple):
+class EchoTubes(NamedTuple):
     fans: Fans
     landed: Landed
     whole: np.ndarray  # over ray × hop: whether an unbroken tube leads to the next ray
@@ -178,7 +178,7 @@ def _blurs_fringes(fans: Fans, landed: Landed, gate_km: float) -> np.ndarray:
     return (error > _ROTATION_ERROR) & (4 * abs(rate) * gate_km < 2 * np.pi) & (steps > gate_km)
 
 
-def tubes_of(sounder: Sounder, gate_km: float) -> Tubes:
+def tubes_of(sounder: Sounder, gate_km: float) -> EchoTubes:
     beam, elevation = np.divmod(
         np.arange(len(sounder.frequency) * len(ELEVATIONS)), len(ELEVATIONS)
     )
@@ -197,4 +197,4 @@ def tubes_of(sounder: Sounder, gate_km: float) -> Tubes:
         fans, landed = stacked(fans, more), stacked(landed, more_landed)
         order = np.lexsort((fans.elevation, fans.beam))
         fans, landed = rows_of(fans, order), rows_of(landed, order)
-    return Tubes(fans, landed, _stretch(fans, landed) < _TORN)
+    return EchoTubes(fans, landed, _stretch(fans, landed) < _TORN)

@@ -19,7 +19,7 @@ from ..media import geography
 from ..media.ground import MHZ_PER_S_M
 from ..results.columns import Rows
 from ..spec.backscatter import Backscatter
-from .echo_rays import Tubes
+from .echo_rays import EchoTubes
 from .footprint import ROUGHNESS
 from .hops import rows_of, stacked
 
@@ -63,7 +63,7 @@ class _Patches(NamedTuple):
     contrast: np.ndarray
 
 
-def _patches(tracer: Tracer, keys: Backscatter, tubes: Tubes, mode: int) -> _Patches:
+def _patches(tracer: Tracer, keys: Backscatter, tubes: EchoTubes, mode: int) -> _Patches:
     fans, landed, whole = tubes
     hop, ray = np.nonzero(whole.T)
     start, end = landed.ground_range[ray, hop], landed.ground_range[ray + 1, hop]
@@ -174,7 +174,7 @@ def _gated(patches: _Patches, gate_km: float, gates: int) -> Rows:
 def echo_columns(
     tracer: Tracer,
     keys: Backscatter,
-    by_mode: list[Tubes],
+    by_mode: list[EchoTubes],
     frequency: np.ndarray,
     gates: tuple[float, int],
 ) -> Rows:

@@ -20,7 +20,7 @@ from ..kernel.tracer import Tracer
 from ..media import geography
 from ..results.columns import Rows, joined
 from ..results.echo_columns import ECHO_GROUPS
-from ..results.modes import ISOTROPIC, MAGNETOIONIC, mode_signs
+from ..results.modes import mode_signs, solvers_of
 from ..spec import Spec, Sweep, origin_of
 from ..spec.axes import values_at
 from ..spec.backscatter import Backscatter
@@ -104,14 +104,16 @@ class BackscatterJob(GriddedJob):
 
     def _echoes(self, point: int, frequency: np.ndarray, azimuth: np.ndarray) -> Rows:
         """Over beam × gate, given the places of some beams along their two axes."""
-        signs = mode_signs(np.array(self.sweep[point].mode, bytes))
-        spec, tracer = self.tracer(point, MAGNETOIONIC if signs.any() else ISOTROPIC)
+        modes = np.array(self.sweep[point].mode, bytes)  # `check` leaves them one solver
+        spec, tracer = self.tracer(point, int(solvers_of(modes)[0]))
         keys = spec.backscatter
         assert keys is not None
         frequency, antennas = values_at(spec.frequency_mhz, frequency), Antennas(spec, self.sources)
         azimuth = values_at(spec.azimuth_deg or (geography.aim(spec),), azimuth)
         bearing = geography.wrapped(azimuth)
-        sounders = [Sounder(tracer, antennas, frequency, bearing, sign) for sign in signs]
+        sounders = [
+            Sounder(tracer, antennas, frequency, bearing, sign) for sign in mode_signs(modes)
+        ]
         by_mode = [tubes_of(sounder, self.gates[0]) for sounder in sounders]
         found = echo_columns(tracer, keys, by_mode, frequency, self.gates)
         ranges = (np.arange(self.gates[1]) + 0.5) * self.gates[0]
