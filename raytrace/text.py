@@ -19,8 +19,8 @@ _MARKS = (
 _ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000\u0085\u2028\u2029\x0b\x0c]")
 _UNSEEN = re.compile("[\ufeff\u200b-\u200f\x1a\x80-\x9f]")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-#: Starts a comment. A spreadsheet's error, such as #DIV/0!, is a cell.
-COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
+#: What follows the # of a spreadsheet's error, such as #DIV/0!.
+SHEET_ERROR = r"N/A|[A-Z/0]+[!?]"
 _CYRILLIC = ("cp1251", "koi8-r", "cp866")
 _RUSSIAN = re.compile(r"(?i)высот|частот|концентр|\b(км|см|мгц|кгц)\b")
 
@@ -55,6 +55,12 @@ def encoding_of(content: bytes) -> str:
 
 def decode(content: bytes) -> str:
     return tidy(content.decode(encoding_of(content), errors="replace"))
+
+
+def is_comment(cells: list[str], one_column: bool = False) -> bool:
+    """Whether a row starts with #, other than in a spreadsheet's error that fills its cell."""
+    first, is_row = cells[0].strip(), one_column or len(cells) > 1
+    return first.startswith("#") and not (is_row and re.fullmatch(SHEET_ERROR, first[1:]))
 
 
 def printable(text: str) -> str:

@@ -207,6 +207,12 @@ def test_a_spreadsheets_error_is_no_comment(error):
         traced(table(f"frequency_mhz,name\n7,a\n{error},b\n#8,c\n"))
 
 
+@pytest.mark.parametrize("comment", ["#NOTE! b is off", "#WHY?", "#N/A means no data", "\t#TODO!"])
+def test_a_comment_may_look_like_a_spreadsheets_error(comment):
+    text = f"{comment}\nfrequency_mhz,name\n7,a\n{comment}\n8,c\n"
+    assert len(traced(table(text))) == 2
+
+
 def test_a_few_cases_stand_for_a_long_table():
     random = np.random.default_rng(2)
     frame = pandas.DataFrame(

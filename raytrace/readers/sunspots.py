@@ -14,7 +14,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..text import COMMENT, decode
+from ..text import decode, is_comment
 
 MOST_BYTES = 32 << 20
 _CURE = "Get SW-All.txt or SW-Last5Years.txt from https://celestrak.org/SpaceData, unchanged."
@@ -55,7 +55,7 @@ def _text_days(lines: list[str], name: str) -> Iterator[_Day]:
         words = line.upper().split()
         if len(words) == 2 and words[0] in ("BEGIN", "END"):
             section = words[1] if words[0] == "BEGIN" and words[1] in _SECTIONS else None
-        elif section and words and not COMMENT.match(words[0]):
+        elif section and words and not is_comment(re.split(r" +(?=\d)", line.strip())):
             line = line.strip()
             if not re.fullmatch(r" *\d+\.\d", line[_FLUX]):
                 raise InputError(f"{name}, line {number}: its columns are out of place. {_CURE}")
@@ -73,7 +73,7 @@ def _csv_days(lines: list[str], first: int, name: str) -> Iterator[_Day]:
         if missing := [column for column in _CSV_COLUMNS if column not in headings]:
             raise InputError(f"{name}: has no column {missing[0]}. {_CURE}")
         for row in rows:
-            if not "".join(row).strip() or COMMENT.match(row[0]):
+            if not "".join(row).strip() or is_comment(row):
                 continue
             cells, line = dict(zip(headings, row, strict=False)), first + rows.line_num
             day, number, kind = (cells.get(column, "").strip() for column in _CSV_COLUMNS)

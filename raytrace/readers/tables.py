@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError
-from ..text import COMMENT
+from ..text import SHEET_ERROR
 
 _log = logging.getLogger("raytrace")
 _FORTRAN = r"([+-]?\d?\.\d+)([+-]\d{2,3})"  # which may leave out its E
@@ -21,7 +21,7 @@ _MISSING = re.compile(
     r"|[+-]?(nan|inf\w*)|#?n/?a|null|none|missing|assumed|knownbad|#[\w/]+[!?]|[-*.?]+",
     re.IGNORECASE,
 )
-_COMMENT = re.compile(rf"""\s*["']?({COMMENT.pattern}|%|!|//)+""")
+_COMMENT = re.compile(rf"""\s*["']?(#(?!{SHEET_ERROR})|%|!|//)+""")
 _LEGEND = re.compile(r"\W*(?:col(?:umn)?\.?\s*)?(\d{1,3})\s*[\s.:)=-]\s*([^\W\d].*)", re.IGNORECASE)
 _WRAPPING = re.compile("[=\"'−]")  # what a cell may have to be cleaned of
 _HEIGHT_UNIT = re.compile(r"\W*(k?m|км|м)\W*", re.IGNORECASE)

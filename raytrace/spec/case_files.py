@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..text import COMMENT, encoding_of, read_bytes, tidy
+from ..text import encoding_of, is_comment, read_bytes, tidy
 from .case_source import CaseSource, heading_of, is_key
 from .document import Origin
 
@@ -65,7 +65,7 @@ def lines_of(path: Path, kind: str) -> list[str]:
 def _first_row(lines: list[str], source: CaseSource) -> tuple[int, bool]:
     """The line that starts the table, and whether it holds headings."""
     filled = [n for n, x in enumerate(lines[:_MOST_TITLES]) if not re.match(r'[\s,;]*$|"?sep=', x)]
-    if not (plain := [n for n in filled if not COMMENT.match(lines[n].lstrip())]):
+    if not (plain := [n for n in filled if not is_comment(re.split("[,;\t]", lines[n]))]):
         return 0, False
     named = set(map(heading_of, source.named_columns()))
     # The headings may be commented out, but only just above the rows.
@@ -102,7 +102,8 @@ def _rows(path: Path, lines: list[str], first: int, mark: str) -> Iterator[tuple
         nonlocal line, between_rows
         for text in lines[first:]:
             line += 1
-            if not between_rows or not COMMENT.match(text.lstrip()):
+            cells = text.lstrip().split(mark, 1)
+            if not between_rows or not is_comment(cells, one_column=mark not in lines[first]):
                 between_rows = False
                 yield (text.strip() if mark == " " else text) + "\n"
             elif text.count(mark) == lines[first].count(mark):
