@@ -22,8 +22,6 @@ from pyproj import Geod, Transformer
 from pytest import approx
 
 import raytrace
-from raytrace.kernel.medium.plane import tabulated
-from raytrace.kernel.phases import Tables
 from raytrace.kernel.run import Launch
 from raytrace.kernel.status import Status
 from raytrace.lanes.trees import map_leaves
@@ -241,8 +239,8 @@ def test_brewsters_angle():
 def test_paths_alone_start_from_each_rays_own_site(by_mode):
     specs = [raytrace.load_spec(spec(transmitter=place(*x))) for x in ((50, 0), (-20, 100, 3))]
     tracers = [build_tracer(one, Sources(), by_mode) for one in specs]
-    sites = tabulated(map_leaves(lambda *x: np.array(x), *(x.site for x in tracers)))
+    sites = map_leaves(lambda *x: np.array(x), *(x.site for x in tracers))
     launch = Launch(np.full(2, 12.0), 15.0, 70.0, 2, float(by_mode))
-    together = tracers[0].trace(launch, paths_only=True, tables=Tables(sites))[1]
+    together = tracers[0].trace(launch._replace(site=sites), paths_only=True)[1]
     for row, tracer in enumerate(tracers):
         assert together[row].tolist() == tracer.trace(launch, paths_only=True)[1][row].tolist()

@@ -10,19 +10,14 @@ from inspect import isfunction
 from unittest.mock import patch
 
 import llvmlite.binding as llvm
-import numpy as np
 import pytest
 from helpers import CHAPMAN, ROOT, spec
 from random_specs import random_spec
 
 import raytrace
-from raytrace.kernel.coupled.legs import Ends
-from raytrace.kernel.coupled.scaled import Corrections
 from raytrace.kernel.coupled.tracer import CoupledTracer
-from raytrace.kernel.phases import Tables
-from raytrace.kernel.record.landings import Landings
-from raytrace.kernel.record.samples import Sink
-from raytrace.lanes import compiler, loader
+from raytrace.kernel.phases import Call
+from raytrace.lanes import compiler
 from raytrace.lanes.stage import Stage, records_of
 from raytrace.lanes.trees import leaves
 from raytrace.media import Sources, build_tracer
@@ -111,17 +106,13 @@ def formulas_of_stages():
 def stages_of(by_mode=False, **keys):
     """Every stage of a run with samples or of paths alone, and every subroutine that they call."""
     tracer = build_tracer(raytrace.load_spec(spec(**keys)), Sources(), by_mode)
-    runs = [(tracer, False, None), (tracer, True, None)]
+    runs = [(tracer, Call(False, True)), (tracer, Call(True, False))]
     if keys.get("mode") == "coupled":
-        coupled, ends = CoupledTracer(tracer), Ends(np.zeros(1), 1.0)
-        runs = [(x, False, ends) for x in (coupled.guides, coupled.mode_legs)]
-        runs.append((coupled.scaled, False, Corrections(np.zeros(1), 1.0)))
-    found = []
-    for one, paths_only, own in runs:
-        landings, sink = Landings(np.zeros(1), 1.0, 1.0), Sink(np.zeros(1), 1.0, 10)
-        with patch.object(loader, "address", lambda *_: 0):  # nothing is compiled yet
-            phases = one.stages.phases(landings, None if own else sink, paths_only, Tables(own=own))
-        found += [stage for phase in phases.values() for stage in phase]
+        coupled = CoupledTracer(tracer)
+        runs = [
+            (x, Call(False, False)) for x in (coupled.guides, coupled.mode_legs, coupled.scaled)
+        ]
+    found = [x for one, call in runs for phase in one.stages.phases(call).values() for x in phase]
     for stage in found:
         found += [part for part in leaves(stage.models) if isinstance(part, Stage)]
     return found

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -96,8 +95,6 @@ def _traced(
     tracer: Tracer, tubes: Tubes, nearest: float, farthest: float, blur: float, paths_only: bool
 ) -> tuple[Hops, np.ndarray]:
     """The hops, and which tubes come down within `blur` times their group path of the ranges."""
-    sites = sites_at(tracer.earth.radius, tubes.up)
-    tracer = replace(tracer, site=sites)  # each round writes its own starts into this table
     tube, wanted = np.arange(len(tubes.up)), np.zeros(len(tubes.up), bool)
     up, elevation, azimuth = tubes.up, tubes.elevation, Heading(tubes.up, tubes.ahead).azimuths
     start, path = np.zeros((2, len(tube)))
@@ -105,11 +102,12 @@ def _traced(
     while len(tube) or not found:
         number, frequency = len(found) + 1, tubes.frequency[tube]
         limit = _MOST_ALOFT * np.maximum(reach - start, 0) + _MOST_CLIMB_KM
-        launch = Launch(frequency, elevation, azimuth, hops=1.0, mode=0.0, path_limit=limit)
+        site = sites_at(tracer.earth.radius, up)
+        launch = Launch(frequency, elevation, azimuth, 1.0, 0.0, path_limit=limit, site=site)
         end = tracer.trace(launch, paths_only=paths_only)[0]
         hops = Hops(
             *(tube, np.full(len(tube), number), frequency, start, up, elevation, -end.elevation),
-            *(end.ground_range, end.group_path, end.apex, end.absorption),
+            *(end.ground_range, end.group_path, end.apex, end.absorption + np.zeros(len(tube))),
         )
         found.append(rows_of(hops, landed := end.landings > 0))
         start, path = start + end.ground_range, path + end.group_path
@@ -123,7 +121,6 @@ def _traced(
         tube, start, path = tube[goes_on], start[goes_on], path[goes_on]
         elevation, azimuth = -end.elevation[goes_on], end.azimuth[goes_on]
         up = geography.upward(end.latitude[goes_on], end.longitude[goes_on])
-        sites.table[: len(up)] = sites_at(tracer.earth.radius, up).table
     return stacked(*found), wanted
 
 

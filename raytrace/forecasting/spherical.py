@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernel.medium.earth import compass
-from ..kernel.medium.plane import Site, Sites, tabulated
+from ..kernel.run import Site
 from ..lanes import Vec, dot
 from ..media import geography
 from ..media.geography import RADIUS_KM
@@ -33,10 +33,10 @@ def straight_up_to(elevation: Any, height: float) -> tuple[np.ndarray, np.ndarra
     return length, RADIUS_KM * (np.arcsin(cosine) - elevation)
 
 
-def sites_at(radius: float, up: np.ndarray) -> Sites:
+def sites_at(radius: float, up: np.ndarray) -> Site:
     """Starting places on the ground for the kernel, from their verticals."""
     vertical = Vec(*up.T)
-    return tabulated(Site(vertical * radius, np.zeros(len(up)), vertical, compass(vertical)[0]))
+    return Site(vertical * radius, 0.0, vertical, compass(vertical)[0])
 
 
 class Heading(NamedTuple):

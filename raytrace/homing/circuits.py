@@ -14,13 +14,11 @@ from functools import cached_property
 import numpy as np
 
 from ..antennas import Antennas
-from ..kernel.medium.plane import Site, Sites, tabulated
-from ..kernel.phases import Tables
 from ..kernel.record.summary import Summary
-from ..kernel.run import FAR, Launch
+from ..kernel.run import FAR, Launch, Site
 from ..kernel.status import Status
 from ..kernel.tracer import Tracer
-from ..lanes.trees import map_leaves
+from ..lanes.trees import filled, leaves
 from ..media import geography, reach
 from ..media.tracers import for_homing, roughened, site_of
 from ..spec import Spec
@@ -68,8 +66,7 @@ class Circuits:
         self.path_limit = reach.limit_for(self.spec, self.ends, farthest) + np.zeros(len(specs))
         self.radius = tracer.earth.radius
         self.tracer = self._reaching(tracer)
-        self._site = site_of(self.ends)
-        self._site_table = tabulated(self._site).table
+        self._sites = np.array(leaves(site_of(self.ends)))
         self._axes_table = np.concatenate([*self.here, self.there.up], axis=1)
 
     def _reaching(self, tracer: Tracer) -> Tracer:
@@ -103,10 +100,7 @@ class Circuits:
 
     def site(self, circuit: np.ndarray) -> Site:
         """The transmitters of some circuits."""
-        return map_leaves(lambda part: part[circuit], self._site)
-
-    def tables(self, shots: np.ndarray) -> Tables:
-        return Tables(Sites(self._site_table.take(shots["circuit"], axis=0)))
+        return filled(Site(), iter(self._sites.take(circuit, axis=1)))
 
     def launch(self, shots: np.ndarray) -> Launch:
         circuit = shots["circuit"]
@@ -118,12 +112,12 @@ class Circuits:
             *ending(self.height[circuit], shots["rising"]),
             path_limit=self.path_limit[circuit],
             switches=shots["switches"],
+            site=self.site(circuit),
         )
 
     def trace(self, shots: np.ndarray) -> tuple[Summary, np.ndarray]:
         """The whole rays, each with the polarization that is sent its way."""
-        launch = self.antennas.polarized(self.launch(shots))
-        return self.tracer.trace(launch, tables=self.tables(shots))
+        return self.tracer.trace(self.antennas.polarized(self.launch(shots)))
 
     def longest_path(
         self, circuit: np.ndarray, distance: np.ndarray, hops: np.ndarray
@@ -140,7 +134,7 @@ class Circuits:
             path_limit=np.minimum(launch.path_limit, longest),
         )
         tracer = self._rough_tracer if rough else self._homing_tracer
-        return tracer.trace(launch, paths_only=True, tables=self.tables(shots))
+        return tracer.trace(launch, paths_only=True)
 
     def _offsets(
         self, shots: np.ndarray, lat: np.ndarray, lon: np.ndarray, ground_range: np.ndarray

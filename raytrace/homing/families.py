@@ -113,7 +113,7 @@ class Families:
         aimed = self._guides(circuits.through(tracer.isotropic))
         if not len(aimed):
             return summary, trust
-        guides = exchange.Guides(tracer, circuits.launch(aimed), circuits.site(aimed["circuit"]))
+        guides = exchange.Guides(tracer, circuits.launch(aimed))
         rows = np.flatnonzero(np.isin(family, aimed["identity"]))
         guided, own, hop = shots[rows], picked(summary, rows), np.arange(len(guides.hops))
         signs = signs_by_hop(guided["mode"], guided["switches"], len(hop))

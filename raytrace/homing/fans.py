@@ -59,7 +59,7 @@ def _hops_with_power(circuits: Circuits, fans: np.ndarray, searches: int) -> np.
     shots, antennas = _pilots(circuits, fans), circuits.antennas
     launch = circuits.launch(shots)._replace(floor=0.0, farthest=shots["distance"])
     tracer = replace(circuits.tracer, tolerance=_PILOT_TOLERANCE)
-    s, landings = tracer.trace(antennas.polarized(launch), tables=circuits.tables(shots))
+    s, landings = tracer.trace(antennas.polarized(launch))
     reached = np.fmax.reduce(landings[..., 2], axis=1, initial=0.0)
     # A pilot that ran out of hops shows what lies beyond the limit.
     counts = (reached > _REACHED * shots["distance"]) | (s.landings == shots["hops"])

@@ -23,7 +23,6 @@ from ..homing.search import find_rays
 from ..homing.shots import SearchDiagnostics
 from ..homing.steering import polished
 from ..kernel.coupled.tracer import CoupledTracer
-from ..kernel.medium.plane import tabulated
 from ..kernel.record.summary import Summary
 from ..kernel.run import Launch
 from ..kernel.tracer import Tracer
@@ -256,7 +255,7 @@ class LinkJob(Job):
         for rows in runs_of(media[point]):
             first, last = point[rows][[0, -1]]
             circuits, circuit = self.circuits_of(specs[first : last + 1]), point[rows] - first
-            tracer = replace(circuits.tracer, site=tabulated(circuits.site(circuit)))
+            tracer = replace(circuits.tracer, site=circuits.site(circuit))
             ends, limits = circuits.ends.taken(circuit), circuits.path_limit[circuit]
             yield Stretch(rows, circuits.spec, tracer, ends, limits)
 

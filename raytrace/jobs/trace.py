@@ -12,7 +12,6 @@ import numpy as np
 from ..antennas import Antennas
 from ..batch.job import Job, Stretch, runs_of
 from ..homing.tubes import spreading_of
-from ..kernel.medium.plane import tabulated
 from ..kernel.run import FAR, Launch
 from ..kernel.tracer import Tracer
 from ..media import reach
@@ -153,7 +152,7 @@ class TraceJob(Job):
             else:
                 asked = np.arange(min(len(spec.azimuth_deg), 360))
                 azimuths = self._launched("azimuth_deg", own[:, None], asked)
-            solving = self.solving(spec, solver, site=tabulated(site_of(ends)), path_limit=FAR)
+            solving = self.solving(spec, solver, site=site_of(ends), path_limit=FAR)
             yield Stretch(part, spec, solving, ends, reach.path_limits(spec, ends, azimuths))
 
     def rays(self, index: np.ndarray) -> Rows:

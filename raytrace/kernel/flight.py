@@ -24,9 +24,9 @@ from .run import Launch, Run
 _PATIENCE, _EARNED = 3 * LANES, LANES // 4
 
 _LAUNCH, _COAST, _ENTER, _STEP, _LEAVE, _FINISH = map(int, Phase)
-_LAUNCH_ROWS, _SUMMARY_ROWS = PACKET.rows(Run, "launch"), PACKET.rows(Outcome, "summary")
+_LAUNCH_ROWS = PACKET.rows(Run, "launch")
 _IN, _IN_COUNT = _LAUNCH_ROWS.start * LANES, _LAUNCH_ROWS.stop - _LAUNCH_ROWS.start
-_OUT, _OUT_COUNT = _SUMMARY_ROWS.start * LANES, _SUMMARY_ROWS.stop - _SUMMARY_ROWS.start
+_OUT = PACKET.starts[Outcome] * LANES
 _NUMBER = _IN + Launch._fields.index("row") * LANES
 _FRESH, _OCCUPIED, _ENDED = (
     PACKET.rows(Run, n).start * LANES for n in ("fresh", "occupied", "ended")
@@ -44,6 +44,7 @@ def _fly(
     stages: Any,
     launches: Any,
     summaries: Any,
+    outputs: int,
     count: int,
     first: int,
     work: int,
@@ -52,6 +53,7 @@ def _fly(
 
     Returns the number of the next ray to launch. The packet holds those still in flight. It is
     given three times: as an address, as doubles, and as integers whose signs are its masks.
+    A summary is the packet's rows from `Outcome` on, and `outputs` says how many.
     """
 
     def run(phase: int) -> None:
@@ -68,13 +70,13 @@ def _fly(
         for lane in range(LANES):
             run_length += (masks[_ENDED + lane] < 0) & (packet[_NUMBER + lane] == lowest + lane)
         if run_length == LANES:
-            for row in range(_OUT_COUNT):
+            for row in range(outputs):
                 copy_row(summaries, row * count + lowest, packet, _OUT + row * LANES)
         else:
             for lane in range(LANES):
                 if masks[_ENDED + lane] < 0:
                     ray = int(packet[_NUMBER + lane])
-                    for row in range(_OUT_COUNT):
+                    for row in range(outputs):
                         summaries[row * count + ray] = packet[_OUT + row * LANES + lane]
 
     def refill(start: int) -> int:
@@ -92,7 +94,7 @@ def _fly(
         # The processor cannot foresee so many streams.
         for row in range(_IN_COUNT):
             prefetch(launches, row * count + ray + LANES)
-        for row in range(_OUT_COUNT):
+        for row in range(outputs):
             prefetch(summaries, row * count + ray)
         return ray
 
@@ -127,5 +129,5 @@ def _fly(
 
 def flight_code(symbol: str, machine: Any) -> bytes:
     pointers = DOUBLES_AT, WORDS_AT, WORDS_AT, DOUBLES_AT, DOUBLES_AT
-    signature = types.int64(types.int64, *pointers, *[types.int64] * 3)
+    signature = types.int64(types.int64, *pointers, *[types.int64] * 4)
     return scalar.object_code(_fly, signature, symbol, machine)

@@ -22,7 +22,8 @@ from .run import Run
 from .wave.state import Polarization, Turn
 
 PACKET = Layout(
-    (Run, Plane, Carrier, Gaps, Ray, Step, Polarization, Turn, Guide, Totals, Sampling, Outcome,
+    (Run, Plane, Carrier, Gaps, Ray, Step, Polarization, Turn, Totals, Sampling,
+     Outcome, Guide,  # side by side, so that a result may have both
      Cell, DescentTable),
     source=Path(__file__).parent,
 )  # fmt: skip

@@ -4,11 +4,20 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..lanes import NO, Complex, Record, Scalar, Vec, slot
+from ..lanes import NO, Complex, Record, Scalar, Vec, array, slot
 
 FAR = 1e30  # km
 VECTOR = Vec(0.0, 0.0, 0.0)
 COMPLEX = Complex(0.0, 0.0)
+
+
+class Site(NamedTuple):
+    """Where a transmitter is."""
+
+    r: Vec = VECTOR
+    height: Scalar = 0.0
+    up: Vec = VECTOR
+    north: Vec = VECTOR
 
 
 class Launch(NamedTuple):
@@ -29,6 +38,7 @@ class Launch(NamedTuple):
     share: Scalar = 1.0  # of the tolerance, for a ray that is one part of a longer one
     row: Scalar = 0  # the ray's place among those that are traced together
     first_sample: Scalar = 0
+    site: Site | None = None  # in place of the tracer's own
 
 
 class Run(Record):
@@ -42,9 +52,15 @@ class Run(Record):
     longest_step = slot()
     short_step = slot()  # over a step this short, the field is taken to be a parabola
     tilted = slot(NO)  # whether a ray may leave its vertical plane
+    magnetoionic = slot(NO)  # whether the rays are O and X rays
+
+    # The caller's arrays. A spare entry in each takes the writes of idle lanes.
+    landings = array()  # ray × hop × `LANDING_COLUMNS`, with a spare ray last
+    samples = array()  # `SAMPLE_COLUMNS` × sample, with a spare sample last
+    corrections = array()  # ray × hop × what the coupled method gives each. These are only read
 
     # The flight keeps these up to date.
-    launch = slot(Launch._make([0.0] * len(Launch._fields)))
+    launch = slot(Launch(0.0, 0.0, 0.0, 0.0, 0.0, site=Site()))
     fresh = slot(NO)  # the lanes that have just taken a new ray
     occupied = slot(NO)  # the lanes whose rays are still in flight
     ended = slot(NO)  # the lanes whose rays have just ended

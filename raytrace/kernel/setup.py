@@ -10,8 +10,8 @@ from . import budgets
 from .medium.collisions import Collisions
 from .medium.earth import Earth
 from .medium.fields import Field
-from .medium.plane import Site, Sites
 from .medium.shape import Plasma
+from .run import Site
 from .wave.ground import Ground, GroundMap
 from .wave.passages import Launched
 
@@ -41,7 +41,7 @@ class Setup:
     field: Field
     collisions: Collisions | None
     ground: Ground | GroundMap
-    site: Site | Sites
+    site: Site  # its parts may be arrays, with an entry for each ray
     launched: Launched | None  # with none, each launch has its own polarization
     faraday: bool
     cotton_mouton: bool

@@ -13,16 +13,15 @@ import numpy as np
 from ..errors import RunError
 from ..lanes import LANES, Vec, loader, plain
 from ..lanes.stage import aligned
-from ..lanes.trees import filled
+from ..lanes.trees import filled, leaves
 from ..stopping import stop_if_asked
 from . import budgets
 from .medium.place import Place
 from .medium.readings import Gaps
-from .packet import PACKET, PHASE_WORDS, Phase
-from .phases import SOLVERS, Phases, Stages, Tables
-from .record.landings import LANDING_COLUMNS, Landings
-from .record.samples import Sink
-from .record.summary import Outcome, Summary
+from .packet import PACKET
+from .phases import SOLVERS, Call, Stages
+from .record.landings import LANDING_COLUMNS
+from .record.summary import PATH_COLUMNS, Summary
 from .run import Launch, Run
 from .setup import Setup, ShortCut
 
@@ -55,6 +54,7 @@ class Tracer(Setup):
             "longest_step": min(self.plasma.longest_step, longest),
             "short_step": short if self.takes(ShortCut.FIELD_PARABOLA) else 0.0,
             "tilted": -1.0 if self.tilted else 1.0,  # a mask is kept in the sign
+            "magnetoionic": -1.0 if self.magnetoionic else 1.0,
         }.items():
             packet[PACKET.rows(Run, name)] = value
         return packet
@@ -64,24 +64,31 @@ class Tracer(Setup):
         """The steps that lately took a moment."""
         return [4 * _LEAST_WORK]
 
-    def _fly(self, phases: Phases, launches: np.ndarray) -> np.ndarray:
+    def _fly(self, kind: Call, launch: Launch, outputs: int, **arrays: Any) -> np.ndarray:
         """The kernel runs for moments at a time, so that a signal is soon seen."""
-        words = np.zeros((len(Phase), PHASE_WORDS), np.int64)
-        for phase, stages in phases.items():
-            words[phase, : 2 * len(stages)] = [word for stage in stages for word in stage.words]
-        packet, count, first, supplied = aligned(PACKET.size, LANES), launches.shape[1], 0, None
-        packet[:] = self._first_packet
+        count, first, supplied = len(launch.row), 0, None
+        launches, summaries = aligned(len(values := leaves(launch)), count), aligned(outputs, count)
+        for row, value in zip(launches, values, strict=True):
+            row[:] = value
+        packet = aligned(PACKET.size, LANES)
+
+        def start_afresh() -> None:
+            packet[:] = self._first_packet
+            for name, array in arrays.items():
+                if array is not None:
+                    PACKET.point_at(packet, Run, name, array)
+
+        start_afresh()
         occupied, met = (
             packet[PACKET.rows(*n)][0].view(np.int64) for n in ((Run, "occupied"), (Gaps, "met"))
         )
-        summaries = aligned(Outcome.rows, count)
-        tables = [
-            array.ctypes.data for array in (packet, packet, packet, words, launches, summaries)
-        ]
+        tables = [x.ctypes.data for x in (packet, self.stages.words(kind), launches, summaries)]
         while first < count or occupied.any():
             stop_if_asked()
             start = time.perf_counter()
-            first = _flight()(*tables, count, first, work := self._pace[0])
+            first = _flight()(
+                tables[0], tables[0], *tables, outputs, count, first, work := self._pace[0]
+            )
             if not met.any() and occupied.any():  # all of that work was done
                 work = int(work * _MOMENT_S / (time.perf_counter() - start + 1e-9))
                 self._pace[0] = min(max(work, _LEAST_WORK), _MOST_WORK)
@@ -91,9 +98,9 @@ class Tracer(Setup):
                 if not self.plasma.supply(gaps) and np.array_equal(gaps, supplied):  # type: ignore[arg-type]
                     raise RunError("The ionosphere has no density at a point that a ray reached.")
                 # The rays in flight start again.
-                numbers = Launch(*packet[PACKET.rows(Run, "launch")]).row
+                numbers = filled(launch, iter(packet[PACKET.rows(Run, "launch")])).row
                 first, supplied = int(numbers[occupied < 0].min(initial=first)), gaps
-                packet[:] = self._first_packet
+                start_afresh()
         return summaries
 
     def trace(
@@ -101,26 +108,24 @@ class Tracer(Setup):
         launch: Launch,
         sample_table: np.ndarray | None = None,
         paths_only: bool = False,
-        tables: Tables | None = None,
-    ) -> tuple[Summary, np.ndarray]:
-        """The rays' summaries, and their landings as ray × hop × `LANDING_COLUMNS`.
+        corrections: np.ndarray | None = None,
+    ) -> tuple[Any, np.ndarray]:
+        """The rays' `Stages.result`, which is mostly a `Summary`, and their `Run.landings`.
 
         `launch` holds arrays or numbers; its `row` is ignored. Samples go to a table of the
         first `SAMPLE_COLUMNS` × (samples + 1), from each ray's `first_sample` on. With
         `paths_only`, only where the rays go is found, and that to within the tolerance.
         """
-        count = np.broadcast(*launch).size
+        count = np.broadcast(*launch[:-1]).size
+        launch = launch._replace(row=np.arange(count), site=launch.site or self.site)
         hops = int(np.max(launch.hops, initial=1)) if self.landings or paths_only else 0
-        launches = aligned(len(launch), count)
-        for row, values in zip(launches, launch._replace(row=np.arange(count)), strict=True):
-            row[:] = values
-        landings, sink = np.full((count * hops + 1, len(LANDING_COLUMNS)), np.nan), None
-        if sample_table is not None:
-            sink = Sink(sample_table, float(sample_table.shape[1]), len(sample_table))
-        table = Landings(landings, float(hops), float(count * hops)) if hops else None
-        phases = self.stages.phases(table, sink, paths_only, tables or Tables())
-        summary = filled(Summary(), iter(self._fly(phases, launches)))
-        return summary, landings[:-1].reshape(count, hops, landings.shape[1])
+        landings = np.full((count + 1, hops, len(LANDING_COLUMNS)), np.nan)
+        kind, result = Call(paths_only, sample_table is not None), self.stages.result
+        outputs = PATH_COLUMNS if paths_only else len(leaves(result))
+        rows = self._fly(
+            kind, launch, outputs, landings=landings, samples=sample_table, corrections=corrections
+        )
+        return Summary(*rows) if paths_only else filled(result, iter(rows)), landings[:-1]
 
     def probe(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """f_p² and the field at Earth-centred points, ignoring the ionosphere's base and top."""
@@ -139,5 +144,5 @@ def _flight() -> Any:
 
         return flight_code(symbol, machine)
 
-    kind = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 9)
+    kind = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 10)
     return kind(loader.address("flight", PACKET.source, compile_flight))

@@ -32,10 +32,10 @@ from .functions import (
     unit,
     where,
 )
-from .lookup import each_run, prefetch, put, put_run, reduce_runs, take, take_run
+from .lookup import each_run, put, put_run, reduce_runs, take, take_run
 from .options import SINGLE, VANISHING
 from .real import LANE, LANES, NO, TINIEST, TINY, TINY32, YES, Mask, Real
-from .records import Record, Writes, slot, table
+from .records import Record, Writes, array, linked, slot, table
 from .singles import float32
 from .stage import subroutine
 from .trees import KEEP
@@ -61,6 +61,7 @@ __all__ = [
     "Vec",
     "Writes",
     "abreast",
+    "array",
     "atan2",
     "clip",
     "coarse_atan2",
@@ -76,13 +77,14 @@ __all__ = [
     "floor",
     "horner",
     "if_any",
-    "imag", "log",
+    "imag",
+    "linked",
+    "log",
     "maximum",
     "minimum",
     "nearest",
     "norm",
     "plain",
-    "prefetch",
     "put",
     "put_run",
     "real",

@@ -183,9 +183,3 @@ def put_run(table: Lookup, index: Real, value: Real | float, shift: Real | float
 def put(table: Lookup, index: Real, value: Real | float, shift: Real | float = 0) -> None:
     for lane, pointer in enumerate(table.pointers(index, shift)):
         code().store(code().extract_element(vector(value), INT(lane)), pointer)
-
-
-def prefetch(table: Lookup, index: Real, shift: Real | float) -> None:
-    """Ask for entries that will be written soon. These may lie beyond the array."""
-    for pointer in table.pointers(index, shift):
-        prefetch_at(pointer)

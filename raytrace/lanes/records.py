@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 from llvmlite import ir
 
 from .flow import Variables
 from .lookup import Lookup
-from .memory import load_rows, rows_at, store_rows
-from .real import Mask
+from .memory import POINTER, load, load_rows, rows_at, store_rows
+from .real import Mask, Real
 from .trees import leaves
 
 _Kind = TypeVar("_Kind")
@@ -57,14 +58,41 @@ def table(length: int) -> Any:
     return _Table((0.0,) * length)
 
 
+class Array(NamedTuple):
+    """One of the caller's arrays, with the sizes of its first two axes."""
+
+    entries: Lookup
+    length: Real
+    width: Real
+
+
+class _Array(_Slot):
+    def __get__(self, record: Record | None, owner: type) -> Any:
+        found = super().__get__(record, owner)
+        if record is None:
+            return found
+        return Array(Lookup(load(rows_at(record.start, 0.0, self.first), POINTER)), *found[1:])
+
+
+def array() -> Any:
+    """Declare a field that is an `Array`. The caller puts one there with `Layout.point_at`."""
+    return _Array((0.0,) * len(Array._fields))
+
+
+def linked(kind: type[_Kind]) -> _Kind:
+    """Declare a field through which another record of the same packet can be read."""
+    link: Any = property(lambda record: record.other(kind))
+    return link
+
+
 class Record(Variables):
     """Subclass this, and declare each field with `slot`."""
 
     rows: ClassVar[int] = 0
     initial: ClassVar[dict[str, Any]] = {}
 
-    def __init__(self, start: ir.Value, writable: bool) -> None:
-        vars(self).update(start=start, writable=writable)
+    def __init__(self, start: ir.Value, writable: bool, other: Any = None) -> None:
+        vars(self).update(start=start, writable=writable, other=other)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name not in self.initial:
@@ -77,3 +105,4 @@ class Record(Variables):
 
     start: ir.Value
     writable: bool
+    other: Callable[[type], Any]

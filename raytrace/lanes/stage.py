@@ -17,7 +17,7 @@ import struct
 from array import array
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
-from itertools import accumulate, chain, count
+from itertools import accumulate, count
 from pathlib import Path
 from types import FunctionType
 from typing import Annotated, Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
@@ -83,6 +83,11 @@ class Layout:
     def rows(self, record: type[Record], name: str) -> slice:
         own, start = getattr(record, name), self.starts[record]
         return slice(start + own.start, start + own.stop)
+
+    def point_at(self, packet: np.ndarray, record: type[Record], name: str, x: np.ndarray) -> None:
+        """Fill in an `array` field. The array must be kept for as long as the packet is used."""
+        address, length, width = packet[self.rows(record, name)]
+        address.view(np.int64)[:], length[:], width[:] = _words(x), *x.shape[:2]
 
     def packet(self) -> np.ndarray:
         """Zeros over row × lane."""
@@ -164,43 +169,22 @@ def _caller(signature: _Signature, packet: ir.Value, start: ir.Value, parameters
 
 
 class Stage(Callee):
-    """A formula with its models, compiled and ready to be called through `words`."""
+    """A formula with its models. It is compiled when its `words` are first needed."""
 
     def __init__(
         self, layout: Layout, formula: Callable[..., Any], *models: Any, **options: bool
     ) -> None:
         """The keywords are those of `Options`."""
-        self.layout, self.formula, self._options = layout, formula, Options(**options)
-        name = f"{formula.__module__}.{formula.__qualname__}{_shape((*models, self._options))}"
-        self.models, self._each_words = models, list(map(_words, models))
-        self._bind(loader.address(name, layout.source, self.machine_code))
-
-    def _bind(self, address: int) -> None:
-        self._parameters = array("q", chain(*self._each_words))
-        self.words = (address, self._parameters.buffer_info()[0])
+        self.layout, self.formula, self.models = layout, formula, models
+        self._options = Options(**options)
 
     @cached_property
-    def _held(self) -> frozenset[int]:
-        """The ids of its models, and of those of its subroutines."""
-        inner = (model._held for model in self.models if isinstance(model, Stage))
-        return frozenset(map(id, self.models)).union(*inner)
-
-    def swapping(self, new: dict[int, Any]) -> Stage:
-        """This stage, with the models whose ids are given replaced by others of the same shape."""
-        if self._held.isdisjoint(new):
-            return self
-        other = Stage.__new__(Stage)
-        other.layout, other.formula, other._options = self.layout, self.formula, self._options
-        other.models = tuple(
-            model.swapping(new) if isinstance(model, Stage) else new.get(id(model), model)
-            for model in self.models
-        )
-        other._each_words = [
-            words if model is old else _words(model)
-            for model, old, words in zip(other.models, self.models, self._each_words, strict=True)
-        ]
-        other._bind(self.words[0])
-        return other
+    def words(self) -> tuple[int, int]:  # type: ignore[override]
+        formula, shape = self.formula, _shape((*self.models, self._options))
+        name = f"{formula.__module__}.{formula.__qualname__}{shape}"
+        self._parameters = array("q", _words(self.models))
+        address = loader.address(name, self.layout.source, self.machine_code)
+        return address, self._parameters.buffer_info()[0]
 
     def _emit(self, *pointers: ir.Value) -> Mask:
         with choosing(self._options):
@@ -219,10 +203,10 @@ class Stage(Callee):
                 return Lookup(parameters)[next(position)]
             return Lookup(pointer()) if isinstance(leaf, np.ndarray) else leaf
 
-        records = [
-            kind(offset(packet, DOUBLES, self.layout.starts[kind]), written)
-            for kind, written in records_of(self.formula)
-        ]
+        def record(kind: type[Record], written: bool = False) -> Record:
+            return kind(offset(packet, DOUBLES, self.layout.starts[kind]), written, record)
+
+        records = [record(*each) for each in records_of(self.formula)]
         models = map_leaves(bound, self.models)
         if self.formula not in _SIGNATURES:
             lanes = self.formula(*records, *models)

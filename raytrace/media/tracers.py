@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..kernel.medium import fields
-from ..kernel.medium.plane import Site
+from ..kernel.run import Site
 from ..kernel.tracer import Tracer
 from ..kernel.wave.passages import Launched, launched
 from ..lanes import Vec

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...lanes.trees import map_leaves
-from ..medium.plane import Site
 from ..medium.readings import wavenumber
 from ..record.summary import Summary
 from ..run import Launch
@@ -63,14 +62,14 @@ class ModeRays(NamedTuple):
 class Guides:
     """Some isotropic rays, hop by hop."""
 
-    def __init__(self, tracer: CoupledTracer, launch: Launch, site: Site | None = None) -> None:
+    def __init__(self, tracer: CoupledTracer, launch: Launch) -> None:
         self.tracer, self.launch, self.count = tracer, launch, len(launch.frequency)
-        self.hops = tracer.hops_of(launch, site)
+        self.hops = tracer.hops_of(launch)
         self.grounds, arrival = [], np.zeros((2, self.count))
         for number, hop in enumerate(self.hops):
             reflection = np.ones((len(hop.rows), 2), complex)
-            if number and hop.site:
-                ground = tracer.isotropic.ground.at(hop.site.up)
+            if number and hop.launch.site:
+                ground = tracer.isotropic.ground.at(hop.launch.site.up)
                 sine = np.sin(np.radians(hop.launch.elevation))
                 for part, z in enumerate(ground.factors(hop.launch.frequency, sine)):
                     reflection[:, part] = z.re + 1j * z.im

@@ -5,7 +5,8 @@ The ray carries the O wave alone, with its geometric phase, and sums the phase b
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections import namedtuple
+from typing import Any, NamedTuple
 
 from ...lanes import (
     NO,
@@ -26,17 +27,20 @@ from ...lanes import (
     slot,
     square,
     subroutine,
+    unit,
     where,
     where_any,
 )
 from .. import budgets
+from ..medium.plane import Plane
 from ..medium.readings import Carrier
 from ..quadrature import POINTS, integral, integral_error, legendre, slopes
 from ..ray.state import Node, Ray, Step
-from ..run import FAR, Run
+from ..record.summary import Summary
+from ..run import FAR, VECTOR, Run
 from ..wave import qia, spinors
 from ..wave.characteristic import field_of, in_space, ordinary_axis
-from ..wave.frames import frame, parts
+from ..wave.frames import frame, horizontal, parts
 from ..wave.modes import keep_only
 from ..wave.spinors import Spinor, overlap
 from ..wave.state import Polarization, Turn
@@ -68,6 +72,19 @@ class Guide(Record):
     held_to = slot(FAR)
     densest = slot((0.0, 0.0))  # the greatest X so far, and the group path there
     echo = slot()  # roughly, the greatest amplitude that an edge of the plasma reflects
+    r = slot(VECTOR)  # at the ray's end, in Earth-centred axes. O and X rays have these too
+    p = slot(VECTOR)
+    h = slot(VECTOR)  # of the antenna frame
+
+
+End: Any = namedtuple("End", Guide.initial)  # type: ignore[misc]
+
+
+class Leg(NamedTuple):
+    """What the coupled method needs of some rays that have made one hop."""
+
+    summary: Summary = Summary()
+    end: Any = End(**Guide.initial)
 
 
 def launch(guide: Writes[Guide], run: Run) -> None:
@@ -180,3 +197,10 @@ def add_step(guide: Writes[Guide], ray: Ray, step: Step) -> None:
     guide.update(step.good, sums=sums, densest=densest)
     start = minimum(guide.held_from, ray.tau)
     guide.update(step.good & guide.holding, held_from=start, held_to=ray.tau + step.h)
+
+
+def finish(guide: Writes[Guide], ray: Ray, plane: Plane) -> None:
+    r, p = ray.here.r, ray.here.p
+    guide.r, guide.p, guide.h = map(
+        plane.to_earth, (r, p, horizontal(unit(p), ray.up, ray.heading))
+    )

@@ -10,7 +10,7 @@ modes are *held*: each keeps its amplitude, whatever the ray's direction does.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...lanes import (
     TINIEST,
@@ -63,13 +63,12 @@ class Correction(NamedTuple):
     held_to: Scalar
 
 
-class Corrections(NamedTuple):
-    table: Any  # ray × hop × 8: a `Correction`, and three blanks
-    hops: Scalar
-
-    def of(self, run: Run, ray: Ray) -> Correction:
-        row = run.launch.row * self.hops + minimum(ray.landings, self.hops - 1)
-        return Correction(*take_run(self.table, 8 * row, 8)[:5])
+def _correction(run: Run, ray: Ray) -> Correction:
+    """That of the ray's present hop. Each is padded to 8 entries."""
+    table, _, hops = run.corrections
+    return Correction(
+        *take_run(table, 8 * (run.launch.row * hops + minimum(ray.landings, hops - 1)), 8)[:5]
+    )
 
 
 class Local(NamedTuple):
@@ -177,9 +176,9 @@ def _is_held(correction: Correction, ray: Ray) -> Mask:
 
 
 @subroutine(takes=(), gives=0.0)
-def room(run: Run, ray: Ray, corrections: Corrections) -> Scalar:
+def room(run: Run, ray: Ray) -> Scalar:
     """The group path to the next end of a held stretch."""
-    ahead = (end - ray.tau for end in corrections.of(run, ray)[3:])
+    ahead = (end - ray.tau for end in _correction(run, ray)[3:])
     return minimum(*(where(x > _REACHED_KM, x, FAR) for x in ahead))
 
 
@@ -191,12 +190,11 @@ def fit(
     ray: Ray,
     step: Step,
     own: Polarization,
-    corrections: Corrections,
     lossy: bool,
     tilted: bool,
 ) -> Scalar:
     """Fit the scaled Ω over the step. Returns the error, as a multiple of what is allowed."""
-    correction, frames = corrections.of(run, ray), qia.frames_of(ray, step, own, tilted)
+    correction, frames = _correction(run, ray), qia.frames_of(ray, step, own, tilted)
     held, spins, rates = _is_held(correction, ray), [], []
     points = locals_of(carrier, ray, step, frames, held, lossy)
     for node, axes, point in zip(step.nodes(ray), frames, points, strict=True):
@@ -220,11 +218,10 @@ def hold_modes(
     ray: Ray,
     step: Step,
     own: Writes[Polarization],
-    corrections: Corrections,
     tilted: bool,
 ) -> None:
     """At the end of a held step, give each mode its polarization there."""
-    with if_any(held := step.good & _is_held(corrections.of(run, ray), ray)):
+    with if_any(held := step.good & _is_held(_correction(run, ray), ray)):
         frames = qia.frames_of(ray, step, own, tilted)
         before, after = held_field(ray.here, frames[0]), held_field(step.end, frames[-1])
 

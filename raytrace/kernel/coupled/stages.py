@@ -2,32 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ..packet import stage
 from ..phases import ModeStages, Stages, WaveStages
 from ..ray import steps
 from ..steppers.base import Stepper
 from ..steppers.nystrom import Nystrom
-from . import guide, legs, scaled
+from . import guide, scaled
 
 
 class ScaledStages(Stages):
-    """The isotropic ray, with the scaled Ω. Its own table is `scaled.Corrections`."""
+    """The isotropic ray, with the scaled Ω."""
 
-    def wave(self, path: Stepper, own: Any) -> WaveStages:
+    def wave(self, path: Stepper) -> WaveStages:
         tilted = self.setup.tilted
         wave = self.turning(
-            path.stage(scaled.fit, own, self.lossy, tilted, in_float32=self.float32_wave)
+            path.stage(scaled.fit, self.lossy, tilted, in_float32=self.float32_wave)
         )
-        wave.through_step.append(stage(scaled.hold_modes, own, tilted))
-        return wave._replace(limits=(stage(steps.shorten_to, stage(scaled.room, own)),))
+        wave.through_step.append(stage(scaled.hold_modes, tilted))
+        return wave._replace(limits=(stage(steps.shorten_to, stage(scaled.room)),))
 
 
 class _Leg(Stages):
-    """One hop of one mode. Its own table is `legs.Ends`."""
+    """One hop of one mode."""
 
     one_mode, turns, counts = True, False, False
+    result = guide.Leg()
 
     def totals(self) -> tuple[str, ...]:
         needed = "phase_lag", "max_y2", "neglected", "window", "barrier"
@@ -35,15 +34,15 @@ class _Leg(Stages):
 
 
 class ModeLegStages(_Leg, ModeStages):
-    def wave(self, path: Stepper, own: Any) -> WaveStages:
-        return super().wave(path, own)._replace(finish=(stage(legs.note, own),))
+    def wave(self, path: Stepper) -> WaveStages:
+        return super().wave(path)._replace(finish=(stage(guide.finish),))
 
 
 class GuideStages(_Leg):
     def stepper(self) -> type[Stepper]:
         return Nystrom
 
-    def wave(self, path: Stepper, own: Any) -> WaveStages:
+    def wave(self, path: Stepper) -> WaveStages:
         s = self.setup
         step = path.stage(guide.through_step, self.lossy, s.tilted, in_float32=self.float32_wave)
         return WaveStages(
@@ -52,5 +51,5 @@ class GuideStages(_Leg):
             begin=(stage(guide.begin),),
             limits=(stage(steps.shorten_to, stage(guide.room)),),
             launch=(stage(guide.launch),),
-            finish=(stage(legs.note, own),),
+            finish=(stage(guide.finish),),
         )

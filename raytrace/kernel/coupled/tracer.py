@@ -14,18 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...lanes import TINY, cross, dot, unit
-from ...lanes.trees import filled, leaves, map_leaves
+from ...lanes.trees import map_leaves
 from .. import budgets
 from ..medium.earth import compass
-from ..medium.plane import Site, Sites, tabulated
 from ..medium.readings import wavenumber
-from ..phases import Tables
 from ..record.summary import Summary
-from ..run import FAR, Launch
+from ..run import FAR, Launch, Site
 from ..status import Status
 from ..tracer import Tracer
-from .legs import End, Ends
-from .scaled import Correction, Corrections
+from .guide import Leg
+from .scaled import Correction
 from .stages import GuideStages, ModeLegStages, ScaledStages
 
 NEPERS = math.log(10) / 20  # in a decibel
@@ -70,19 +68,11 @@ def other_mode(jones: np.ndarray) -> np.ndarray:
     return jones[:, ::-1, ::-1].conj() * np.array([[1, -1], [-1, 1]])
 
 
-class Leg(NamedTuple):
-    """One hop of some rays."""
-
-    summary: Summary
-    end: End
-
-
 class Hop(NamedTuple):
     """One hop of the guides that get so far."""
 
     rows: np.ndarray  # which of the rays they are
     launch: Launch
-    site: Site | None  # with none, the hop starts at the tracer's own
     before: np.ndarray  # the group path of the earlier hops
     guide: Leg
 
@@ -162,13 +152,9 @@ def is_clear(ray: Summary, frequency: np.ndarray, mode: np.ndarray | float) -> n
     return shut & opaque & np.isin(ray.status, _SOUND)
 
 
-def corrections(table: np.ndarray) -> Corrections:
+def _padded(corrections: np.ndarray) -> np.ndarray:
     """From an array over ray × hop × the parts of a `Correction`."""
-    return Corrections(np.pad(table, ((0, 0), (0, 0), (0, 3))), float(table.shape[1]))
-
-
-def sites(site: Site | None) -> Sites | None:
-    return site and tabulated(site)
+    return np.pad(corrections, ((0, 0), (0, 0), (0, 3)))
 
 
 class CoupledTracer:
@@ -198,17 +184,9 @@ class CoupledTracer:
     def mode_legs(self) -> Tracer:
         return replace(self.modes, method=ModeLegStages, landings=False)
 
-    def leg(self, tracer: Tracer, launch: Launch, site: Site | None) -> Leg:
-        table = np.empty((len(leaves(End())), len(launch.frequency) + 1))
-        tables = Tables(sites(site), Ends(table, float(table.shape[1])))
-        return Leg(tracer.trace(launch, tables=tables)[0], filled(End(), iter(table[:, :-1])))
-
-    def hops_of(self, launch: Launch, site: Site | None = None) -> list[Hop]:
-        """Traces the guides, each hop from where the last one landed.
-
-        `site` gives each ray a transmitter of its own.
-        """
-        launch = Launch(*np.broadcast_arrays(*launch))
+    def hops_of(self, launch: Launch) -> list[Hop]:
+        """Traces the guides, each hop from where the last one landed."""
+        launch = Launch(*np.broadcast_arrays(*launch[:-1]), launch.site)
         rows, before = np.arange(len(launch.hops)), np.zeros(len(launch.hops))
         found: list[Hop] = []
         while len(rows):
@@ -220,23 +198,21 @@ class CoupledTracer:
                 roof=np.where(last, launch.roof, FAR),
                 path_limit=np.minimum(launch.path_limit, self.isotropic.path_limit) - before,
             )
-            found.append(Hop(rows, one, site, before, guide := self.leg(self.guides, one, site)))
+            found.append(Hop(rows, one, before, guide := self.guides.trace(one)[0]))
             on = ~last & (guide.summary.landings > 0)
             summary, end = picked(guide, on)
-            launch = picked(launch, on)._replace(
-                elevation=-summary.elevation, azimuth=summary.azimuth
-            )
             up = self.isotropic.earth.locate(end.r)[1]
-            rows, site = rows[on], Site(end.r, summary.height, up, compass(up)[0])
-            before = before[on] + summary.group_path
+            site = Site(end.r, summary.height, up, compass(up)[0])
+            launch = picked(launch, on)._replace(
+                elevation=-summary.elevation, azimuth=summary.azimuth, site=site
+            )
+            rows, before = rows[on], before[on] + summary.group_path
         return found
 
     def _compared(self, hop: Hop) -> tuple[Correction, Trust]:
         """Sets the O and X rays of a hop beside its guide."""
         guide, sums = hop.guide, hop.guide.end.sums
-        o, x = (
-            self.leg(self.mode_legs, hop.launch._replace(mode=m), hop.site) for m in (1.0, -1.0)
-        )
+        o, x = (self.mode_legs.trace(hop.launch._replace(mode=m))[0] for m in (1.0, -1.0))
         # Each is carried along its own wave front to where the guide ends.
         o_path, x_path = (
             s.group_path - s.totals.phase_lag + dot(end.p, guide.end.r - end.r) for s, end in (o, x)
@@ -269,8 +245,8 @@ class CoupledTracer:
 
     def _scaled(self, hop: Hop, correction: Correction, path_limit: np.ndarray) -> np.ndarray:
         """The Jones matrices of a hop, with its absorption, as far as a group path."""
-        tables = Tables(sites(hop.site), corrections(np.column_stack(correction)[:, None]))
-        found = self.scaled.trace(hop.launch._replace(path_limit=path_limit), tables=tables)[0]
+        table = _padded(np.column_stack(correction)[:, None])
+        found = self.scaled.trace(hop.launch._replace(path_limit=path_limit), corrections=table)[0]
         return found.jones_matrices() * each(np.exp(-NEPERS * found.absorption))
 
     def _exchange(self, hop: Hop, correction: Correction, rows: np.ndarray) -> np.ndarray:
@@ -285,9 +261,9 @@ class CoupledTracer:
 
         The second is a projector, to be applied at the hop's start.
         """
-        partway = np.minimum(hop.guide.end.densest_at, hop.guide.end.held_from)
+        partway = np.minimum(hop.guide.end.densest[1], hop.guide.end.held_from)
         whole, upward = (self._scaled(hop, correction, x) for x in (hop.launch.path_limit, partway))
-        guide = self.leg(self.guides, hop.launch._replace(path_limit=partway), hop.site)
+        guide = self.guides.trace(hop.launch._replace(path_limit=partway))[0]
         mode = guide.summary.jones_matrices()
         there = mode @ mode.conj().swapaxes(1, 2) / each(size(mode) ** 2)
         return whole, np.linalg.pinv(upward) @ there @ upward
@@ -305,8 +281,7 @@ class CoupledTracer:
             error[hop.rows] += trust.qia_phase_error
             valid[hop.rows] &= trust.valid
             counted[hop.rows] &= trust.counted
-        tables = Tables(own=corrections(table))
-        summary, landings = self.scaled.trace(launch, sample_table, tables=tables)
+        summary, landings = self.scaled.trace(launch, sample_table, corrections=_padded(table))
         counted &= summary.max_depolarization < _NEAR_CIRCULAR
         summary = summary._replace(theta_valid=summary.theta_valid * counted)
         return summary, landings, Trust(abs(error), valid)

@@ -7,58 +7,13 @@ that are compiled `flat` do a third less arithmetic. Any other ray has Earth-cen
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
-
-import numpy as np
-
-from ...lanes import (
-    VANISHING,
-    Record,
-    Scalar,
-    Vec,
-    Writes,
-    combine,
-    cross,
-    dot,
-    sincos,
-    slot,
-    take_run,
-    where,
-)
-from ...lanes.trees import leaves
+from ...lanes import VANISHING, Record, Vec, Writes, combine, cross, dot, sincos, slot, where
 from ..run import VECTOR, Run
 from .earth import DEGREES
 
 #: The examples for a vector that lies in such a plane, and for one at right angles to it.
 IN_PLANE, OFF_PLANE = Vec(0.0, 0.0, VANISHING), Vec(VANISHING, VANISHING, 0.0)
 _AXES = _X, _Y, _ = Vec(1.0, 0.0, 0.0), Vec(0.0, 1.0, 0.0), Vec(0.0, 0.0, 1.0)
-
-
-class Site(NamedTuple):
-    """Where the transmitter is."""
-
-    r: Vec
-    height: Scalar
-    up: Vec
-    north: Vec
-
-    def of(self, row: Scalar) -> Site:
-        return self
-
-
-class Sites(NamedTuple):
-    """A starting place for each ray."""
-
-    table: Any  # rows of 12: a `Site`, and two blanks
-
-    def of(self, row: Scalar) -> Site:
-        x = take_run(self.table, 12 * row, 12)
-        return Site(Vec(*x[:3]), x[3], Vec(*x[4:7]), Vec(*x[7:10]))
-
-
-def tabulated(site: Site) -> Sites:
-    """From a site whose parts are arrays."""
-    return Sites(np.column_stack([*leaves(site), site.height, site.height]))
 
 
 class Plane(Record):
@@ -72,8 +27,8 @@ class Plane(Record):
         return Vec(*(dot(vector, axis) for axis in self.axes))
 
 
-def orient(plane: Writes[Plane], run: Run, sites: Site | Sites) -> None:
-    r, height, up, north = sites.of(run.launch.row)
+def orient(plane: Writes[Plane], run: Run) -> None:
+    r, height, up, north = run.launch.site
     eastward, northward = sincos(run.launch.azimuth / DEGREES)
     heading = north * northward + cross(north, up) * eastward
     own = (up, heading, cross(up, heading)), (_X * dot(r, up), height, _X, _Y)

@@ -39,7 +39,7 @@ from ..wave import gliding
 from ..wave.frenet import follow
 from ..wave.spinors import shape
 from ..wave.state import Polarization, Turn
-from .samples import Sampling, Sink, Ticks, ticks_of
+from .samples import Sampling, Ticks, ticks_of, write
 from .writing import Values, field_angle, plasma_values, wave_values
 
 _FEWEST = 12  # samples in a step; fewer are quicker one at a time. It is at least `LANES`
@@ -68,12 +68,12 @@ def _last_term(curve: Sequence[Scalar]) -> Scalar:
     return abs(curve[-1]) / 32
 
 
-def _worthwhile(ticks: Ticks, sink: Sink) -> Mask:
-    return (ticks.count >= _FEWEST) & (ticks.index + ticks.count < sink.length)
+def _worthwhile(ticks: Ticks, run: Run) -> Mask:
+    return (ticks.count >= _FEWEST) & (ticks.index + ticks.count < run.samples.width)
 
 
 def _write(
-    sink: Sink,
+    run: Run,
     lanes: Mask,
     ticks: Ticks,
     curves: Any,
@@ -81,8 +81,7 @@ def _write(
 ) -> None:
     """`values` is given one ray's curves and ticks, and the numbers of some of its samples."""
     with each_run(lanes, ticks.count, (ticks, curves)) as ((own, own_curves), first):
-        for value, start in sink.starts(values(own_curves, own, first + LANE)):
-            put_run(sink.table, own.index + first, value, start)
+        write(run, own.index + first, values(own_curves, own, first + LANE), put_run)
 
 
 def _on_place_curves(curves: Any, ticks: Ticks, numbers: Scalar) -> Values:
@@ -96,12 +95,12 @@ def _on_place_curves(curves: Any, ticks: Ticks, numbers: Scalar) -> Values:
 
 def write_places(
     sampling: Writes[Sampling], run: Run, ray: Ray, plane: Plane, step: Step,
-    own: Polarization, earth: Earth, smooth: Ionosphere | None, sink: Sink, magnetoionic: bool,
+    own: Polarization, earth: Earth, smooth: Ionosphere | None, magnetoionic: bool,
 ) -> None:  # fmt: skip
     """The plasma frequency is tried only in a `smooth` model, and may be written again later."""
     ticks = ticks_of(run, ray, step, sampling)
     sampling.placed = sampling.has_plasma = sampling.has_wave = NO
-    with if_any(lanes := _worthwhile(ticks, sink)):
+    with if_any(lanes := _worthwhile(ticks, run)):
         gyro = quartic(float32([node.Y for node in step.nodes(ray)]))
         times = (0.5 + 0.5 * _NODES).tolist()
         spots = [Place(earth, step.position(ray, t)) for t in times]
@@ -118,7 +117,7 @@ def write_places(
             plasma = _curve([plain(smooth.density(spot)) for spot in spots])
             allowed = budgets.PLASMA_CURVE * run.tolerance * plasma[0]
             sampling.has_plasma = lanes & (_last_term(plasma) < allowed)
-        _write(sink, lanes, ticks, (tuple(places), plasma, own.torsion), _on_place_curves)
+        _write(run, lanes, ticks, (tuple(places), plasma, own.torsion), _on_place_curves)
 
 
 def _on_course(curves: Any, ticks: Ticks, numbers: Scalar) -> Values:
@@ -129,10 +128,10 @@ def _on_course(curves: Any, ticks: Ticks, numbers: Scalar) -> Values:
 
 def write_glides(
     sampling: Writes[Sampling], run: Run, ray: Ray, step: Step, own: Polarization, turn: Turn,
-    medium: Medium, sink: Sink, tilted: bool,
+    medium: Medium, tilted: bool,
 ) -> None:  # fmt: skip
     ticks = ticks_of(run, ray, step, sampling)
-    with if_any(lanes := _worthwhile(ticks, sink) & turn.glided & ~turn.winding):
+    with if_any(lanes := _worthwhile(ticks, run) & turn.glided & ~turn.winding):
         modes = gliding.modes_of(turn.spin(lossy=False))
         course, offset = gliding.course_of(own.wave, modes), [own.normal.angle]
         if tilted:
@@ -144,4 +143,4 @@ def write_glides(
             offset = quartic(offset)
         offset[0] = offset[0] + course.shape(0.0)[0] - shape(own.wave)[0]
         sampling.has_wave = lanes
-        _write(sink, lanes, ticks, (course, tuple(offset)), _on_course)
+        _write(run, lanes, ticks, (course, tuple(offset)), _on_course)

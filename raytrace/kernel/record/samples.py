@@ -5,9 +5,11 @@ Writing them never touches the ray or its wave, so a summary is the same without
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import NamedTuple
 
-from ...lanes import NO, Mask, Record, Scalar, Writes, clip, floor, prefetch, put, slot, where
+from ...lanes import NO, Mask, Record, Scalar, Writes, clip, floor, if_any, put, slot, where
 from ..ray.state import Ray, Step
 from ..run import FAR, Run
 
@@ -41,23 +43,20 @@ class Sampling(Record):
     has_wave = slot(NO)
 
 
-class Sink(NamedTuple):
-    table: Any  # column × sample
-    length: Scalar  # of a column. Its last entry is spare, and takes the writes of idle lanes
-    columns: int
+def write(
+    run: Run, index: Scalar, values: dict[str, Scalar], store: Callable[..., None] = put
+) -> None:
+    """Write the named columns of some samples. The table may lack the last column."""
+    table, columns, length = run.samples
+    for name, value in values.items():
+        number = SAMPLE_COLUMNS.index(name)
+        with if_any(columns > number) if name == SAMPLE_COLUMNS[-1] else nullcontext():
+            store(table, index, value, number * length)
 
-    def place(self, lanes: Mask, index: Scalar) -> Scalar:
-        return where(lanes & (index < self.length), index, self.length - 1)
 
-    def starts(self, values: dict[str, Scalar]) -> list[tuple[Scalar, Scalar]]:
-        """Those of some named values that the table takes, each with the start of its column."""
-        numbers = {name: SAMPLE_COLUMNS.index(name) for name in values}
-        return [(values[name], n * self.length) for name, n in numbers.items() if n < self.columns]
-
-    def write(self, index: Scalar, values: dict[str, Scalar]) -> None:
-        for value, start in self.starts(values):
-            put(self.table, index, value, start)
-            prefetch(self.table, index, start + 8)  # the processor cannot foresee so many streams
+def place(run: Run, lanes: Mask, index: Scalar) -> Scalar:
+    """Idle lanes write to the table's spare sample."""
+    return where(lanes & (index < run.samples.width), index, run.samples.width - 1)
 
 
 def _mark(sampling: Sampling, ray: Ray, lanes: Mask) -> None:

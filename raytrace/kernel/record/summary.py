@@ -79,6 +79,10 @@ class Summary(NamedTuple):
         return np.stack([z.re + 1j * z.im for z in self.jones], axis=-1).reshape(-1, 2, 2)
 
 
+#: How many of a summary's first fields a run of paths alone gives.
+PATH_COLUMNS = Summary._fields.index("theta")
+
+
 class Outcome(Record):
     summary = slot(Summary())
 

@@ -13,7 +13,6 @@ from ...lanes import (
     if_any,
     maximum,
     norm,
-    put,
     sqrt,
     take,
     while_any,
@@ -28,7 +27,7 @@ from ..run import FAR, Run
 from ..wave.frenet import angle_within_step, ellipse
 from ..wave.state import Polarization, Progress, Turn
 from ..wave.turning import Onward
-from .samples import SAMPLE_COLUMNS, Sampling, Sink, ticks_of
+from .samples import Sampling, place, ticks_of, write
 
 Values = dict[str, Scalar]
 
@@ -66,15 +65,15 @@ def write_marked(
     sampling: Sampling,
     earth: Earth,
     medium: Medium,
-    sink: Sink,
     incident: bool,
 ) -> None:
     """A sample at a reflection is of the `incident` ray."""
     with if_any(sampling.marked):
         here = ray.here
         p, Y = ray.incident if incident else here.p, medium.gyro(here.r)
-        sink.write(
-            sink.place(sampling.marked, run.launch.first_sample + sampling.count - 1),
+        write(
+            run,
+            place(run, sampling.marked, run.launch.first_sample + sampling.count - 1),
             {"time": ray.tau - sampling.first_entry, "torsion": own.torsion}
             | place_values(ray, plane, earth, ray.height, ray.up, p, Y)
             | plasma_values(run.launch.frequency, here.X)
@@ -82,22 +81,21 @@ def write_marked(
         )
 
 
-def date_earlier(run: Run, ray: Ray, own: Polarization, sampling: Sampling, sink: Sink) -> None:
+def date_earlier(run: Run, ray: Ray, own: Polarization, sampling: Sampling) -> None:
     """At the first entry, count the earlier samples' times from it, and give the launch its θ′."""
     first, earlier = run.launch.first_sample, Locals(count=0.0)
     lanes = ray.entered & (ray.passages < 1.5)
     with while_any(lambda: lanes & (earlier.count < sampling.count)) as dating:
-        index = sink.place(dating, first + earlier.count)
-        put(sink.table, index, take(sink.table, index) - ray.tau)
+        index = place(run, dating, first + earlier.count)
+        write(run, index, {"time": take(run.samples.entries, index) - ray.tau})
         earlier.count = earlier.count + 1
-    index = sink.place(lanes & (ray.landings < 0.5), first)
     theta = ellipse(own.wave, own.normal.angle)[0]
-    put(sink.table, index, theta, SAMPLE_COLUMNS.index("theta") * sink.length)
+    write(run, place(run, lanes & (ray.landings < 0.5), first), {"theta": theta})
 
 
 def write_step(
     run: Run, ray: Ray, plane: Plane, step: Step, own: Polarization, turn: Turn, sampling: Sampling,
-    earth: Earth, medium: Medium, onward: Onward, sink: Sink, magnetoionic: bool, tilted: bool,
+    earth: Earth, medium: Medium, onward: Onward, magnetoionic: bool, tilted: bool,
 ) -> None:  # fmt: skip
     """Write the parts of the step's samples that `curves.py` has left."""
     ticks, gyro = ticks_of(run, ray, step, sampling), quartic([n.Y for n in step.nodes(ray)])
@@ -109,12 +107,12 @@ def write_step(
             p, Y = step.wave_vector(ray, t, magnetoionic), horner(loop.Y, t)
             values = place_values(ray, plane, earth, *earth.locate(step.position(ray, t)), p, Y)
             values |= {"time": ticks.time(loop.number), "torsion": own.torsion}
-            sink.write(sink.place(left, index), values)
+            write(run, place(run, left, index), values)
 
         left, waves = lanes & ~sampling.has_plasma, lanes & ~sampling.has_wave
         with if_any(left | waves if tilted else left):
             X, loop.force, _ = medium.plasma(step.position(ray, t))
-            sink.write(sink.place(left, index), plasma_values(run.launch.frequency, X))
+            write(run, place(run, left, index), plasma_values(run.launch.frequency, X))
 
         with if_any(waves):
             loop.now, angle = onward(waves, loop.now, t), own.normal.angle
@@ -122,5 +120,5 @@ def write_step(
                 angle = angle_within_step(
                     ray, step, own, turn, medium, magnetoionic, waves, t, loop.force
                 )
-            sink.write(sink.place(waves, index), wave_values(*ellipse(loop.now.wave, angle)))
+            write(run, place(run, waves, index), wave_values(*ellipse(loop.now.wave, angle)))
         loop.number = loop.number + 1

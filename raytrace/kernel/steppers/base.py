@@ -8,9 +8,9 @@ from typing import Any
 from ...lanes import Scalar, Vec
 from ...lanes.stage import Callee, Stage
 from .. import budgets
-from ..medium import cell_readings, cells, plane, readings
+from ..medium import cell_readings, cells, readings
 from ..packet import stage
-from ..ray import confining, edges, moving, planning, survey, vacuum
+from ..ray import planning, survey
 from ..ray.state import Node
 from ..setup import Setup, ShortCut
 
@@ -70,22 +70,20 @@ class Stepper:
 
     def _anywhere(self) -> readings.Medium:
         s, whole = self.setup, not self.alone
-
-        gyro: Any = Callee(readings.gyro)
-        gyros: Any = Callee(readings.gyros)
-        damping: Any = Callee(readings.damping)
-        if whole or s.magnetoionic:
-            gyro = self.stage(readings.gyro, s.field, s.tilted, in_float32=s.in_float32)
-        if whole and not s.magnetoionic:
-            together = s.takes(ShortCut.ABREAST)
-            gyros = self.stage(readings.gyros, s.field, s.tilted, together, in_float32=s.in_float32)
-        if whole and s.collisions is not None:
-            damping = self.stage(readings.damping, s.earth, s.collisions)
+        field = partial(self.stage, in_float32=s.in_float32)
+        gyro = field(readings.gyro, s.field, s.tilted)
+        gyros = field(readings.gyros, s.field, s.tilted, s.takes(ShortCut.ABREAST))
+        damping = self.stage(readings.damping, s.earth, s.collisions)
+        needed = whole or s.magnetoionic, whole and not s.magnetoionic, whole and s.collisions
+        others = (
+            x if used else Callee(x.formula)
+            for x, used in zip((gyro, gyros, damping), needed, strict=True)
+        )
         plasma, timed_plasma = (
             self.stage(readings.plasma, s.earth, s.plasma.model, timed, bool(s.plasma.supply))
             for timed in (False, whole and bool(s.plasma.motion))
         )
-        return readings.Medium(plasma, timed_plasma, gyro, gyros, damping)
+        return readings.Medium(plasma, timed_plasma, *others)
 
     def _in_cell(self) -> readings.Medium:
         s, anywhere = self.setup, self.anywhere
@@ -95,30 +93,3 @@ class Stepper:
             plasma=reading(False, anywhere.plasma),
             timed_plasma=reading(not self.alone, anywhere.timed_plasma),
         )
-
-    def launch(self, sites: plane.Sites | None = None) -> list[Stage]:
-        return [
-            stage(readings.tune),
-            stage(plane.orient, sites or self.setup.site),
-            stage(moving.launch),
-        ]
-
-    def coast(self) -> list[Stage]:
-        return [stage(vacuum.coast, self.setup.earth), stage(vacuum.land, self.setup.earth)]
-
-    def enter(self) -> list[Stage]:
-        models = self.anywhere, self.mode_node(self.anywhere), self.setup.plasma.region
-        return [stage(edges.entering), stage(edges.enter, *models)]
-
-    def try_step(self, *limits: Stage) -> list[Stage]:
-        """`limits` may shorten the step once it is planned."""
-        start = [stage(planning.start_in_cell, self.medium, self.node_at)] if self.grid else []
-        confine = self.stage(confining.confine, self.setup.earth, self.setup.plasma.region)
-        return [self.plan(), *limits, *start, self.attempt(), confine]
-
-    def advance(self) -> Stage:
-        s = self.setup
-        return self.stage(moving.advance, s.earth, self.finish, s.tilted)
-
-    def leave(self, *before: Stage) -> list[Stage]:
-        return [stage(edges.leaving), *before, stage(edges.leave, self.setup.earth)]
