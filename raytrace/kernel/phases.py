@@ -91,18 +91,18 @@ class Stages:
         s, found = self.setup, []
         if s.takes(ShortCut.PLACE_CURVES):
             smooth = s.plasma.model if s.plasma.in_one_piece and not s.plasma.supply else None
-            models = s.earth, smooth, s.magnetoionic
+            models = s.earth, smooth
             found.append(path.stage(curves.write_places, *models, in_float32=s.in_float32))
         if self.means.glides and s.takes(ShortCut.WAVE_CURVES):
             found.append(self.wave_stage(curves.write_glides, path.medium, s.tilted))
-        rest = s.earth, path.medium, wave.to_sample, s.magnetoionic, s.tilted
+        rest = s.earth, path.medium, wave.to_sample, s.tilted
         return [*found, path.stage(writing.write_step, *rest)]
 
     def phases(self, call: Call) -> dict[Phase, list[Stage]]:
         s, path = self.setup, self.stepper()(self.setup, call.paths_only)
         wave, totals, region = self.wave(path), self.totals(), s.plasma.region
         unequal_losses = self.lossy and not self.one_mode
-        normal = path.medium, s.magnetoionic, s.takes(ShortCut.PLAIN_NORMAL)
+        normal = path.medium, s.takes(ShortCut.PLAIN_NORMAL)
 
         def given(condition: object, *stages: Stage) -> tuple[Stage, ...]:
             return stages if condition else ()

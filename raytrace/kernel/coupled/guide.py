@@ -32,8 +32,6 @@ from ...lanes import (
     where_any,
 )
 from .. import budgets
-from ..medium.plane import Plane
-from ..medium.readings import Carrier
 from ..quadrature import POINTS, integral, integral_error, legendre, slopes
 from ..ray.state import Node, Ray, Step
 from ..record.summary import Summary
@@ -103,11 +101,11 @@ def _upright(node: Node) -> Mask:
     return square(cross(node.p, node.force)) < _HELD_ACROSS**2 * square(node.force)
 
 
-def _holding(guide: Guide, carrier: Carrier, ray: Ray) -> tuple[Mask, Mask]:
+def _holding(guide: Guide, ray: Ray) -> tuple[Mask, Mask]:
     """Whether the step is held, and whether it fails to be."""
     here = ray.here
     slow = norm(here.p) < _HELD_P + where(dot(here.p, here.force) < 0, _NEAR, -_NEAR)
-    apart = carrier.k0 * norm(here.Y) / (norm(here.force) + TINY)
+    apart = ray.carrier.k0 * norm(here.Y) / (norm(here.force) + TINY)
     begins = _upright(here) & (apart > _DISTINCT) & (guide.held_from >= FAR)
     held = slow & (begins | (abs(guide.held_to - ray.tau) < 1e-9))
     return held, slow & _upright(here) & ~held & (apart > _ALIKE)
@@ -139,7 +137,6 @@ def _qia_excess(k0: Scalar, h: Scalar, points: list[scaled.Local], held: Mask) -
 def through_step(
     guide: Writes[Guide],
     turn: Writes[Turn],
-    carrier: Carrier,
     ray: Ray,
     step: Step,
     own: Polarization,
@@ -147,12 +144,12 @@ def through_step(
     tilted: bool,
 ) -> Scalar:
     """Returns the error, as a multiple of what is allowed."""
-    frames, h, tolerance = qia.frames_of(ray, step, own, tilted), step.h, ray.step_tolerance
-    guide.holding, unheld = held, _ = _holding(guide, carrier, ray)
-    points = scaled.locals_of(carrier, ray, step, frames, held, lossy)
+    frames, h, tolerance = qia.frames_of(step, own, tilted), step.h, ray.step_tolerance
+    guide.holding, unheld = held, _ = _holding(guide, ray)
+    points = scaled.locals_of(ray, step, frames, held, lossy)
     fields, twists = [field_of(point.axis) for point in points], [0.0] * len(POINTS)
     if tilted:  # there the frames themselves turn about the ray
-        each = zip(step.nodes(ray), frames, points, strict=True)
+        each = zip(step.nodes, frames, points, strict=True)
         twists = [qia.twist(own.across, node, axes) * x.axis.z * h for node, axes, x in each]
     fields[0] = float32(own.wave.field)
     phase, error = transported(fields, overlap, integral(twists), tolerance)
@@ -170,7 +167,7 @@ def through_step(
 
     rates = [point.rate * h for point in points]
     weighted = [rate * point.weight for rate, point in zip(rates, points, strict=True)]
-    excess = _qia_excess(carrier.k0, h, points, held)
+    excess = _qia_excess(ray.carrier.k0, h, points, held)
     guide.pending = sums = Sums(
         integral(rates), integral(weighted), excess, unheld=where(unheld, h, 0.0)
     )
@@ -192,15 +189,15 @@ def through_step(
 def add_step(guide: Writes[Guide], ray: Ray, step: Step) -> None:
     sums = Sums(*(a + b for a, b in zip(guide.sums, guide.pending, strict=True)))
     densest = guide.densest
-    for t, node in zip(POINTS, step.nodes(ray), strict=True):
+    for t, node in zip(POINTS, step.nodes, strict=True):
         densest = where(densest[0] < node.X, (node.X, ray.tau + t * step.h), densest)
     guide.update(step.good, sums=sums, densest=densest)
     start = minimum(guide.held_from, ray.tau)
     guide.update(step.good & guide.holding, held_from=start, held_to=ray.tau + step.h)
 
 
-def finish(guide: Writes[Guide], ray: Ray, plane: Plane) -> None:
+def finish(guide: Writes[Guide], ray: Ray) -> None:
     r, p = ray.here.r, ray.here.p
     guide.r, guide.p, guide.h = map(
-        plane.to_earth, (r, p, horizontal(unit(p), ray.up, ray.heading))
+        ray.plane.to_earth, (r, p, horizontal(unit(p), ray.up, ray.heading))
     )

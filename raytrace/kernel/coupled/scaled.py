@@ -36,10 +36,9 @@ from ...lanes import (
     unit,
     where,
 )
-from ..medium.readings import Carrier
 from ..quadrature import POINTS
 from ..ray.state import Node, Ray, Step
-from ..run import FAR, Run
+from ..run import FAR
 from ..wave import qia
 from ..wave.characteristic import ordinary_axis
 from ..wave.frames import parts
@@ -63,11 +62,11 @@ class Correction(NamedTuple):
     held_to: Scalar
 
 
-def _correction(run: Run, ray: Ray) -> Correction:
+def _correction(ray: Ray) -> Correction:
     """That of the ray's present hop. Each is padded to 8 entries."""
-    table, _, hops = run.corrections
+    table, _, hops = ray.run.corrections
     return Correction(
-        *take_run(table, 8 * (run.launch.row * hops + minimum(ray.landings, hops - 1)), 8)[:5]
+        *take_run(table, 8 * (ray.launch.row * hops + minimum(ray.landings, hops - 1)), 8)[:5]
     )
 
 
@@ -142,19 +141,14 @@ def _local(k0: Scalar, X: Scalar, Y: Vec, Z: Scalar, p: Scalar, up: Vec, lossy: 
 
 
 def locals_of(
-    carrier: Carrier,
-    ray: Ray,
-    step: Step,
-    frames: list[tuple[Vec, Vec, Vec]],
-    held: Mask,
-    lossy: bool,
+    ray: Ray, step: Step, frames: list[tuple[Vec, Vec, Vec]], held: Mask, lossy: bool
 ) -> list[Local]:
     """At a step's points. A held step keeps its first axis, and a size that ignores direction."""
     found: list[Local] = []
-    for t, node, axes in zip(POINTS, step.nodes(ray), frames, strict=True):
-        up = parts(unit(float32(step.position(ray, t))), float32(axes))
-        here = _local(carrier.k0, *qia.in_frame(node, axes), norm(float32(node.p)), up, lossy)
-        rate = carrier.k0 * node.X * norm(float32(node.Y))
+    for t, node, axes in zip(POINTS, step.nodes, frames, strict=True):
+        up = parts(unit(float32(step.position(t))), float32(axes))
+        here = _local(ray.carrier.k0, *qia.in_frame(node, axes), norm(float32(node.p)), up, lossy)
+        rate = ray.carrier.k0 * node.X * norm(float32(node.Y))
         spin = (found[0] if found else here).axis * -rate
         spin = spin * (1 / Complex(1.0, node.Z)) ** 2 if lossy else spin
         rate, spin = where(held, (rate, spin), (here.rate, here.spin))
@@ -176,28 +170,21 @@ def _is_held(correction: Correction, ray: Ray) -> Mask:
 
 
 @subroutine(takes=(), gives=0.0)
-def room(run: Run, ray: Ray) -> Scalar:
+def room(ray: Ray) -> Scalar:
     """The group path to the next end of a held stretch."""
-    ahead = (end - ray.tau for end in _correction(run, ray)[3:])
+    ahead = (end - ray.tau for end in _correction(ray)[3:])
     return minimum(*(where(x > _REACHED_KM, x, FAR) for x in ahead))
 
 
 @subroutine(takes=(), gives=0.0)
 def fit(
-    turn: Writes[Turn],
-    run: Run,
-    carrier: Carrier,
-    ray: Ray,
-    step: Step,
-    own: Polarization,
-    lossy: bool,
-    tilted: bool,
+    turn: Writes[Turn], ray: Ray, step: Step, own: Polarization, lossy: bool, tilted: bool
 ) -> Scalar:
     """Fit the scaled Ω over the step. Returns the error, as a multiple of what is allowed."""
-    correction, frames = _correction(run, ray), qia.frames_of(ray, step, own, tilted)
+    correction, frames = _correction(ray), qia.frames_of(step, own, tilted)
     held, spins, rates = _is_held(correction, ray), [], []
-    points = locals_of(carrier, ray, step, frames, held, lossy)
-    for node, axes, point in zip(step.nodes(ray), frames, points, strict=True):
+    points = locals_of(ray, step, frames, held, lossy)
+    for node, axes, point in zip(step.nodes, frames, points, strict=True):
         spin = point.spin.map(real) * (1 + correction.phase * point.weight)
         if tilted:
             spin = spin - Vec(0.0, 0.0, where(held, 0.0, 2 * qia.twist(own.across, node, axes)))
@@ -213,16 +200,11 @@ def fit(
 
 
 def hold_modes(
-    turn: Writes[Turn],
-    run: Run,
-    ray: Ray,
-    step: Step,
-    own: Writes[Polarization],
-    tilted: bool,
+    turn: Writes[Turn], ray: Ray, step: Step, own: Writes[Polarization], tilted: bool
 ) -> None:
     """At the end of a held step, give each mode its polarization there."""
-    with if_any(held := step.good & _is_held(_correction(run, ray), ray)):
-        frames = qia.frames_of(ray, step, own, tilted)
+    with if_any(held := step.good & _is_held(_correction(ray), ray)):
+        frames = qia.frames_of(step, own, tilted)
         before, after = held_field(ray.here, frames[0]), held_field(step.end, frames[-1])
 
         def moved(field: Spinor) -> Spinor:

@@ -19,7 +19,6 @@ from ...lanes import (
 )
 from ..medium.earth import Earth
 from ..medium.shape import Region
-from ..run import Run
 from .moving import LEVEL, plasma_bounds
 from .state import Ray, Step
 
@@ -28,21 +27,19 @@ _SETTLED2 = 1e-7  # of the tolerance, for the square of a correction of t; one m
 _RETREAT = 0.6  # a step that went too far past a break is tried again at this share
 
 
-def _height(ray: Ray, step: Step, earth: Earth, t: Scalar) -> tuple[Scalar, Scalar]:
+def _height(step: Step, earth: Earth, t: Scalar) -> tuple[Scalar, Scalar]:
     """The height at a point of the step, and its derivative by t."""
-    height, up = earth.locate(step.position(ray, t))
+    height, up = earth.locate(step.position(t))
     return height, dot(step.velocity(t), up) * step.h
 
 
-def _turning_point(
-    ray: Ray, step: Step, earth: Earth, first: Scalar, last: Scalar
-) -> tuple[Scalar, Scalar]:
+def _turning_point(step: Step, earth: Earth, first: Scalar, last: Scalar) -> tuple[Scalar, Scalar]:
     """Where the climb passes through zero between these values, and the height there."""
     search = Locals(a=0.0, b=1.0, climb_a=first, climb_b=last)
     for _ in range(_TURN_ROUNDS):
         a, b = search.a, search.b
         t = clip(a + (b - a) * search.climb_a / (search.climb_a - search.climb_b), a, b)
-        height, climb = _height(ray, step, earth, t)
+        height, climb = _height(step, earth, t)
         later = climb * first > 0
         search.update(later, a=t, climb_a=climb)
         search.update(~later, b=t, climb_b=climb)
@@ -54,7 +51,7 @@ def _crossing(ray: Ray, step: Step, earth: Earth, lanes: Mask, low: Scalar, high
     search = Locals(t=high, low=low, high=high, open=lanes)
     with while_any(lambda: search.open) as open_:
         t = search.t
-        height, climb = _height(ray, step, earth, t)
+        height, climb = _height(step, earth, t)
         gap = height - step.surface
         past = (gap > 0) ^ ~step.rising
         low, high = where(past, (search.low, t), (t, search.high))
@@ -76,7 +73,7 @@ def _shorten(step: Step, lanes: Mask, t: Scalar) -> None:
 
 def _keep_to_region(ray: Ray, step: Step, earth: Earth, region: Region) -> None:
     def beyond(t: Scalar) -> Mask:
-        return region.excludes(earth.locate(step.position(ray, t))[1])
+        return region.excludes(earth.locate(step.position(t))[1])
 
     step.outside = outside = step.good & beyond(1.0)
     with if_any(outside):
@@ -89,19 +86,19 @@ def _keep_to_region(ray: Ray, step: Step, earth: Earth, region: Region) -> None:
         step.update(outside, apex=ray.height)
 
 
-def confine(step: Writes[Step], run: Run, ray: Ray, earth: Earth, region: Region | None) -> Mask:
+def confine(step: Writes[Step], ray: Ray, earth: Earth, region: Region | None) -> Mask:
     start, first = ray.height, dot(ray.here.velocity, ray.up) * step.h
     end, end_up = earth.locate(step.end.r)
     last = dot(step.end.velocity, end_up) * step.h
     turns = step.good & (first * last < 0) & (abs(first) > LEVEL * step.h)
-    t, turn = where_any(turns, lambda: _turning_point(ray, step, earth, first, last), (0.0, start))
+    t, turn = where_any(turns, lambda: _turning_point(step, earth, first, last), (0.0, start))
 
     highest, lowest = maximum(turn, end), minimum(turn, end)
     too_far = (highest > maximum(step.highest, start)) | (lowest < minimum(step.lowest, start))
     step.update(step.good & too_far, next_h=_RETREAT * step.h, good=NO)
 
     def beyond(height: Scalar, before: Scalar) -> tuple[Mask, Mask, Scalar]:
-        lower, upper = plasma_bounds(run, ray, before)
+        lower, upper = plasma_bounds(ray, before)
         over, under = (height > upper) & (height > before), (height < lower) & (height < before)
         return step.good & (over | under), over, where(over, upper, lower)
 

@@ -22,7 +22,6 @@ from ..medium.dispersion import index2
 from ..medium.earth import Earth
 from ..medium.readings import Medium
 from ..medium.shape import Region
-from ..run import Run
 from ..status import Status
 from .magnetoionic import ModeNode
 from .state import Node, Ray, Step, magnetized, plasma_node
@@ -69,7 +68,6 @@ def entering(ray: Ray) -> Mask:
 def enter(
     ray: Writes[Ray],
     step: Writes[Step],
-    run: Run,
     medium: Medium,
     node_at: ModeNode | None,
     region: Region | None,
@@ -97,7 +95,7 @@ def enter(
     step.update(
         entered,
         h=0.0,
-        next_h=_FIRST_STEP * run.longest_step,
+        next_h=_FIRST_STEP * ray.run.longest_step,
         lowest=step.initial["lowest"],
         highest=step.initial["highest"],
     )
@@ -108,15 +106,15 @@ def leaving(ray: Ray) -> Mask:
     return ray.leaving
 
 
-def leave(ray: Writes[Ray], run: Run, earth: Earth) -> None:
+def leave(ray: Writes[Ray], earth: Earth) -> None:
     """Take rays out of the plasma."""
     here, up = ray.here, ray.up
     ray.at_edge, ray.incident, ray.leaving = ray.leaving & ray.alive, here.p, NO
     # A plane ray's r × p is exact.
     exact = cross(ray.momentum, up) / (earth.radius + ray.height)
-    level = where(run.tilted, here.p - up * dot(here.p, up), exact)
+    level = where(ray.run.tilted, here.p - up * dot(here.p, up), exact)
     # Near the gyrofrequency an index may be so far over 1 that the wave has no way out.
     ray.stop(ray.at_edge & (dot(level, level) > _TRAPPED), Status.RESONANCE)
     climb = sqrt(maximum(1 - dot(level, level), 0.0))
-    p = unit(level + up * where(ray.height >= run.top, climb, -climb))
+    p = unit(level + up * where(ray.height >= ray.run.top, climb, -climb))
     ray.update(ray.at_edge, here=here._replace(p=p, velocity=p, X=0.0))

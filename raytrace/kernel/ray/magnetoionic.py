@@ -12,7 +12,7 @@ from typing import TypeAlias
 from ...lanes import SINGLE, Scalar, Vec, cross, dot, float32, slope, square, subroutine, where
 from ..medium.dispersion import derivatives
 from ..medium.fields import Field
-from ..medium.readings import Carrier, Medium, Reading, moving_along
+from ..medium.readings import Medium, Reading, moving_along
 from ..run import VECTOR
 from .state import NODE, Node, Ray
 
@@ -51,11 +51,9 @@ def _node(
 
 
 @subroutine(takes=(VECTOR, VECTOR), gives=NODE)
-def mode_node(
-    carrier: Carrier, ray: Ray, medium: Medium, field: Field, exact_force: bool, r: Vec, p: Vec
-) -> Node:
+def mode_node(ray: Ray, medium: Medium, field: Field, exact_force: bool, r: Vec, p: Vec) -> Node:
     """A point of an O or X ray, as yet without Z. Only an `exact_force` has the field's part."""
-    return _node(medium.timed_plasma(r), field, carrier.Y_scale, ray.mode, r, p, exact_force)
+    return _node(medium.timed_plasma(r), field, ray.carrier.Y_scale, ray.mode, r, p, exact_force)
 
 
 def torque(node: Node) -> Vec:
@@ -64,10 +62,8 @@ def torque(node: Node) -> Vec:
 
 
 @subroutine(takes=(VECTOR, _SINGLES), gives=(_SINGLES,) * 3)
-def mode_rates(
-    carrier: Carrier, ray: Ray, medium: Medium, field: Field, r: Vec, p: Vec
-) -> tuple[Vec, Vec, Vec]:
+def mode_rates(ray: Ray, medium: Medium, field: Field, r: Vec, p: Vec) -> tuple[Vec, Vec, Vec]:
     """The rates of r, p and r × p, which are all that the inner stages of a step need."""
-    singles = float32((medium.plasma(r), field, carrier.Y_scale, ray.mode, r, p))
+    singles = float32((medium.plasma(r), field, ray.carrier.Y_scale, ray.mode, r, p))
     node = _node(*singles)
     return node.velocity, node.force, torque(node)

@@ -25,9 +25,7 @@ from ...lanes import (
 )
 from ..medium import earth as figure
 from ..medium.earth import DEGREES, Earth, unwrapped
-from ..medium.plane import Plane
-from ..medium.readings import Carrier
-from ..run import FAR, Run
+from ..run import FAR
 from ..status import Status
 from .state import NODE, Node, Ray, Step
 
@@ -39,23 +37,25 @@ _LONG_HOP_KM = 2500.0  # a ray that goes further than this for each hop is taken
 _RESONANT = 100.0  # n² over 1 + X, past which cold-plasma rays mean little
 
 
-def launch(ray: Writes[Ray], run: Run, carrier: Carrier, plane: Plane) -> None:
-    r, height, up, heading = plane.outset
-    rise, level = sincos(run.launch.elevation / DEGREES)
+def launch(ray: Writes[Ray]) -> None:
+    r, height, up, heading = ray.plane.outset
+    rise, level = sincos(ray.launch.elevation / DEGREES)
     l = up * rise + heading * level
-    within = (height >= run.base) & (height < run.top)
+    within = (height >= ray.run.base) & (height < ray.run.top)
     # Above HF the medium hardly acts, but its content and rotation measure still need resolving.
-    share = minimum(_TOP_OF_HF**2 * carrier.X_scale, 1.0) / run.launch.hops
+    share = minimum(_TOP_OF_HF**2 * ray.carrier.X_scale, 1.0) / ray.launch.hops
     # A ray that grazes the ground magnifies any error in r × p, which only a plane ray is free of.
-    share = share * where(run.tilted, clip(abs(rise) / _GRAZING, _LEAST_GRAZING_SHARE, 1.0), 1.0)
+    share = share * where(
+        ray.run.tilted, clip(abs(rise) / _GRAZING, _LEAST_GRAZING_SHARE, 1.0), 1.0
+    )
     ray.reset(
-        run.fresh,
-        step_tolerance=run.tolerance * share * run.launch.share,
-        path_limit=minimum(run.path_limit, run.launch.path_limit),
+        ray.run.fresh,
+        step_tolerance=ray.run.tolerance * share * ray.launch.share,
+        path_limit=minimum(ray.run.path_limit, ray.launch.path_limit),
         origin=up,
         heading=heading,
-        mode=run.launch.mode,
-        switches=run.launch.switches,
+        mode=ray.launch.mode,
+        switches=ray.launch.switches,
         here=NODE._replace(r=r, p=l, velocity=l),
         up=up,
         height=height,
@@ -102,41 +102,41 @@ def ground_range(ray: Ray, earth: Earth, up: Vec) -> Scalar:
     return (halves * math.pi + where(returning, math.pi - angle, angle)) * earth.radius
 
 
-def coordinates(ray: Ray, plane: Plane, earth: Earth, up: Vec) -> tuple[Scalar, Scalar, Scalar]:
+def coordinates(ray: Ray, earth: Earth, up: Vec) -> tuple[Scalar, Scalar, Scalar]:
     """Latitude and longitude in degrees, and the ground range."""
-    longitude = figure.longitude(vertical := plane.to_earth(up)) * DEGREES
+    longitude = figure.longitude(vertical := ray.plane.to_earth(up)) * DEGREES
     longitude = where(longitude < -180 + 1e-11, 180.0, longitude)
     return figure.latitude(vertical) * DEGREES, longitude, ground_range(ray, earth, up)
 
 
-def _on_last_hop(run: Run, ray: Ray) -> Mask:
-    return ray.landings > run.launch.hops - 1.5
+def _on_last_hop(ray: Ray) -> Mask:
+    return ray.landings > ray.launch.hops - 1.5
 
 
-def bounds(run: Run, ray: Ray, height: Scalar) -> tuple[Scalar, Scalar]:
+def bounds(ray: Ray, height: Scalar) -> tuple[Scalar, Scalar]:
     """The heights below and above this one at which a ray lands, arrives or escapes."""
-    launch, last_hop = run.launch, _on_last_hop(run, ray)
+    launch, last_hop = ray.launch, _on_last_hop(ray)
     lower = where(last_hop & (height > launch.floor), launch.floor, 0.0)
     upper = where(last_hop & (height < launch.roof), launch.roof, FAR)
-    return lower, minimum(upper, where(height < run.ceiling, run.ceiling, FAR))
+    return lower, minimum(upper, where(height < ray.run.ceiling, ray.run.ceiling, FAR))
 
 
-def plasma_bounds(run: Run, ray: Ray, height: Scalar) -> tuple[Scalar, Scalar]:
+def plasma_bounds(ray: Ray, height: Scalar) -> tuple[Scalar, Scalar]:
     """The same for a ray in the plasma, whose steps also end on the plasma's edges."""
-    lower, upper = bounds(run, ray, height)
-    return maximum(lower, run.base), minimum(upper, run.top)
+    lower, upper = bounds(ray, height)
+    return maximum(lower, ray.run.base), minimum(upper, ray.run.top)
 
 
-def arrival(run: Run, ray: Ray, rising: Mask) -> tuple[Mask, Scalar]:
+def arrival(ray: Ray, rising: Mask) -> tuple[Mask, Scalar]:
     """Whether the surface that a ray is on is its ceiling or its receiver's; and its status."""
-    goal = where(rising, run.launch.roof, run.launch.floor)
-    arrived = _on_last_hop(run, ray) & (abs(ray.height - goal) <= 0) & (goal > 0)
-    escaped = rising & (ray.height >= run.ceiling)
+    goal = where(rising, ray.launch.roof, ray.launch.floor)
+    arrived = _on_last_hop(ray) & (abs(ray.height - goal) <= 0) & (goal > 0)
+    escaped = rising & (ray.height >= ray.run.ceiling)
     return arrived | escaped, where(arrived, Status.ARRIVED, Status.ESCAPED)
 
 
 def advance(
-    ray: Writes[Ray], run: Run, step: Step, earth: Earth, finish: Callable[..., Node], tilted: bool
+    ray: Writes[Ray], step: Step, earth: Earth, finish: Callable[..., Node], tilted: bool
 ) -> None:
     """Move the rays to the ends of their accepted steps, and stop those that end there."""
     lanes, end = step.good, step.end
@@ -148,11 +148,11 @@ def advance(
     ray.update(lanes, apex=maximum(step.apex, ray.apex), hop_apex=maximum(step.apex, ray.hop_apex))
     on_surface = lanes & step.cut & ~step.outside
     move(ray, lanes, end, (height, up), step.h, on_surface, step.surface)
-    ray.update(lanes, duct_factor=maximum(ray.tau / (_LONG_HOP_KM * run.launch.hops), 1.0))
+    ray.update(lanes, duct_factor=maximum(ray.tau / (_LONG_HOP_KM * ray.launch.hops), 1.0))
 
-    ends, status = arrival(run, ray, step.rising)
+    ends, status = arrival(ray, step.rising)
     # Plasma may reach the ground. Then the last landing is within it.
-    landed = on_surface & (ray.height <= 0) & _on_last_hop(run, ray) & ~step.rising
+    landed = on_surface & (ray.height <= 0) & _on_last_hop(ray) & ~step.rising
     ray.stop(on_surface & ends, status)
     ray.stop(landed & ray.inside, Status.LANDED)
     ray.grounded = ray.grounded | (landed & ~ends)
@@ -161,6 +161,8 @@ def advance(
     ray.inside = ray.inside & ~on_surface
 
     going = lanes & ray.inside
-    ray.stop(going & (ray.height > run.ceiling) & (dot(end.velocity, ray.up) > 0), Status.ESCAPED)
+    ray.stop(
+        going & (ray.height > ray.run.ceiling) & (dot(end.velocity, ray.up) > 0), Status.ESCAPED
+    )
     ray.stop(going & (dot(end.p, end.p) > _RESONANT * (1 + end.X)), Status.RESONANCE)
     ray.stop(going & ray.inside & (ray.tau > ray.path_limit - 1e-9), Status.PATH_LIMIT)

@@ -33,7 +33,6 @@ from ..medium.ionospheres import POLAR_CORE_KM
 from ..medium.parabolas import PASSED_KM, look_ahead, time_out, time_to
 from ..medium.readings import Medium
 from ..medium.shape import Lattice
-from ..run import Run
 from ..status import Status
 from .magnetoionic import ModeNode
 from .moving import plasma_bounds
@@ -108,7 +107,6 @@ def plan_freely(ray: Writes[Ray], step: Writes[Step]) -> Mask:
 def plan(
     ray: Writes[Ray],
     step: Writes[Step],
-    run: Run,
     breaks: Any,
     seams: tuple[Vec, ...],
     lattice: Lattice | None,
@@ -122,7 +120,7 @@ def plan(
     _count(ray, step)
     here, height = ray.here, ray.height
     (climb, lift), radius = ray.rise(), dot(here.r, ray.up)
-    lower, upper = plasma_bounds(run, ray, height)
+    lower, upper = plasma_bounds(ray, height)
     to_boundary = time_out(height - lower, upper - height, climb, lift)
     h = minimum(_OVERSHOOT * to_boundary + _OVERSHOOT_KM, ray.path_limit - ray.tau)
     h = minimum(h, 2 * step.next_h)

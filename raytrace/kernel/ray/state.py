@@ -16,16 +16,18 @@ from ...lanes import (
     clip,
     dot,
     horner,
+    linked,
     maximum,
     minimum,
     slot,
     sqrt,
     square,
+    where_any,
 )
-from ..medium.plane import IN_PLANE, OFF_PLANE
-from ..medium.readings import Medium
+from ..medium.plane import IN_PLANE, OFF_PLANE, Plane
+from ..medium.readings import Carrier, Medium
 from ..quadrature import POINTS
-from ..run import FAR, VECTOR
+from ..run import FAR, VECTOR, Launch, Run
 
 _STRICTEST, _FEW_STEPS = 10.0, 35.0
 # A stalled ray has taken this many steps, and its p will stay below the second for the third.
@@ -62,6 +64,8 @@ def magnetized(medium: Medium, node: Node) -> Node:
 
 
 class Ray(Record):
+    run, carrier, plane = linked(Run), linked(Carrier), linked(Plane)
+
     step_tolerance = slot()  # this ray's share of the run's tolerance
     duct_factor = slot(1.0)  # its group path over what its hops allow for, if that is more than 1
     path_limit = slot()
@@ -104,6 +108,10 @@ class Ray(Record):
     edge = slot(NODE)  # the plasma at that edge, even where the ray did not get in
 
     @property
+    def launch(self) -> Launch:
+        return self.run.launch
+
+    @property
     def strictness(self) -> Scalar:
         """What the wave's tolerance is divided by.
 
@@ -141,6 +149,8 @@ def rate_polynomial(path: Sequence[Vec]) -> list[Vec]:
 class Step(Record):
     """The step that is being tried. It runs over t from 0 to 1."""
 
+    ray = linked(Ray)
+
     h = slot()  # its group path
     next_h = slot()
     room = slot(FAR)  # the most that it may be for other reasons than its accuracy
@@ -159,29 +169,31 @@ class Step(Record):
     end_momentum = slot(OFF_PLANE)
     apex = slot()
 
-    def nodes(self, ray: Ray) -> tuple[Node, ...]:
+    @property
+    def nodes(self) -> tuple[Node, ...]:
         """Its five Lobatto points."""
-        return (ray.here, *self.inner, self.end)
+        return (self.ray.here, *self.inner, self.end)
 
-    def position(self, ray: Ray, t: Scalar) -> Vec:
-        return ray.here.r + horner(self.path, t) * (self.h * t)
+    def position(self, t: Scalar) -> Vec:
+        return self.ray.here.r + horner(self.path, t) * (self.h * t)
 
     def velocity(self, t: Scalar) -> Vec:
         return horner(rate_polynomial(self.path), t)
 
-    def phase_rates(self, ray: Ray) -> list[Scalar]:
+    def mode_vector(self, t: Scalar) -> Vec:
+        """The p of an O or X ray."""
+        return self.ray.here.p + horner(self.wave_path, t) * (self.h * t)
+
+    def wave_vector(self, t: Scalar) -> Vec:
+        return where_any(self.ray.run.magnetoionic, lambda: self.mode_vector(t), self.velocity(t))
+
+    def phase_rates(self) -> list[Scalar]:
         """The rate of an O or X ray's phase path at the five points.
 
         It is p·dr/dτ less the Hamiltonian, along the very curve that the stepper took. By
         Fermat's principle, an error in that curve then has no first-order effect on the phase.
         """
-        nodes = self.nodes(ray)
-        repair = (self.end.r - ray.here.r) - sum(self.path) * self.h
+        nodes, repair = self.nodes, (self.end.r - self.ray.here.r) - sum(self.path) * self.h
         rates = [dot(n.p, self.velocity(t)) - n.excess for t, n in zip(POINTS, nodes, strict=True)]
         rates[-1] = rates[-1] - dot(self.end.force, repair)
         return [rate + dot(self.end.p, repair) / (self.h + TINY) for rate in rates]
-
-    def wave_vector(self, ray: Ray, t: Scalar, magnetoionic: bool) -> Vec:
-        if magnetoionic:
-            return ray.here.p + horner(self.wave_path, t) * (self.h * t)
-        return self.velocity(t)

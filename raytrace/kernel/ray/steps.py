@@ -20,7 +20,7 @@ from ...lanes import (
     norm,
     where,
 )
-from ..run import VECTOR, Run
+from ..run import VECTOR
 from ..status import Status
 from .state import Node, Ray, Step
 
@@ -74,27 +74,27 @@ def steadiness(ray: Ray) -> Scalar:
     return clip((climb**2 + (LEVER * lift) ** 2) * _GRAZING**-2, _LEAST_STEADINESS, 1.0)
 
 
-def judge(step: Step, run: Run, ray: Ray, error_km: Scalar, share: Scalar, power: int = 5) -> None:
+def judge(step: Step, ray: Ray, error_km: Scalar, share: Scalar, power: int = 5) -> None:
     """Accept the step if its error is within a share of the tolerance, and propose the next."""
     # A ducted ray takes many more steps than its hops allow for, so its later ones get less.
     error = error_km * ray.duct_factor**2 / (share * ray.step_tolerance)
     good, wanted = error <= 1, step.next_h
-    proposal = minimum(step.h * growth(error, power), _MOST_GROWTH * wanted, run.longest_step)
+    proposal = minimum(step.h * growth(error, power), _MOST_GROWTH * wanted, ray.run.longest_step)
     proposal = where(good & (step.h < SHORTENED * wanted), maximum(proposal, wanted), proposal)
     step.good = ray.inside & good
     step.update(ray.inside, next_h=proposal)
 
 
-def accept(step: Step, run: Run, ray: Ray, lanes: Mask) -> None:
+def accept(step: Step, ray: Ray, lanes: Mask) -> None:
     """`judge`, for a step that has kept to its own error and succeeded in these lanes."""
-    longer = minimum(_MOST_GROWTH * step.next_h, run.longest_step)
+    longer = minimum(_MOST_GROWTH * step.next_h, ray.run.longest_step)
     step.good = ray.inside & lanes
     step.update(ray.inside, next_h=where(lanes, longer, _MOST_SHRINKING * step.h))
 
 
-def hold_to(step: Writes[Step], run: Run, ray: Ray, measure: Callable[[], Scalar]) -> Mask:
+def hold_to(step: Writes[Step], ray: Ray, measure: Callable[[], Scalar]) -> Mask:
     """Hold the step to one more error, which `measure` gives as a multiple of what is allowed."""
-    error, lanes = measure(), step.good & (step.h > _NO_LENGTH * run.tolerance) & ~ray.stalled
+    error, lanes = measure(), step.good & (step.h > _NO_LENGTH * ray.run.tolerance) & ~ray.stalled
     with if_any(felt := lanes & ~(error < _SLIGHT)):
         step.update(felt, next_h=minimum(step.next_h, step.h * growth(error)))
         step.good = step.good & ~(lanes & ~(error <= 1))

@@ -27,10 +27,9 @@ from ...lanes import (
     where,
     where_any,
 )
-from ..medium.readings import Carrier, Medium
+from ..medium.readings import Medium
 from ..medium.shape import Motion
 from ..quadrature import POINTS, derivative, integral
-from ..run import Run
 from .magnetoionic import ModeNode
 from .state import UNCHANGED, Node, Ray, Step, plasma_node, rate_polynomial
 
@@ -44,17 +43,17 @@ def _parabola(start: Any, middle: Any, end: Any, t: float) -> Any:
     return combine(((1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)), (start, middle, end))
 
 
-def _gyro(run: Run, carrier: Carrier, ray: Ray, step: Step, medium: Medium) -> list[Vec]:
+def _gyro(ray: Ray, step: Step, medium: Medium) -> list[Vec]:
     """Y at the inner points and at the end. Over a short step it is a parabola."""
-    middle, end = medium.gyros(step.position(ray, 0.5), step.end.r)
+    middle, end = medium.gyros(step.position(0.5), step.end.r)
     quarters = tuple(_parabola(ray.here.Y, middle, end, t) for t in _QUARTERS)
     # The error grows as the cube of the step, times the phase between the modes over it.
     X = maximum(ray.here.X, step.end.X, step.inner[1].X)
-    rate2 = (carrier.k0 * X) ** 2 * square(end) + _SLOWEST_RATE**2
-    long = (step.h / run.short_step) ** 8 * rate2 > _FAST_RATE**2
+    rate2 = (ray.carrier.k0 * X) ** 2 * square(end) + _SLOWEST_RATE**2
+    long = (step.h / ray.run.short_step) ** 8 * rate2 > _FAST_RATE**2
     early, late = where_any(
         step.good & long,
-        lambda: medium.gyros(*(step.position(ray, t) for t in _QUARTERS)),
+        lambda: medium.gyros(*(step.position(t) for t in _QUARTERS)),
         quarters,
     )
     return [early, middle, late, end]
@@ -64,7 +63,7 @@ def _shift(ray: Ray, step: Step, medium: Medium, motion: Motion, t: float, X: Sc
     if motion == Motion.STILL:
         return KEEP
     if motion == Motion.WAVES:
-        return medium.timed_plasma(step.position(ray, t)).shift
+        return medium.timed_plasma(step.position(t)).shift
     start, end = ray.here, step.end
     shift, density = (a + (b - a) * t for a, b in ((start.shift, end.shift), (start.X, end.X)))
     return shift * X / (density + TINY)
@@ -92,17 +91,15 @@ def _inner(
     return tuple(nodes)
 
 
-def survey_end(step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode | None) -> None:
+def survey_end(step: Writes[Step], medium: Medium, node_at: ModeNode | None) -> None:
     """A step that was cut short has a new end."""
     with if_any(step.cut):
-        r, p = step.position(ray, 1.0), step.wave_vector(ray, 1.0, node_at is not None)
+        r, p = step.position(1.0), (step.mode_vector if node_at else step.velocity)(1.0)
         step.update(step.cut, end=node_at(r, p) if node_at else plasma_node(medium, r, p))
 
 
 def survey(
     step: Writes[Step],
-    run: Run,
-    carrier: Carrier,
     ray: Ray,
     medium: Medium,
     tilted: bool,
@@ -113,36 +110,38 @@ def survey(
     def damping(r: Vec, X: Scalar) -> Scalar:
         return medium.damping(r, X) if lossy else KEEP
 
-    survey_end(step, ray, medium, None)
+    survey_end(step, medium, None)
     step.inner = _inner(ray, step, medium, tilted, motion, exact_content)
-    *gyros, last = _gyro(run, carrier, ray, step, medium)
+    *gyros, last = _gyro(ray, step, medium)
     step.end = UNCHANGED._replace(Y=last, Z=damping(step.end.r, step.end.X))
     step.inner = tuple(
-        UNCHANGED._replace(Y=Y, Z=damping(step.position(ray, t), node.X))
+        UNCHANGED._replace(Y=Y, Z=damping(step.position(t), node.X))
         for t, node, Y in zip(POINTS[1:-1], step.inner, gyros, strict=True)
     )
 
 
 def survey_mode(
-    step: Writes[Step], ray: Ray, medium: Medium, node_at: ModeNode, inner_at: ModeNode, lossy: bool
+    step: Writes[Step], medium: Medium, node_at: ModeNode, inner_at: ModeNode, lossy: bool
 ) -> None:
     """An O or X ray asks the model at every point."""
 
     def damping(node: Node) -> Scalar:
         return medium.damping(node.r, node.X) if lossy else 0.0
 
-    survey_end(step, ray, medium, node_at)
+    survey_end(step, medium, node_at)
     step.end = UNCHANGED._replace(Z=damping(step.end))
-    inner = (inner_at(step.position(ray, t), step.wave_vector(ray, t, True)) for t in POINTS[1:-1])
+    inner = (inner_at(step.position(t), step.mode_vector(t)) for t in POINTS[1:-1])
     step.inner = tuple(node._replace(Z=damping(node)) for node in inner)
 
 
 @subroutine(takes=(), gives=0.0)
-def collision_error(run: Run, carrier: Carrier, ray: Ray, step: Step) -> Scalar:
+def collision_error(ray: Ray, step: Step) -> Scalar:
     """Absorption peaks where Z is 1, so a step may not pass over a steep change of Z unseen."""
-    nodes, errors = step.nodes(ray), []
+    nodes, errors = step.nodes, []
     for a, b in pairwise(nodes):
         low, high = minimum(a.Z, b.Z), maximum(a.Z, b.Z)
-        most_nepers = carrier.k0 * maximum(a.X, b.X) * minimum(high, 1.0) * step.h
-        errors.append(minimum(high / (_STEEPEST_Z * low + TINIEST), most_nepers / run.tolerance))
+        most_nepers = ray.carrier.k0 * maximum(a.X, b.X) * minimum(high, 1.0) * step.h
+        errors.append(
+            minimum(high / (_STEEPEST_Z * low + TINIEST), most_nepers / ray.run.tolerance)
+        )
     return maximum(*errors)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from ...lanes import NO, Mask, Scalar, Writes, dot, floor, if_any, maximum, minimum, sqrt, where
 from ..medium.earth import ROUNDING, Earth
-from ..run import Run
 from ..status import Status
 from .moving import LEVEL, arrival, bounds, ground_range, move
 from .state import Ray
@@ -30,14 +29,14 @@ def _distance(ray: Ray, earth: Earth, target: Scalar, rising: Mask) -> Scalar:
     return maximum(length, 0.0)
 
 
-def coast(ray: Writes[Ray], run: Run, earth: Earth) -> Mask:
+def coast(ray: Writes[Ray], earth: Earth) -> Mask:
     """Fly to the next surface. Returns the rays that are then on the ground."""
     lanes, height, l = ray.alive & ~ray.entering & ~ray.inside, ray.height, ray.here.p
-    rising, below = dot(l, ray.up) > -LEVEL, height < 0.5 * (run.base + run.top)
-    lower, upper = bounds(run, ray, height)
-    upper = minimum(where(below, minimum(upper, run.base), upper), _HIGHEST_KM)
-    target = where(rising, upper, where(below, lower, maximum(lower, run.top)))
-    ray.stop(lanes & rising & (height >= run.ceiling), Status.ESCAPED)
+    rising, below = dot(l, ray.up) > -LEVEL, height < 0.5 * (ray.run.base + ray.run.top)
+    lower, upper = bounds(ray, height)
+    upper = minimum(where(below, minimum(upper, ray.run.base), upper), _HIGHEST_KM)
+    target = where(rising, upper, where(below, lower, maximum(lower, ray.run.top)))
+    ray.stop(lanes & rising & (height >= ray.run.ceiling), Status.ESCAPED)
     ray.stop(lanes & (ray.steps > _MOST_LEGS), Status.FAILED)
     lanes = lanes & ray.alive
 
@@ -50,7 +49,7 @@ def coast(ray: Writes[Ray], run: Run, earth: Earth) -> Mask:
     move(ray, lanes, ray.here._replace(r=r), located, length, on, target)
     ray.update(lanes, steps=ray.steps + 1)
 
-    ends, status = arrival(run, ray, rising)
+    ends, status = arrival(ray, rising)
     ray.stop(lanes & limited, Status.PATH_LIMIT)
     ray.stop(on & ends, status)
     ray.grounded = ray.grounded | (on & ~ends & ~rising & below)
@@ -58,13 +57,13 @@ def coast(ray: Writes[Ray], run: Run, earth: Earth) -> Mask:
     return ray.grounded
 
 
-def land(ray: Writes[Ray], run: Run, earth: Earth) -> Mask:
+def land(ray: Writes[Ray], earth: Earth) -> Mask:
     """Count the landings. Returns the rays that have more hops to make, which it reflects."""
     lanes, ray.grounded = ray.grounded, NO
     ray.update(lanes, landings=ray.landings + 1, hop_apex=0.0)
-    ray.stop(lanes & (ray.landings > run.launch.hops - 0.5), Status.LANDED)
+    ray.stop(lanes & (ray.landings > ray.launch.hops - 0.5), Status.LANDED)
     with if_any(more := lanes & ray.alive):
-        ray.stop(more & (ground_range(ray, earth, ray.up) > run.launch.farthest), Status.LANDED)
+        ray.stop(more & (ground_range(ray, earth, ray.up) > ray.launch.farthest), Status.LANDED)
     ray.reflected = lanes = lanes & ray.alive
     ray.incident = l = ray.here.p
     p = l + ray.up * (abs(dot(l, ray.up)) - dot(l, ray.up))

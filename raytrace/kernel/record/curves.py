@@ -29,12 +29,11 @@ from .. import budgets
 from ..medium.earth import DEGREES, Earth
 from ..medium.ionospheres import Ionosphere
 from ..medium.place import Place
-from ..medium.plane import Plane
 from ..medium.readings import Medium
 from ..quadrature import POINTS, legendre, quartic
 from ..ray.moving import coordinates
 from ..ray.state import Ray, Step
-from ..run import FAR, Run
+from ..run import FAR
 from ..wave import gliding
 from ..wave.frenet import follow
 from ..wave.spinors import shape
@@ -68,20 +67,16 @@ def _last_term(curve: Sequence[Scalar]) -> Scalar:
     return abs(curve[-1]) / 32
 
 
-def _worthwhile(ticks: Ticks, run: Run) -> Mask:
-    return (ticks.count >= _FEWEST) & (ticks.index + ticks.count < run.samples.width)
+def _worthwhile(ticks: Ticks, ray: Ray) -> Mask:
+    return (ticks.count >= _FEWEST) & (ticks.index + ticks.count < ray.run.samples.width)
 
 
 def _write(
-    run: Run,
-    lanes: Mask,
-    ticks: Ticks,
-    curves: Any,
-    values: Callable[[Any, Ticks, Scalar], Values],
+    ray: Ray, lanes: Mask, ticks: Ticks, curves: Any, values: Callable[[Any, Ticks, Scalar], Values]
 ) -> None:
     """`values` is given one ray's curves and ticks, and the numbers of some of its samples."""
     with each_run(lanes, ticks.count, (ticks, curves)) as ((own, own_curves), first):
-        write(run, own.index + first, values(own_curves, own, first + LANE), put_run)
+        write(ray, own.index + first, values(own_curves, own, first + LANE), put_run)
 
 
 def _on_place_curves(curves: Any, ticks: Ticks, numbers: Scalar) -> Values:
@@ -94,30 +89,31 @@ def _on_place_curves(curves: Any, ticks: Ticks, numbers: Scalar) -> Values:
 
 
 def write_places(
-    sampling: Writes[Sampling], run: Run, ray: Ray, plane: Plane, step: Step,
-    own: Polarization, earth: Earth, smooth: Ionosphere | None, magnetoionic: bool,
-) -> None:  # fmt: skip
+    sampling: Writes[Sampling],
+    ray: Ray,
+    step: Step,
+    own: Polarization,
+    earth: Earth,
+    smooth: Ionosphere | None,
+) -> None:
     """The plasma frequency is tried only in a `smooth` model, and may be written again later."""
-    ticks = ticks_of(run, ray, step, sampling)
+    ticks = ticks_of(ray, step, sampling)
     sampling.placed = sampling.has_plasma = sampling.has_wave = NO
-    with if_any(lanes := _worthwhile(ticks, run)):
-        gyro = quartic(float32([node.Y for node in step.nodes(ray)]))
+    with if_any(lanes := _worthwhile(ticks, ray)):
+        gyro = quartic(float32([node.Y for node in step.nodes]))
         times = (0.5 + 0.5 * _NODES).tolist()
-        spots = [Place(earth, step.position(ray, t)) for t in times]
-        angles = [
-            field_angle(float32(step.wave_vector(ray, t, magnetoionic)), horner(gyro, t))
-            for t in times
-        ]
-        rows = [(*coordinates(ray, plane, earth, x.up), plain(x.height)) for x in spots]
+        spots = [Place(earth, step.position(t)) for t in times]
+        angles = [field_angle(float32(step.wave_vector(t)), horner(gyro, t)) for t in times]
+        rows = [(*coordinates(ray, earth, x.up), plain(x.height)) for x in spots]
         places = [_curve(column) for column in (*zip(*rows, strict=True), angles)]
         for curve, (share, _, _) in zip(places, _PLACES.values(), strict=True):
-            lanes = lanes & (_last_term(curve) < share * run.tolerance)
+            lanes = lanes & (_last_term(curve) < share * ray.run.tolerance)
         sampling.placed, plasma = lanes, (0.0,)
         if smooth:
             plasma = _curve([plain(smooth.density(spot)) for spot in spots])
-            allowed = budgets.PLASMA_CURVE * run.tolerance * plasma[0]
+            allowed = budgets.PLASMA_CURVE * ray.run.tolerance * plasma[0]
             sampling.has_plasma = lanes & (_last_term(plasma) < allowed)
-        _write(run, lanes, ticks, (tuple(places), plasma, own.torsion), _on_place_curves)
+        _write(ray, lanes, ticks, (tuple(places), plasma, own.torsion), _on_place_curves)
 
 
 def _on_course(curves: Any, ticks: Ticks, numbers: Scalar) -> Values:
@@ -127,20 +123,25 @@ def _on_course(curves: Any, ticks: Ticks, numbers: Scalar) -> Values:
 
 
 def write_glides(
-    sampling: Writes[Sampling], run: Run, ray: Ray, step: Step, own: Polarization, turn: Turn,
-    medium: Medium, tilted: bool,
-) -> None:  # fmt: skip
-    ticks = ticks_of(run, ray, step, sampling)
-    with if_any(lanes := _worthwhile(ticks, run) & turn.glided & ~turn.winding):
+    sampling: Writes[Sampling],
+    ray: Ray,
+    step: Step,
+    own: Polarization,
+    turn: Turn,
+    medium: Medium,
+    tilted: bool,
+) -> None:
+    ticks = ticks_of(ray, step, sampling)
+    with if_any(lanes := _worthwhile(ticks, ray) & turn.glided & ~turn.winding):
         modes = gliding.modes_of(turn.spin(lossy=False))
         course, offset = gliding.course_of(own.wave, modes), [own.normal.angle]
         if tilted:
             for t, node in zip(POINTS[1:-1], step.inner, strict=True):
-                force = medium.plasma(step.position(ray, t)).force
+                force = medium.plasma(step.position(t)).force
                 offset.append(follow(own.normal, own.across, node.p, force).angle)
             offset.append(turn.normal.angle)
-            lanes = lanes & (abs(legendre(offset, 4)) < budgets.NORMAL_CURVE * run.tolerance)
+            lanes = lanes & (abs(legendre(offset, 4)) < budgets.NORMAL_CURVE * ray.run.tolerance)
             offset = quartic(offset)
         offset[0] = offset[0] + course.shape(0.0)[0] - shape(own.wave)[0]
         sampling.has_wave = lanes
-        _write(run, lanes, ticks, (course, tuple(offset)), _on_course)
+        _write(ray, lanes, ticks, (course, tuple(offset)), _on_course)

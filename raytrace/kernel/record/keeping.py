@@ -34,10 +34,10 @@ def kept(has: Container[str]) -> tuple[str, ...]:
     return tuple(name for name, total in TOTALS.items() if not total.needs or total.needs in has)
 
 
-def _point(run: Run, ray: Ray, node: Node, phase_rate: Scalar, stiffness: Scalar = 0.0) -> Point:
+def _point(ray: Ray, node: Node, phase_rate: Scalar, stiffness: Scalar = 0.0) -> Point:
     motion = node.r, node.p, node.velocity, phase_rate, node.force, node.plain_force
     return Point(
-        run.launch.frequency, *motion, node.X, node.Y, node.Z, node.shift, ray.up, stiffness
+        ray.launch.frequency, *motion, node.X, node.Y, node.Z, node.shift, ray.up, stiffness
     )
 
 
@@ -49,13 +49,13 @@ def _stiffness(ray: Ray, step: Step) -> Scalar:
     return combine(rises, changes) / (combine(rises, rises) + TINY32)
 
 
-def _points(run: Run, ray: Ray, step: Step, magnetoionic: bool) -> list[Point]:
-    nodes = step.nodes(ray)
+def _points(ray: Ray, step: Step, magnetoionic: bool) -> list[Point]:
+    nodes = step.nodes
     if magnetoionic:
-        pairs, stiffness = zip(nodes, step.phase_rates(ray), strict=True), _stiffness(ray, step)
-        return [_point(run, ray, *pair, stiffness) for pair in pairs]
+        pairs, stiffness = zip(nodes, step.phase_rates(), strict=True), _stiffness(ray, step)
+        return [_point(ray, *pair, stiffness) for pair in pairs]
     return [
-        _point(run, ray, node._replace(r=step.position(ray, t), velocity=node.p), 1 - node.X)
+        _point(ray, node._replace(r=step.position(t), velocity=node.p), 1 - node.X)
         for t, node in zip(POINTS, nodes, strict=True)
     ]
 
@@ -64,22 +64,17 @@ def launch(totals: Writes[Totals], run: Run) -> None:
     totals.reset(run.fresh)
 
 
-def add_edge(totals: Writes[Totals], run: Run, ray: Ray, names: tuple[str, ...]) -> None:
+def add_edge(totals: Writes[Totals], ray: Ray, names: tuple[str, ...]) -> None:
     for name in names:
         if (total := TOTALS[name]).at_edges:
-            value = total.formula(_point(run, ray, ray.edge, square(ray.edge.p)))
+            value = total.formula(_point(ray, ray.edge, square(ray.edge.p)))
             totals.update(ray.at_edge, **{name: maximum(value, getattr(totals, name))})
 
 
 def add_step(
-    totals: Writes[Totals],
-    run: Run,
-    ray: Ray,
-    step: Step,
-    names: tuple[str, ...],
-    magnetoionic: bool,
+    totals: Writes[Totals], ray: Ray, step: Step, names: tuple[str, ...], magnetoionic: bool
 ) -> None:
-    points = _points(run, ray, step, magnetoionic)
+    points = _points(ray, step, magnetoionic)
     for name in names:
         total = TOTALS[name]
         values, before = [total.formula(point) for point in points], getattr(totals, name)

@@ -44,19 +44,20 @@ class Sampling(Record):
 
 
 def write(
-    run: Run, index: Scalar, values: dict[str, Scalar], store: Callable[..., None] = put
+    ray: Ray, index: Scalar, values: dict[str, Scalar], store: Callable[..., None] = put
 ) -> None:
     """Write the named columns of some samples. The table may lack the last column."""
-    table, columns, length = run.samples
+    table, columns, length = ray.run.samples
     for name, value in values.items():
         number = SAMPLE_COLUMNS.index(name)
         with if_any(columns > number) if name == SAMPLE_COLUMNS[-1] else nullcontext():
             store(table, index, value, number * length)
 
 
-def place(run: Run, lanes: Mask, index: Scalar) -> Scalar:
+def place(ray: Ray, lanes: Mask, index: Scalar) -> Scalar:
     """Idle lanes write to the table's spare sample."""
-    return where(lanes & (index < run.samples.width), index, run.samples.width - 1)
+    length = ray.run.samples.width
+    return where(lanes & (index < length), index, length - 1)
 
 
 def _mark(sampling: Sampling, ray: Ray, lanes: Mask) -> None:
@@ -65,9 +66,9 @@ def _mark(sampling: Sampling, ray: Ray, lanes: Mask) -> None:
     sampling.marked = lanes
 
 
-def mark_launch(sampling: Writes[Sampling], run: Run, ray: Ray) -> None:
-    sampling.reset(run.fresh)
-    _mark(sampling, ray, run.fresh)
+def mark_launch(sampling: Writes[Sampling], ray: Ray) -> None:
+    sampling.reset(ray.run.fresh)
+    _mark(sampling, ray, ray.run.fresh)
 
 
 def mark_reflection(sampling: Writes[Sampling], ray: Ray) -> None:
@@ -84,21 +85,21 @@ def mark_exit(sampling: Writes[Sampling], ray: Ray) -> None:
     _mark(sampling, ray, ray.leaving & ray.alive)
 
 
-def mark_end(sampling: Writes[Sampling], run: Run, ray: Ray) -> None:
-    _mark(sampling, ray, run.ended)
+def mark_end(sampling: Writes[Sampling], ray: Ray) -> None:
+    _mark(sampling, ray, ray.run.ended)
 
 
 def _ticks(run: Run, sampling: Sampling, tau: Scalar) -> Scalar:
     return floor((tau - sampling.entry + _SAME_KM) / run.spacing)
 
 
-def count_step(sampling: Writes[Sampling], run: Run, ray: Ray, step: Step) -> None:
-    ticks = _ticks(run, sampling, ray.tau + step.h)
+def count_step(sampling: Writes[Sampling], ray: Ray, step: Step) -> None:
+    ticks = _ticks(ray.run, sampling, ray.tau + step.h)
     sampling.update(
         step.good & (ticks > sampling.ticks),
         count=sampling.count + (ticks - sampling.ticks),
         ticks=ticks,
-        last=sampling.entry + ticks * run.spacing,
+        last=sampling.entry + ticks * ray.run.spacing,
     )
 
 
@@ -120,8 +121,8 @@ class Ticks(NamedTuple):
         return clip(self.entry_t + (self.tick + number) * self.spacing * self.per_h, 0.0, 1.0)
 
 
-def ticks_of(run: Run, ray: Ray, step: Step, sampling: Sampling) -> Ticks:
-    count = where(step.good, _ticks(run, sampling, ray.tau + step.h) - sampling.ticks, 0.0)
-    index, per_h = run.launch.first_sample + sampling.count, 1 / step.h
+def ticks_of(ray: Ray, step: Step, sampling: Sampling) -> Ticks:
+    count = where(step.good, _ticks(ray.run, sampling, ray.tau + step.h) - sampling.ticks, 0.0)
+    index, per_h = ray.launch.first_sample + sampling.count, 1 / step.h
     entry = sampling.entry - sampling.first_entry, (sampling.entry - ray.tau) * per_h
-    return Ticks(count, index, sampling.ticks + 1, run.spacing, *entry, per_h)
+    return Ticks(count, index, sampling.ticks + 1, ray.run.spacing, *entry, per_h)

@@ -28,10 +28,9 @@ from ...lanes import (
 )
 from ..medium import earth as figure
 from ..medium.earth import DEGREES, Earth
-from ..medium.plane import Plane
 from ..ray.moving import coordinates
 from ..ray.state import Ray
-from ..run import COMPLEX, VECTOR, Run
+from ..run import COMPLEX, VECTOR
 from ..status import Status
 from ..wave.frames import horizontal, to_antenna_frame
 from ..wave.frenet import ellipse
@@ -87,22 +86,22 @@ class Outcome(Record):
     summary = slot(Summary())
 
 
-def _direction(ray: Ray, plane: Plane) -> tuple[Scalar, Scalar]:
+def _direction(ray: Ray) -> tuple[Scalar, Scalar]:
     """The elevation and azimuth of travel. A vertical ray's azimuth is that of its frame."""
     travel, up = unit(ray.here.velocity), ray.up
-    north, east = figure.compass(plane.to_earth(up))
+    north, east = figure.compass(ray.plane.to_earth(up))
     climb = dot(travel, up)
     level = travel - up * climb
     run = sqrt(dot(level, level))
-    level = plane.to_earth(cross(up, horizontal(travel, up, ray.heading)))
+    level = ray.plane.to_earth(cross(up, horizontal(travel, up, ray.heading)))
     azimuth = atan2(dot(level, east), dot(level, north)) * DEGREES
     azimuth = where(azimuth < -1e-10, azimuth + 360, maximum(azimuth, 0.0))
     return atan2(climb, run) * DEGREES, azimuth
 
 
-def _of_path(run: Run, ray: Ray, plane: Plane, earth: Earth) -> Summary:
-    latitude, longitude, ground_range = coordinates(ray, plane, earth, ray.up)
-    place = latitude, longitude, ray.height, *_direction(ray, plane)
+def _of_path(ray: Ray, earth: Earth) -> Summary:
+    latitude, longitude, ground_range = coordinates(ray, earth, ray.up)
+    place = latitude, longitude, ray.height, *_direction(ray)
     return Summary(ray.status, ground_range, ray.tau, ray.apex, *place, ray.landings)
 
 
@@ -118,16 +117,14 @@ def _qia_holds(totals: Totals) -> Mask:
     return weak & (cotton_mouton_share * X < 0.1) & ((Y < 0.5) | (X <= 0))
 
 
-def finish_path(outcome: Writes[Outcome], run: Run, ray: Ray, plane: Plane, earth: Earth) -> None:
+def finish_path(outcome: Writes[Outcome], ray: Ray, earth: Earth) -> None:
     """For a run of paths alone."""
-    outcome.summary = _of_path(run, ray, plane, earth)
+    outcome.summary = _of_path(ray, earth)
 
 
 def finish(
     outcome: Writes[Outcome],
-    run: Run,
     ray: Ray,
-    plane: Plane,
     own: Polarization,
     totals: Totals,
     sampling: Sampling,
@@ -136,12 +133,12 @@ def finish(
     theta, signed = ellipse(own.wave, own.normal.angle)
     peak = maximum(own.wave.peak, 0.0)
     linear2 = maximum(1 - peak * peak, 0.0)
-    circular = linear2 < (_NEAR_CIRCULAR * run.tolerance) ** 2 + 1e-12
+    circular = linear2 < (_NEAR_CIRCULAR * ray.run.tolerance) ** 2 + 1e-12
     turn = to_antenna_frame(own.across, ray.here.p, ray)[1]
     (vv, hv), (vh, hh) = (to_linear(turned(column, turn)) for column in own.jones)
     status = where(totals.neglected > _MOST_NEGLECTED, Status.COLLISIONAL, ray.status)
     status = where(own.coarse, Status.STEP_TOO_COARSE, status)
-    outcome.summary = _of_path(run, ray, plane, earth)._replace(
+    outcome.summary = _of_path(ray, earth)._replace(
         status=where(abs(ray.status - Status.FAILED) < 0.5, Status.FAILED, status),
         theta=theta,
         theta_valid=where(own.miscounted | circular | own.coarse, 0.0, 1.0),

@@ -18,12 +18,11 @@ from ...lanes import (
     while_any,
 )
 from ..medium.earth import DEGREES, Earth
-from ..medium.plane import Plane
 from ..medium.readings import Medium
 from ..quadrature import quartic
 from ..ray.moving import coordinates
 from ..ray.state import Ray, Step
-from ..run import FAR, Run
+from ..run import FAR
 from ..wave.frenet import angle_within_step, ellipse
 from ..wave.state import Polarization, Progress, Turn
 from ..wave.turning import Onward
@@ -36,10 +35,8 @@ def field_angle(p: Vec, Y: Vec) -> Scalar:
     return atan2(norm(cross(p, Y)), dot(p, Y)) * DEGREES
 
 
-def place_values(
-    ray: Ray, plane: Plane, earth: Earth, height: Scalar, up: Vec, p: Vec, Y: Vec
-) -> Values:
-    latitude, longitude, ground_range = coordinates(ray, plane, earth, up)
+def place_values(ray: Ray, earth: Earth, height: Scalar, up: Vec, p: Vec, Y: Vec) -> Values:
+    latitude, longitude, ground_range = coordinates(ray, earth, up)
     return {
         "latitude": latitude,
         "longitude": longitude,
@@ -58,67 +55,65 @@ def wave_values(theta: Scalar, ellipticity: Scalar) -> Values:
 
 
 def write_marked(
-    run: Run,
-    ray: Ray,
-    plane: Plane,
-    own: Polarization,
-    sampling: Sampling,
-    earth: Earth,
-    medium: Medium,
-    incident: bool,
+    ray: Ray, own: Polarization, sampling: Sampling, earth: Earth, medium: Medium, incident: bool
 ) -> None:
     """A sample at a reflection is of the `incident` ray."""
     with if_any(sampling.marked):
         here = ray.here
         p, Y = ray.incident if incident else here.p, medium.gyro(here.r)
         write(
-            run,
-            place(run, sampling.marked, run.launch.first_sample + sampling.count - 1),
+            ray,
+            place(ray, sampling.marked, ray.launch.first_sample + sampling.count - 1),
             {"time": ray.tau - sampling.first_entry, "torsion": own.torsion}
-            | place_values(ray, plane, earth, ray.height, ray.up, p, Y)
-            | plasma_values(run.launch.frequency, here.X)
+            | place_values(ray, earth, ray.height, ray.up, p, Y)
+            | plasma_values(ray.launch.frequency, here.X)
             | wave_values(*ellipse(own.wave, own.normal.angle)),
         )
 
 
-def date_earlier(run: Run, ray: Ray, own: Polarization, sampling: Sampling) -> None:
+def date_earlier(ray: Ray, own: Polarization, sampling: Sampling) -> None:
     """At the first entry, count the earlier samples' times from it, and give the launch its θ′."""
-    first, earlier = run.launch.first_sample, Locals(count=0.0)
+    first, earlier = ray.launch.first_sample, Locals(count=0.0)
     lanes = ray.entered & (ray.passages < 1.5)
     with while_any(lambda: lanes & (earlier.count < sampling.count)) as dating:
-        index = place(run, dating, first + earlier.count)
-        write(run, index, {"time": take(run.samples.entries, index) - ray.tau})
+        index = place(ray, dating, first + earlier.count)
+        write(ray, index, {"time": take(ray.run.samples.entries, index) - ray.tau})
         earlier.count = earlier.count + 1
     theta = ellipse(own.wave, own.normal.angle)[0]
-    write(run, place(run, lanes & (ray.landings < 0.5), first), {"theta": theta})
+    write(ray, place(ray, lanes & (ray.landings < 0.5), first), {"theta": theta})
 
 
 def write_step(
-    run: Run, ray: Ray, plane: Plane, step: Step, own: Polarization, turn: Turn, sampling: Sampling,
-    earth: Earth, medium: Medium, onward: Onward, magnetoionic: bool, tilted: bool,
-) -> None:  # fmt: skip
+    ray: Ray,
+    step: Step,
+    own: Polarization,
+    turn: Turn,
+    sampling: Sampling,
+    earth: Earth,
+    medium: Medium,
+    onward: Onward,
+    tilted: bool,
+) -> None:
     """Write the parts of the step's samples that `curves.py` has left."""
-    ticks, gyro = ticks_of(run, ray, step, sampling), quartic([n.Y for n in step.nodes(ray)])
+    ticks, gyro = ticks_of(ray, step, sampling), quartic([n.Y for n in step.nodes])
     loop = Locals(number=0.0, Y=tuple(gyro), now=Progress(own.wave, 0.0, FAR), force=ray.here.force)
     undone = ~(sampling.placed & sampling.has_plasma & sampling.has_wave)
     with while_any(lambda: undone & (loop.number < ticks.count)) as lanes:
         t, index = ticks.t(loop.number), ticks.index + loop.number
         with if_any(left := lanes & ~sampling.placed):
-            p, Y = step.wave_vector(ray, t, magnetoionic), horner(loop.Y, t)
-            values = place_values(ray, plane, earth, *earth.locate(step.position(ray, t)), p, Y)
+            p, Y = step.wave_vector(t), horner(loop.Y, t)
+            values = place_values(ray, earth, *earth.locate(step.position(t)), p, Y)
             values |= {"time": ticks.time(loop.number), "torsion": own.torsion}
-            write(run, place(run, left, index), values)
+            write(ray, place(ray, left, index), values)
 
         left, waves = lanes & ~sampling.has_plasma, lanes & ~sampling.has_wave
         with if_any(left | waves if tilted else left):
-            X, loop.force, _ = medium.plasma(step.position(ray, t))
-            write(run, place(run, left, index), plasma_values(run.launch.frequency, X))
+            X, loop.force, _ = medium.plasma(step.position(t))
+            write(ray, place(ray, left, index), plasma_values(ray.launch.frequency, X))
 
         with if_any(waves):
             loop.now, angle = onward(waves, loop.now, t), own.normal.angle
             if tilted:
-                angle = angle_within_step(
-                    ray, step, own, turn, medium, magnetoionic, waves, t, loop.force
-                )
-            write(run, place(run, waves, index), wave_values(*ellipse(loop.now.wave, angle)))
+                angle = angle_within_step(ray, step, own, turn, medium, waves, t, loop.force)
+            write(ray, place(ray, waves, index), wave_values(*ellipse(loop.now.wave, angle)))
         loop.number = loop.number + 1

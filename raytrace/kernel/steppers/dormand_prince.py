@@ -33,7 +33,7 @@ from ..ray import survey
 from ..ray.magnetoionic import TUNNELLED_X, ModeNode, mode_node, mode_rates, torque
 from ..ray.state import Node, Ray, Step
 from ..ray.steps import in_km, judge, restored
-from ..run import VECTOR, Run
+from ..run import VECTOR
 from .base import Stepper
 
 _DENSE_X = 0.3  # above this X the slopes are so sensitive that a repaired end needs them afresh
@@ -97,7 +97,6 @@ def _settle(step: Step, ray: Ray, node_at: ModeNode) -> None:
 
 def attempt(
     step: Writes[Step],
-    run: Run,
     ray: Ray,
     cell: Cell,
     rates_at: Callable[[Vec, Vec], tuple[Vec, Vec, Vec]],
@@ -115,7 +114,7 @@ def attempt(
     step.path, step.wave_path = (*_dense(velocities), VECTOR, VECTOR, VECTOR), _dense(forces)
     # Near the gyrofrequency a ray may crawl, so that a small error of place is a large one of time.
     share = budgets.MODE_STEP * cell.trust / minimum(1 + 3 * square(start.Y) ** 2, 4.0)
-    judge(step, run, ray, in_km(combine(_ERROR, velocities), combine(_ERROR, forces)) * h, share)
+    judge(step, ray, in_km(combine(_ERROR, velocities), combine(_ERROR, forces)) * h, share)
     _settle(step, ray, node_at)
 
 

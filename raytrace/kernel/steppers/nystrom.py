@@ -17,7 +17,6 @@ from ..medium.cells import Cell
 from ..medium.readings import Medium
 from ..ray.state import Node, Ray, Step, plasma_node
 from ..ray.steps import LEVER, in_km, judge, restored, smooth_path, steadiness
-from ..run import Run
 from .base import Stepper
 
 _DRIFT_WEIGHT = 5.0  # the drift is a true error, where the pair's is an overestimate
@@ -111,7 +110,6 @@ def _drift(start: Node, end: Node, noise: Scalar) -> Scalar:
 
 def attempt(
     step: Writes[Step],
-    run: Run,
     ray: Ray,
     cell: Cell,
     medium: Medium,
@@ -140,7 +138,7 @@ def attempt(
 
     r_error, p_error = (combine(weights, forces) * h for weights in pair.errors)
     error = maximum(_drift(start, end, noise), in_km(r_error * h, p_error))
-    judge(step, run, ray, error, share * steadiness(ray) * cell.trust, order - 1)
+    judge(step, ray, error, share * steadiness(ray) * cell.trust, order - 1)
 
 
 class Nystrom(Stepper):

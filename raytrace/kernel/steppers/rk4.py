@@ -14,7 +14,6 @@ from ..medium.readings import Medium
 from ..packet import stage
 from ..ray.state import Ray, Step, plasma_node
 from ..ray.steps import smooth_path
-from ..run import Run
 from .base import Stepper
 
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
@@ -28,8 +27,8 @@ def mean_slope(slope: Callable[[Any], Sequence[Any]], y: Sequence[Any], h: Scala
     return [combine(_WEIGHTS, column) for column in zip(*slopes, strict=True)]
 
 
-def plan(step: Writes[Step], run: Run, ray: Ray) -> Mask:
-    step.h = minimum(run.spacing, ray.path_limit - ray.tau)
+def plan(step: Writes[Step], ray: Ray) -> Mask:
+    step.h = minimum(ray.run.spacing, ray.path_limit - ray.tau)
     return ray.inside
 
 

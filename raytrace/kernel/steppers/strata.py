@@ -30,7 +30,6 @@ from ...lanes import (
 from ...lanes.stage import Stage
 from .. import budgets
 from ..medium.earth import ROUNDING
-from ..medium.readings import Carrier
 from ..medium.shape import Strata
 from ..packet import stage
 from ..ray import descent, planning
@@ -38,7 +37,6 @@ from ..ray.descent import DescentTable, HeightStep
 from ..ray.moving import plasma_bounds
 from ..ray.state import UNCHANGED, Ray, Step
 from ..ray.steps import SHORTENED, accept, growth, smooth_path
-from ..run import Run
 from ..setup import ShortCut
 from .base import Stepper
 from .climbing import LEAST_SURE_KM, Climb, Stratum, stride
@@ -66,18 +64,16 @@ def _gaps(start: Climb, end: Climb) -> tuple[Scalar, Scalar]:
     return area - even, 2 * end.moment * inverse * inverse - area - odd
 
 
-def _stratum_ahead(
-    ray: Ray, run: Run, carrier: Carrier, strata: Strata, now: Climb, floor: Scalar
-) -> tuple[Stratum, Scalar]:
+def _stratum_ahead(ray: Ray, strata: Strata, now: Climb, floor: Scalar) -> tuple[Stratum, Scalar]:
     """The stratum that the next stride crosses, and how far the stride may reach beyond it."""
     height = ray.height + now.rise
     row = strata.bins.row(strata.table, 12, height + sign(now.speed) * ray.leeway)[1]
-    (low, high, centre, reach, *plasma2), (lower, upper) = row, plasma_bounds(run, ray, height)
+    (low, high, centre, reach, *plasma2), (lower, upper) = row, plasma_bounds(ray, height)
     return Stratum(
         low=maximum(low, lower - _BEYOND_KM, floor) - ray.height,
         high=minimum(high, upper + _BEYOND_KM) - ray.height,
         centre=centre - ray.height,
-        X=[c * carrier.X_scale for c in plasma2],
+        X=[c * ray.carrier.X_scale for c in plasma2],
         radius=strata.radius + ray.height,
         momentum2=square(ray.momentum),
     ), reach
@@ -111,9 +107,7 @@ def _gap(start: Climb, end: Climb) -> Scalar:
     return (abs(even) + 3 * abs(odd)) * (1 + budgets.STRATA_BEND * abs(end.speed - start.speed))
 
 
-def _climb(
-    ray: Ray, step: Step, run: Run, carrier: Carrier, strata: Strata, lanes: Mask, floor: Scalar
-) -> tuple[Climb, Climb]:
+def _climb(ray: Ray, step: Step, strata: Strata, lanes: Mask, floor: Scalar) -> tuple[Climb, Climb]:
     """Stride on while one curve can follow the ray, but not below a `floor`. Gives both ends."""
     radius, momentum2 = strata.radius + ray.height, square(ray.momentum)
     lift = dot(ray.here.force, ray.up) + momentum2 / radius**3
@@ -121,11 +115,11 @@ def _climb(
     # In dense plasma, a small error in the ray's path is a large one in the wave's phase.
     strictness = ray.duct_factor * (1 + budgets.STRATA_DENSITY * ray.here.X**2)
     allowed = budgets.RAY_STEP * ray.step_tolerance / (ray.duct_factor * strictness)
-    widest_gap = budgets.STRATA_GAP * run.tolerance / strictness
+    widest_gap = budgets.STRATA_GAP * ray.run.tolerance / strictness
     loop = Locals(now=start, rounds=0.0, open=lanes)
     with while_any(lambda: loop.open) as lanes:
         now, left = loop.now, step.h - loop.now.time
-        stratum, reach = _stratum_ahead(ray, run, carrier, strata, now, floor)
+        stratum, reach = _stratum_ahead(ray, strata, now, floor)
         end, sound = _stride(ray, lanes, stratum, reach, now, left, allowed)
         gap = _gap(start, end)
         smooth = (gap < widest_gap) | (now.time <= 0)
@@ -135,7 +129,7 @@ def _climb(
 
         height, (lower, upper) = (
             ray.height + end.rise,
-            plasma_bounds(run, ray, ray.height + now.rise),
+            plasma_bounds(ray, ray.height + now.rise),
         )
         at_bound = (height > upper) | (height < lower) | (height - floor < ROUNDING * radius)
         long_enough = (left < _LAST_STRIDE * (end.time - now.time)) | (gap > _ENOUGH * widest_gap)
@@ -146,9 +140,9 @@ def _climb(
     return start, loop.now
 
 
-def _mirrored(ascent: HeightStep, run: Run, ray: Ray, radius: Scalar) -> tuple[HeightStep, Mask]:
+def _mirrored(ascent: HeightStep, ray: Ray, radius: Scalar) -> tuple[HeightStep, Mask]:
     """The same step downward, and where it may be taken. At a boundary it goes on a little."""
-    lower = plasma_bounds(run, ray, ray.height)[0]
+    lower = plasma_bounds(ray, ray.height)[0]
     last = ascent.bottom < lower + ROUNDING * radius
     more = where(last, 10 * ROUNDING * radius / ascent.speed, 0.0)
     down = ascent._replace(
@@ -187,8 +181,6 @@ def attempt(
     step: Writes[Step],
     ray: Writes[Ray],
     table: Writes[DescentTable],
-    run: Run,
-    carrier: Carrier,
     strata: Strata,
     mirroring: bool,
 ) -> None:
@@ -196,7 +188,7 @@ def attempt(
     radius, falling = strata.radius + ray.height, dot(ray.here.p, ray.up) < 0
     ascent = descent.highest_below(table, ray, ray.height + ROUNDING * radius)
     at_its_top = falling & (ascent.top > ray.height - ROUNDING * radius)
-    down, allowed = _mirrored(ascent, run, ray, radius)
+    down, allowed = _mirrored(ascent, ray, radius)
     mirrors = ray.inside & at_its_top & allowed & (down.time < step.room)
     mirrors = mirrors & step.good  # that is, unless it was just refused
 
@@ -204,7 +196,7 @@ def attempt(
     with if_any(lanes := ray.inside & ~mirrors):
         bottom = where(down.bottom < ascent.bottom, -1.0, ascent.bottom)
         floor = where(at_its_top, bottom, ascent.top)
-        first, last = _climb(ray, step, run, carrier, strata, lanes, floor)
+        first, last = _climb(ray, step, strata, lanes, floor)
         even, odd = _gaps(first, last)
         made = HeightStep(
             top=ray.height + last.rise,
@@ -226,7 +218,7 @@ def attempt(
     _take(step, ray, radius, found.rise, found.taken)
     h = found.taken.time
     step.update(ray.inside & (h > 0), h=h)
-    accept(step, run, ray, h > 0)
+    accept(step, ray, h > 0)
 
 
 class ByStrata(Stepper):

@@ -36,7 +36,7 @@ from ...lanes import (
     while_any,
 )
 from ..medium.earth import DEGREES, unwrapped
-from ..medium.readings import Carrier, Medium
+from ..medium.readings import Medium
 from ..quadrature import POINTS
 from ..ray.state import Node, Ray, Step
 from .frames import frame
@@ -71,6 +71,11 @@ def _bending(across: Vec, p: Vec, force: Vec) -> Complex:
     return where(square(bending) > _ALONG**2 * dot(force, force) + _NO_FORCE**2, bending, 0.0)
 
 
+def _force(ray: Ray, node: Node) -> Vec:
+    """−½∇X."""
+    return where(ray.run.magnetoionic, node.plain_force, node.force)
+
+
 def _turn(before: Complex, after: Complex) -> Complex:
     """From one direction to another, as a unit complex number; zero if either is."""
     new, old = (z * (1 / sqrt(square(z) + TINIEST)) for z in (after, before))
@@ -99,14 +104,7 @@ def at_right_angles(before: Normal, after: Normal) -> Mask:
 
 
 def _walk(
-    ray: Ray,
-    step: Step,
-    own: Polarization,
-    medium: Medium,
-    magnetoionic: bool,
-    lanes: Mask,
-    via: Scalar,
-    end: Scalar,
+    ray: Ray, step: Step, own: Polarization, medium: Medium, lanes: Mask, via: Scalar, end: Scalar
 ) -> tuple[Normal, Mask]:
     """ν at a point of the step, and whether its turns are in doubt.
 
@@ -115,7 +113,7 @@ def _walk(
     lateral gradient the bending passes through zero: ν flips, and keeps its old sign.
     """
     # The first stride does not pass over a place where the density would touch zero.
-    fall = 2 * dot(ray.here.plain_force if magnetoionic else ray.here.force, ray.here.velocity)
+    fall = 2 * dot(_force(ray, ray.here), ray.here.velocity)
     first = ray.here.X / (maximum(fall, 0.0) * step.h + TINIEST)
     first = minimum(end, clip(first, _SHORTEST, _STRIDE))
     walk = Locals(
@@ -131,8 +129,8 @@ def _walk(
     with while_any(lambda: walk.open) as walking:
         t, before = walk.t, walk.normal.bending
         to = where(t < via, minimum(walk.to, via), walk.to)
-        p = step.wave_vector(ray, to, magnetoionic)
-        X, force, _ = medium.plasma(step.position(ray, to))
+        p = step.wave_vector(to)
+        X, force, _ = medium.plasma(step.position(to))
         after, fall = _bending(own.across, p, force), 2 * dot(force, step.velocity(to))
         turn, chord = _turn(before, after), (to - t) * step.h
         sizes = norm(before), norm(after)
@@ -224,18 +222,11 @@ def _plain_swing(nodes: tuple[Node, ...], parts: list[Complex], h: Scalar) -> tu
 
 
 def follow_step(
-    turn: Writes[Turn],
-    carrier: Carrier,
-    ray: Ray,
-    step: Step,
-    own: Polarization,
-    medium: Medium,
-    magnetoionic: bool,
-    plainly: bool,
+    turn: Writes[Turn], ray: Ray, step: Step, own: Polarization, medium: Medium, plainly: bool
 ) -> None:
     """Find ν at the step's end. Most steps need no walk, and `plainly` most need no closer look."""
-    start, nodes = own.normal, step.nodes(ray)
-    forces = [node.plain_force if magnetoionic else node.force for node in nodes]
+    start, nodes = own.normal, step.nodes
+    forces = [_force(ray, node) for node in nodes]
     parts = [_upright(node, force, ray.up) for node, force in zip(nodes, forces, strict=True)]
     first, side = (cross(node.p, ray.up) for node in nodes[::4])
     steep = square(first) < maximum(_STEEP**2 * square(ray.here.p), square(side - first) / _VEER**2)
@@ -244,7 +235,7 @@ def follow_step(
     last = _bending(own.across, step.end.p, forces[-1])
     swing = where_any(step.good & ~aside, lambda: _swing(_turn(start.bending, last)), swing)
     turn.normal, turn.winding, turn.miscounted = _followed(start, last, swing), NO, NO
-    thin = minimum(ray.here.X, step.end.X) < _THIN_MHZ**2 * carrier.X_scale
+    thin = minimum(ray.here.X, step.end.X) < _THIN_MHZ**2 * ray.carrier.X_scale
 
     # A sample within a wide swing needs a walk too, even where the step's end does not.
     with if_any(unsure := step.good & (~aside | (abs(swing) > 2))):
@@ -254,9 +245,7 @@ def follow_step(
         touches = _may_touch_zero(nodes, forces)
         turn.winding, turn.weakest = unsure & (winding | touches), _weakest(bendings)
         with if_any(walking := turn.winding & ~aside):
-            normal, doubtful = _walk(
-                ray, step, own, medium, magnetoionic, walking, turn.weakest, 1.0
-            )
+            normal, doubtful = _walk(ray, step, own, medium, walking, turn.weakest, 1.0)
             lateral = maximum(*(z.im**2 - _ROUNDING**2 * square(z) for z in parts)) > 0
             doubtful = doubtful | ((swings | touches) & thin & lasts & lateral)
             turn.update(walking, normal=normal, miscounted=doubtful)
@@ -272,14 +261,13 @@ def angle_within_step(
     own: Polarization,
     turn: Turn,
     medium: Medium,
-    magnetoionic: bool,
     lanes: Mask,
     t: Scalar,
     force: Vec,
 ) -> Scalar:
     """The angle of ν at a sample, given −½∇X there."""
-    p = step.wave_vector(ray, t, magnetoionic)
-    walk = ray, step, own, medium, magnetoionic, (winding := lanes & turn.winding), turn.weakest, t
+    p = step.wave_vector(t)
+    walk = ray, step, own, medium, (winding := lanes & turn.winding), turn.weakest, t
     return where_any(
         winding, lambda: _walk(*walk)[0], follow(own.normal, own.across, p, force)
     ).angle

@@ -23,9 +23,7 @@ from ...lanes import (
     where,
 )
 from ..medium.earth import latitude, longitude, unwrapped
-from ..medium.plane import Plane
 from ..ray.state import Ray
-from ..run import Run
 from .frames import to_antenna_frame
 from .spinors import Spinor, from_linear, normalized, power, shape, stokes, to_linear, turned
 from .state import Polarization
@@ -65,11 +63,9 @@ class GroundMap(NamedTuple):
         return where(take(self.is_land, row * (2 * self.rows) + column) > 0, self.land, self.sea)
 
 
-def reflect(
-    own: Writes[Polarization], run: Run, ray: Ray, plane: Plane, ground: Ground | GroundMap
-) -> None:
+def reflect(own: Writes[Polarization], ray: Ray, ground: Ground | GroundMap) -> None:
     wave, sine = own.wave, abs(dot(ray.incident, ray.up))
-    on_v, on_h = ground.at(plane.to_earth(ray.up)).factors(run.launch.frequency, sine)
+    on_v, on_h = ground.at(ray.plane.to_earth(ray.up)).factors(ray.launch.frequency, sine)
     h, turn = to_antenna_frame(own.across, ray.incident, ray)
 
     def reflected(field: Spinor, scale: Scalar) -> Spinor:
@@ -83,7 +79,9 @@ def reflect(
     before = 2 * (shape(wave)[0] + angle)
     azimuth = unwrapped(atan2(after.y, after.x), before)
     # A reflection turns the ellipse the shorter way round, which a right angle leaves open.
-    doubtful = abs(azimuth - before) > math.pi - _DOUBT * run.tolerance / sqrt(minimum(kept, 1.0))
+    doubtful = abs(azimuth - before) > math.pi - _DOUBT * ray.run.tolerance / sqrt(
+        minimum(kept, 1.0)
+    )
     own.update(
         ray.reflected,
         across=h,

@@ -21,11 +21,9 @@ from ...lanes import (
     where_any,
 )
 from ..medium.dispersion import attenuation, is_deep
-from ..medium.readings import Carrier
 from ..quadrature import integral, legendre
 from ..ray.magnetoionic import ModeNode
 from ..ray.state import Node, Ray, Step
-from ..run import Run
 from . import characteristic
 from .characteristic import field_of, in_space, inner, null_vector, ordinary_axis
 from .frames import frame, horizontal, parts
@@ -107,20 +105,13 @@ def begin(own: Writes[Polarization], ray: Ray) -> None:
 
 @subroutine(takes=(), gives=0.0)
 def through_step(
-    turn: Writes[Turn],
-    run: Run,
-    carrier: Carrier,
-    ray: Ray,
-    step: Step,
-    own: Polarization,
-    lossy: bool,
-    counting: bool,
+    turn: Writes[Turn], ray: Ray, step: Step, own: Polarization, lossy: bool, counting: bool
 ) -> Scalar:
     """Find the wave at the step's end. Returns the error, as a multiple of what is allowed.
 
     Unless it is `counting`, the turns of the ellipse and its greatest ellipticity are not kept.
     """
-    nodes, (across, mode, first) = step.nodes(ray), float32((own.across, ray.mode, own.whole_field))
+    nodes, (across, mode, first) = step.nodes, float32((own.across, ray.mode, own.whole_field))
     singles = float32(nodes)
     wave, change2 = own.wave, square(unit(singles[-1].p) - unit(singles[0].p))
     fields, last, gyros = [first], stokes(float32(wave.field)), [_gyro(across, x) for x in singles]
@@ -133,7 +124,7 @@ def through_step(
         characteristic.gradient_phase_rate(e, n.p, n.X, n.Y, n.plain_force * -2.0, mode, _deep(n))
         for e, n in zip(fields, singles, strict=True)
     ]
-    tolerance = run.tolerance * run.launch.share
+    tolerance = ray.run.tolerance * ray.launch.share
     phase, error = transported(fields, inner, integral(extra) * step.h, tolerance)
     turn.whole_field = e = fields[-1] * phase
     turn.wave = wave._replace(field=in_phase(wave.field, e, across, singles[-1].p))
@@ -141,9 +132,9 @@ def through_step(
         turn.miscounted = turn.miscounted | _swings(gyros)
     error = maximum(error, (change2 / _WIDEST_CHANGE**2) ** 2)
     if lossy:
-        rates = [carrier.k0 * attenuation(n.p, n.X, n.Y, n.Z, ray.mode) * step.h for n in nodes]
+        rates = [ray.carrier.k0 * attenuation(n.p, n.X, n.Y, n.Z, ray.mode) * step.h for n in nodes]
         turn.absorption = integral(rates)
-        error = maximum(error, fit_error(abs(legendre(rates, 4)), run.tolerance))
+        error = maximum(error, fit_error(abs(legendre(rates, 4)), ray.run.tolerance))
     return error
 
 
@@ -157,7 +148,7 @@ def to_sample(
     start: Progress,
     t: Scalar,
 ) -> Progress:
-    node = node_at(step.position(ray, t), step.wave_vector(ray, t, True))
+    node = node_at(step.position(t), step.mode_vector(t))
     return start._replace(
         wave=_at(start.wave, _own_stokes(node, _gyro(own.across, node), ray.mode)), t=t
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...lanes import KEEP, Complex, Scalar, Writes, cross, sincos, sqrt, where
 from ..ray.state import Ray, Step
-from ..run import COMPLEX, Run
+from ..run import COMPLEX
 from .frames import carried_over, frame
 from .frenet import at_right_angles, follow
 from .spinors import Spinor, Wave, from_linear, joined, orthogonal, overlap, scaled, stokes, turned
@@ -31,11 +31,11 @@ def launched(angle: Scalar, ellipticity: Scalar, from_normal: Scalar = 0.0) -> L
     return Launched(turned(upright, Complex(cosine, sine)), angle, from_normal)
 
 
-def launch(own: Writes[Polarization], run: Run, ray: Ray, sent: Launched | None) -> None:
-    sent = sent or launched(run.launch.angle, run.launch.ellipticity)
+def launch(own: Writes[Polarization], ray: Ray, sent: Launched | None) -> None:
+    sent = sent or launched(ray.launch.angle, ray.launch.ellipticity)
     field = sent.field
     own.reset(
-        run.fresh,
+        ray.run.fresh,
         across=cross(ray.heading, ray.up),
         wave=Wave(field, orthogonal(field), 2 * sent.angle, abs(stokes(field).z), 0.0),
         jones=(from_linear(1.0, 0.0), from_linear(0.0, 1.0)),

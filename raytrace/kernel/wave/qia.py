@@ -32,7 +32,6 @@ from ...lanes import (
     subroutine,
 )
 from .. import budgets
-from ..medium.readings import Carrier
 from ..quadrature import integral, legendre
 from ..ray.state import Node, Ray, Step
 from .frames import frame, parts, plane_frame
@@ -94,8 +93,8 @@ def twist(across: Vec, node: Node, axes: tuple[Vec, Vec, Vec]) -> Scalar:
     )
 
 
-def frames_of(ray: Ray, step: Step, own: Polarization, tilted: bool) -> list[tuple[Vec, Vec, Vec]]:
-    return [(frame if tilted else plane_frame)(own.across, node.p) for node in step.nodes(ray)]
+def frames_of(step: Step, own: Polarization, tilted: bool) -> list[tuple[Vec, Vec, Vec]]:
+    return [(frame if tilted else plane_frame)(own.across, node.p) for node in step.nodes]
 
 
 def swing_error(frames: list[tuple[Vec, Vec, Vec]]) -> Scalar:
@@ -105,7 +104,6 @@ def swing_error(frames: list[tuple[Vec, Vec, Vec]]) -> Scalar:
 @subroutine(takes=(), gives=0.0)
 def fit(
     turn: Writes[Turn],
-    carrier: Carrier,
     ray: Ray,
     step: Step,
     own: Polarization,
@@ -114,14 +112,14 @@ def fit(
     exact_content: bool,
 ) -> Scalar:
     """Fit Ω over the step. Returns the error, as a multiple of what is allowed."""
-    frames, spins, rates = frames_of(ray, step, own, tilted), [], []
-    start, *inner, end = step.nodes(ray)
+    frames, spins, rates = frames_of(step, own, tilted), [], []
+    start, *inner, end = step.nodes
     start, end = (node._replace(X=node.X + _LEAST_X * inner[1].X) for node in (start, end))
     for node, axes in zip((start, *inner, end), frames, strict=True):
         turning = Vec(0.0, 0.0, 2 * twist(own.across, node, axes)) if tilted else 0.0
-        spins.append((spin(carrier.k0, *in_frame(node, axes), effects) - turning) * step.h)
+        spins.append((spin(ray.carrier.k0, *in_frame(node, axes), effects) - turning) * step.h)
         if effects.lossy:
-            rates.append(absorption_rate(carrier.k0, *in_frame(node, axes), effects) * step.h)
+            rates.append(absorption_rate(ray.carrier.k0, *in_frame(node, axes), effects) * step.h)
     return maximum(swing_error(frames), keep_fit(turn, ray, step, spins, rates, exact_content))
 
 

@@ -34,7 +34,7 @@ from ...lanes import (
     unit,
     where,
 )
-from ..medium.readings import Carrier, Medium
+from ..medium.readings import Medium
 from ..quadrature import integral
 from ..ray.state import Node, Ray, Step, magnetized, plasma_node
 from .frames import frame
@@ -112,7 +112,6 @@ def _too_coarse(before: Complex, after: Complex, w: Vec, h: Scalar) -> Mask:
 def through_step(
     own: Writes[Polarization],
     turn: Writes[Turn],
-    carrier: Carrier,
     ray: Ray,
     step: Step,
     medium: Medium,
@@ -125,7 +124,7 @@ def through_step(
     def slope(y: Sequence[Any]) -> list[Any]:
         node = magnetized(medium, plasma_node(medium, y[0], y[1]))
         axes, kappa = _frenet(own, force_slope, node)
-        rytov, w = norm(node.p) * kappa, spin(carrier.k0, *in_frame(node, axes), effects)
+        rytov, w = norm(node.p) * kappa, spin(ray.carrier.k0, *in_frame(node, axes), effects)
         slopes = [node.p, node.force, rytov]
         for theta in y[3::2]:
             doubled = exp(I * theta * 2.0)
@@ -135,7 +134,7 @@ def through_step(
         return slopes
 
     def plasma(node: Node) -> tuple[Scalar, Scalar, Vec, Scalar, Effects]:
-        return carrier.k0, *in_frame(node, frame(own.across, node.p)), effects
+        return ray.carrier.k0, *in_frame(node, frame(own.across, node.p)), effects
 
     h, before = step.h, own.angles
     _, _, rytov, *rates = mean_slope(slope, (ray.here.r, ray.here.p, 0.0, *before), h)
@@ -143,7 +142,7 @@ def through_step(
     turn.wave = _wave(own.wave, after, turn.normal.angle, effects.lossy)
     own.update(step.good, torsion=_frenet(own, force_slope, step.end)[1])
     if effects.lossy:
-        turn.absorption = integral([absorption_rate(*plasma(node)) for node in step.nodes(ray)]) * h
+        turn.absorption = integral([absorption_rate(*plasma(node)) for node in step.nodes]) * h
 
     missed = abs(rytov * h + turn.normal.angle - own.normal.angle) > _MOST_MISSED
     coarse = missed | _too_coarse(before[0], after[0], spin(*plasma(step.end)), h)

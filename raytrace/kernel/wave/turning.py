@@ -40,7 +40,7 @@ from ...lanes import (
 from .. import budgets
 from ..quadrature import integral, quartic
 from ..ray.state import Ray, Step
-from ..run import FAR, Run
+from ..run import FAR
 from . import adiabatic, gliding, magnus
 from .spinors import counted, float32_stokes, rescaled
 from .state import PROGRESS, Polarization, Progress, Turn
@@ -182,10 +182,10 @@ def _carried(
 
 @subroutine(takes=(), gives=0.0)
 def through_step(
-    turn: Writes[Turn], run: Run, ray: Ray, step: Step, own: Polarization, means: Means
+    turn: Writes[Turn], ray: Ray, step: Step, own: Polarization, means: Means
 ) -> Scalar:
     """Find the wave at the step's end. Returns a great error where that is too much work."""
-    turn.tolerance = tolerance = run.tolerance / ray.strictness
+    turn.tolerance = tolerance = ray.run.tolerance / ray.strictness
     turn.glided, lossy = NO, means.lossy
     found = Locals(end=Progress(own.wave, 0.0, FAR))
     if not lossy:
