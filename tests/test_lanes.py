@@ -43,7 +43,12 @@ def test_functions(run, ours, numpys, arrays, relative, absolute):
 def test_rough_numbers_keep_seven_digits_until_they_meet_a_double():
     def formula(_, angle, y, x):
         third = lanes.float32(angle) * (1 / 3)
-        return *lanes.float32_sincos(angle), lanes.atan2(*lanes.float32((y, x))), third, third + y
+        return (
+            *list(lanes.float32_phasor(angle))[::-1],
+            lanes.atan2(*lanes.float32((y, x))),
+            third,
+            third + y,
+        )
 
     angles, (y, x) = ANGLES[:4000], SIGNED
     *found, third, mixed = run_compiled(formula, None, angles, y, x, in_float32=True)

@@ -36,8 +36,13 @@ class WaveStages(NamedTuple):
     to_sample: Stage | None
     begin: tuple[Stage, ...] = ()  # on entering the plasma
     limits: tuple[Stage, ...] = ()  # these shorten a step before it is tried
+    curves: tuple[Stage, ...] = ()  # these write its part of many samples at once
     launch: tuple[Stage, ...] = ()
     finish: tuple[Stage, ...] = ()
+
+
+def _given(condition: object, *stages: Stage) -> tuple[Stage, ...]:
+    return stages if condition else ()
 
 
 class Stages:
@@ -47,34 +52,37 @@ class Stages:
     """
 
     one_mode = False  # whether the wave is a single mode all along
-    turns = True  # whether it goes by `wave/turning.py`
-    counts = True  # whether samples, and the turns of θ′, are counted
+    counts = True  # whether the turns of θ′ are counted
+    adaptive = True  # whether errors may shorten a step
     result: Any = summary.Summary()  # an example of the packet's rows that it gives back
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.lossy = setup, setup.collisions is not None
         self.effects = qia.Effects(float(setup.faraday), float(setup.cotton_mouton), self.lossy)
-        glides = self.turns and not self.lossy and setup.takes(ShortCut.GLIDE)
-        self.means = turning.Means(self.lossy, glides, setup.takes(ShortCut.LEAP))
         self.float32_wave = setup.in_float32 and not self.lossy  # singles would blur a small loss
-        self.wave_stage = partial(stage, in_float32=self.float32_wave)
         self._made: dict[Call, tuple[np.ndarray, object]] = {}
 
     def stepper(self) -> type[Stepper]:
-        s = self.setup
-        return (
-            ByStrata if s.plasma.strata and not s.tilted and s.takes(ShortCut.STRATA) else Nystrom
-        )
+        level = self.setup.plasma.strata and not self.setup.tilted
+        return ByStrata if level and self.setup.takes(ShortCut.STRATA) else Nystrom
 
     def wave(self, path: Stepper) -> WaveStages:
         models = self.effects, self.setup.tilted, path.exact_content
-        return self.turning(path.stage(qia.fit, *models, in_float32=self.float32_wave))
+        return self.turning(path, qia.fit, *models)
 
-    def turning(self, fit: Stage) -> WaveStages:
+    def turning(self, path: Stepper, fit: Callable[..., Any], *models: Any) -> WaveStages:
         """For a wave that turns about the Ω which `fit` finds."""
-        measures = fit, self.wave_stage(turning.through_step, self.means)
-        held = [stage(steps.hold_to, measure) for measure in measures]
-        return WaveStages(held, self.wave_stage(turning.to_sample, self.means))
+        s, compiled = self.setup, partial(stage, in_float32=self.float32_wave)
+        glides = not self.lossy and s.takes(ShortCut.GLIDE)
+        means = turning.Means(self.lossy, glides, s.takes(ShortCut.LEAP))
+        fitting = path.stage(fit, *models, in_float32=self.float32_wave)
+        measures = fitting, compiled(turning.through_step, means)
+        write = compiled(curves.write_glides, path.medium, s.tilted)
+        return WaveStages(
+            through_step=[stage(steps.hold_to, measure) for measure in measures],
+            to_sample=compiled(turning.to_sample, means),
+            curves=_given(glides and s.takes(ShortCut.WAVE_CURVES), write),
+        )
 
     def totals(self) -> tuple[str, ...]:
         s = self.setup
@@ -82,84 +90,79 @@ class Stages:
         has["coupling"] = s.magnetoionic and s.for_coupling
         return keeping.kept([name for name, present in has.items() if present])
 
-    def surveys(self, path: Stepper) -> list[Stage]:
-        """The stages that read what the wave needs of a step."""
-        collisions = [stage(steps.hold_to, stage(survey.collision_error))] if self.lossy else []
-        return [path.survey(), *collisions]
-
-    def _step_samples(self, path: Stepper, wave: WaveStages) -> list[Stage]:
-        s, found = self.setup, []
-        if s.takes(ShortCut.PLACE_CURVES):
-            smooth = s.plasma.model if s.plasma.in_one_piece and not s.plasma.supply else None
-            models = s.earth, smooth
-            found.append(path.stage(curves.write_places, *models, in_float32=s.in_float32))
-        if self.means.glides and s.takes(ShortCut.WAVE_CURVES):
-            found.append(self.wave_stage(curves.write_glides, path.medium, s.tilted))
-        rest = s.earth, path.medium, wave.to_sample, s.tilted
-        return [*found, path.stage(writing.write_step, *rest)]
+    def _with_the_step(self, path: Stepper, wave: WaveStages, call: Call) -> list[Stage]:
+        """What the wave and the records need, once the ray's own step is known."""
+        s, compiled = self.setup, partial(path.stage, in_float32=self.setup.in_float32)
+        smooth = s.plasma.model if s.plasma.in_one_piece and not s.plasma.supply else None
+        places = compiled(curves.write_places, s.earth, smooth)
+        absorption = stage(steps.hold_to, stage(survey.collision_error))
+        rest = path.stage(writing.write_step, s.earth, path.medium, wave.to_sample, s.tilted)
+        normal = stage(frenet.follow_step, path.medium, s.takes(ShortCut.PLAIN_NORMAL))
+        return [
+            path.survey(),
+            *_given(self.lossy, stage(survey.survey_collisions, path.medium)),
+            *_given(self.lossy and self.adaptive, absorption),
+            *_given(s.tilted and self.counts, normal),
+            *wave.through_step,
+            *_given(call.samples and s.takes(ShortCut.PLACE_CURVES), places),
+            *_given(call.samples, *wave.curves, rest),
+            stage(samples.count_step),
+            compiled(keeping.add_step, self.totals(), s.magnetoionic),
+        ]
 
     def phases(self, call: Call) -> dict[Phase, list[Stage]]:
+        """Stages that are marked `whole` are left out of a run of paths alone."""
         s, path = self.setup, self.stepper()(self.setup, call.paths_only)
-        wave, totals, region = self.wave(path), self.totals(), s.plasma.region
+        wave, whole = self.wave(path), partial(_given, not call.paths_only)
         unequal_losses = self.lossy and not self.one_mode
-        normal = path.medium, s.takes(ShortCut.PLAIN_NORMAL)
-
-        def given(condition: object, *stages: Stage) -> tuple[Stage, ...]:
-            return stages if condition else ()
 
         def sampled(mark: Callable[..., None], incident: bool = False) -> tuple[Stage, ...]:
             write = stage(writing.write_marked, s.earth, path.anywhere, incident)
-            return given(self.counts, stage(mark), *given(call.samples, write))
+            return *whole(stage(mark)), *_given(call.samples, write)
 
-        whole = partial(given, not call.paths_only)
         return {
             Phase.LAUNCH: [
                 *map(stage, (readings.tune, plane.orient, moving.launch)),
-                *whole(stage(passages.launch, s.launched), stage(keeping.launch)),
-                *whole(*wave.launch, *sampled(samples.mark_launch)),
+                *whole(stage(passages.launch), stage(keeping.launch), *wave.launch),
+                *sampled(samples.mark_launch),
             ],
             Phase.COAST: [
                 stage(vacuum.coast, s.earth),
-                *given(s.landings or call.paths_only, stage(landings.note, s.earth)),
+                *_given(s.landings or call.paths_only, stage(landings.note, s.earth)),
                 stage(vacuum.land, s.earth),
-                *whole(*sampled(samples.mark_reflection, incident=True)),
+                *sampled(samples.mark_reflection, incident=True),
                 *whole(stage(ground.reflect, s.ground)),
             ],
             Phase.ENTER: [
                 stage(edges.entering),
-                stage(edges.enter, path.anywhere, path.mode_node(path.anywhere), region),
-                *whole(stage(passages.enter, s.launched, s.tilted, unequal_losses)),
-                *whole(*wave.begin, stage(keeping.add_edge, totals)),
-                *given(call.samples, stage(writing.date_earlier)),
-                *whole(*sampled(samples.mark_entry)),
+                stage(edges.enter, path.anywhere, path.mode_node(path.anywhere), s.plasma.region),
+                *whole(stage(passages.enter, unequal_losses), *wave.begin),
+                *whole(stage(keeping.add_edge, self.totals())),
+                *_given(call.samples, stage(writing.date_earlier)),
+                *sampled(samples.mark_entry),
             ],
             Phase.STEP: [
                 path.plan(),
                 *whole(*wave.limits),
-                *given(path.grid, stage(planning.start_in_cell, path.medium, path.node_at)),
+                *_given(path.grid, stage(planning.start_in_cell, path.medium, path.node_at)),
                 path.attempt(),
-                path.stage(confining.confine, s.earth, region),
-                *given(call.paths_only, path.stage(survey.survey_end, path.medium, path.node_at)),
-                *whole(*self.surveys(path)),
-                *whole(*given(s.tilted and self.counts, stage(frenet.follow_step, *normal))),
-                *whole(*wave.through_step),
-                *given(call.samples, *self._step_samples(path, wave)),
-                *whole(*given(self.counts, stage(samples.count_step))),
-                *whole(
-                    path.stage(keeping.add_step, totals, s.magnetoionic, in_float32=s.in_float32)
-                ),
-                path.stage(moving.advance, s.earth, path.finish, s.tilted),
-                *whole(stage(passages.advance, s.tilted, unequal_losses, self.one_mode)),
+                path.stage(confining.confine, s.earth, s.plasma.region),
+                path.stage(survey.survey_end, path.medium, path.node_at),
+                *whole(*self._with_the_step(path, wave, call)),
+                path.stage(moving.advance, s.earth, path.finish),
+                *whole(stage(passages.advance, unequal_losses)),
             ],
             Phase.LEAVE: [
                 stage(edges.leaving),
-                *whole(stage(passages.close_passage, unequal_losses), *sampled(samples.mark_exit)),
+                *whole(stage(passages.close_passage, unequal_losses)),
+                *sampled(samples.mark_exit),
                 stage(edges.leave, s.earth),
                 *whole(stage(passages.cross_edge)),
             ],
             Phase.FINISH: [
-                *given(call.paths_only, stage(summary.finish_path, s.earth)),
-                *whole(*sampled(samples.mark_end), stage(summary.finish, s.earth), *wave.finish),
+                *sampled(samples.mark_end),
+                stage(summary.finish_path, s.earth),
+                *whole(stage(summary.finish), *wave.finish),
             ],
         }
 
@@ -176,13 +179,10 @@ class Stages:
 class PaperStages(Stages):
     """The paper's own algorithm, which has a fixed step."""
 
-    turns = False
+    adaptive = False
 
     def stepper(self) -> type[Stepper]:
         return Rk4
-
-    def surveys(self, path: Stepper) -> list[Stage]:
-        return [path.survey()]
 
     def wave(self, path: Stepper) -> WaveStages:
         s = self.setup
@@ -195,17 +195,16 @@ class PaperStages(Stages):
 class ModeStages(Stages):
     """O and X rays."""
 
-    one_mode, turns = True, False
+    one_mode = True
 
     def stepper(self) -> type[Stepper]:
         return DormandPrince
 
     def wave(self, path: Stepper) -> WaveStages:
         singles = self.float32_wave and not self.counts
-        step = stage(
-            steps.hold_to, stage(modes.through_step, self.lossy, self.counts, in_float32=singles)
-        )
-        return WaveStages([step], stage(modes.to_sample, path.node_at), (stage(modes.begin),))
+        step = stage(modes.through_step, self.lossy, self.counts, in_float32=singles)
+        to_sample, begin = stage(modes.to_sample, path.node_at), (stage(modes.begin),)
+        return WaveStages([stage(steps.hold_to, step)], to_sample, begin)
 
 
 SOLVERS = {"adaptive": Stages, "rk4": PaperStages, "modes": ModeStages}

@@ -31,10 +31,11 @@ class Launch(NamedTuple):
     floor: Scalar = 0.0  # the last hop ends on coming down to this height
     roof: Scalar = FAR  # it also ends on rising to this one
     farthest: Scalar = FAR  # a landing beyond this ground range is the last
-    path_limit: Scalar = FAR  # this applies where it is shorter than the run's own
+    path_limit: Scalar = FAR  # this applies where it is shorter than the tracer's own
     switches: Scalar = 0.0  # its binary digits, lowest first, mark the landings that change mode
-    angle: Scalar = 0.0  # of the ellipse in radians, where the run has no polarization of its own
+    angle: Scalar = 0.0  # of the ellipse, in radians
     ellipticity: Scalar = 0.0
+    from_normal: Scalar = 0.0  # 1 if that angle is from ν, and 0 if it is from v
     share: Scalar = 1.0  # of the tolerance, for a ray that is one part of a longer one
     row: Scalar = 0  # the ray's place among those that are traced together
     first_sample: Scalar = 0
@@ -45,7 +46,6 @@ class Run(Record):
     # These are the same in every lane, for a whole run.
     tolerance = slot()
     spacing = slot()  # the paper's S
-    path_limit = slot()
     ceiling = slot()
     base = slot()  # of the ionosphere
     top = slot()

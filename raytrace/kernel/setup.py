@@ -13,7 +13,6 @@ from .medium.fields import Field
 from .medium.shape import Plasma
 from .run import Site
 from .wave.ground import Ground, GroundMap
-from .wave.passages import Launched
 
 
 class ShortCut(Flag):
@@ -42,7 +41,7 @@ class Setup:
     collisions: Collisions | None
     ground: Ground | GroundMap
     site: Site  # its parts may be arrays, with an entry for each ray
-    launched: Launched | None  # with none, each launch has its own polarization
+    launched: dict[str, float]  # the parts of a `Launch` that the spec fixes for every ray
     faraday: bool
     cotton_mouton: bool
     solver: Literal["adaptive", "rk4", "modes"]

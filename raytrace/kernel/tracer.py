@@ -47,7 +47,6 @@ class Tracer(Setup):
         for name, value in {
             "tolerance": self.tolerance,
             "spacing": self.spacing,
-            "path_limit": self.path_limit,
             "ceiling": self.ceiling,
             "base": self.plasma.base,
             "top": self.plasma.top,
@@ -117,7 +116,8 @@ class Tracer(Setup):
         `paths_only`, only where the rays go is found, and that to within the tolerance.
         """
         count = np.broadcast(*launch[:-1]).size
-        launch = launch._replace(row=np.arange(count), site=launch.site or self.site)
+        own = {"row": np.arange(count), "site": launch.site or self.site} | self.launched
+        launch = launch._replace(path_limit=np.minimum(launch.path_limit, self.path_limit), **own)
         hops = int(np.max(launch.hops, initial=1)) if self.landings or paths_only else 0
         landings = np.full((count + 1, hops, len(LANDING_COLUMNS)), np.nan)
         kind, result = Call(paths_only, sample_table is not None), self.stages.result

@@ -109,8 +109,7 @@ def exp(x: Scalar) -> Scalar:
         value = exp(x.value)
         return x.chain(value, value)
     if isinstance(x, Complex):
-        sine, cosine = sincos(x.im)
-        return Complex(cosine, sine) * exp(x.re)
+        return phasor(x.im) * exp(x.re)
     if isinstance(x, Real):
         return elementary.exp(x)
     widest = elementary.WIDEST_EXPONENT
@@ -129,9 +128,16 @@ def sincos(x: Scalar) -> tuple[Scalar, Scalar]:
     return elementary.sincos(x) if isinstance(x, Real) else (np.sin(x), np.cos(x))
 
 
-def float32_sincos(x: Scalar) -> tuple[Scalar, Scalar]:
-    """The `float32` sine and cosine of an angle that may be large."""
-    return elementary.single_sincos(x) if isinstance(x, Real) and chosen().in_float32 else sincos(x)
+def phasor(angle: Scalar) -> Complex:
+    """The complex number of size 1 that has this angle."""
+    return Complex(*sincos(angle)[::-1])
+
+
+def float32_phasor(angle: Scalar) -> Complex:
+    """The same in `float32`, of an angle that may be large."""
+    if isinstance(angle, Real) and chosen().in_float32:
+        return Complex(*elementary.single_sincos(angle)[::-1])
+    return phasor(angle)
 
 
 def atan2(y: Scalar, x: Scalar) -> Scalar:

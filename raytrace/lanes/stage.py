@@ -186,6 +186,10 @@ class Stage(Callee):
         address = loader.address(name, self.layout.source, self.machine_code)
         return address, self._parameters.buffer_info()[0]
 
+    def only_if(self, needed: object) -> Callee:
+        """For a subroutine: one that does nothing takes its place, unless it is needed."""
+        return self if needed else Callee(self.formula)
+
     def _emit(self, *pointers: ir.Value) -> Mask:
         with choosing(self._options):
             return self._apply(*pointers)

@@ -10,7 +10,6 @@ from typing import Any
 from ..kernel.medium import fields
 from ..kernel.run import Site
 from ..kernel.tracer import Tracer
-from ..kernel.wave.passages import Launched, launched
 from ..lanes import Vec
 from ..readers.slices import SliceData
 from ..spec import Spec
@@ -29,11 +28,13 @@ _COARSE_DEGREE, _HOMING_DEGREE = 6, 10  # of IGRF, which is then good to about 0
 _building = threading.Lock()  # so that threads share one copy of a grid
 
 
-def _launched(spec: Spec) -> Launched | None:
-    wave = spec.polarization
+def _launched(spec: Spec) -> dict[str, float]:
+    """An antenna gives each ray a polarization of its own instead."""
     if spec.transmitter.antenna:
-        return None
-    return launched(math.radians(wave.angle_deg), wave.ellipticity, float(wave.frame == "frenet"))
+        return {}
+    wave = spec.polarization
+    angle, from_normal = math.radians(wave.angle_deg), float(wave.frame == "frenet")
+    return {"angle": angle, "ellipticity": wave.ellipticity, "from_normal": from_normal}
 
 
 def ceiling(spec: Spec, sources: Sources) -> float:

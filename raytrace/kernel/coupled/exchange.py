@@ -24,13 +24,12 @@ from .tracer import (
     Trust,
     angle_of,
     each,
+    factors,
     is_gentle,
     is_like,
     is_sound,
-    loss_factors,
     other_mode,
     overlap,
-    scaling,
     size,
     window_phase,
 )
@@ -103,10 +102,10 @@ class Guides:
         ordinary = (hop.guide.summary.jones_matrices() for hop in self.hops)
         return [np.stack([o, other_mode(o)], axis=1) for o in ordinary]
 
-    def mixed(self, hop: Hop, factors: list[np.ndarray]) -> np.ndarray:
+    def mixed(self, hop: Hop, scales: list[np.ndarray]) -> np.ndarray:
         """A hop's true parts, with that absorption and phase taken out."""
         end, sums = hop.guide.end, hop.guide.end.sums
-        own = Correction._make([*(x[hop.rows] for x in factors), end.held_from, end.held_to])
+        own = Correction._make([*(x[hop.rows] for x in scales), end.held_from, end.held_to])
         whole, ordinary = self.tracer.split(hop, own)
         parts = whole @ ordinary, whole - whole @ ordinary
         half = 0.5j * (sums.phase + own.phase * sums.weighted)
@@ -139,25 +138,21 @@ def exchanged(guides: Guides, frames: Frames, rays: ModeRays) -> tuple[np.ndarra
     o, x = _pure(rays, +1), _pure(rays, -1)
     gap = wavenumber(guides.launch.frequency) * (rays.phase_path[o] - rays.phase_path[x])
     gap += angle_of(turn[o] * turn[x].conj()) - sums.phase
-    losses = own.absorption[o], own.absorption[x], sums.unequal_loss, sums.common_loss
-    factors = [scaling(gap, sums.weighted), *loss_factors(*losses)]
-    parts = [guides.mixed(hop, factors) for hop in guides.hops]
+    scales = factors(gap, sums, own.absorption[o], own.absorption[x])
+    parts = [guides.mixed(hop, scales) for hop in guides.hops]
     mixed = guides.product(parts, guide, rays.signs, frames)
 
     # Where the modes hardly mix, the ray's own matrix is the better one.
     phase = each(np.exp(1j * np.angle(turn)))
     apart = each(np.exp(-((size(mixed - unmixed) / (_SLIGHT_MIXING * ground[:, 0, 0])) ** 2)))
-    jones = (
-        end.swapaxes(1, 2) @ (mixed * phase + apart * (plain - unmixed * phase)) @ start / ground
-    )
+    jones = mixed * phase + apart * (plain - unmixed * phase)
 
     # Collisions shift each mode's phase, and that is no exchange.
     shifted = unmixed * each(np.exp(1j * np.angle(overlap(unmixed, mixed))))
     exchange = size(mixed - shifted) / ground[:, 0, 0]
     unsound = guides.total(*(~is_sound(hop.guide) for hop in guides.hops))
-    unlike = guides.total(
-        *(~is_like(h.guide, gap[h.rows], sums.weighted[h.rows]) for h in guides.hops)
-    )
-    like = (unlike == 0)[guide] & is_gentle(own, frequency)
+    unlike = (~is_like(hop.guide, gap[hop.rows], sums.weighted[hop.rows]) for hop in guides.hops)
+    like = (guides.total(*unlike) == 0)[guide] & is_gentle(own, frequency)
     valid = (unsound == 0)[guide] & (like | (exchange < SLIGHT_EXCHANGE))
-    return jones, Trust(abs(gap - sums.qia_excess)[guide], valid)
+    trust = Trust(abs(gap - sums.qia_excess)[guide], valid)
+    return end.swapaxes(1, 2) @ jones @ start / ground, trust

@@ -155,29 +155,24 @@ def through_step(
     phase, error = transported(fields, overlap, integral(twists), tolerance)
 
     def held_field() -> Spinor:
-        before, after = (
-            scaled.held_field(ray.here, frames[0]),
-            scaled.held_field(step.end, frames[-1]),
-        )
+        before, after = map(scaled.held_field, step.nodes[::4], frames[::4])
         return spinors.scaled(after, phase_of(overlap(before, own.wave.field)))
 
-    turn.wave = own.wave._replace(
-        field=where_any(held, held_field, spinors.scaled(fields[-1], phase))
-    )
+    field = where_any(held, held_field, spinors.scaled(fields[-1], phase))
+    turn.wave = own.wave._replace(field=field)
 
     rates = [point.rate * h for point in points]
     weighted = [rate * point.weight for rate, point in zip(rates, points, strict=True)]
     excess = _qia_excess(ray.carrier.k0, h, points, held)
-    guide.pending = sums = Sums(
-        integral(rates), integral(weighted), excess, unheld=where(unheld, h, 0.0)
-    )
+    sums = Sums(integral(rates), integral(weighted), excess, unheld=where(unheld, h, 0.0))
     error = where(held, 0.0, maximum(error, qia.swing_error(frames)))
     if lossy:
         axes = [where(held, points[0].axis, point.axis) for point in points]
         unequal = [dot(x.spin.map(imag), axis) * h for x, axis in zip(points, axes, strict=True)]
         common = [point.absorption * h for point in points]
-        guide.pending = sums._replace(unequal_loss=integral(unequal), common_loss=integral(common))
+        sums = sums._replace(unequal_loss=integral(unequal), common_loss=integral(common))
         error = maximum(error, qia.fit_error(abs(legendre(common, 4)), tolerance))
+    guide.pending = sums
     misfit = abs(legendre(rates, 4)) + abs(legendre(weighted, 4))
     return maximum(
         error,

@@ -42,7 +42,7 @@ from ..run import FAR
 from ..wave import qia
 from ..wave.characteristic import ordinary_axis
 from ..wave.frames import parts
-from ..wave.spinors import Spinor, counted, joined, orthogonal, overlap, stokes, turned
+from ..wave.spinors import Spinor, amplitudes, counted, mixed, orthogonal, stokes, turned
 from ..wave.state import Polarization, Turn
 from ..wave.transport import phase_of
 
@@ -208,12 +208,10 @@ def hold_modes(
         before, after = held_field(ray.here, frames[0]), held_field(step.end, frames[-1])
 
         def moved(field: Spinor) -> Spinor:
-            return joined(after, overlap(before, field), overlap(orthogonal(before), field))
+            return mixed(after, orthogonal(after), amplitudes(before, field))
 
         wave = turn.wave._replace(field=moved(turn.wave.field), partner=moved(turn.wave.partner))
         s = stokes(wave.field)
         peak = maximum(abs(s.z), wave.peak)
         turn.update(held, wave=wave._replace(azimuth=counted(s, wave.azimuth), peak=peak))
-        own.miscounted = (
-            own.miscounted | held
-        )  # the two modes are far apart, and have no one ellipse
+        own.miscounted = own.miscounted | held  # modes so far apart have no one ellipse

@@ -14,10 +14,7 @@ class ScaledStages(Stages):
     """The isotropic ray, with the scaled Ω."""
 
     def wave(self, path: Stepper) -> WaveStages:
-        tilted = self.setup.tilted
-        wave = self.turning(
-            path.stage(scaled.fit, self.lossy, tilted, in_float32=self.float32_wave)
-        )
+        wave = self.turning(path, scaled.fit, self.lossy, tilted := self.setup.tilted)
         wave.through_step.append(stage(scaled.hold_modes, tilted))
         return wave._replace(limits=(stage(steps.shorten_to, stage(scaled.room)),))
 
@@ -25,7 +22,7 @@ class ScaledStages(Stages):
 class _Leg(Stages):
     """One hop of one mode."""
 
-    one_mode, turns, counts = True, False, False
+    one_mode, counts = True, False
     result = guide.Leg()
 
     def totals(self) -> tuple[str, ...]:

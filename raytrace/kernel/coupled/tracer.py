@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +21,7 @@ from ..record.summary import Summary
 from ..run import FAR, Launch, Site
 from ..status import Status
 from ..tracer import Tracer
-from .guide import Leg
+from .guide import Leg, Sums
 from .scaled import Correction
 from .stages import GuideStages, ModeLegStages, ScaledStages
 
@@ -40,6 +39,7 @@ _NO_Y = 1e-4
 _SURE_TURN = 3.1  # radians: nearer to half a turn, a geometric phase may have either sign
 _NEAR_CIRCULAR = 0.99  # within the method's error, a rounder wave may have passed on either side
 _LEANING = 0.01
+_UNCHANGED = Correction(0.0, 1.0, 1.0, FAR, FAR)
 _SOUND = (Status.LANDED, Status.ESCAPED, Status.ARRIVED)
 
 
@@ -85,17 +85,11 @@ class Trust(NamedTuple):
 
 def _turn(guide: Leg, ray: Leg, mode: int) -> np.ndarray:
     """The overlap of a ray's Jones matrix with its mode's on the guide, in the guide's frame."""
-    vv, vh, hv, hh = (z.re + 1j * z.im for z in guide.summary.jones)
-    rows = (vv, vh, hv, hh) if mode > 0 else (hh.conj(), -hv.conj(), -vh.conj(), vv.conj())
-    a, b, c, d = (z.re - 1j * z.im for z in ray.summary.jones)
+    own, other = guide.summary.jones_matrices(), ray.summary.jones_matrices()
+    own = own if mode > 0 else other_mode(own)
     # Steep rays may come down from quite different sides.
-    cosine, sine = (
-        dot(guide.end.h, ray.end.h),
-        dot(cross(guide.end.h, unit(guide.end.p)), ray.end.h),
-    )
-    along = rows[0] * a + rows[1] * b + rows[2] * c + rows[3] * d
-    across = rows[0] * c + rows[1] * d - rows[2] * a - rows[3] * b
-    return (along * cosine + across * sine).conj()
+    v, h, crossed = cross(guide.end.h, unit(guide.end.p)), guide.end.h, other[:, ::-1] * [[1], [-1]]
+    return overlap(own, other) * dot(h, ray.end.h) + overlap(own, crossed) * dot(v, ray.end.h)
 
 
 def angle_of(turn: np.ndarray) -> np.ndarray:
@@ -103,17 +97,14 @@ def angle_of(turn: np.ndarray) -> np.ndarray:
     return np.angle(turn * np.exp(-1j * _LEANING)) + _LEANING
 
 
-def scaling(gap: np.ndarray, weighted: np.ndarray) -> np.ndarray:
-    """`Correction.phase`. Whole turns are dropped from a gap that is too wide to be spread."""
-    gap = np.where(abs(gap) > _LONGEST_SCALING * weighted, np.angle(np.exp(1j * gap)), gap)
-    return np.clip(gap / (weighted + TINY), -_LONGEST_SCALING, _LONGEST_SCALING)
-
-
-def loss_factors(o: np.ndarray, x: np.ndarray, unequal: np.ndarray, common: np.ndarray) -> Any:
-    """The factors that bring a guide's losses to those of its O and X rays, which are in dB."""
-    pairs = (((x - o) * NEPERS, unequal), ((x + o) * (NEPERS / 2), common))
-    ratios = (np.divide(a, b, np.ones(len(a)), where=abs(b) > 1e-9) for a, b in pairs)
-    return (np.clip(ratio, -_MOST_LOSS_FACTOR, _MOST_LOSS_FACTOR) for ratio in ratios)
+def factors(gap: np.ndarray, sums: Sums, o_db: np.ndarray, x_db: np.ndarray) -> list[np.ndarray]:
+    """Those of a `Correction`, from the phase that a guide lacks and its O and X rays' losses."""
+    # Whole turns are dropped from a gap that is too wide to be spread.
+    gap = np.where(abs(gap) > _LONGEST_SCALING * sums.weighted, np.angle(np.exp(1j * gap)), gap)
+    phase = np.clip(gap / (sums.weighted + TINY), -_LONGEST_SCALING, _LONGEST_SCALING)
+    pairs = (x_db - o_db, sums.unequal_loss), ((x_db + o_db) / 2, sums.common_loss)
+    ratios = (np.divide(a * NEPERS, b, np.ones(len(a)), where=abs(b) > 1e-9) for a, b in pairs)
+    return [phase, *(np.clip(ratio, -_MOST_LOSS_FACTOR, _MOST_LOSS_FACTOR) for ratio in ratios)]
 
 
 def is_sound(guide: Leg) -> np.ndarray:
@@ -161,28 +152,14 @@ class CoupledTracer:
     """Threads may share it."""
 
     def __init__(self, isotropic: Tracer) -> None:
-        self.isotropic = isotropic
-
-    @cached_property
-    def guides(self) -> Tracer:
-        return replace(self.isotropic, method=GuideStages, landings=False)
-
-    @cached_property
-    def scaled(self) -> Tracer:
-        return replace(self.isotropic, method=ScaledStages)
-
-    @cached_property
-    def modes(self) -> Tracer:
-        plain = self.isotropic
-        smooth = not (plain.tilted or plain.plasma.strata)
+        smooth = not (isotropic.tilted or isotropic.plasma.strata)
         slack = budgets.COUPLED_SMOOTH_MODES if smooth else budgets.COUPLED_MODES
-        if plain.collisions is not None:  # their absorption, unlike their phase, is not stationary
-            slack = 1.0
-        return replace(plain, solver="modes", for_coupling=True, tolerance=slack * plain.tolerance)
-
-    @cached_property
-    def mode_legs(self) -> Tracer:
-        return replace(self.modes, method=ModeLegStages, landings=False)
+        # Their absorption, unlike their phase, is not stationary.
+        tolerance = isotropic.tolerance * (slack if isotropic.collisions is None else 1.0)
+        modes = replace(isotropic, solver="modes", for_coupling=True, tolerance=tolerance)
+        self.isotropic, self.scaled = isotropic, replace(isotropic, method=ScaledStages)
+        self.guides = replace(isotropic, method=GuideStages, landings=False)
+        self.mode_legs = replace(modes, method=ModeLegStages, landings=False)
 
     def hops_of(self, launch: Launch) -> list[Hop]:
         """Traces the guides, each hop from where the last one landed."""
@@ -211,37 +188,26 @@ class CoupledTracer:
 
     def _compared(self, hop: Hop) -> tuple[Correction, Trust]:
         """Sets the O and X rays of a hop beside its guide."""
-        guide, sums = hop.guide, hop.guide.end.sums
+        guide, sums, frequency = hop.guide, hop.guide.end.sums, hop.launch.frequency
         o, x = (self.mode_legs.trace(hop.launch._replace(mode=m))[0] for m in (1.0, -1.0))
         # Each is carried along its own wave front to where the guide ends.
         o_path, x_path = (
             s.group_path - s.totals.phase_lag + dot(end.p, guide.end.r - end.r) for s, end in (o, x)
         )
         turn = _turn(guide, o, 1) * _turn(guide, x, -1).conj()
-        k0 = wavenumber(hop.launch.frequency)
-        gap = k0 * (o_path - x_path) + angle_of(turn) - sums.phase
-        gap += window_phase(o.summary, hop.launch.frequency)
-        alike = (o.summary.status == guide.summary.status) & (
-            x.summary.status == guide.summary.status
-        )
-        unequal, common = loss_factors(
-            o.summary.absorption, x.summary.absorption, sums.unequal_loss, sums.common_loss
-        )
-        correction = Correction(
-            np.where(alike, scaling(gap, sums.weighted), 0.0),
-            np.where(alike, unequal, 1.0),
-            np.where(alike, common, 1.0),
-            guide.end.held_from + hop.before,
-            guide.end.held_to + hop.before,
-        )
-        clear = [is_clear(leg.summary, hop.launch.frequency, m) for leg, m in ((o, 1), (x, -1))]
-        valid = alike & clear[0] & clear[1] & is_sound(guide)
-        gentle = [is_gentle(leg.summary, hop.launch.frequency) for leg in (o, x)]
-        if (unlike := valid & ~(is_like(guide, gap, sums.weighted) & gentle[0] & gentle[1])).any():
+        gap = wavenumber(frequency) * (o_path - x_path) + angle_of(turn) - sums.phase
+        gap += window_phase(o.summary, frequency)
+        o, x, status = o.summary, x.summary, guide.summary.status
+        alike = (o.status == status) & (x.status == status)
+        found = factors(gap, sums, o.absorption, x.absorption)
+        held = guide.end.held_from + hop.before, guide.end.held_to + hop.before
+        correction = Correction(*np.where(alike, found, np.array(_UNCHANGED[:3])[:, None]), *held)
+        valid = alike & is_clear(o, frequency, 1) & is_clear(x, frequency, -1) & is_sound(guide)
+        gentle = is_gentle(o, frequency) & is_gentle(x, frequency)
+        if (unlike := valid & ~(is_like(guide, gap, sums.weighted) & gentle)).any():
             valid &= ~unlike | (self._exchange(hop, correction, unlike) < SLIGHT_EXCHANGE)
-        return correction, Trust(
-            np.where(alike, gap - sums.qia_excess, np.nan), valid, abs(np.angle(turn)) < _SURE_TURN
-        )
+        error = np.where(alike, gap - sums.qia_excess, np.nan)
+        return correction, Trust(error, valid, abs(np.angle(turn)) < _SURE_TURN)
 
     def _scaled(self, hop: Hop, correction: Correction, path_limit: np.ndarray) -> np.ndarray:
         """The Jones matrices of a hop, with its absorption, as far as a group path."""
@@ -273,7 +239,7 @@ class CoupledTracer:
     ) -> tuple[Summary, np.ndarray, Trust]:
         hops = self.hops_of(launch)
         count = len(hops[0].rows)
-        table = np.tile(Correction(0.0, 1.0, 1.0, FAR, FAR), (count, len(hops), 1))
+        table = np.tile(_UNCHANGED, (count, len(hops), 1))
         error, (valid, counted) = np.zeros(count), np.ones((2, count), bool)
         for number, hop in enumerate(hops):
             correction, trust = self._compared(hop)

@@ -22,6 +22,7 @@ from ..medium.dispersion import index2
 from ..medium.earth import Earth
 from ..medium.readings import Medium
 from ..medium.shape import Region
+from ..run import FAR
 from ..status import Status
 from .magnetoionic import ModeNode
 from .state import Node, Ray, Step, magnetized, plasma_node
@@ -38,12 +39,8 @@ def _refracted(ray: Ray, n2: Scalar) -> tuple[Vec, Mask]:
     climb = dot(l, up)
     radial2 = climb * climb + (n2 - 1)
     bent = l + up * (sign(climb) * sqrt(maximum(radial2, 0.0)) - climb)
-    straight = l * sqrt(maximum(n2, 0.0))
-    return where(
-        ray.starting,
-        (straight, n2 > 0),
-        (bent, radial2 > where(climb**2 < _ROUNDING, -_ROUNDING, 0.0)),
-    )
+    real = radial2 > where(climb**2 < _ROUNDING, -_ROUNDING, 0.0)
+    return where(ray.starting, (l * sqrt(maximum(n2, 0.0)), n2 > 0), (bent, real))
 
 
 def _mode_refracted(ray: Ray, node: Node, mode: Scalar) -> tuple[Vec, Mask]:
@@ -92,13 +89,7 @@ def enter(
     ray.update(lanes, here=node, momentum=cross(node.r, node.p))
     ray.entered = entered = lanes & real
     ray.update(entered, inside=entered, passages=ray.passages + 1)
-    step.update(
-        entered,
-        h=0.0,
-        next_h=_FIRST_STEP * ray.run.longest_step,
-        lowest=step.initial["lowest"],
-        highest=step.initial["highest"],
-    )
+    step.update(entered, h=0.0, next_h=_FIRST_STEP * ray.run.longest_step, lowest=-FAR, highest=FAR)
     ray.entering = ray.starting = NO
 
 

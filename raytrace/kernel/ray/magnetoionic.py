@@ -16,9 +16,9 @@ from ..medium.readings import Medium, Reading, moving_along
 from ..run import VECTOR
 from .state import NODE, Node, Ray
 
-#: `mode_node`, bound to a run's medium.
+#: `mode_node` and `mode_rates`, bound to a run's medium.
 ModeNode: TypeAlias = Callable[[Vec, Vec], Node]
-
+ModeRates: TypeAlias = Callable[[Vec, Vec], tuple[Vec, Vec, Vec]]
 
 #: In thinner plasma an X wave tunnels through the gyroresonance. Its loss of about π k₀ X L, over
 #: the thousands of km L in which the field changes, is then under 1%.

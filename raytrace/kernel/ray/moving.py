@@ -17,6 +17,7 @@ from ...lanes import (
     cross,
     dot,
     floor,
+    if_any,
     maximum,
     minimum,
     norm,
@@ -45,13 +46,10 @@ def launch(ray: Writes[Ray]) -> None:
     # Above HF the medium hardly acts, but its content and rotation measure still need resolving.
     share = minimum(_TOP_OF_HF**2 * ray.carrier.X_scale, 1.0) / ray.launch.hops
     # A ray that grazes the ground magnifies any error in r × p, which only a plane ray is free of.
-    share = share * where(
-        ray.run.tilted, clip(abs(rise) / _GRAZING, _LEAST_GRAZING_SHARE, 1.0), 1.0
-    )
+    grazing = where(ray.run.tilted, clip(abs(rise) / _GRAZING, _LEAST_GRAZING_SHARE, 1.0), 1.0)
     ray.reset(
         ray.run.fresh,
-        step_tolerance=ray.run.tolerance * share * ray.launch.share,
-        path_limit=minimum(ray.run.path_limit, ray.launch.path_limit),
+        step_tolerance=ray.run.tolerance * (share * grazing) * ray.launch.share,
         origin=up,
         heading=heading,
         mode=ray.launch.mode,
@@ -70,28 +68,10 @@ def _arc(ray: Ray, up: Vec) -> Scalar:
     return unwrapped(coarse_atan2(dot(up, ray.heading), dot(up, ray.origin)), ray.arc)
 
 
-def move(
-    ray: Ray,
-    lanes: Mask,
-    to: Node,
-    located: tuple[Scalar, Vec],
-    length: Scalar,
-    on: Mask,
-    surface: Scalar,
-) -> None:
-    """Move rays along by a group path. Those `on` a surface take exactly its height."""
-    height, up = located
-    exact = where(on, surface, height)
-    ray.update(
-        lanes,
-        here=to._replace(r=to.r + up * (exact - height)),
-        tau=ray.tau + length,
-        height=exact,
-        up=up,
-        apex=maximum(exact, ray.apex),
-        hop_apex=maximum(exact, ray.hop_apex),
-        arc=_arc(ray, up),
-    )
+def move(ray: Ray, lanes: Mask, to: Node, length: Scalar, height: Scalar, up: Vec) -> None:
+    """Move rays along by a group path, to a point that has this height and this vertical."""
+    ray.update(lanes, here=to, tau=ray.tau + length, height=height, up=up, arc=_arc(ray, up))
+    ray.update(lanes, apex=maximum(height, ray.apex), hop_apex=maximum(height, ray.hop_apex))
 
 
 def ground_range(ray: Ray, earth: Earth, up: Vec) -> Scalar:
@@ -135,19 +115,18 @@ def arrival(ray: Ray, rising: Mask) -> tuple[Mask, Scalar]:
     return arrived | escaped, where(arrived, Status.ARRIVED, Status.ESCAPED)
 
 
-def advance(
-    ray: Writes[Ray], step: Step, earth: Earth, finish: Callable[..., Node], tilted: bool
-) -> None:
+def advance(ray: Writes[Ray], step: Step, earth: Earth, finish: Callable[..., Node]) -> None:
     """Move the rays to the ends of their accepted steps, and stop those that end there."""
     lanes, end = step.good, step.end
-    if tilted:
+    with if_any(ray.run.tilted):
         ray.update(lanes, momentum=where(step.cut, cross(end.r, end.p), step.end_momentum))
     height, up = earth.locate(end.r)
     end = finish(end, ray.momentum, where(step.cut, 0.0, 1.0))
     height = height + dot(end.r - step.end.r, up)
     ray.update(lanes, apex=maximum(step.apex, ray.apex), hop_apex=maximum(step.apex, ray.hop_apex))
     on_surface = lanes & step.cut & ~step.outside
-    move(ray, lanes, end, (height, up), step.h, on_surface, step.surface)
+    exact = where(on_surface, step.surface, height)
+    move(ray, lanes, end._replace(r=end.r + up * (exact - height)), step.h, exact, up)
     ray.update(lanes, duct_factor=maximum(ray.tau / (_LONG_HOP_KM * ray.launch.hops), 1.0))
 
     ends, status = arrival(ray, step.rising)
@@ -160,9 +139,7 @@ def advance(
     ray.leaving = ray.leaving | (on_surface & ray.inside)
     ray.inside = ray.inside & ~on_surface
 
-    going = lanes & ray.inside
-    ray.stop(
-        going & (ray.height > ray.run.ceiling) & (dot(end.velocity, ray.up) > 0), Status.ESCAPED
-    )
+    going, rising = lanes & ray.inside, dot(end.velocity, ray.up) > 0
+    ray.stop(going & rising & (ray.height > ray.run.ceiling), Status.ESCAPED)
     ray.stop(going & (dot(end.p, end.p) > _RESONANT * (1 + end.X)), Status.RESONANCE)
-    ray.stop(going & ray.inside & (ray.tau > ray.path_limit - 1e-9), Status.PATH_LIMIT)
+    ray.stop(going & ray.inside & (ray.path_left < 1e-9), Status.PATH_LIMIT)

@@ -7,7 +7,7 @@ the step back to the exact crossing.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...lanes import (
     KEEP,
@@ -51,10 +51,9 @@ _TURNING = 1e-3  # a climb so slow that a repair of it could keep the ray from t
 _ON_SEAM_KM = 1e-9  # a ray that is this near to a seam has reached it
 
 
-def _to_break(
-    ray: Ray, step: Step, breaks: Any, climb: Scalar, lift: Scalar, passed: Scalar, h: Scalar
-) -> Scalar:
-    """The step, up to `h`, that ends on the next break. Sets the heights that it must keep to."""
+def _to_break(ray: Ray, step: Step, breaks: Any, passed: Scalar) -> Scalar:
+    """The group path to the next break. Sets the heights that the step must keep to."""
+    climb, lift = ray.rise()
     ahead, level, climb = look_ahead(ray.height, climb, lift, ray.leeway, passed)
     level = clip(level, -1e6, 1e6)
     near = Locals(row=(0.0,) * 4, open=ray.inside)
@@ -66,7 +65,7 @@ def _to_break(
     low, low_reach, high, high_reach = near.row
     ray.update(ray.inside, leeway=_LEEWAY * minimum(low_reach, high_reach))
     step.lowest, step.highest = low - low_reach, high + high_reach
-    return minimum(h, ahead + time_out(level - low, high - level, climb, lift))
+    return ahead + time_out(level - low, high - level, climb, lift)
 
 
 def _toward_axis(ray: Ray) -> Scalar:
@@ -90,6 +89,7 @@ def _to_seams(ray: Ray, seams: tuple[Vec, ...], h: Scalar) -> Scalar:
 def _count(ray: Ray, step: Step) -> None:
     """Count the step, and stop the rays that are stuck."""
     ray.update(ray.inside, steps=ray.steps + 1)
+    step.room = ray.path_left
     with if_any(stuck := ray.inside & ((ray.steps > _MOST_STEPS) | ~(step.next_h > _SHORTEST_KM))):
         resonant = (abs(square(ray.here.Y) - 1) < _NEAR_GYRO) | (square(ray.here.p) > 1)
         resonant = (resonant | (abs(ray.here.X - 1) < _NEAR_WINDOW)) & (abs(ray.mode) > 0)
@@ -99,38 +99,35 @@ def _count(ray: Ray, step: Step) -> None:
 def plan_freely(ray: Writes[Ray], step: Writes[Step]) -> Mask:
     """For a stepper that finds the surfaces itself."""
     _count(ray, step)
-    step.room = ray.path_limit - ray.tau
     step.update(ray.inside, h=minimum(step.next_h, step.room))
     return ray.inside
 
 
-def plan(
-    ray: Writes[Ray],
-    step: Writes[Step],
-    breaks: Any,
-    seams: tuple[Vec, ...],
-    lattice: Lattice | None,
-    take_cell: Callable[..., Scalar] | None,
-    slack: Scalar,
-) -> Mask:
-    """A break is passed over if it lies within a share `slack` of the last step.
+class Surfaces(NamedTuple):
+    """Those of a run's medium."""
 
-    `breaks` is a `Plasma.break_table`, and `take_cell` is `cells.take`.
-    """
+    breaks: Any  # a `Plasma.break_table`
+    seams: tuple[Vec, ...]
+    lattice: Lattice | None
+    take_cell: Callable[..., Scalar] | None  # `cells.take`
+
+
+def plan(ray: Writes[Ray], step: Writes[Step], surfaces: Surfaces, slack: Scalar) -> Mask:
+    """A break is passed over if it lies within a share `slack` of the last step."""
+    breaks, seams, lattice, take_cell = surfaces
     _count(ray, step)
     here, height = ray.here, ray.height
     (climb, lift), radius = ray.rise(), dot(here.r, ray.up)
     lower, upper = plasma_bounds(ray, height)
     to_boundary = time_out(height - lower, upper - height, climb, lift)
-    h = minimum(_OVERSHOOT * to_boundary + _OVERSHOOT_KM, ray.path_limit - ray.tau)
-    h = minimum(h, 2 * step.next_h)
+    h = minimum(_OVERSHOOT * to_boundary + _OVERSHOOT_KM, step.room, 2 * step.next_h)
     passed = slack * minimum(step.h, step.next_h)
     if seams or lattice is not None:
         h = minimum(h, _toward_axis(ray))
     if seams:
         h = _to_seams(ray, seams, h)
     if breaks is not None:
-        h = _to_break(ray, step, breaks, climb, lift, passed, h)
+        h = minimum(h, _to_break(ray, step, breaks, passed))
     if lattice is not None:
         h = minimum(h, lattice.time_to_next(ray.up, here.velocity / radius, passed + PASSED_KM))
     if take_cell is not None:
@@ -139,7 +136,6 @@ def plan(
         h = take_cell(ray.inside, outset)
     # A surface that is just too far for one step is reached by two like ones.
     step.update(ray.inside, h=where(h > _STRETCH * step.next_h, 0.5 * h, h))
-    step.room = ray.path_limit - ray.tau
     return ray.inside
 
 
@@ -148,9 +144,8 @@ def _reclimbed(node: Node, up: Vec) -> Vec:
     climb = dot(node.p, up)
     sideways2 = square(node.force) - dot(node.force, up) ** 2
     repair = 0.5 * (square(node.p) + node.X - 1) / (climb * climb + LEVER**2 * sideways2 + STILL2)
-    return node.p - up * where(
-        (abs(climb) > _TURNING) & (abs(repair) < MOST_REPAIR), repair * climb, 0.0
-    )
+    safe = (abs(climb) > _TURNING) & (abs(repair) < MOST_REPAIR)
+    return node.p - up * where(safe, repair * climb, 0.0)
 
 
 def start_in_cell(ray: Writes[Ray], medium: Medium, node_at: ModeNode | None) -> None:
@@ -160,8 +155,7 @@ def start_in_cell(ray: Writes[Ray], medium: Medium, node_at: ModeNode | None) ->
     if node_at is None:
         X, force, shift = medium.timed_plasma(here.r)
         p = _reclimbed(here._replace(X=X, force=force), ray.up)
-        ray.update(
-            ray.inside, here=UNCHANGED._replace(p=p, velocity=p, X=X, force=force, shift=shift)
-        )
+        here = UNCHANGED._replace(p=p, velocity=p, X=X, force=force, shift=shift)
     else:
-        ray.update(ray.inside, here=node_at(here.r, here.p)._replace(Z=KEEP))
+        here = node_at(here.r, here.p)._replace(Z=KEEP)
+    ray.update(ray.inside, here=here)

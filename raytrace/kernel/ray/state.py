@@ -68,7 +68,6 @@ class Ray(Record):
 
     step_tolerance = slot()  # this ray's share of the run's tolerance
     duct_factor = slot(1.0)  # its group path over what its hops allow for, if that is more than 1
-    path_limit = slot()
     origin = slot(IN_PLANE)  # the upward unit vector at the launch
     heading = slot(IN_PLANE)  # the horizontal direction of the launch
     mode = slot()  # +1 for O and −1 for X
@@ -110,6 +109,10 @@ class Ray(Record):
     @property
     def launch(self) -> Launch:
         return self.run.launch
+
+    @property
+    def path_left(self) -> Scalar:
+        return self.launch.path_limit - self.tau
 
     @property
     def strictness(self) -> Scalar:

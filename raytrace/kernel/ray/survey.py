@@ -31,7 +31,7 @@ from ..medium.readings import Medium
 from ..medium.shape import Motion
 from ..quadrature import POINTS, derivative, integral
 from .magnetoionic import ModeNode
-from .state import UNCHANGED, Node, Ray, Step, plasma_node, rate_polynomial
+from .state import UNCHANGED, Ray, Step, plasma_node, rate_polynomial
 
 _QUARTERS = POINTS[1], POINTS[3]
 #: In radians a km. `Run.short_step` is for the first, and the second allows the longest steps.
@@ -52,43 +52,26 @@ def _gyro(ray: Ray, step: Step, medium: Medium) -> list[Vec]:
     rate2 = (ray.carrier.k0 * X) ** 2 * square(end) + _SLOWEST_RATE**2
     long = (step.h / ray.run.short_step) ** 8 * rate2 > _FAST_RATE**2
     early, late = where_any(
-        step.good & long,
-        lambda: medium.gyros(*(step.position(t) for t in _QUARTERS)),
-        quarters,
+        step.good & long, lambda: medium.gyros(*map(step.position, _QUARTERS)), quarters
     )
     return [early, middle, late, end]
 
 
-def _shift(ray: Ray, step: Step, medium: Medium, motion: Motion, t: float, X: Scalar) -> Scalar:
+def _shift(step: Step, medium: Medium, motion: Motion, t: float, X: Scalar) -> Scalar:
     if motion == Motion.STILL:
         return KEEP
     if motion == Motion.WAVES:
         return medium.timed_plasma(step.position(t)).shift
-    start, end = ray.here, step.end
+    start, end = step.ray.here, step.end
     shift, density = (a + (b - a) * t for a, b in ((start.shift, end.shift), (start.X, end.X)))
     return shift * X / (density + TINY)
 
 
-def _lacking(ray: Ray, step: Step, inner: list[Vec]) -> Scalar:
+def _lacking(step: Step, inner: list[Vec]) -> Scalar:
     """What X lacks at the inner points of a step through strata, for a true ∫X dτ."""
-    sampled = integral([square(p) for p in (ray.here.p, *inner, step.end.p)])
+    sampled = integral([square(p) for p in (step.ray.here.p, *inner, step.end.p)])
     lacking = (sampled - step.mean_p2) / integral((0, 1, 1, 1, 0))
     return where((step.mean_p2 > 0) & ~step.cut, lacking, 0.0)
-
-
-def _inner(
-    ray: Ray, step: Step, medium: Medium, tilted: bool, motion: Motion, exact_content: bool
-) -> tuple[Node, ...]:
-    """p and the plasma at the inner points, from the ray's path."""
-    start, rates, nodes = ray.here, rate_polynomial(step.path), []
-    inner = [horner(rates, t) for t in POINTS[1:-1]]
-    excess = _lacking(ray, step, inner) if exact_content else 0.0
-    for t, p in zip(POINTS[1:-1], inner, strict=True):
-        X = start.X - dot(p - start.p, p + start.p) + excess
-        force = horner(derivative(rates), t) / (step.h + TINY) if tilted else KEEP
-        shift = _shift(ray, step, medium, motion, t, X)
-        nodes.append(UNCHANGED._replace(p=p, X=X, force=force, shift=shift))
-    return tuple(nodes)
 
 
 def survey_end(step: Writes[Step], medium: Medium, node_at: ModeNode | None) -> None:
@@ -98,50 +81,38 @@ def survey_end(step: Writes[Step], medium: Medium, node_at: ModeNode | None) -> 
         step.update(step.cut, end=node_at(r, p) if node_at else plasma_node(medium, r, p))
 
 
-def survey(
-    step: Writes[Step],
-    ray: Ray,
-    medium: Medium,
-    tilted: bool,
-    motion: Motion,
-    lossy: bool,
-    exact_content: bool,
-) -> None:
-    def damping(r: Vec, X: Scalar) -> Scalar:
-        return medium.damping(r, X) if lossy else KEEP
-
-    survey_end(step, medium, None)
-    step.inner = _inner(ray, step, medium, tilted, motion, exact_content)
-    *gyros, last = _gyro(ray, step, medium)
-    step.end = UNCHANGED._replace(Y=last, Z=damping(step.end.r, step.end.X))
-    step.inner = tuple(
-        UNCHANGED._replace(Y=Y, Z=damping(step.position(t), node.X))
-        for t, node, Y in zip(POINTS[1:-1], step.inner, gyros, strict=True)
-    )
+def survey(step: Writes[Step], medium: Medium, tilted: bool, motion: Motion, strata: bool) -> None:
+    """Find p and the plasma at the inner points from the ray's path, and then read the field."""
+    start, rates, nodes = step.ray.here, rate_polynomial(step.path), []
+    inner = [horner(rates, t) for t in POINTS[1:-1]]
+    lacking = _lacking(step, inner) if strata else 0.0
+    for t, p in zip(POINTS[1:-1], inner, strict=True):
+        X = start.X - dot(p - start.p, p + start.p) + lacking
+        force = horner(derivative(rates), t) / (step.h + TINY) if tilted else KEEP
+        shift = _shift(step, medium, motion, t, X)
+        nodes.append(UNCHANGED._replace(p=p, X=X, force=force, shift=shift))
+    step.inner = tuple(nodes)
+    *nodes, step.end = (UNCHANGED._replace(Y=Y) for Y in _gyro(step.ray, step, medium))
+    step.inner = tuple(nodes)
 
 
-def survey_mode(
-    step: Writes[Step], medium: Medium, node_at: ModeNode, inner_at: ModeNode, lossy: bool
-) -> None:
+def survey_mode(step: Writes[Step], node_at: ModeNode) -> None:
     """An O or X ray asks the model at every point."""
+    step.inner = tuple(node_at(step.position(t), step.mode_vector(t)) for t in POINTS[1:-1])
 
-    def damping(node: Node) -> Scalar:
-        return medium.damping(node.r, node.X) if lossy else 0.0
 
-    survey_end(step, medium, node_at)
-    step.end = UNCHANGED._replace(Z=damping(step.end))
-    inner = (inner_at(step.position(t), step.mode_vector(t)) for t in POINTS[1:-1])
-    step.inner = tuple(node._replace(Z=damping(node)) for node in inner)
+def survey_collisions(step: Writes[Step], medium: Medium) -> None:
+    points = zip(POINTS[1:], step.nodes[1:], strict=True)
+    *inner, end = (UNCHANGED._replace(Z=medium.damping(step.position(t), n.X)) for t, n in points)
+    step.inner, step.end = tuple(inner), end
 
 
 @subroutine(takes=(), gives=0.0)
 def collision_error(ray: Ray, step: Step) -> Scalar:
     """Absorption peaks where Z is 1, so a step may not pass over a steep change of Z unseen."""
-    nodes, errors = step.nodes, []
-    for a, b in pairwise(nodes):
+    errors, tolerance = [], ray.run.tolerance
+    for a, b in pairwise(step.nodes):
         low, high = minimum(a.Z, b.Z), maximum(a.Z, b.Z)
         most_nepers = ray.carrier.k0 * maximum(a.X, b.X) * minimum(high, 1.0) * step.h
-        errors.append(
-            minimum(high / (_STEEPEST_Z * low + TINIEST), most_nepers / ray.run.tolerance)
-        )
+        errors.append(minimum(high / (_STEEPEST_Z * low + TINIEST), most_nepers / tolerance))
     return maximum(*errors)

@@ -40,13 +40,12 @@ def coast(ray: Writes[Ray], earth: Earth) -> Mask:
     ray.stop(lanes & (ray.steps > _MOST_LEGS), Status.FAILED)
     lanes = lanes & ray.alive
 
-    length, allowed = _distance(ray, earth, target, rising), ray.path_limit - ray.tau
-    limited = length > allowed
-    length = minimum(length, allowed)
-    r = ray.here.r + l * length
-    located, miss = earth.locate(r), _MISS_KM + ROUNDING * earth.radius
-    on = lanes & ~limited & (rising | (located[0] < target + miss))
-    move(ray, lanes, ray.here._replace(r=r), located, length, on, target)
+    length = _distance(ray, earth, target, rising)
+    limited, length = length > ray.path_left, minimum(length, ray.path_left)
+    height, up = earth.locate(r := ray.here.r + l * length)
+    on = lanes & ~limited & (rising | (height < target + (_MISS_KM + ROUNDING * earth.radius)))
+    exact = where(on, target, height)
+    move(ray, lanes, ray.here._replace(r=r + up * (exact - height)), length, exact, up)
     ray.update(lanes, steps=ray.steps + 1)
 
     ends, status = arrival(ray, rising)

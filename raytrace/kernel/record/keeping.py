@@ -36,9 +36,8 @@ def kept(has: Container[str]) -> tuple[str, ...]:
 
 def _point(ray: Ray, node: Node, phase_rate: Scalar, stiffness: Scalar = 0.0) -> Point:
     motion = node.r, node.p, node.velocity, phase_rate, node.force, node.plain_force
-    return Point(
-        ray.launch.frequency, *motion, node.X, node.Y, node.Z, node.shift, ray.up, stiffness
-    )
+    plasma = node.X, node.Y, node.Z, node.shift
+    return Point(ray.launch.frequency, *motion, *plasma, ray.up, stiffness)
 
 
 def _stiffness(ray: Ray, step: Step) -> Scalar:
@@ -71,20 +70,17 @@ def add_edge(totals: Writes[Totals], ray: Ray, names: tuple[str, ...]) -> None:
             totals.update(ray.at_edge, **{name: maximum(value, getattr(totals, name))})
 
 
-def add_step(
-    totals: Writes[Totals], ray: Ray, step: Step, names: tuple[str, ...], magnetoionic: bool
-) -> None:
-    points = _points(ray, step, magnetoionic)
+def add_step(totals: Writes[Totals], step: Step, names: tuple[str, ...], modes: bool) -> None:
+    points = _points(step.ray, step, modes)
+    denser = [dot(n.force, n.p) < 0 for n in step.nodes[::4]]
     for name in names:
-        total = TOTALS[name]
-        values, before = [total.formula(point) for point in points], getattr(totals, name)
+        total, before = TOTALS[name], getattr(totals, name)
+        values = [total.formula(point) for point in points]
         if total.summed:
-            totals.update(step.good, **{name: before + step.h * integral(values)})
-            continue
-        totals.update(
-            step.good, **{name: maximum(*(values if total.peaked else values[::2]), before)}
-        )
+            after = before + step.h * integral(values)
+        else:
+            after = maximum(*(values if total.peaked else values[::2]), before)
+        totals.update(step.good, **{name: after})
         if total.peaked:
-            denser = [dot(node.force, node.p) < 0 for node in (ray.here, step.end)]
             with if_any(peaks := step.good & denser[0] & ~denser[1]):
-                totals.update(peaks, **{name: maximum(crest(values), getattr(totals, name))})
+                totals.update(peaks, **{name: maximum(crest(values), after)})

@@ -5,9 +5,8 @@ Writing them never touches the ray or its wave, so a summary is the same without
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import nullcontext
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...lanes import NO, Mask, Record, Scalar, Writes, clip, floor, if_any, put, slot, where
 from ..ray.state import Ray, Step
@@ -43,9 +42,7 @@ class Sampling(Record):
     has_wave = slot(NO)
 
 
-def write(
-    ray: Ray, index: Scalar, values: dict[str, Scalar], store: Callable[..., None] = put
-) -> None:
+def write(ray: Ray, index: Scalar, values: dict[str, Scalar], store: Any = put) -> None:
     """Write the named columns of some samples. The table may lack the last column."""
     table, columns, length = ray.run.samples
     for name, value in values.items():
@@ -54,10 +51,10 @@ def write(
             store(table, index, value, number * length)
 
 
-def place(ray: Ray, lanes: Mask, index: Scalar) -> Scalar:
-    """Idle lanes write to the table's spare sample."""
-    length = ray.run.samples.width
-    return where(lanes & (index < length), index, length - 1)
+def write_in(ray: Ray, lanes: Mask, index: Scalar, values: dict[str, Scalar]) -> None:
+    """The other lanes write to the table's spare sample."""
+    spare = ray.run.samples.width - 1
+    write(ray, where(lanes & (index < spare), index, spare), values)
 
 
 def _mark(sampling: Sampling, ray: Ray, lanes: Mask) -> None:

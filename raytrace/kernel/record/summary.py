@@ -21,6 +21,7 @@ from ...lanes import (
     dot,
     maximum,
     minimum,
+    norm,
     slot,
     sqrt,
     unit,
@@ -91,26 +92,16 @@ def _direction(ray: Ray) -> tuple[Scalar, Scalar]:
     travel, up = unit(ray.here.velocity), ray.up
     north, east = figure.compass(ray.plane.to_earth(up))
     climb = dot(travel, up)
-    level = travel - up * climb
-    run = sqrt(dot(level, level))
     level = ray.plane.to_earth(cross(up, horizontal(travel, up, ray.heading)))
     azimuth = atan2(dot(level, east), dot(level, north)) * DEGREES
     azimuth = where(azimuth < -1e-10, azimuth + 360, maximum(azimuth, 0.0))
-    return atan2(climb, run) * DEGREES, azimuth
-
-
-def _of_path(ray: Ray, earth: Earth) -> Summary:
-    latitude, longitude, ground_range = coordinates(ray, earth, ray.up)
-    place = latitude, longitude, ray.height, *_direction(ray)
-    return Summary(ray.status, ground_range, ray.tau, ray.apex, *place, ray.landings)
+    return atan2(climb, norm(travel - up * climb)) * DEGREES, azimuth
 
 
 def _qia_holds(totals: Totals) -> Mask:
     """docs/physics.md explains these limits."""
     X, Y = totals.max_x, sqrt(totals.max_y2)
-    along = minimum(
-        totals.gross_rotation / (abs(totals.content) * Y + TINIEST), 1.0
-    )  # mean |cos α|
+    along = minimum(totals.gross_rotation / (abs(totals.content) * Y + TINIEST), 1.0)  # |cos α|
     across = Y * (1 - along * along) / 2
     cotton_mouton_share = across * across / (across * across + along * along + TINIEST)
     weak = 0.05 * maximum(1 - X, 0.0) >= X * Y
@@ -118,17 +109,14 @@ def _qia_holds(totals: Totals) -> Mask:
 
 
 def finish_path(outcome: Writes[Outcome], ray: Ray, earth: Earth) -> None:
-    """For a run of paths alone."""
-    outcome.summary = _of_path(ray, earth)
+    """A run of paths alone ends with this."""
+    latitude, longitude, ground_range = coordinates(ray, earth, ray.up)
+    place = latitude, longitude, ray.height, *_direction(ray)
+    outcome.summary = Summary(ray.status, ground_range, ray.tau, ray.apex, *place, ray.landings)
 
 
 def finish(
-    outcome: Writes[Outcome],
-    ray: Ray,
-    own: Polarization,
-    totals: Totals,
-    sampling: Sampling,
-    earth: Earth,
+    outcome: Writes[Outcome], ray: Ray, own: Polarization, totals: Totals, sampling: Sampling
 ) -> None:
     theta, signed = ellipse(own.wave, own.normal.angle)
     peak = maximum(own.wave.peak, 0.0)
@@ -138,7 +126,7 @@ def finish(
     (vv, hv), (vh, hh) = (to_linear(turned(column, turn)) for column in own.jones)
     status = where(totals.neglected > _MOST_NEGLECTED, Status.COLLISIONAL, ray.status)
     status = where(own.coarse, Status.STEP_TOO_COARSE, status)
-    outcome.summary = _of_path(ray, earth)._replace(
+    outcome.summary = outcome.summary._replace(
         status=where(abs(ray.status - Status.FAILED) < 0.5, Status.FAILED, status),
         theta=theta,
         theta_valid=where(own.miscounted | circular | own.coarse, 0.0, 1.0),

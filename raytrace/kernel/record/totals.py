@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from ...lanes import (
@@ -41,9 +42,7 @@ class Point(NamedTuple):
     Z: Scalar
     shift: Scalar  # d(ln ω)/dτ times c₀
     up: Vec  # the vertical where the step starts
-    stiffness: (
-        Scalar  # the rate at which an O or X ray's upward force grows with height, in the step
-    )
+    stiffness: Scalar  # how fast an O or X ray's upward force grows with height, in the step
 
 
 class Total(NamedTuple):
@@ -55,25 +54,18 @@ class Total(NamedTuple):
 
 
 TOTALS: dict[str, Total] = {}
-_Declaration = Callable[[Callable[[Point], Scalar]], Callable[[Point], Scalar]]
 
 
-def _declare(*traits: Any) -> _Declaration:
+def _declared(summed: bool, needs: str = "", at_edges: bool = False, peaked: bool = False) -> Any:
     def declare(formula: Callable[[Point], Scalar]) -> Callable[[Point], Scalar]:
-        TOTALS[formula.__name__] = Total(formula, *traits)
+        TOTALS[formula.__name__] = Total(formula, summed, needs, at_edges, peaked)
         return formula
 
     return declare
 
 
-def integrated(needs: str = "") -> _Declaration:
-    """Declare the integral of a function over the group path within the plasma."""
-    return _declare(True, needs, False, False)
-
-
-def greatest(needs: str = "", at_edges: bool = False, peaked: bool = False) -> _Declaration:
-    """Declare the greatest value that a function takes within the plasma."""
-    return _declare(False, needs, at_edges, peaked)
+#: These declare a function's integral over the group path in the plasma, or its greatest value.
+integrated, greatest = partial(_declared, True), partial(_declared, False)
 
 
 @integrated()
@@ -142,9 +134,7 @@ def window(point: Point) -> Scalar:
 @greatest(needs="coupling")
 def barrier(point: Point) -> Scalar:
     """k₀/η, where a share e^(−η) of the power tunnels through a peak or is reflected above it."""
-    velocity, force, up, stiffness = float32(
-        (point.velocity, point.force, point.up, point.stiffness)
-    )
-    climb, stiffness = dot(velocity, up), maximum(stiffness, 0.0)
-    lift = dot(force, up) + (square(velocity) - climb**2) / norm(float32(point.r))
+    velocity, force, up, r = float32((point.velocity, point.force, point.up, point.r))
+    climb, stiffness = dot(velocity, up), maximum(float32(point.stiffness), 0.0)
+    lift = dot(force, up) + (square(velocity) - climb**2) / norm(r)
     return sqrt(stiffness) ** 3 / (math.pi * (stiffness * climb**2 + lift**2) + TINY32)

@@ -12,9 +12,11 @@ from ...lanes import (
     horner,
     if_any,
     maximum,
+    minimum,
     norm,
     sqrt,
     take,
+    where,
     while_any,
 )
 from ..medium.earth import DEGREES, Earth
@@ -26,7 +28,7 @@ from ..run import FAR
 from ..wave.frenet import angle_within_step, ellipse
 from ..wave.state import Polarization, Progress, Turn
 from ..wave.turning import Onward
-from .samples import Sampling, place, ticks_of, write
+from .samples import Sampling, ticks_of, write_in
 
 Values = dict[str, Scalar]
 
@@ -36,14 +38,8 @@ def field_angle(p: Vec, Y: Vec) -> Scalar:
 
 
 def place_values(ray: Ray, earth: Earth, height: Scalar, up: Vec, p: Vec, Y: Vec) -> Values:
-    latitude, longitude, ground_range = coordinates(ray, earth, up)
-    return {
-        "latitude": latitude,
-        "longitude": longitude,
-        "ground_range": ground_range,
-        "height": height,
-        "field_angle": field_angle(p, Y),
-    }
+    place = zip(("latitude", "longitude", "ground_range"), coordinates(ray, earth, up), strict=True)
+    return dict(place, height=height, field_angle=field_angle(p, Y))
 
 
 def plasma_values(frequency: Scalar, X: Scalar) -> Values:
@@ -59,16 +55,12 @@ def write_marked(
 ) -> None:
     """A sample at a reflection is of the `incident` ray."""
     with if_any(sampling.marked):
-        here = ray.here
-        p, Y = ray.incident if incident else here.p, medium.gyro(here.r)
-        write(
-            ray,
-            place(ray, sampling.marked, ray.launch.first_sample + sampling.count - 1),
-            {"time": ray.tau - sampling.first_entry, "torsion": own.torsion}
-            | place_values(ray, earth, ray.height, ray.up, p, Y)
-            | plasma_values(ray.launch.frequency, here.X)
-            | wave_values(*ellipse(own.wave, own.normal.angle)),
-        )
+        p, Y = ray.incident if incident else ray.here.p, medium.gyro(ray.here.r)
+        values = {"time": ray.tau - sampling.first_entry, "torsion": own.torsion}
+        values |= place_values(ray, earth, ray.height, ray.up, p, Y)
+        values |= plasma_values(ray.launch.frequency, ray.here.X)
+        values |= wave_values(*ellipse(own.wave, own.normal.angle))
+        write_in(ray, sampling.marked, ray.launch.first_sample + sampling.count - 1, values)
 
 
 def date_earlier(ray: Ray, own: Polarization, sampling: Sampling) -> None:
@@ -76,11 +68,11 @@ def date_earlier(ray: Ray, own: Polarization, sampling: Sampling) -> None:
     first, earlier = ray.launch.first_sample, Locals(count=0.0)
     lanes = ray.entered & (ray.passages < 1.5)
     with while_any(lambda: lanes & (earlier.count < sampling.count)) as dating:
-        index = place(ray, dating, first + earlier.count)
-        write(ray, index, {"time": take(ray.run.samples.entries, index) - ray.tau})
+        index = where(dating, minimum(first + earlier.count, ray.run.samples.width - 1), 0.0)
+        write_in(ray, dating, index, {"time": take(ray.run.samples.entries, index) - ray.tau})
         earlier.count = earlier.count + 1
     theta = ellipse(own.wave, own.normal.angle)[0]
-    write(ray, place(ray, lanes & (ray.landings < 0.5), first), {"theta": theta})
+    write_in(ray, lanes & (ray.landings < 0.5), first, {"theta": theta})
 
 
 def write_step(
@@ -104,16 +96,16 @@ def write_step(
             p, Y = step.wave_vector(t), horner(loop.Y, t)
             values = place_values(ray, earth, *earth.locate(step.position(t)), p, Y)
             values |= {"time": ticks.time(loop.number), "torsion": own.torsion}
-            write(ray, place(ray, left, index), values)
+            write_in(ray, left, index, values)
 
         left, waves = lanes & ~sampling.has_plasma, lanes & ~sampling.has_wave
         with if_any(left | waves if tilted else left):
             X, loop.force, _ = medium.plasma(step.position(t))
-            write(ray, place(ray, left, index), plasma_values(ray.launch.frequency, X))
+            write_in(ray, left, index, plasma_values(ray.launch.frequency, X))
 
         with if_any(waves):
             loop.now, angle = onward(waves, loop.now, t), own.normal.angle
             if tilted:
                 angle = angle_within_step(ray, step, own, turn, medium, waves, t, loop.force)
-            write(ray, place(ray, waves, index), wave_values(*ellipse(loop.now.wave, angle)))
+            write_in(ray, waves, index, wave_values(*ellipse(loop.now.wave, angle)))
         loop.number = loop.number + 1

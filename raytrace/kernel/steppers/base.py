@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from ...lanes import Scalar, Vec
-from ...lanes.stage import Callee, Stage
+from ...lanes.stage import Stage
 from .. import budgets
 from ..medium import cell_readings, cells, readings
 from ..packet import stage
@@ -37,17 +37,10 @@ class Stepper:
 
     def plan(self) -> Stage:
         """Chooses `Step.h`."""
-        s, plasma = self.setup, self.setup.plasma
-        take = self.grid and stage(
-            cells.take,
-            s.earth,
-            self.grid,
-            self.cell_margin,
-            not self.alone,
-            in_float32=self.float32_cells,
-        )
-        surfaces = plasma.break_table(), plasma.seams, plasma.lattice
-        return self.stage(planning.plan, *surfaces, take, self.break_slack)
+        plasma, margin = self.setup.plasma, self.cell_margin
+        take = self.grid and self._of_cell(cells.take, margin, not self.alone)
+        surfaces = planning.Surfaces(plasma.break_table(), plasma.seams, plasma.lattice, take)
+        return self.stage(planning.plan, surfaces, self.break_slack)
 
     def attempt(self) -> Stage:
         """Finds the step's end and its path, and judges whether it is good."""
@@ -56,8 +49,7 @@ class Stepper:
     def survey(self) -> Stage:
         """Reads the medium at the step's five points."""
         s = self.setup
-        traits = s.tilted, s.plasma.motion, s.collisions is not None, self.exact_content
-        return self.stage(survey.survey, self.medium, *traits)
+        return self.stage(survey.survey, self.medium, s.tilted, s.plasma.motion, self.exact_content)
 
     @staticmethod
     def finish(end: Node, momentum: Vec, movable: Scalar) -> Node:
@@ -71,25 +63,21 @@ class Stepper:
     def _anywhere(self) -> readings.Medium:
         s, whole = self.setup, not self.alone
         field = partial(self.stage, in_float32=s.in_float32)
-        gyro = field(readings.gyro, s.field, s.tilted)
+        gyro = field(readings.gyro, s.field, s.tilted).only_if(whole or s.magnetoionic)
         gyros = field(readings.gyros, s.field, s.tilted, s.takes(ShortCut.ABREAST))
-        damping = self.stage(readings.damping, s.earth, s.collisions)
-        needed = whole or s.magnetoionic, whole and not s.magnetoionic, whole and s.collisions
-        others = (
-            x if used else Callee(x.formula)
-            for x, used in zip((gyro, gyros, damping), needed, strict=True)
-        )
+        gyros = gyros.only_if(whole and not s.magnetoionic)
+        damping = stage(readings.damping, s.earth, s.collisions).only_if(whole and s.collisions)
         plasma, timed_plasma = (
             self.stage(readings.plasma, s.earth, s.plasma.model, timed, bool(s.plasma.supply))
             for timed in (False, whole and bool(s.plasma.motion))
         )
-        return readings.Medium(plasma, timed_plasma, *others)
+        return readings.Medium(plasma, timed_plasma, gyro, gyros, damping)
+
+    def _of_cell(self, formula: Any, *models: Any) -> Any:
+        return stage(formula, self.setup.earth, self.grid, *models, in_float32=self.float32_cells)
 
     def _in_cell(self) -> readings.Medium:
-        s, anywhere = self.setup, self.anywhere
-        models = s.earth, self.grid, getattr(s.plasma.model, "disturbances", ())
-        reading = partial(stage, cell_readings.plasma, *models, in_float32=self.float32_cells)
-        return anywhere._replace(
-            plasma=reading(False, anywhere.plasma),
-            timed_plasma=reading(not self.alone, anywhere.timed_plasma),
-        )
+        waves, anywhere = getattr(self.setup.plasma.model, "disturbances", ()), self.anywhere
+        plasma = self._of_cell(cell_readings.plasma, waves, False, anywhere.plasma)
+        timed = self._of_cell(cell_readings.plasma, waves, not self.alone, anywhere.timed_plasma)
+        return anywhere._replace(plasma=plasma, timed_plasma=timed)

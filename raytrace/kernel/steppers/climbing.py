@@ -7,7 +7,19 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ...lanes import TINY32, Scalar, clip, combine, horner, maximum, minimum, sign, sqrt, where
+from ...lanes import (
+    TINY32,
+    Mask,
+    Scalar,
+    clip,
+    combine,
+    horner,
+    maximum,
+    minimum,
+    sign,
+    sqrt,
+    where,
+)
 from ..medium.parabolas import time_to
 from ..quadrature import derivative
 from ..ray.steps import LEVER, STILL2
@@ -24,10 +36,10 @@ class Climb(NamedTuple):
     rise: Scalar
     speed: Scalar  # of the rise
     lift: Scalar  # its acceleration
-    sweep: Scalar  # ∫dτ/r², which times |r × p| is the angle about the Earth's centre
-    action: Scalar  # ∫speed² dτ
-    area: Scalar  # ∫rise dτ
-    moment: Scalar  # ∫rise τ dτ
+    sweep: Scalar = 0.0  # ∫dτ/r², which times |r × p| is the angle about the Earth's centre
+    action: Scalar = 0.0  # ∫speed² dτ
+    area: Scalar = 0.0  # ∫rise dτ
+    moment: Scalar = 0.0  # ∫rise τ dτ
 
 
 def _by_halves(coefficients: list[Scalar], x: Scalar) -> Scalar:
@@ -41,9 +53,13 @@ class Stratum(NamedTuple):
     low: Scalar
     high: Scalar
     centre: Scalar
+    reach: Scalar  # how far a stride may go beyond either end
     X: list[Scalar]  # a polynomial in the height above the centre
     radius: Scalar
     momentum2: Scalar
+
+    def holds(self, climb: Climb) -> Mask:
+        return (climb.rise > self.low - self.reach) & (climb.rise < self.high + self.reach)
 
     def inverse2(self, rise: Scalar) -> Scalar:
         return (1 / (self.radius + rise)) ** 2
@@ -79,9 +95,7 @@ def stride(stratum: Stratum, now: Climb, h: Scalar) -> tuple[Climb, Scalar]:
         return combine(SIXTH.for_p, values) * h
 
     speed, area = now.speed + total(lifts), now.rise * h + total(rises)
-    moment = (
-        0.5 * now.rise * h + total([x * t for x, t in zip(rises, SIXTH.nodes, strict=True)])
-    ) * h
+    moment = 0.5 * now.rise * h + total([x * t for x, t in zip(rises, SIXTH.nodes, strict=True)])
     virial = total([x * lift for x, lift in zip(rises, lifts, strict=True)])
     # A ray that grazes a peak magnifies any drift in p² + X, so that is undone by the least change.
     rise, lift = now.rise + rises[-1], lifts[-1]
@@ -98,7 +112,7 @@ def stride(stratum: Stratum, now: Climb, h: Scalar) -> tuple[Climb, Scalar]:
         now.sweep + total([stratum.inverse2(now.rise + rise) for rise in rises]),
         now.action + rises[-1] * speed - virial,
         now.area + area,
-        now.moment + now.time * area + moment,
+        now.moment + now.time * area + moment * h,
     )
     of_rise, of_speed = (abs(combine(weights, lifts)) for weights in SIXTH.errors)
     # The pair's own estimate gives the stride's end no weight, so the drift counts too. But one

@@ -6,8 +6,7 @@ Its dense output is by Shampine (1986), Mathematics of Computation 46, 135–150
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 from ...lanes import (
     NO,
@@ -30,7 +29,7 @@ from ..medium.cells import Cell
 from ..medium.readings import Medium
 from ..packet import stage
 from ..ray import survey
-from ..ray.magnetoionic import TUNNELLED_X, ModeNode, mode_node, mode_rates, torque
+from ..ray.magnetoionic import TUNNELLED_X, ModeNode, ModeRates, mode_node, mode_rates, torque
 from ..ray.state import Node, Ray, Step
 from ..ray.steps import in_km, judge, restored
 from ..run import VECTOR
@@ -61,12 +60,7 @@ _DENSE = (
 def _dense(rates: Sequence[Vec]) -> tuple[Vec, ...]:
     mean, bulge = combine(_A[-1], rates), combine(_DENSE, rates)
     early, late = rates[0] - mean, rates[-1] - mean
-    return (
-        rates[0],
-        bulge - early * 2.0 - late,
-        early + late - bulge * 2.0,
-        bulge,
-    )
+    return rates[0], bulge - early * 2.0 - late, early + late - bulge * 2.0, bulge
 
 
 def _from_resonance(node: Node) -> Scalar:
@@ -95,13 +89,8 @@ def _settle(step: Step, ray: Ray, node_at: ModeNode) -> None:
         step.update(crossed, next_h=0.5 * step.h, good=NO)
 
 
-def attempt(
-    step: Writes[Step],
-    ray: Ray,
-    cell: Cell,
-    rates_at: Callable[[Vec, Vec], tuple[Vec, Vec, Vec]],
-    node_at: ModeNode,
-) -> None:
+def attempt(step: Writes[Step], cell: Cell, rates_at: ModeRates, node_at: ModeNode) -> None:
+    ray = step.ray
     start, (h, p) = ray.here, float32((step.h, ray.here.p))
     stages = [float32((start.velocity, start.force, torque(start)))]
     for row in _A[:-1]:
@@ -127,13 +116,9 @@ class DormandPrince(Stepper):
 
     def attempt(self) -> Stage:
         s = self.setup
-        compiled = partial(
-            stage, in_float32=s.tolerance > budgets.FLOAT32_MODE_TOLERANCE and s.in_float32
-        )
-        return compiled(attempt, compiled(mode_rates, self.medium, s.field), self.node_at)
+        singles = s.in_float32 and s.tolerance > budgets.FLOAT32_MODE_TOLERANCE
+        rates_at = stage(mode_rates, self.medium, s.field, in_float32=singles)
+        return stage(attempt, rates_at, self.node_at, in_float32=singles)
 
     def survey(self) -> Stage:
-        inner = self.mode_node(self.medium, exact_force=False)
-        return stage(
-            survey.survey_mode, self.medium, self.node_at, inner, self.setup.collisions is not None
-        )
+        return stage(survey.survey_mode, self.mode_node(self.medium, exact_force=False))

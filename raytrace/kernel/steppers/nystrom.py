@@ -15,7 +15,7 @@ from ...lanes.stage import Stage
 from .. import budgets
 from ..medium.cells import Cell
 from ..medium.readings import Medium
-from ..ray.state import Node, Ray, Step, plasma_node
+from ..ray.state import Node, Step, plasma_node
 from ..ray.steps import LEVER, in_km, judge, restored, smooth_path, steadiness
 from .base import Stepper
 
@@ -108,16 +108,14 @@ def _drift(start: Node, end: Node, noise: Scalar) -> Scalar:
     return _DRIFT_WEIGHT * LEVER * (change - rounding) / (norm(end.p) + LEVER * force + 1e-9)
 
 
-def attempt(
-    step: Writes[Step],
-    ray: Ray,
-    cell: Cell,
-    medium: Medium,
-    order: int,
-    share: Scalar,
-    noise: Scalar,
-    tilted: bool,
-) -> None:
+class Control(NamedTuple):
+    order: int
+    share: Scalar  # of the tolerance, for one step
+    noise: Scalar  # the share of X that the medium leaves in doubt
+
+
+def attempt(step: Writes[Step], cell: Cell, medium: Medium, control: Control, tilted: bool) -> None:
+    (order, share, noise), ray = control, step.ray
     pair, h, start = PAIRS[order], step.h, ray.here
     forces, torques = [start.force], [cross(start.r, start.force)]
     for c, row in zip(pair.nodes[1:], pair.rows, strict=False):
@@ -148,7 +146,7 @@ class Nystrom(Stepper):
         if s.plasma.in_one_piece and not s.tilted:  # there the wave limits the steps
             order, share = 6, budgets.SMOOTH_STEP
         noise = _CELL_NOISE if self.grid and self.float32_cells else 0.0
-        return self.stage(attempt, self.medium, order, share, noise, s.tilted)
+        return self.stage(attempt, self.medium, Control(order, share, noise), s.tilted)
 
     @staticmethod
     def finish(end: Node, momentum: Vec, movable: Scalar) -> Node:

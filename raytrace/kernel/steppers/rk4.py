@@ -28,7 +28,7 @@ def mean_slope(slope: Callable[[Any], Sequence[Any]], y: Sequence[Any], h: Scala
 
 
 def plan(step: Writes[Step], ray: Ray) -> Mask:
-    step.h = minimum(ray.run.spacing, ray.path_limit - ray.tau)
+    step.h = minimum(ray.run.spacing, ray.path_left)
     return ray.inside
 
 

@@ -57,15 +57,12 @@ def _gaps(start: Climb, end: Climb) -> tuple[Scalar, Scalar]:
     inverse = 1 / (h + TINY)
     area = end.area * inverse
     even = end.rise / 2 + ((start.speed - end.speed) / 10 + (start.lift + end.lift) * h / 120) * h
-    odd = (
-        end.rise * (3 / 14)
-        - ((start.speed + end.speed) / 42 + (start.lift - end.lift) * h / 840) * h
-    )
-    return area - even, 2 * end.moment * inverse * inverse - area - odd
+    odd = ((start.speed + end.speed) / 42 + (start.lift - end.lift) * h / 840) * h
+    return area - even, 2 * end.moment * inverse * inverse - area - (end.rise * (3 / 14) - odd)
 
 
-def _stratum_ahead(ray: Ray, strata: Strata, now: Climb, floor: Scalar) -> tuple[Stratum, Scalar]:
-    """The stratum that the next stride crosses, and how far the stride may reach beyond it."""
+def _stratum_ahead(ray: Ray, strata: Strata, now: Climb, floor: Scalar) -> Stratum:
+    """The one that the next stride crosses."""
     height = ray.height + now.rise
     row = strata.bins.row(strata.table, 12, height + sign(now.speed) * ray.leeway)[1]
     (low, high, centre, reach, *plasma2), (lower, upper) = row, plasma_bounds(ray, height)
@@ -73,32 +70,22 @@ def _stratum_ahead(ray: Ray, strata: Strata, now: Climb, floor: Scalar) -> tuple
         low=maximum(low, lower - _BEYOND_KM, floor) - ray.height,
         high=minimum(high, upper + _BEYOND_KM) - ray.height,
         centre=centre - ray.height,
+        reach=reach,
         X=[c * ray.carrier.X_scale for c in plasma2],
         radius=strata.radius + ray.height,
         momentum2=square(ray.momentum),
-    ), reach
-
-
-def _stride(
-    ray: Ray,
-    lanes: Mask,
-    stratum: Stratum,
-    reach: Scalar,
-    now: Climb,
-    left: Scalar,
-    allowed: Scalar,
-) -> tuple[Climb, Mask]:
-    """Try one stride, and choose the length of the next. Gives its end, and where it is sound."""
-    end, error = stride(stratum, now, minimum(ray.stride, left))
-    h, error = end.time - now.time, error / allowed
-    begins_within, ends_within = (
-        (x.rise > stratum.low - reach) & (x.rise < stratum.high + reach) for x in (now, end)
     )
-    sound = begins_within & ends_within & (error <= 1)
+
+
+def _is_sound(
+    ray: Ray, lanes: Mask, stratum: Stratum, now: Climb, end: Climb, error: Scalar
+) -> Mask:
+    """Judge a stride, and choose the length of the next."""
+    h, sound = end.time - now.time, stratum.holds(now) & stratum.holds(end) & (error <= 1)
     length = h * where(sound, growth(error), minimum(growth(error), _RETREAT))
     length = where(sound & (h < SHORTENED * ray.stride), maximum(length, ray.stride), length)
-    ray.update(lanes & begins_within & (h > 0), stride=length)
-    return end, sound
+    ray.update(lanes & stratum.holds(now) & (h > 0), stride=length)
+    return sound
 
 
 def _gap(start: Climb, end: Climb) -> Scalar:
@@ -109,9 +96,7 @@ def _gap(start: Climb, end: Climb) -> Scalar:
 
 def _climb(ray: Ray, step: Step, strata: Strata, lanes: Mask, floor: Scalar) -> tuple[Climb, Climb]:
     """Stride on while one curve can follow the ray, but not below a `floor`. Gives both ends."""
-    radius, momentum2 = strata.radius + ray.height, square(ray.momentum)
-    lift = dot(ray.here.force, ray.up) + momentum2 / radius**3
-    start = Climb(0.0, 0.0, dot(ray.here.p, ray.up), lift, 0.0, 0.0, 0.0, 0.0)
+    radius, start = strata.radius + ray.height, Climb(0.0, 0.0, *ray.rise())
     # In dense plasma, a small error in the ray's path is a large one in the wave's phase.
     strictness = ray.duct_factor * (1 + budgets.STRATA_DENSITY * ray.here.X**2)
     allowed = budgets.RAY_STEP * ray.step_tolerance / (ray.duct_factor * strictness)
@@ -119,18 +104,16 @@ def _climb(ray: Ray, step: Step, strata: Strata, lanes: Mask, floor: Scalar) -> 
     loop = Locals(now=start, rounds=0.0, open=lanes)
     with while_any(lambda: loop.open) as lanes:
         now, left = loop.now, step.h - loop.now.time
-        stratum, reach = _stratum_ahead(ray, strata, now, floor)
-        end, sound = _stride(ray, lanes, stratum, reach, now, left, allowed)
-        gap = _gap(start, end)
+        stratum = _stratum_ahead(ray, strata, now, floor)
+        end, error = stride(stratum, now, minimum(ray.stride, left))
+        sound = _is_sound(ray, lanes, stratum, now, end, error / allowed)
+        gap, reach = _gap(start, end), stratum.reach
         smooth = (gap < widest_gap) | (now.time <= 0)
         loop.update(lanes & sound & smooth, now=end)
         # A stratum that the ray starts too far short of is not tried again from there.
         ray.update(lanes, leeway=where(sound & smooth, reach, minimum(ray.leeway, reach)))
 
-        height, (lower, upper) = (
-            ray.height + end.rise,
-            plasma_bounds(ray, ray.height + now.rise),
-        )
+        height, (lower, upper) = ray.height + end.rise, plasma_bounds(ray, ray.height + now.rise)
         at_bound = (height > upper) | (height < lower) | (height - floor < ROUNDING * radius)
         long_enough = (left < _LAST_STRIDE * (end.time - now.time)) | (gap > _ENOUGH * widest_gap)
         near_floor = (end.speed < 0) & (height - floor < _NEARLY * abs(end.rise - now.rise))

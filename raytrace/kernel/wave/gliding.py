@@ -23,7 +23,7 @@ from ...lanes import (
     atan2,
     conj,
     float32,
-    float32_sincos,
+    float32_phasor,
     horner,
     maximum,
     minimum,
@@ -156,8 +156,7 @@ def glide(wave: Wave, modes: Modes, lanes: Mask, allowed: Scalar) -> tuple[Wave,
     sound = lanes & (modes.error < allowed) & (abs(phase) > SHORTEST)
     sound = sound & (tilt2 * maximum(a2, b2) < _OFF_CENTRE2 * minimum(a2, b2))
 
-    sine, cosine = float32_sincos(0.5 * phase)
-    turn = Complex(cosine, sine) / sqrt((1 + square(modes.m[0])) * (1 + square(modes.m[-1])))
+    turn = float32_phasor(0.5 * phase) / sqrt((1 + square(modes.m[0])) * (1 + square(modes.m[-1])))
     later = a * conj(turn), b * turn
     field = Spinor(*split(Spinor(*later), -modes.m[-1]))
     s = float32_stokes(field)
@@ -184,9 +183,8 @@ class Course(NamedTuple):
 
     def shape(self, t: Scalar) -> tuple[Scalar, Scalar]:
         """The ellipse's unwrapped angle, but for a constant; and its ellipticity."""
-        sine, cosine = float32_sincos(phase := horner(self.phase, t))
-        tilt = horner(self.tilt, float32(t)) * Complex(cosine, -sine)
-        ratio2 = self.ratio2
+        phase, ratio2 = horner(self.phase, t), self.ratio2
+        tilt = horner(self.tilt, float32(t)) * conj(float32_phasor(phase))
         right, left = 1 - tilt, tilt + ratio2  # each less a factor
         linear, right2, left2 = right * left, square(right) * ratio2, square(left)
         ellipticity = (right2 - left2) / (right2 + left2 + 2 * sqrt(square(linear) * ratio2))

@@ -21,13 +21,14 @@ from ...lanes import (
     Vec,
     Writes,
     atan2,
+    combine,
     cross,
     dot,
     exp,
     log,
     maximum,
     norm,
-    sincos,
+    phasor,
     sqrt,
     square,
     subroutine,
@@ -62,8 +63,7 @@ def _frenet(
         return (first, second, l), 0.0
     bending = node.force - l * dot(node.force, l)
     defined = square(bending) > 1e-12 * square(node.force) + TINIEST
-    sine, cosine = sincos(own.normal.angle)
-    nu = where(defined, unit(bending), first * cosine + second * sine)
+    nu = where(defined, unit(bending), combine(phasor(own.normal.angle), (first, second)))
     kappa = dot(cross(node.force, l), force_slope(node.r, l)) / square(bending)
     return (nu, cross(l, nu), l), where(defined, kappa, 0.0)
 
@@ -77,13 +77,9 @@ def _angles(field: Spinor, near: Scalar) -> tuple[Complex, Complex]:
 
 def begin(own: Writes[Polarization], ray: Ray, force_slope: ForceSlope | None) -> None:
     """Put the entering wave in the paper's terms."""
-    wave, angle = own.wave, own.normal.angle
-    sine, cosine = sincos(-angle)
-    theta = shape(wave)[0] - angle
-    angles = (
-        *_angles(turned(wave.field, Complex(cosine, sine)), theta),
-        *_angles(turned(wave.partner, Complex(cosine, sine)), theta + math.pi / 2),
-    )
+    theta, turn = shape(own.wave)[0] - own.normal.angle, phasor(-own.normal.angle)
+    field, partner = turned(own.wave.field, turn), turned(own.wave.partner, turn)
+    angles = *_angles(field, theta), *_angles(partner, theta + math.pi / 2)
     own.update(ray.entered, angles=angles, torsion=_frenet(own, force_slope, ray.here)[1])
 
 

@@ -16,6 +16,7 @@ from ...lanes import (
     Vec,
     atan2,
     coarse_atan2,
+    combine,
     conj,
     float32,
     log,
@@ -80,10 +81,13 @@ def orthogonal(field: Spinor) -> Spinor:
     return Spinor(-conj(field.left), conj(field.right))
 
 
-def joined(basis: Spinor, first: Complex, second: Complex) -> Spinor:
-    """The field with these amplitudes of a unit field and of the one orthogonal to it."""
-    a, b = scaled(basis, first), scaled(orthogonal(basis), second)
-    return Spinor(a.right + b.right, a.left + b.left)
+def amplitudes(basis: Spinor, field: Spinor) -> tuple[Complex, Complex]:
+    """Of a unit field and of the one orthogonal to it, in another field."""
+    return overlap(basis, field), overlap(orthogonal(basis), field)
+
+
+def mixed(first: Spinor, second: Spinor, factors: tuple[Scalar, Scalar]) -> Spinor:
+    return Spinor(*(combine(factors, parts) for parts in zip(first, second, strict=True)))
 
 
 def turned(field: Spinor, turn: Complex) -> Spinor:

@@ -12,7 +12,7 @@ from ...lanes import (
     Scalar,
     coarse_power,
     conj,
-    float32_sincos,
+    float32_phasor,
     maximum,
     norm,
     square,
@@ -52,5 +52,4 @@ def transported(
         abs(angle - coarse) / (budgets.TRANSPORT * coarse_power(tolerance, _ORDER)),
         (maximum(1 - kept[0], 1 - kept[4]) / _WIDEST_CHANGE) ** 2,
     )
-    sine, cosine = float32_sincos(extra - angle)
-    return phase_of(gauge[4] * conj(gauge[0])) * Complex(cosine, sine), error
+    return phase_of(gauge[4] * conj(gauge[0])) * float32_phasor(extra - angle), error
