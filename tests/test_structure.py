@@ -112,7 +112,9 @@ def stages_of(by_mode=False, **keys):
         runs = [
             (x, Call(False, False)) for x in (coupled.guides, coupled.mode_legs, coupled.scaled)
         ]
-    found = [x for one, call in runs for phase in one.stages.phases(call).values() for x in phase]
+    found = [
+        x for one, call in runs for phase in one.stages(one).phases(call).values() for x in phase
+    ]
     for stage in found:
         found += [part for part in leaves(stage.models) if isinstance(part, Stage)]
     return found

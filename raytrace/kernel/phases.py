@@ -6,11 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..lanes.stage import Stage
 from .medium import plane, readings
-from .packet import PHASE_WORDS, Phase, stage
+from .packet import Phase, stage
 from .ray import confining, edges, moving, planning, steps, survey, vacuum
 from .record import curves, keeping, landings, samples, summary, writing
 from .setup import Setup, ShortCut
@@ -60,7 +58,6 @@ class Stages:
         self.setup, self.lossy = setup, setup.collisions is not None
         self.effects = qia.Effects(float(setup.faraday), float(setup.cotton_mouton), self.lossy)
         self.float32_wave = setup.in_float32 and not self.lossy  # singles would blur a small loss
-        self._made: dict[Call, tuple[np.ndarray, object]] = {}
 
     def stepper(self) -> type[Stepper]:
         level = self.setup.plasma.strata and not self.setup.tilted
@@ -165,15 +162,6 @@ class Stages:
                 *whole(stage(summary.finish), *wave.finish),
             ],
         }
-
-    def words(self, call: Call) -> np.ndarray:
-        """The flight's table of stages, which are compiled for the first call of each kind."""
-        if call not in self._made:
-            phases, words = self.phases(call), np.zeros((len(Phase), PHASE_WORDS), np.int64)
-            for phase, stages in phases.items():
-                words[phase, : 2 * len(stages)] = [word for x in stages for word in x.words]
-            self._made.setdefault(call, (words, phases))  # the words point into the stages
-        return self._made[call][0]
 
 
 class PaperStages(Stages):

@@ -18,7 +18,7 @@ from ..stopping import stop_if_asked
 from . import budgets
 from .medium.place import Place
 from .medium.readings import Gaps
-from .packet import PACKET
+from .packet import PACKET, PHASE_WORDS, Phase
 from .phases import SOLVERS, Call, Stages
 from .record.landings import LANDING_COLUMNS
 from .record.summary import PATH_COLUMNS, Summary
@@ -36,71 +36,14 @@ class Tracer(Setup):
 
     method: type[Stages] | None = None  # in place of the solver's own stages
 
-    @cached_property
-    def stages(self) -> Stages:
-        return (self.method or SOLVERS[self.solver])(self)
+    @property
+    def stages(self) -> type[Stages]:
+        return self.method or SOLVERS[self.solver]
 
     @cached_property
-    def _first_packet(self) -> np.ndarray:
-        packet, longest = PACKET.packet(), budgets.LONGEST_STEP_KM * self.tolerance ** (1 / 6)
-        short = budgets.SHORT_STEP_KM * self.tolerance ** (1 / 3)
-        for name, value in {
-            "tolerance": self.tolerance,
-            "spacing": self.spacing,
-            "ceiling": self.ceiling,
-            "base": self.plasma.base,
-            "top": self.plasma.top,
-            "longest_step": min(self.plasma.longest_step, longest),
-            "short_step": short if self.takes(ShortCut.FIELD_PARABOLA) else 0.0,
-            "tilted": -1.0 if self.tilted else 1.0,  # a mask is kept in the sign
-            "magnetoionic": -1.0 if self.magnetoionic else 1.0,
-        }.items():
-            packet[PACKET.rows(Run, name)] = value
-        return packet
-
-    @cached_property
-    def _pace(self) -> list[int]:
-        """The steps that lately took a moment."""
-        return [4 * _LEAST_WORK]
-
-    def _fly(self, kind: Call, launch: Launch, outputs: int, **arrays: Any) -> np.ndarray:
-        """The kernel runs for moments at a time, so that a signal is soon seen."""
-        count, first, supplied = len(launch.row), 0, None
-        launches, summaries = aligned(len(values := leaves(launch)), count), aligned(outputs, count)
-        for row, value in zip(launches, values, strict=True):
-            row[:] = value
-        packet = aligned(PACKET.size, LANES)
-
-        def start_afresh() -> None:
-            packet[:] = self._first_packet
-            for name, array in arrays.items():
-                if array is not None:
-                    PACKET.point_at(packet, Run, name, array)
-
-        start_afresh()
-        occupied, met = (
-            packet[PACKET.rows(*n)][0].view(np.int64) for n in ((Run, "occupied"), (Gaps, "met"))
-        )
-        tables = [x.ctypes.data for x in (packet, self.stages.words(kind), launches, summaries)]
-        while first < count or occupied.any():
-            stop_if_asked()
-            start = time.perf_counter()
-            first = _flight()(
-                tables[0], tables[0], *tables, outputs, count, first, work := self._pace[0]
-            )
-            if not met.any() and occupied.any():  # all of that work was done
-                work = int(work * _MOMENT_S / (time.perf_counter() - start + 1e-9))
-                self._pace[0] = min(max(work, _LEAST_WORK), _MOST_WORK)
-            if met.any():
-                gaps = packet[PACKET.rows(Gaps, "point")].T[met < 0]
-                assert self.plasma.supply is not None
-                if not self.plasma.supply(gaps) and np.array_equal(gaps, supplied):  # type: ignore[arg-type]
-                    raise RunError("The ionosphere has no density at a point that a ray reached.")
-                # The rays in flight start again.
-                numbers = filled(launch, iter(packet[PACKET.rows(Run, "launch")])).row
-                first, supplied = int(numbers[occupied < 0].min(initial=first)), gaps
-                start_afresh()
-        return summaries
+    def _flights(self) -> dict[Call, Flight]:
+        """Each is made when it is first needed."""
+        return {}
 
     def trace(
         self,
@@ -120,12 +63,13 @@ class Tracer(Setup):
         launch = launch._replace(path_limit=np.minimum(launch.path_limit, self.path_limit), **own)
         hops = int(np.max(launch.hops, initial=1)) if self.landings or paths_only else 0
         landings = np.full((count + 1, hops, len(LANDING_COLUMNS)), np.nan)
-        kind, result = Call(paths_only, sample_table is not None), self.stages.result
-        outputs = PATH_COLUMNS if paths_only else len(leaves(result))
-        rows = self._fly(
-            kind, launch, outputs, landings=landings, samples=sample_table, corrections=corrections
-        )
-        return Summary(*rows) if paths_only else filled(result, iter(rows)), landings[:-1]
+        if (call := Call(paths_only, sample_table is not None)) not in self._flights:
+            self._flights[call] = Flight(self, call)
+        arrays = {"landings": landings, "samples": sample_table, "corrections": corrections}
+        rows = self._flights[call].fly(launch, arrays)
+        return Summary(*rows) if paths_only else filled(self.stages.result, iter(rows)), landings[
+            :-1
+        ]
 
     def probe(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """f_p² and the field at Earth-centred points, ignoring the ionosphere's base and top."""
@@ -137,8 +81,70 @@ class Tracer(Setup):
         return np.broadcast_to(density, shape), np.stack(field, axis=-1)
 
 
+class Flight:
+    """A tracer's compiled stages for one kind of call."""
+
+    def __init__(self, tracer: Tracer, call: Call) -> None:
+        # It does not keep the tracer, since a cycle of references would keep a whole grid alive.
+        self._phases, self._supply = tracer.stages(tracer).phases(call), tracer.plasma.supply
+        self._words = np.zeros((len(Phase), PHASE_WORDS), np.int64)
+        for phase, stages in self._phases.items():
+            self._words[phase, : 2 * len(stages)] = [word for x in stages for word in x.words]
+        self._outputs = PATH_COLUMNS if call.paths_only else len(leaves(tracer.stages.result))
+        self._work = 4 * _LEAST_WORK  # the steps that lately took a moment
+
+        self._first_packet, plasma, tolerance = PACKET.packet(), tracer.plasma, tracer.tolerance
+        longest = budgets.LONGEST_STEP_KM * tolerance ** (1 / 6)
+        short = budgets.SHORT_STEP_KM * tolerance ** (1 / 3)
+        for name, value in {
+            "tolerance": tolerance,
+            "spacing": tracer.spacing,
+            "ceiling": tracer.ceiling,
+            "base": plasma.base,
+            "top": plasma.top,
+            "longest_step": min(plasma.longest_step, longest),
+            "short_step": short if tracer.takes(ShortCut.FIELD_PARABOLA) else 0.0,
+            "tilted": -1.0 if tracer.tilted else 1.0,  # a mask is kept in the sign
+            "magnetoionic": -1.0 if tracer.magnetoionic else 1.0,
+        }.items():
+            self._first_packet[PACKET.rows(Run, name)] = value
+
+    def _start(self, packet: np.ndarray, arrays: dict[str, Any]) -> None:
+        packet[:] = self._first_packet
+        for name, array in arrays.items():
+            if array is not None:
+                PACKET.point_at(packet, Run, name, array)
+
+    def fly(self, launch: Launch, arrays: dict[str, Any]) -> np.ndarray:
+        """The kernel runs for moments at a time, so that a signal is soon seen."""
+        count, first, supplied, values = len(launch.row), 0, None, leaves(launch)
+        launches, results = aligned(len(values), count), aligned(self._outputs, count)
+        for row, value in zip(launches, values, strict=True):
+            row[:] = value
+        self._start(packet := aligned(PACKET.size, LANES), arrays)
+        masks = packet.view(np.int64)
+        occupied, met = masks[PACKET.rows(Run, "occupied")][0], masks[PACKET.rows(Gaps, "met")][0]
+        tables = [x.ctypes.data for x in (packet, packet, masks, self._words, launches, results)]
+        while first < count or occupied.any():
+            stop_if_asked()
+            start, work = time.perf_counter(), self._work
+            first = _loop()(*tables, len(results), count, first, work)
+            if met.any():
+                gaps = packet[PACKET.rows(Gaps, "point")].T[met < 0]
+                if not self._supply(gaps) and np.array_equal(gaps, supplied):  # type: ignore[arg-type, misc]
+                    raise RunError("The ionosphere has no density at a point that a ray reached.")
+                # The rays in flight start again.
+                numbers = filled(launch, iter(packet[PACKET.rows(Run, "launch")])).row
+                first, supplied = int(numbers[occupied < 0].min(initial=first)), gaps
+                self._start(packet, arrays)
+            elif occupied.any():  # all of that work was done
+                work = int(work * _MOMENT_S / (time.perf_counter() - start + 1e-9))
+                self._work = min(max(work, _LEAST_WORK), _MOST_WORK)
+        return results
+
+
 @cache
-def _flight() -> Any:
+def _loop() -> Any:
     def compile_flight(symbol: str, machine: Any) -> bytes:
         from .flight import flight_code
 

@@ -7,9 +7,7 @@ profiles have corners, each lie on one level everywhere.
 
 from __future__ import annotations
 
-import gc
 import hashlib
-import itertools
 import math
 import threading
 from datetime import datetime
@@ -37,10 +35,6 @@ _LEVELS = (
     *(-150, -60, -10, 22, 44, 60, 73, 84, 93, 100, 105, 110, 115, 121, 128, 136, 146, 160, 178),
     *(197, 212, 222, 227, 230, 233, 239, 250, 265, 281, 297, 310, 323, 341, 365, 398, 440, 500),
 )
-#: A spent tracer is a cycle of references, which keeps its atlas at about 2 MB a tile. Python
-#: counts objects and not bytes, so it would leave a whole day's atlases uncollected.
-_TILES_A_COLLECTION = 40
-_tiles_built = itertools.count(1)
 _LON = EvenAxis(-math.pi, 180 / math.pi / SPACING_DEG, _COLUMNS - 4.0)
 _LAT = EvenAxis(-math.pi / 2, 180 / math.pi / SPACING_DEG, _ROWS - 4.0)
 
@@ -187,6 +181,4 @@ class Atlas:
                 stop_if_asked()
                 self._build(tile)
                 self._built.add(tile)
-                if next(_tiles_built) % _TILES_A_COLLECTION == 0:
-                    gc.collect()
         return bool(wanted)

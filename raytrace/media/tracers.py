@@ -99,8 +99,7 @@ def for_homing(spec: Spec, tracer: Tracer) -> Tracer:
 
 def roughened(spec: Spec, tracer: Tracer) -> Tracer:
     """A quicker tracer for the first look at a sky. It lands some hundreds of metres out."""
-    # IRI has no layer so thin that a step across its cells could miss it.
-    plasma = replace(tracer.plasma, lattice=None, by_cells=None)
+    plasma = replace(tracer.plasma, lattice=None)
     field = _truncated(spec, tracer, _COARSE_DEGREE)
     solver: Any = "modes" if tracer.solver == "modes" else "adaptive"
     return replace(
