@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ...lanes import TINIEST, TINY, Scalar, Vec, atan2, dot, horner, nearest, norm, sqrt, unit
+from ...lanes import TINIEST, TINY, Scalar, Vec, atan2, dot, nearest, norm, sqrt, unit
 
 
 class Sphere(NamedTuple):
@@ -82,11 +82,6 @@ def latitude(up: Vec) -> Scalar:
 
 def longitude(up: Vec) -> Scalar:
     return atan2(up.y, up.x)
-
-
-def small_arcsine(sine: Scalar) -> Scalar:
-    """It is good to 3e-11 up to a sine of 0.1."""
-    return sine * horner((1, 1 / 6, 3 / 40, 15 / 336), sine * sine)
 
 
 def compass(up: Vec) -> tuple[Vec, Vec]:

@@ -9,10 +9,25 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-from ...lanes import TINY, Complex, Jet, Mask, Scalar, Vec, conj, dot, float32, sincos, slope, sqrt
+from ...lanes import (
+    TINY,
+    Complex,
+    Jet,
+    Mask,
+    Scalar,
+    Vec,
+    conj,
+    dot,
+    float32,
+    horner,
+    sincos,
+    slope,
+    sqrt,
+)
 from . import earth as figure
 from .earth import Earth
 
+_ARCSINE = 1, 1 / 6, 3 / 40  # over its argument, in powers of the square of that
 _AXIS_KM = 1e-3  # nearer than this to the Earth's axis, a change of longitude is mostly rounding
 
 
@@ -78,14 +93,17 @@ class Place:
         They are singles, in radians times a scale, and hold only within a few degrees. The mask is
         false where they might mislead.
         """
-        turns = self.meridian * conj(meridian), self.parallel * conj(parallel)
-        scale, *sines = float32([scale, turns[0].im, turns[1].im])
+        r, up = self.r, self.up
+        turn = Complex(r.x, r.y) * conj(meridian)
+        axial = (up.x * r.x + up.y * r.y) * parallel.im
+        sines = turn.im * self._per_axial, up.z * parallel.re - axial * self._per_axial
+        scale, *sines = float32([scale, *sines])
         (x, y), (level, z), per_axial = float32((self.meridian, self.parallel, self._per_axial))
         radius = float32(self._earth.meridian_radius(self.up) + self._height)
         return (
-            [figure.small_arcsine(sine) * scale for sine in sines],
+            [(sine * scale) * horner(_ARCSINE, sine * sine) for sine in sines],
             (Vec(-y, x, 0.0) * (per_axial * scale), Vec(-z * x, -z * y, level) * (scale / radius)),
-            (turns[0].re > 0.5) & (per_axial < 1 / _AXIS_KM),
+            (turn.re * self._per_axial > 0.5) & (per_axial < 1 / _AXIS_KM),
         )
 
     def along(self, axis: Vec) -> Jet:

@@ -94,10 +94,9 @@ def accept(step: Step, ray: Ray, lanes: Mask) -> None:
 
 def hold_to(step: Writes[Step], ray: Ray, measure: Callable[[], Scalar]) -> Mask:
     """Hold the step to one more error, which `measure` gives as a multiple of what is allowed."""
-    error, lanes = measure(), step.good & (step.h > _NO_LENGTH * ray.run.tolerance) & ~ray.stalled
-    with if_any(felt := lanes & ~(error < _SLIGHT)):
-        step.update(felt, next_h=minimum(step.next_h, step.h * growth(error)))
-        step.good = step.good & ~(lanes & ~(error <= 1))
+    with if_any(felt := ~((error := measure()) < _SLIGHT) & step.good):
+        felt = felt & (step.h > _NO_LENGTH * ray.run.tolerance) & ~ray.stalled
+        step.update(felt, next_h=minimum(step.next_h, step.h * growth(error)), good=error <= 1)
     return step.good
 
 

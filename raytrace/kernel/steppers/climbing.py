@@ -5,6 +5,7 @@ The height then obeys d²r/dτ² = −½ dX/dr + |r × p|²/r³ by itself.
 
 from __future__ import annotations
 
+from math import comb
 from typing import NamedTuple
 
 from ...lanes import (
@@ -64,32 +65,38 @@ class Stratum(NamedTuple):
     def inverse2(self, rise: Scalar) -> Scalar:
         return (1 / (self.radius + rise)) ** 2
 
-    def lift(self, rise: Scalar) -> Scalar:
-        force = _by_halves([-0.5 * c for c in derivative(self.X)], rise - self.centre)
-        return force + self.momentum2 / (self.radius + rise) ** 3
+    def lift_near(self, rise: Scalar) -> list[Scalar]:
+        """The lift in powers of the height above a point, so that no stage waits on a division."""
+        terms, per_radius = [-0.5 * c for c in derivative(self.X)], 1 / (self.radius + rise)
+        for first in range(len(terms) - 1):
+            for k in reversed(range(first, len(terms) - 1)):
+                terms[k] = terms[k] + terms[k + 1] * (rise - self.centre)
+        series = [per_radius ** (k + 3) * ((-1) ** k * comb(k + 2, 2)) for k in range(len(terms))]
+        return [c + self.momentum2 * x for c, x in zip(terms, series, strict=True)]
 
     def speed2(self, rise: Scalar) -> Scalar:
         return 1 - _by_halves(self.X, rise - self.centre) - self.momentum2 * self.inverse2(rise)
 
 
-def _time_across(stratum: Stratum, now: Climb) -> Scalar:
+def _time_across(stratum: Stratum, now: Climb, lift: list[Scalar]) -> Scalar:
     """To the edge ahead, from the speed and the lift at both ends; or back, if the ray turns."""
     way, edges = sign(now.speed), (stratum.high, stratum.low)
     ahead, behind = where(now.speed < 0, edges[::-1], edges)
     speed2, distance = stratum.speed2(ahead), abs(ahead - now.rise)
     mean = 0.5 * (abs(now.speed) + sqrt(maximum(speed2, TINY32)))
-    bend = way * (now.lift - stratum.lift(ahead)) * distance / (12 * mean * mean)
+    bend = way * (now.lift - _by_halves(lift, ahead - now.rise)) * distance * (1 / 12)
     back = time_to(abs(behind - now.rise), -abs(now.speed), -way * now.lift)
-    return where(speed2 > 0, distance / (mean * (1 + clip(bend, -0.3, 0.3))), back)
+    mean2 = mean * mean
+    return where(speed2 > 0, distance * mean / clip(mean2 + bend, 0.7 * mean2, 1.3 * mean2), back)
 
 
 def stride(stratum: Stratum, now: Climb, h: Scalar) -> tuple[Climb, Scalar]:
     """To the edge ahead or for a time `h`, by one Runge–Kutta–Nyström step; and its error in km."""
-    h = minimum(_time_across(stratum, now), h)
-    rises, lifts = [0.0], [stratum.lift(now.rise)]
+    near = stratum.lift_near(now.rise)
+    h, rises, lifts = minimum(_time_across(stratum, now, near), h), [0.0], near[:1]
     for node, row in zip(SIXTH.nodes[1:], (*SIXTH.rows, SIXTH.for_r), strict=True):
-        rises.append(now.speed * node * h + combine([a * h * h for a in row], lifts))
-        lifts.append(stratum.lift(now.rise + rises[-1]))
+        rises.append(combine((node * h, *(a * (h * h) for a in row)), (now.speed, *lifts)))
+        lifts.append(_by_halves(near, rises[-1]))
 
     def total(values: list[Scalar]) -> Scalar:
         return combine(SIXTH.for_p, values) * h

@@ -119,7 +119,7 @@ def attempt(step: Writes[Step], cell: Cell, medium: Medium, control: Control, ti
     pair, h, start = PAIRS[order], step.h, ray.here
     forces, torques = [start.force], [cross(start.r, start.force)]
     for c, row in zip(pair.nodes[1:], pair.rows, strict=False):
-        r = start.r + (start.p * c + combine(row, forces) * h) * h
+        r = combine((1.0, c * h, *(a * (h * h) for a in row)), (start.r, start.p, *forces))
         forces.append(medium.plasma(r).force)
         torques.append(cross(r, forces[-1]))
     bend = combine(pair.for_r, forces) * h
