@@ -58,10 +58,8 @@ class Circuits:
         #: The azimuth and the distance of each way round the Earth that the spec asks for.
         self.ways = reach.ways_of(specs, self.ends)
         self.azimuth = np.array([ways[0][0] for ways in self.ways])
-        self.distance, farthest = (
-            np.array([choose(distance for _, distance in ways) for ways in self.ways])
-            for choose in (min, max)
-        )
+        distances = [[distance for _, distance in ways] for ways in self.ways]
+        self.distance, farthest = (np.array(list(map(choose, distances))) for choose in (min, max))
         self.usual_hops, self.most_hops = reach.hop_counts(self.spec, farthest)
         self.path_limit = reach.limit_for(self.spec, self.ends, farthest) + np.zeros(len(specs))
         self.radius = tracer.earth.radius
@@ -76,7 +74,7 @@ class Circuits:
         """The same circuits in another medium, or for another kind of ray."""
         other = copy(self)
         other.tracer = self._reaching(tracer)
-        for name in ("floors", "_rough_tracer", "_homing_tracer"):
+        for name in ("floors", "_quick_tracers"):
             vars(other).pop(name, None)
         return other
 
@@ -91,12 +89,8 @@ class Circuits:
         return np.array([layer_floors(self.spec, self.tracer, up) for up in midpoints])
 
     @cached_property
-    def _rough_tracer(self) -> Tracer:
-        return roughened(self.spec, self.tracer)
-
-    @cached_property
-    def _homing_tracer(self) -> Tracer:
-        return for_homing(self.spec, self.tracer)
+    def _quick_tracers(self) -> tuple[Tracer, Tracer]:
+        return for_homing(self.spec, self.tracer), roughened(self.spec, self.tracer)
 
     def site(self, circuit: np.ndarray) -> Site:
         """The transmitters of some circuits."""
@@ -133,11 +127,10 @@ class Circuits:
             farthest=(1 + _OVERSHOOT) * distance + margin,
             path_limit=np.minimum(launch.path_limit, longest),
         )
-        tracer = self._rough_tracer if rough else self._homing_tracer
-        return tracer.trace(launch, paths_only=True)
+        return self._quick_tracers[rough].trace(launch, paths_only=True)
 
     def _offsets(
-        self, shots: np.ndarray, lat: np.ndarray, lon: np.ndarray, ground_range: np.ndarray
+        self, shots: np.ndarray, lat: np.ndarray, lon: np.ndarray, ranges: np.ndarray
     ) -> np.ndarray:
         """By how much some places miss the receiver, over shot × place × (along, across)."""
         plane = np.radians(shots["plane"] + shots["aside"] * ~shots["steep"])[:, None]
@@ -154,9 +147,7 @@ class Circuits:
 
         phi, lam = np.radians(lat), np.radians(lon)
         level = np.cos(phi)
-        along, across = angles(
-            (level * np.cos(lam), level * np.sin(lam), np.sin(phi)), ground_range
-        )
+        along, across = angles((level * np.cos(lam), level * np.sin(lam), np.sin(phi)), ranges)
         far, off = angles(there, shots["distance"][:, None])
         radius = self.radius + self.height[shots["circuit"], None]
         return np.stack([(along - far) * np.cos(off) * radius, (across - off) * radius], axis=-1)

@@ -126,9 +126,7 @@ class Families:
         )
         jones, frames = summary.jones_matrices(), path_frames(circuits, aimed, guides.arrival)
         jones[rows], found = exchange.exchanged(guides, frames, rays)
-        trust.valid[rows], trust.qia_phase_error[rows] = (
-            found.valid & clear[rows],
-            found.qia_phase_error,
-        )
+        trust.valid[rows] = found.valid & clear[rows]
+        trust.qia_phase_error[rows] = found.qia_phase_error
         sent = circuits.antennas.sent(shots["frequency"], *direction(shots))
         return _with_jones(summary, jones, sent), trust

@@ -10,7 +10,7 @@ from ..antennas.levels import power_of
 from ..kernel.medium.shape import Motion
 from ..media import reach
 from .circuits import Circuits
-from .shots import SHOT, VERTICAL_KM, SearchDiagnostics
+from .shots import SHOT, VERTICAL_KM, SearchDiagnostics, sought_hops
 
 _STEEP_HOP_KM = 400.0  # a shorter hop starts above 55°, where a tilt can swing its azimuth widely
 _STEEP_CLIMB = 0.3  # the same for the way up to a satellite: the distance over the height
@@ -83,9 +83,8 @@ def _with_more_hops(circuits: Circuits, fans: np.ndarray, seen: SearchDiagnostic
     highest_end = np.maximum(circuits.height, circuits.ends.transmitter.height_km)
     more = fans[highest_end[fans["circuit"]] < _BELOW_PLASMA_KM]
     if len(more):
-        wanted = (
-            _hops_with_power(circuits, more, len(seen.nearest))[more["search"]] + circuits.aloft
-        )
+        landings = _hops_with_power(circuits, more, len(seen.nearest))
+        wanted = landings[more["search"]] + circuits.aloft
         most = circuits.most_hops[more["circuit"]]
         seen.given_up[more["search"][wanted > most]] = True
         more["fewest_hops"], more["hops"] = more["hops"] + 1, np.minimum(wanted, most)
@@ -116,10 +115,7 @@ def _for_receivers_aloft(fans: np.ndarray) -> np.ndarray:
     """A ray ends on reaching such a receiver's height, so each count of hops needs its own fans:
     one that arrives from above, and one from below.
     """
-    hops = np.arange(1, fans["hops"].max() + 1)
-    fan, earlier = np.nonzero(
-        (hops >= fans["fewest_hops"][:, None]) & (hops <= fans["hops"][:, None])
-    )
+    fan, earlier = np.nonzero(sought_hops(fans))
     fans = np.repeat(fans.take(fan), 2)
     fans["hops"] = fans["fewest_hops"] = np.repeat(earlier + 1, 2)
     fans["rising"][1::2] = True

@@ -56,9 +56,8 @@ def _until_merging(before: np.ndarray, after: np.ndarray) -> np.ndarray:
 
 def _has_faded(circuits: Circuits, before: np.ndarray, after: np.ndarray) -> np.ndarray:
     old, new = (weakness(x, circuits.height) for x in (before, after))
-    return (new > _FAINT) & (
-        new > old * (1 + _FAST_FADE * (after["frequency"] / before["frequency"] - 1))
-    )
+    rise = after["frequency"] / before["frequency"] - 1
+    return (new > _FAINT) & (new > old * (1 + _FAST_FADE * rise))
 
 
 def _expected(track: np.ndarray, rise: np.ndarray) -> np.ndarray:

@@ -135,9 +135,8 @@ def _solved(circuits: Circuits, brackets: Brackets) -> np.ndarray:
         # An end that stays has its miss scaled down, so that the next try falls nearer to it.
         crossed, scale = (miss > 0) != (miss_b[rows] > 0), 1 - miss / miss_b[rows]
         a[rows] = np.where(crossed, b[rows], a[rows])
-        miss_a[rows] = np.where(
-            crossed, miss_b[rows], miss_a[rows] * np.where(scale > 0, scale, 0.5)
-        )
+        scaled = miss_a[rows] * np.where(scale > 0, scale, 0.5)
+        miss_a[rows] = np.where(crossed, miss_b[rows], scaled)
         b[rows], miss_b[rows] = x, miss
         rows = rows[(abs(miss) > _CLOSE_KM) & (abs(a - b)[rows] > _FINEST_BRACKET_DEG)]
     return shots[best < _JUMP_KM]

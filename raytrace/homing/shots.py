@@ -64,9 +64,15 @@ def rough_path_km(distance: np.ndarray, hops: np.ndarray | int) -> np.ndarray:
     return distance + _CLIMB_KM * hops
 
 
+def sought_hops(fans: np.ndarray) -> np.ndarray:
+    """Over fan × hop: whether it seeks rays that end with that hop."""
+    hops = np.arange(1, fans["hops"].max() + 1)
+    return (hops >= fans["fewest_hops"][:, None]) & (hops <= fans["hops"][:, None])
+
+
 def aims(shots: np.ndarray) -> np.ndarray:
     """Over shot × (elevation, aside)."""
-    return np.stack([shots["elevation"], shots["aside"]], axis=-1)
+    return np.array([shots["elevation"], shots["aside"]]).T
 
 
 def moved(shots: np.ndarray, change: np.ndarray) -> np.ndarray:
@@ -76,14 +82,17 @@ def moved(shots: np.ndarray, change: np.ndarray) -> np.ndarray:
     return shots
 
 
+def leaning(rise: np.ndarray, tilt: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """The elevation and the turn in degrees, of an aim in radians that leans out of its plane."""
+    ahead, right, up = np.cos(tilt) * np.cos(rise), np.sin(tilt), np.cos(tilt) * np.sin(rise)
+    return np.degrees(np.arctan2(up, np.hypot(ahead, right))), np.degrees(np.arctan2(right, ahead))
+
+
 def direction(shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The elevation and azimuth of shots, in degrees."""
     elevation, turn = shots["elevation"].copy(), shots["aside"].copy()
-    tilted = shots["steep"] & (turn != 0)
-    e, t = np.radians(elevation[tilted]), np.radians(turn[tilted])
-    ahead, right, up = np.cos(t) * np.cos(e), np.sin(t), np.cos(t) * np.sin(e)
-    elevation[tilted] = np.degrees(np.arctan2(up, np.hypot(ahead, right)))
-    turn[tilted] = np.degrees(np.arctan2(right, ahead))
+    if (tilted := shots["steep"] & (turn != 0)).any():
+        elevation[tilted], turn[tilted] = leaning(*np.radians([elevation[tilted], turn[tilted]]))
     backward = abs(elevation) > 90
     elevation = np.where(backward, np.copysign(180, elevation) - elevation, elevation)
     return elevation, wrapped(shots["plane"] + turn + 180 * backward)

@@ -15,7 +15,7 @@ from ..spec.axes import all_values
 from . import edges, smooth
 from .cells import ACROSS, ALONG, CELL, LOST_KM, NINE, THIRDS, Sky, Splits, nine
 from .circuits import Circuits
-from .shots import SearchDiagnostics, rough_path_km, running_totals
+from .shots import SearchDiagnostics, rough_path_km, running_totals, sought_hops
 
 
 class Effort(NamedTuple):
@@ -66,10 +66,8 @@ def budget_factor(circuits: Circuits) -> float:
 def _band_limits(circuits: Circuits, fans: np.ndarray) -> np.ndarray:
     """Over fan × limit: the elevations that part the bands, padded with NaN."""
     length = rough_path_km(circuits.distance[fans["circuit"]], 1)
-    narrowing = np.clip(
-        _BAND_SHARE * length / circuits.tracer.plasma.longest_step, 1, _MOST_NARROWING
-    )
-    count = np.round(_BANDS * narrowing * fans["refinement"])[:, None]
+    features = _BAND_SHARE * length / circuits.tracer.plasma.longest_step
+    count = np.round(_BANDS * np.clip(features, 1, _MOST_NARROWING) * fans["refinement"])[:, None]
     limits = np.polyval(_BAND_TERMS_DEG, np.arange(2 * count.max()) / count)
     limits[limits > np.where(fans["steep"], _BACKWARD_DEG, 90.001)[:, None]] = np.nan
     return np.hstack([-limits[:, :0:-1], limits]) if circuits.lowest < 0 else limits
@@ -78,16 +76,13 @@ def _band_limits(circuits: Circuits, fans: np.ndarray) -> np.ndarray:
 def _bands(sky: Sky) -> np.ndarray:
     """A cell of no width for each fan, number of hops, and band from which rays may come back."""
     fans, limits = sky.fans, _band_limits(sky.circuits, sky.fans)
-    low, high, hops = limits[:, :-1], limits[:, 1:], np.arange(1, fans["hops"].max() + 1)
-    sought = (hops >= fans["fewest_hops"][:, None]) & (hops <= fans["hops"][:, None])
+    low, high, sought = limits[:, :-1], limits[:, 1:], sought_hops(fans)
     within = (high > fans["window"][:, :1]) & (low < fans["window"][:, 1:])
     fan, band, hop = np.nonzero(within[:, :, None] & sought[:, None])
     cells = np.zeros(len(fan), CELL)
     cells["fan"], cells["hops"] = fan, hop + 1
-    cells["centre"][:, 0], cells["half"][:, 0] = (
-        (high + low)[fan, band] / 2,
-        (high - low)[fan, band] / 2,
-    )
+    cells["centre"][:, 0] = (high + low)[fan, band] / 2
+    cells["half"][:, 0] = (high - low)[fan, band] / 2
     cells["values"] = sky.look(cells, NINE[NINE[:, 1] == 0], rough=True)[:, :, None]
 
     # Aside from the plane, rays come back from the same bands or from their neighbours.
@@ -95,15 +90,13 @@ def _bands(sky: Sky) -> np.ndarray:
     landed = np.isfinite(cells["values"]).any(axis=(1, 2, 3))
     back[fan[landed], band[landed] + 1] = True
     # On a hard path a lower ray, which skims the ground in the plane, may also land beside it.
-    back |= (
-        np.maximum.accumulate(back[:, ::-1], axis=1)[:, ::-1] & (fans["refinement"] > 1)[:, None]
-    )
+    lower = np.maximum.accumulate(back[:, ::-1], axis=1)[:, ::-1]
+    back |= lower & (fans["refinement"] > 1)[:, None]
     overhead = fans["steep"][fan] & (abs(abs(cells["centre"][:, 0]) - 90) < _ZENITH_DEG)
     kept = back[fan, band] | back[fan, band + 1] | back[fan, band + 2] | overhead
     # No strong ray arrives from a band whose rays all land far short.
-    short = (
-        nine(cells, ALONG).max(axis=1) < -_TELLING_MISS * rough_path_km(fans["distance"], 1)[fan]
-    )
+    far = _TELLING_MISS * rough_path_km(fans["distance"], 1)[fan]
+    short = nine(cells, ALONG).max(axis=1) < -far
     return cells[kept & ~(short & fans["strong_only"][fan])]
 
 
@@ -120,10 +113,8 @@ def _least_reach(sky: Sky) -> np.ndarray:
     for row, circuit in enumerate(fans["circuit"]):
         if (asked := circuits.specs[circuit].azimuth_deg) and circuits.distance[circuit] > 1:
             least[row] += abs((all_values(asked) - circuits.azimuth[circuit] + 90) % 180 - 90).max()
-    antipodal = (
-        ~fans["steep"] & (lever < circuits.radius / 2) & (fans["distance"] > circuits.radius)
-    )
-    return least + antipodal * np.degrees(_ANTIPODAL_KM / lever)
+    antipodal = (lever < circuits.radius / 2) & (fans["distance"] > circuits.radius)
+    return least + (antipodal & ~fans["steep"]) * np.degrees(_ANTIPODAL_KM / lever)
 
 
 def _reach(sky: Sky, cells: np.ndarray, least: np.ndarray) -> np.ndarray:

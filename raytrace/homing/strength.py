@@ -106,9 +106,8 @@ def _to_path_frame(
     """Turns (v, h) of steep rays, whose h swings with their azimuth, to an h across the path."""
     e = np.radians(elevation)[:, None]
     v, h = axes.up * np.cos(e) - axes.heading(azimuth) * np.sin(e), axes.heading(azimuth + 90)
-    angle = np.arctan2((v * side).sum(axis=1), (h * side).sum(axis=1)) * (
-        abs(elevation) > _STEEP_DEG
-    )
+    steep = abs(elevation) > _STEEP_DEG
+    angle = np.arctan2((v * side).sum(axis=1), (h * side).sum(axis=1)) * steep
     cosine, sine = np.cos(angle), np.sin(angle)
     return np.moveaxis(np.array([[cosine, -sine], [sine, cosine]]), -1, 0)
 
@@ -186,6 +185,6 @@ def summed(circuits: Circuits, shots: np.ndarray, rays: Rows, frequencies: np.nd
         return total(power_of(fields) * ~sound) <= _NEGLIGIBLE * power.sum(axis=1)
 
     rows["collisional"] = ~mostly(rays["status"] != Status.COLLISIONAL)
-    return rows | (
-        {"coupled_valid": mostly(rays["coupled_valid"])} if "coupled_valid" in rays else {}
-    )
+    if "coupled_valid" in rays:
+        rows["coupled_valid"] = mostly(rays["coupled_valid"])
+    return rows

@@ -10,6 +10,7 @@ from ..kernel.run import Launch
 from ..kernel.tracer import Tracer
 from ..media import geography
 from ..spec import Spec
+from .shots import leaning
 
 _MOST_FOCUSED_DB = 30  # on a caustic itself, geometric optics would give no loss at all
 _NUDGE = 1e-4  # radians
@@ -23,12 +24,8 @@ def tube_loss(frequency: np.ndarray, area: np.ndarray, group_path: np.ndarray) -
 
 
 def _nudged(launch: Launch, higher: float, right: float) -> Launch:
-    e = np.radians(launch.elevation) + higher
-    ahead, up = np.cos(e), np.sin(e)
-    return launch._replace(
-        elevation=np.degrees(np.arctan2(up, np.hypot(ahead, right))),
-        azimuth=launch.azimuth + np.degrees(np.arctan2(right, ahead)),
-    )
+    elevation, turn = leaning(np.radians(launch.elevation) + higher, right)
+    return launch._replace(elevation=elevation, azimuth=launch.azimuth + turn)
 
 
 def spreading_of(spec: Spec, tracer: Tracer, launch: Launch, summary: Summary) -> np.ndarray:
@@ -45,9 +42,7 @@ def spreading_of(spec: Spec, tracer: Tracer, launch: Launch, summary: Summary) -
         a, b = (np.nan_to_num(np.linalg.norm(x, axis=1, keepdims=True), nan=np.inf) for x in steps)
         return np.select([b > _LOPSIDED * a, a > _LOPSIDED * b], steps, np.mean(steps, axis=0))
 
-    centre = ends(0, 0)
-    travel = geography.travel(
-        summary.latitude, summary.longitude, summary.elevation, summary.azimuth
-    )
+    centre, s = ends(0, 0), summary
+    travel = geography.travel(s.latitude, s.longitude, s.elevation, s.azimuth)
     area = abs((np.cross(side(_NUDGE, 0), side(0, _NUDGE)) * travel).sum(axis=1)) / _NUDGE**2
     return tube_loss(launch.frequency, area, summary.group_path)

@@ -24,10 +24,8 @@ from .run import Launch, Run
 _PATIENCE, _EARNED = 3 * LANES, LANES // 4
 
 _LAUNCH, _COAST, _ENTER, _STEP, _LEAVE, _FINISH = map(int, Phase)
-_LAUNCH_ROWS = PACKET.rows(Run, "launch")
-_IN, _IN_COUNT = _LAUNCH_ROWS.start * LANES, _LAUNCH_ROWS.stop - _LAUNCH_ROWS.start
 _OUT = PACKET.starts[Outcome] * LANES
-_NUMBER = _IN + Launch._fields.index("row") * LANES
+_NUMBER = (PACKET.rows(Run, "launch").start + Launch._fields.index("row")) * LANES
 _FRESH, _OCCUPIED, _ENDED = (
     PACKET.rows(Run, n).start * LANES for n in ("fresh", "occupied", "ended")
 )
@@ -44,6 +42,8 @@ def _fly(
     stages: Any,
     launches: Any,
     summaries: Any,
+    places: Any,
+    inputs: int,
     outputs: int,
     count: int,
     first: int,
@@ -53,7 +53,8 @@ def _fly(
 
     Returns the number of the next ray to launch. The packet holds those still in flight. It is
     given three times: as an address, as doubles, and as integers whose signs are its masks.
-    A summary is the packet's rows from `Outcome` on, and `outputs` says how many.
+    The `inputs` rows of the launches go to these `places` in it. A summary is its `outputs` rows
+    from `Outcome` on.
     """
 
     def run(phase: int) -> None:
@@ -82,17 +83,17 @@ def _fly(
     def refill(start: int) -> int:
         """Give the free lanes the launches from number `start` on. Returns the next number."""
         ray, whole = start, lanes_of(_OCCUPIED) == 0 and start + LANES <= count
-        for row in range(_IN_COUNT * whole):
-            copy_row(packet, _IN + row * LANES, launches, row * count + start)
+        for row in range(inputs * whole):
+            copy_row(packet, places[row], launches, row * count + start)
         for lane in range(LANES):
             masks[_FRESH + lane] = 0
             if ray < count and masks[_OCCUPIED + lane] >= 0:
                 masks[_FRESH + lane] = masks[_OCCUPIED + lane] = -1
-                for row in range(0 if whole else _IN_COUNT):
-                    packet[_IN + row * LANES + lane] = launches[row * count + ray]
+                for row in range(0 if whole else inputs):
+                    packet[places[row] + lane] = launches[row * count + ray]
                 ray += 1
         # The processor cannot foresee so many streams.
-        for row in range(_IN_COUNT):
+        for row in range(inputs):
             prefetch(launches, row * count + ray + LANES)
         for row in range(outputs):
             prefetch(summaries, row * count + ray)
@@ -128,6 +129,6 @@ def _fly(
 
 
 def flight_code(symbol: str, machine: Any) -> bytes:
-    pointers = DOUBLES_AT, WORDS_AT, WORDS_AT, DOUBLES_AT, DOUBLES_AT
-    signature = types.int64(types.int64, *pointers, *[types.int64] * 4)
+    pointers = DOUBLES_AT, WORDS_AT, WORDS_AT, DOUBLES_AT, DOUBLES_AT, WORDS_AT
+    signature = types.int64(types.int64, *pointers, *[types.int64] * 5)
     return scalar.object_code(_fly, signature, symbol, machine)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import Flag, auto
-from typing import Literal
+from typing import Any, Literal
 
 from . import budgets
 from .medium.collisions import Collisions
@@ -41,7 +41,7 @@ class Setup:
     collisions: Collisions | None
     ground: Ground | GroundMap
     site: Site  # its parts may be arrays, with an entry for each ray
-    launched: dict[str, float]  # the parts of a `Launch` that the spec fixes for every ray
+    launched: dict[str, Any]  # the parts of a `Launch` that the spec fixes for every ray
     faraday: bool
     cotton_mouton: bool
     solver: Literal["adaptive", "rk4", "modes"]

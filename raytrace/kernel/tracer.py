@@ -59,17 +59,16 @@ class Tracer(Setup):
         `paths_only`, only where the rays go is found, and that to within the tolerance.
         """
         count = np.broadcast(*launch[:-1]).size
-        own = {"row": np.arange(count), "site": launch.site or self.site} | self.launched
-        launch = launch._replace(path_limit=np.minimum(launch.path_limit, self.path_limit), **own)
+        limit, site = np.minimum(launch.path_limit, self.path_limit), launch.site or self.site
+        launch = launch._replace(row=np.arange(count), site=site, path_limit=limit, **self.launched)
         hops = int(np.max(launch.hops, initial=1)) if self.landings or paths_only else 0
         landings = np.full((count + 1, hops, len(LANDING_COLUMNS)), np.nan)
         if (call := Call(paths_only, sample_table is not None)) not in self._flights:
             self._flights[call] = Flight(self, call)
         arrays = {"landings": landings, "samples": sample_table, "corrections": corrections}
         rows = self._flights[call].fly(launch, arrays)
-        return Summary(*rows) if paths_only else filled(self.stages.result, iter(rows)), landings[
-            :-1
-        ]
+        result = Summary(*rows) if paths_only else filled(self.stages.result, iter(rows))
+        return result, landings[:-1]
 
     def probe(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """f_p² and the field at Earth-centred points, ignoring the ionosphere's base and top."""
@@ -109,26 +108,33 @@ class Flight:
         }.items():
             self._first_packet[PACKET.rows(Run, name)] = value
 
-    def _start(self, packet: np.ndarray, arrays: dict[str, Any]) -> None:
-        packet[:] = self._first_packet
-        for name, array in arrays.items():
-            if array is not None:
-                PACKET.point_at(packet, Run, name, array)
-
     def fly(self, launch: Launch, arrays: dict[str, Any]) -> np.ndarray:
         """The kernel runs for moments at a time, so that a signal is soon seen."""
-        count, first, supplied, values = len(launch.row), 0, None, leaves(launch)
-        launches, results = aligned(len(values), count), aligned(self._outputs, count)
-        for row, value in zip(launches, values, strict=True):
+        count, first, supplied = len(launch.row), 0, None
+        values = dict(enumerate(leaves(launch), PACKET.rows(Run, "launch").start))
+        own = {row: x for row, x in values.items() if isinstance(x, np.ndarray)}
+        launches, results = aligned(len(own), count), aligned(self._outputs, count)
+        for row, value in zip(launches, own.values(), strict=True):
             row[:] = value
-        self._start(packet := aligned(PACKET.size, LANES), arrays)
+        packet, places = aligned(PACKET.size, LANES), np.array(list(own), np.int64) * LANES
+
+        def start_afresh() -> None:
+            packet[:] = self._first_packet
+            for row in values.keys() - own.keys():
+                packet[row] = values[row]
+            for name, array in arrays.items():
+                if array is not None:
+                    PACKET.point_at(packet, Run, name, array)
+
+        start_afresh()
         masks = packet.view(np.int64)
         occupied, met = masks[PACKET.rows(Run, "occupied")][0], masks[PACKET.rows(Gaps, "met")][0]
-        tables = [x.ctypes.data for x in (packet, packet, masks, self._words, launches, results)]
+        tables = packet, packet, masks, self._words, launches, results, places
+        arguments = *(x.ctypes.data for x in tables), len(launches), len(results), count
         while first < count or occupied.any():
             stop_if_asked()
             start, work = time.perf_counter(), self._work
-            first = _loop()(*tables, len(results), count, first, work)
+            first = _loop()(*arguments, first, work)
             if met.any():
                 gaps = packet[PACKET.rows(Gaps, "point")].T[met < 0]
                 if not self._supply(gaps) and np.array_equal(gaps, supplied):  # type: ignore[arg-type, misc]
@@ -136,7 +142,7 @@ class Flight:
                 # The rays in flight start again.
                 numbers = filled(launch, iter(packet[PACKET.rows(Run, "launch")])).row
                 first, supplied = int(numbers[occupied < 0].min(initial=first)), gaps
-                self._start(packet, arrays)
+                start_afresh()
             elif occupied.any():  # all of that work was done
                 work = int(work * _MOMENT_S / (time.perf_counter() - start + 1e-9))
                 self._work = min(max(work, _LEAST_WORK), _MOST_WORK)
@@ -150,5 +156,5 @@ def _loop() -> Any:
 
         return flight_code(symbol, machine)
 
-    kind = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 10)
+    kind = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 12)
     return kind(loader.address("flight", PACKET.source, compile_flight))

@@ -193,6 +193,5 @@ def add_step(guide: Writes[Guide], ray: Ray, step: Step) -> None:
 
 def finish(guide: Writes[Guide], ray: Ray) -> None:
     r, p = ray.here.r, ray.here.p
-    guide.r, guide.p, guide.h = map(
-        ray.plane.to_earth, (r, p, horizontal(unit(p), ray.up, ray.heading))
-    )
+    h = horizontal(unit(p), ray.up, ray.heading)
+    guide.r, guide.p, guide.h = map(ray.plane.to_earth, (r, p, h))

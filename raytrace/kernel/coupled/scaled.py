@@ -65,9 +65,8 @@ class Correction(NamedTuple):
 def _correction(ray: Ray) -> Correction:
     """That of the ray's present hop. Each is padded to 8 entries."""
     table, _, hops = ray.run.corrections
-    return Correction(
-        *take_run(table, 8 * (ray.launch.row * hops + minimum(ray.landings, hops - 1)), 8)[:5]
-    )
+    row = ray.launch.row * hops + minimum(ray.landings, hops - 1)
+    return Correction(*take_run(table, 8 * row, 8)[:5])
 
 
 class Local(NamedTuple):
@@ -194,9 +193,8 @@ def fit(
             spin = Vec(*map(Complex, spin, unequal))
             rates.append(common * step.h)
         spins.append(spin * step.h)
-    return maximum(
-        where(held, 0.0, qia.swing_error(frames)), qia.keep_fit(turn, ray, step, spins, rates)
-    )
+    swing = where(held, 0.0, qia.swing_error(frames))
+    return maximum(swing, qia.keep_fit(turn, ray, step, spins, rates))
 
 
 def hold_modes(

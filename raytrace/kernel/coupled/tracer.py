@@ -163,7 +163,7 @@ class CoupledTracer:
 
     def hops_of(self, launch: Launch) -> list[Hop]:
         """Traces the guides, each hop from where the last one landed."""
-        launch = Launch(*np.broadcast_arrays(*launch[:-1]), launch.site)
+        launch = Launch._make([*np.broadcast_arrays(*launch[:-1]), launch.site])
         rows, before = np.arange(len(launch.hops)), np.zeros(len(launch.hops))
         found: list[Hop] = []
         while len(rows):
@@ -201,7 +201,8 @@ class CoupledTracer:
         alike = (o.status == status) & (x.status == status)
         found = factors(gap, sums, o.absorption, x.absorption)
         held = guide.end.held_from + hop.before, guide.end.held_to + hop.before
-        correction = Correction(*np.where(alike, found, np.array(_UNCHANGED[:3])[:, None]), *held)
+        kept = (np.where(alike, new, old) for new, old in zip(found, _UNCHANGED, strict=False))
+        correction = Correction._make([*kept, *held])
         valid = alike & is_clear(o, frequency, 1) & is_clear(x, frequency, -1) & is_sound(guide)
         gentle = is_gentle(o, frequency) & is_gentle(x, frequency)
         if (unlike := valid & ~(is_like(guide, gap, sums.weighted) & gentle)).any():

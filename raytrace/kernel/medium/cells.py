@@ -152,9 +152,8 @@ def take(
 ) -> Scalar:
     """Take up the cell that a step sets out through. Returns the step, cut to end on its side."""
     cell.wanted, cell.strayed = lanes, NO
-    cell.margin = budgets.CELL_MARGIN * coarse_power(
-        minimum(share * outset.tolerance, _LOOSEST), 0.3
-    )
+    tolerance = minimum(share * outset.tolerance, _LOOSEST)
+    cell.margin = budgets.CELL_MARGIN * coarse_power(tolerance, 0.3)
     track = _take_column(cell, grid, place := Place(earth, outset.r), outset.velocity, outset.h)
     motions = list(zip(cell.point, track.speeds, strict=True))
     moving = (Jet(x, {"τ": float32(speed)}) for x, speed in motions)

@@ -13,10 +13,8 @@ def time_to(distance: Scalar, speed: Scalar, acceleration: Scalar) -> Scalar:
     """When a parabola first gains a distance ≥ 0, if ever."""
     discriminant = speed * speed + 2 * acceleration * distance
     root = sqrt(maximum(discriminant, 0.0))
-    time = where(speed > 0, 2 * distance, root - speed) / where(
-        speed > 0, speed + root, acceleration
-    )
-    return where((discriminant > 0) & (time >= 0), time, FAR)
+    over, under = where(speed > 0, (2 * distance, speed + root), (root - speed, acceleration))
+    return where((discriminant > 0) & (over / under >= 0), over / under, FAR)
 
 
 def look_ahead(
@@ -33,6 +31,5 @@ def look_ahead(
 
 def time_out(below: Scalar, above: Scalar, climb: Scalar, lift: Scalar) -> Scalar:
     """When a ray meets either of two surfaces, at these distances."""
-    return minimum(
-        time_to(maximum(above, 0.0), climb, lift), time_to(maximum(below, 0.0), -climb, -lift)
-    )
+    upward = time_to(maximum(above, 0.0), climb, lift)
+    return minimum(upward, time_to(maximum(below, 0.0), -climb, -lift))

@@ -158,9 +158,8 @@ def _cross_modes(wave: Wave, axes: list[_Axis], width: Scalar, lossy: bool) -> t
     swing = sum(_angle(z) for z in swings)
     half = 0.5 * real(phase)
     guide = where(lower, half, swing - half) + where(upper, half, swing - half)
-    offsets = _azimuth_offset(last, after, upper, lower) - _azimuth_offset(
-        first, before, upper, lower
-    )
+    offsets = _azimuth_offset(last, after, upper, lower)
+    offsets = offsets - _azimuth_offset(first, before, upper, lower)
     s, envelope = stokes(moved.field), _envelope(axes, balances)
 
     def crest() -> Scalar:

@@ -266,11 +266,9 @@ def angle_within_step(
     force: Vec,
 ) -> Scalar:
     """The angle of ν at a sample, given −½∇X there."""
-    p = step.wave_vector(t)
     walk = ray, step, own, medium, (winding := lanes & turn.winding), turn.weakest, t
-    return where_any(
-        winding, lambda: _walk(*walk)[0], follow(own.normal, own.across, p, force)
-    ).angle
+    direct = follow(own.normal, own.across, step.wave_vector(t), force)
+    return where_any(winding, lambda: _walk(*walk)[0], direct).angle
 
 
 def ellipse(wave: Wave, normal_angle: Scalar) -> tuple[Scalar, Scalar]:

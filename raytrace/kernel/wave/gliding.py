@@ -102,10 +102,9 @@ def _lags(points: list[_Point], least: Scalar) -> tuple[list[Complex], Scalar]:
     """
     lags, sense = [point.lag for point in points], sign(points[2].size)
     growths, changes = slopes([p.size for p in points]), slopes([p.swing for p in points])
-    # The squares of the second and the third derivative of ρ.
-    bend2 = square(growths[-1] - growths[0]) + square(
-        4 * (growths[-1] + growths[0] - 2 * growths[2])
-    )
+    # These are derivatives of ρ.
+    second, third = growths[-1] - growths[0], 4 * (growths[-1] + growths[0] - 2 * growths[2])
+    bend2 = square(second) + square(third)
     error2 = square(points[2].swing) * bend2 * (1 / least) ** 8
     for end in (0, -1):
         point, change, growth = points[end], changes[end], growths[end]

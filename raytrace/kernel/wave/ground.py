@@ -55,11 +55,8 @@ class GroundMap(NamedTuple):
     sea: Ground
 
     def at(self, up: Vec) -> Ground:
-        cells = (
-            (latitude(up) / math.pi + 0.5, self.rows),
-            (longitude(up) / math.tau + 0.5, 2 * self.rows),
-        )
-        row, column = (floor(clip(share * count, 0.0, count - 1)) for share, count in cells)
+        row = floor(clip((latitude(up) / math.pi + 0.5) * self.rows, 0.0, self.rows - 1))
+        column = floor(clip((longitude(up) / math.pi + 1) * self.rows, 0.0, 2 * self.rows - 1))
         return where(take(self.is_land, row * (2 * self.rows) + column) > 0, self.land, self.sea)
 
 
@@ -79,14 +76,12 @@ def reflect(own: Writes[Polarization], ray: Ray, ground: Ground | GroundMap) -> 
     before = 2 * (shape(wave)[0] + angle)
     azimuth = unwrapped(atan2(after.y, after.x), before)
     # A reflection turns the ellipse the shorter way round, which a right angle leaves open.
-    doubtful = abs(azimuth - before) > math.pi - _DOUBT * ray.run.tolerance / sqrt(
-        minimum(kept, 1.0)
-    )
+    doubt = _DOUBT * ray.run.tolerance / sqrt(minimum(kept, 1.0))
     own.update(
         ray.reflected,
         across=h,
         wave=wave._replace(field=field, azimuth=azimuth, peak=maximum(abs(after.z), wave.peak)),
-        miscounted=own.miscounted | doubtful,
+        miscounted=own.miscounted | (abs(azimuth - before) > math.pi - doubt),
         normal=own.normal._replace(angle=own.normal.angle + angle),
         jones=tuple(reflected(column, 1 / sqrt(kept)) for column in own.jones),
         ground_loss=own.ground_loss - 0.5 * log(kept),

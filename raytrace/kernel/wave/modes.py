@@ -140,15 +140,8 @@ def through_step(
 
 @onward
 def to_sample(
-    ray: Ray,
-    step: Step,
-    own: Polarization,
-    node_at: ModeNode,
-    lanes: Mask,
-    start: Progress,
-    t: Scalar,
+    step: Step, own: Polarization, node_at: ModeNode, lanes: Mask, start: Progress, t: Scalar
 ) -> Progress:
     node = node_at(step.position(t), step.mode_vector(t))
-    return start._replace(
-        wave=_at(start.wave, _own_stokes(node, _gyro(own.across, node), ray.mode)), t=t
-    )
+    s = _own_stokes(node, _gyro(own.across, node), step.ray.mode)
+    return start._replace(wave=_at(start.wave, s), t=t)

@@ -88,9 +88,8 @@ def in_frame(node: Node, axes: tuple[Vec, Vec, Vec]) -> tuple[Scalar, Vec, Scala
 def twist(across: Vec, node: Node, axes: tuple[Vec, Vec, Vec]) -> Scalar:
     """How fast the step's frame turns about the ray, against parallel transport."""
     first, second, l = axes
-    return (
-        dot(across, l) * dot(node.force, first) / (dot(node.p, l) * dot(across, second) + TINIEST)
-    )
+    bending = dot(across, l) * dot(node.force, first)
+    return bending / (dot(node.p, l) * dot(across, second) + TINIEST)
 
 
 def frames_of(step: Step, own: Polarization, tilted: bool) -> list[tuple[Vec, Vec, Vec]]:
@@ -163,9 +162,8 @@ def keep_fit(
     X = float32(maximum(ray.here.X, step.end.X))
     weight2 = _ALONG2 + _SWING2 * swing2 + (_DENSE * X**2) ** 2
     weight2 = minimum(weight2, _STRATA2 if exact_content else 1.0)
-    decay2 = (
-        1.0 if exact_content else minimum(_DECAY2 * weight2 * coarse_power(tolerance, -0.5), 1.0)
-    )
+    decay2 = _DECAY2 * weight2 * coarse_power(tolerance, -0.5)
+    decay2 = 1.0 if exact_content else minimum(decay2, 1.0)
     unresolved = sqrt(maximum(square(last) + (weight2 - 1) * along2, 0.0) * decay2)
     share = budgets.PHASE_QUADRATURE * (_EXACT_CONTENT if exact_content else 1 / decay2)
     return maximum(abrupt, integral_error(share), fit_error(unresolved, tolerance))

@@ -170,9 +170,8 @@ def _carried(
             middle = horner([c.map(real) for c in spin], float32(0.5 * (t + loop.aim)))
             loop.leaping = going & (square(middle) * (loop.aim - t) ** 2 > _SHORTEST_LEAP**2)
             with if_any(loop.leaping):
-                adiabatic.leap(
-                    loop, quartic(turn.spin(lossy)), goal, budgets.ADIABATIC_STEP * tolerance, lossy
-                )
+                allowed = budgets.ADIABATIC_STEP * tolerance
+                adiabatic.leap(loop, quartic(turn.spin(lossy)), goal, allowed, lossy)
         with if_any(direct := going & ~loop.leaping):
             later = _stride(spin, loop.now, goal, step.h, tolerance, lossy, crests)
             loop.update(direct, now=later)
@@ -196,10 +195,8 @@ def through_step(
         found.end = Progress(KEEP, KEEP, step.h * 1.000001 / minimum(strides, 30.0))
     if means.glides:
         with if_any(fast := step.good & (phase > gliding.SHORTEST)):
-            modes = gliding.modes_of(spins)
-            wave, turn.glided = gliding.glide(
-                own.wave, modes, fast, budgets.ADIABATIC_STEP * tolerance
-            )
+            modes, allowed = gliding.modes_of(spins), budgets.ADIABATIC_STEP * tolerance
+            wave, turn.glided = gliding.glide(own.wave, modes, fast, allowed)
             found.update(turn.glided, end=Progress(wave, 1.0, KEEP))
     with if_any(lanes := step.good & ~turn.glided):
         spin = quartic(float32(turn.spin(lossy)))
