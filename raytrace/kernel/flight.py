@@ -11,7 +11,7 @@ from typing import Any
 from numba import types
 
 from ..lanes import LANES, scalar
-from ..lanes.scalar import DOUBLES_AT, WORDS_AT, call_stage, copy_row, lanes_in, prefetch
+from ..lanes.scalar import DOUBLES_AT, WORDS_AT, call_stage, lanes_in, prefetch
 from .medium.readings import Gaps
 from .packet import PACKET, PHASE_WORDS, Phase
 from .ray.state import Ray
@@ -66,30 +66,20 @@ def _fly(
         return lanes_in(masks, mask)
 
     def report() -> None:
-        """Write the summaries of the rays that have ended. Neighbours mostly end together."""
-        run_length, lowest = 0, int(packet[_NUMBER])
+        """Write the summaries of the rays that have ended."""
         for lane in range(LANES):
-            run_length += (masks[_ENDED + lane] < 0) & (packet[_NUMBER + lane] == lowest + lane)
-        if run_length == LANES:
-            for row in range(outputs):
-                copy_row(summaries, row * count + lowest, packet, _OUT + row * LANES)
-        else:
-            for lane in range(LANES):
-                if masks[_ENDED + lane] < 0:
-                    ray = int(packet[_NUMBER + lane])
-                    for row in range(outputs):
-                        summaries[row * count + ray] = packet[_OUT + row * LANES + lane]
+            if masks[_ENDED + lane] < 0:
+                ray = int(packet[_NUMBER + lane])
+                for row in range(outputs):
+                    summaries[row * count + ray] = packet[_OUT + row * LANES + lane]
 
-    def refill(start: int) -> int:
-        """Give the free lanes the launches from number `start` on. Returns the next number."""
-        ray, whole = start, lanes_of(_OCCUPIED) == 0 and start + LANES <= count
-        for row in range(inputs * whole):
-            copy_row(packet, places[row], launches, row * count + start)
+    def refill(ray: int) -> int:
+        """Give the free lanes the launches from this number on. Returns the next number."""
         for lane in range(LANES):
             masks[_FRESH + lane] = 0
             if ray < count and masks[_OCCUPIED + lane] >= 0:
                 masks[_FRESH + lane] = masks[_OCCUPIED + lane] = -1
-                for row in range(0 if whole else inputs):
+                for row in range(inputs):
                     packet[places[row] + lane] = launches[row * count + ray]
                 ray += 1
         # The processor cannot foresee so many streams.

@@ -134,19 +134,12 @@ def _qia_excess(k0: Scalar, h: Scalar, points: list[scaled.Local], held: Mask) -
 
 
 @subroutine(takes=(), gives=0.0)
-def through_step(
-    guide: Writes[Guide],
-    turn: Writes[Turn],
-    ray: Ray,
-    step: Step,
-    own: Polarization,
-    lossy: bool,
-    tilted: bool,
-) -> Scalar:
+def through_step(guide: Writes[Guide], turn: Writes[Turn], lossy: bool, tilted: bool) -> Scalar:
     """Returns the error, as a multiple of what is allowed."""
-    frames, h, tolerance = qia.frames_of(step, own, tilted), step.h, ray.step_tolerance
+    step, ray, own = turn.step, turn.step.ray, turn.before
+    frames, h, tolerance = qia.frames_of(turn), step.h, ray.step_tolerance
     guide.holding, unheld = held, _ = _holding(guide, ray)
-    points = scaled.locals_of(ray, step, frames, held, lossy)
+    points = scaled.locals_of(step, frames, held, lossy)
     fields, twists = [field_of(point.axis) for point in points], [0.0] * len(POINTS)
     if tilted:  # there the frames themselves turn about the ray
         each = zip(step.nodes, frames, points, strict=True)

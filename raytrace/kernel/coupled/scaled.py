@@ -140,14 +140,15 @@ def _local(k0: Scalar, X: Scalar, Y: Vec, Z: Scalar, p: Scalar, up: Vec, lossy: 
 
 
 def locals_of(
-    ray: Ray, step: Step, frames: list[tuple[Vec, Vec, Vec]], held: Mask, lossy: bool
+    step: Step, frames: list[tuple[Vec, Vec, Vec]], held: Mask, lossy: bool
 ) -> list[Local]:
     """At a step's points. A held step keeps its first axis, and a size that ignores direction."""
+    k0 = step.ray.carrier.k0
     found: list[Local] = []
     for t, node, axes in zip(POINTS, step.nodes, frames, strict=True):
         up = parts(unit(float32(step.position(t))), float32(axes))
-        here = _local(ray.carrier.k0, *qia.in_frame(node, axes), norm(float32(node.p)), up, lossy)
-        rate = ray.carrier.k0 * node.X * norm(float32(node.Y))
+        here = _local(k0, *qia.in_frame(node, axes), norm(float32(node.p)), up, lossy)
+        rate = k0 * node.X * norm(float32(node.Y))
         spin = (found[0] if found else here).axis * -rate
         spin = spin * (1 / Complex(1.0, node.Z)) ** 2 if lossy else spin
         rate, spin = where(held, (rate, spin), (here.rate, here.spin))
@@ -176,17 +177,17 @@ def room(ray: Ray) -> Scalar:
 
 
 @subroutine(takes=(), gives=0.0)
-def fit(
-    turn: Writes[Turn], ray: Ray, step: Step, own: Polarization, lossy: bool, tilted: bool
-) -> Scalar:
+def fit(turn: Writes[Turn], step: Step, lossy: bool, tilted: bool) -> Scalar:
     """Fit the scaled Ω over the step. Returns the error, as a multiple of what is allowed."""
-    correction, frames = _correction(ray), qia.frames_of(step, own, tilted)
-    held, spins, rates = _is_held(correction, ray), [], []
-    points = locals_of(ray, step, frames, held, lossy)
+    correction, frames = _correction(step.ray), qia.frames_of(turn)
+    held, spins, rates = _is_held(correction, step.ray), [], []
+    points = locals_of(step, frames, held, lossy)
     for node, axes, point in zip(step.nodes, frames, points, strict=True):
         spin = point.spin.map(real) * (1 + correction.phase * point.weight)
         if tilted:
-            spin = spin - Vec(0.0, 0.0, where(held, 0.0, 2 * qia.twist(own.across, node, axes)))
+            spin = spin - Vec(
+                0.0, 0.0, where(held, 0.0, 2 * qia.twist(turn.before.across, node, axes))
+            )
         if lossy:
             unequal = point.spin.map(imag) * correction.unequal_loss
             common = maximum(point.absorption * correction.common_loss, 0.5 * norm(unequal))
@@ -194,16 +195,14 @@ def fit(
             rates.append(common * step.h)
         spins.append(spin * step.h)
     swing = where(held, 0.0, qia.swing_error(frames))
-    return maximum(swing, qia.keep_fit(turn, ray, step, spins, rates))
+    return maximum(swing, qia.keep_fit(turn, spins, rates))
 
 
-def hold_modes(
-    turn: Writes[Turn], ray: Ray, step: Step, own: Writes[Polarization], tilted: bool
-) -> None:
+def hold_modes(turn: Writes[Turn], step: Step, own: Writes[Polarization]) -> None:
     """At the end of a held step, give each mode its polarization there."""
-    with if_any(held := step.good & _is_held(_correction(ray), ray)):
-        frames = qia.frames_of(step, own, tilted)
-        before, after = held_field(ray.here, frames[0]), held_field(step.end, frames[-1])
+    with if_any(held := step.good & _is_held(_correction(step.ray), step.ray)):
+        frames = qia.frames_of(turn)
+        before, after = held_field(step.ray.here, frames[0]), held_field(step.end, frames[-1])
 
         def moved(field: Spinor) -> Spinor:
             return mixed(after, orthogonal(after), amplitudes(before, field))

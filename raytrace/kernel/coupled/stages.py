@@ -14,8 +14,8 @@ class ScaledStages(Stages):
     """The isotropic ray, with the scaled Ω."""
 
     def wave(self, path: Stepper) -> WaveStages:
-        wave = self.turning(path, scaled.fit, self.lossy, tilted := self.setup.tilted)
-        wave.through_step.append(stage(scaled.hold_modes, tilted))
+        wave = self.turning(path, scaled.fit, self.lossy, self.setup.tilted)
+        wave.through_step.append(stage(scaled.hold_modes))
         return wave._replace(limits=(stage(steps.shorten_to, stage(scaled.room)),))
 
 
@@ -24,10 +24,6 @@ class _Leg(Stages):
 
     one_mode, counts = True, False
     result = guide.Leg()
-
-    def totals(self) -> tuple[str, ...]:
-        needed = "phase_lag", "max_y2", "neglected", "window", "barrier"
-        return tuple(name for name in super().totals() if name in needed)
 
 
 class ModeLegStages(_Leg, ModeStages):

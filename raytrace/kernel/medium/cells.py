@@ -78,6 +78,7 @@ class Cell(Record):
 class Outset(NamedTuple):
     """How a step sets out."""
 
+    lanes: Mask = NO  # those that take one
     r: Vec = VECTOR
     velocity: Vec = VECTOR
     lift: Scalar = 0.0  # the upward acceleration
@@ -139,26 +140,23 @@ def _take_level(
     return interval, passed + time_out(*float32((below, above, climb, lift)))
 
 
-@subroutine(takes=(NO, Outset()), gives=0.0)
+@subroutine(takes=(Outset(),), gives=0.0)
 def take(
     cell: Writes[Cell],
     gaps: Writes[Gaps],
     earth: Earth,
     grid: StretchedGrid,
-    share: Scalar,
     timed: bool,
-    lanes: Mask,
     outset: Outset,
 ) -> Scalar:
     """Take up the cell that a step sets out through. Returns the step, cut to end on its side."""
-    cell.wanted, cell.strayed = lanes, NO
-    tolerance = minimum(share * outset.tolerance, _LOOSEST)
-    cell.margin = budgets.CELL_MARGIN * coarse_power(tolerance, 0.3)
+    cell.wanted, cell.strayed = outset.lanes, NO
+    cell.margin = budgets.CELL_MARGIN * coarse_power(minimum(outset.tolerance, _LOOSEST), 0.3)
     track = _take_column(cell, grid, place := Place(earth, outset.r), outset.velocity, outset.h)
     motions = list(zip(cell.point, track.speeds, strict=True))
     moving = (Jet(x, {"τ": float32(speed)}) for x, speed in motions)
     scale = bicubic_at(cell.scale, *moving) + cell.middle_scale
-    note_gaps(gaps, lanes, outset.r, plain(scale))
+    note_gaps(gaps, outset.lanes, outset.r, plain(scale))
 
     interval, to_level = _take_level(cell, grid, place, outset, scale)
     cell.middle_plasma, cell.plasma = grid.plasma.piece(*track.numbers, interval)

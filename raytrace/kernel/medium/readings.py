@@ -22,6 +22,7 @@ from ...lanes import (
     Writes,
     abreast,
     if_any,
+    linked,
     plain,
     slope,
     slot,
@@ -49,6 +50,8 @@ GYRO_MHZ_PER_NT = 27.99248983e-6
 
 class Carrier(Record):
     """What a ray's frequency makes of the medium."""
+
+    plane = linked(Plane)
 
     X_scale = slot()  # X for each MHz² of f_p²
     Y_scale = slot()  # Y for each nT
@@ -126,25 +129,23 @@ def force_slope(carrier: Carrier, earth: Earth, model: Ionosphere, r: Vec, along
 
 
 @subroutine(takes=(IN_PLANE,), gives=VECTOR)
-def gyro(carrier: Carrier, plane: Plane, model: Field, tilted: bool, r: Vec) -> Vec:
+def gyro(carrier: Carrier, model: Field, tilted: bool, r: Vec) -> Vec:
     if tilted:
         return model.at(r) * carrier.Y_scale
-    return plane.from_earth(model.at(plane.to_earth(r))) * carrier.Y_scale
+    return carrier.plane.from_earth(model.at(carrier.plane.to_earth(r))) * carrier.Y_scale
 
 
 @subroutine(takes=(IN_PLANE, IN_PLANE), gives=(VECTOR, VECTOR))
 def gyros(
-    carrier: Carrier, plane: Plane, model: Field, tilted: bool, together: bool, a: Vec, b: Vec
+    carrier: Carrier, model: Field, tilted: bool, together: bool, a: Vec, b: Vec
 ) -> tuple[Vec, Vec]:
-    at = partial(gyro, carrier, plane, model, tilted)
+    at = partial(gyro, carrier, model, tilted)
     return abreast(at, a, b) if together else (at(a), at(b))
 
 
 @subroutine(takes=(VECTOR, 0.0), gives=0.0)
-def damping(
-    carrier: Carrier, plane: Plane, earth: Earth, model: Collisions, r: Vec, X: Scalar
-) -> Scalar:
-    return model.at(Place(earth, plane.to_earth(r)), X / carrier.X_scale) * carrier.Z_scale
+def damping(carrier: Carrier, earth: Earth, model: Collisions, r: Vec, X: Scalar) -> Scalar:
+    return model.at(Place(earth, carrier.plane.to_earth(r)), X / carrier.X_scale) * carrier.Z_scale
 
 
 class Medium(NamedTuple):

@@ -110,11 +110,12 @@ class Surfaces(NamedTuple):
     seams: tuple[Vec, ...]
     lattice: Lattice | None
     take_cell: Callable[..., Scalar] | None  # `cells.take`
+    cell_share: Scalar  # of the tolerance, for a cell's margin
 
 
 def plan(ray: Writes[Ray], step: Writes[Step], surfaces: Surfaces, slack: Scalar) -> Mask:
     """A break is passed over if it lies within a share `slack` of the last step."""
-    breaks, seams, lattice, take_cell = surfaces
+    breaks, seams, lattice, take_cell, cell_share = surfaces
     _count(ray, step)
     here, height = ray.here, ray.height
     (climb, lift), radius = ray.rise(), dot(here.r, ray.up)
@@ -131,9 +132,9 @@ def plan(ray: Writes[Ray], step: Writes[Step], surfaces: Surfaces, slack: Scalar
     if lattice is not None:
         h = minimum(h, lattice.time_to_next(ray.up, here.velocity / radius, passed + PASSED_KM))
     if take_cell is not None:
-        tolerance = ray.step_tolerance * steadiness(ray) / ray.duct_factor**2
-        outset = Outset(here.r, here.velocity, lift, h, tolerance, had_cell=step.h > 0)
-        h = take_cell(ray.inside, outset)
+        tolerance = cell_share * ray.step_tolerance * steadiness(ray) / ray.duct_factor**2
+        outset = Outset(ray.inside, here.r, here.velocity, lift, h, tolerance, had_cell=step.h > 0)
+        h = take_cell(outset)
     # A surface that is just too far for one step is reached by two like ones.
     step.update(ray.inside, h=where(h > _STRETCH * step.next_h, 0.5 * h, h))
     return ray.inside

@@ -90,13 +90,13 @@ def _on_place_curves(curves: Any, ticks: Ticks, numbers: Scalar) -> Values:
 
 def write_places(
     sampling: Writes[Sampling],
-    ray: Ray,
     step: Step,
     own: Polarization,
     earth: Earth,
     smooth: Ionosphere | None,
 ) -> None:
     """The plasma frequency is tried only in a `smooth` model, and may be written again later."""
+    ray = step.ray
     ticks = ticks_of(ray, step, sampling)
     sampling.placed = sampling.has_plasma = sampling.has_wave = NO
     with if_any(lanes := _worthwhile(ticks, ray)):
@@ -122,15 +122,8 @@ def _on_course(curves: Any, ticks: Ticks, numbers: Scalar) -> Values:
     return wave_values((angle - horner(offset, t)) * DEGREES, ellipticity)
 
 
-def write_glides(
-    sampling: Writes[Sampling],
-    ray: Ray,
-    step: Step,
-    own: Polarization,
-    turn: Turn,
-    medium: Medium,
-    tilted: bool,
-) -> None:
+def write_glides(sampling: Writes[Sampling], turn: Turn, medium: Medium, tilted: bool) -> None:
+    step, ray, own = turn.step, turn.step.ray, turn.before
     ticks = ticks_of(ray, step, sampling)
     with if_any(lanes := _worthwhile(ticks, ray) & turn.glided & ~turn.winding):
         modes = gliding.modes_of(turn.spin(lossy=False))

@@ -23,7 +23,7 @@ from ..medium.earth import DEGREES, Earth
 from ..medium.readings import Medium
 from ..quadrature import quartic
 from ..ray.moving import coordinates
-from ..ray.state import Ray, Step
+from ..ray.state import Ray
 from ..run import FAR
 from ..wave.frenet import angle_within_step, ellipse
 from ..wave.state import Polarization, Progress, Turn
@@ -76,17 +76,10 @@ def date_earlier(ray: Ray, own: Polarization, sampling: Sampling) -> None:
 
 
 def write_step(
-    ray: Ray,
-    step: Step,
-    own: Polarization,
-    turn: Turn,
-    sampling: Sampling,
-    earth: Earth,
-    medium: Medium,
-    onward: Onward,
-    tilted: bool,
+    turn: Turn, sampling: Sampling, earth: Earth, medium: Medium, onward: Onward, tilted: bool
 ) -> None:
     """Write the parts of the step's samples that `curves.py` has left."""
+    step, ray, own = turn.step, turn.step.ray, turn.before
     ticks, gyro = ticks_of(ray, step, sampling), quartic([n.Y for n in step.nodes])
     loop = Locals(number=0.0, Y=tuple(gyro), now=Progress(own.wave, 0.0, FAR), force=ray.here.force)
     undone = ~(sampling.placed & sampling.has_plasma & sampling.has_wave)
@@ -106,6 +99,6 @@ def write_step(
         with if_any(waves):
             loop.now, angle = onward(waves, loop.now, t), own.normal.angle
             if tilted:
-                angle = angle_within_step(ray, step, own, turn, medium, waves, t, loop.force)
+                angle = angle_within_step(turn, medium, waves, t, loop.force)
             write_in(ray, waves, index, wave_values(*ellipse(loop.now.wave, angle)))
         loop.number = loop.number + 1

@@ -37,10 +37,9 @@ class Stepper:
 
     def plan(self) -> Stage:
         """Chooses `Step.h`."""
-        plasma, margin = self.setup.plasma, self.cell_margin
-        take = self.grid and self._of_cell(cells.take, margin, not self.alone)
-        surfaces = planning.Surfaces(plasma.break_table(), plasma.seams, plasma.lattice, take)
-        return self.stage(planning.plan, surfaces, self.break_slack)
+        plasma, take = self.setup.plasma, self.grid and self._of_cell(cells.take, not self.alone)
+        surfaces = plasma.break_table(), plasma.seams, plasma.lattice, take, self.cell_margin
+        return self.stage(planning.plan, planning.Surfaces(*surfaces), self.break_slack)
 
     def attempt(self) -> Stage:
         """Finds the step's end and its path, and judges whether it is good."""

@@ -21,12 +21,6 @@ def frame(across: Vec, p: Vec) -> tuple[Vec, Vec, Vec]:
     return cross(second, l), second, l
 
 
-def plane_frame(across: Vec, p: Vec) -> tuple[Vec, Vec, Vec]:
-    """The same for a plane ray, which stays perpendicular to `across`."""
-    l = unit(p)
-    return cross(across, l), across, l
-
-
 def parts(vector: Vec, axes: tuple[Vec, Vec, Vec]) -> Vec:
     return Vec(*(dot(vector, axis) for axis in axes))
 

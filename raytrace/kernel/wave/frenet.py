@@ -103,15 +103,14 @@ def at_right_angles(before: Normal, after: Normal) -> Mask:
     return abs(after.angle - before.angle) > math.pi / 2 - _NEAR_RIGHT_ANGLE
 
 
-def _walk(
-    ray: Ray, step: Step, own: Polarization, medium: Medium, lanes: Mask, via: Scalar, end: Scalar
-) -> tuple[Normal, Mask]:
+def _walk(turn: Turn, medium: Medium, lanes: Mask, end: Scalar) -> tuple[Normal, Mask]:
     """ν at a point of the step, and whether its turns are in doubt.
 
-    The walk goes by way of the point `via`, and of every place where it finds the bending weakest.
+    The walk goes by way of `Turn.weakest`, and of every place where it finds the bending weakest.
     At a layer's peak ν swings through half a turn, to the side of the lateral gradient. With no
     lateral gradient the bending passes through zero: ν flips, and keeps its old sign.
     """
+    step, ray, own, via = turn.step, turn.step.ray, turn.before, turn.weakest
     # The first stride does not pass over a place where the density would touch zero.
     fall = 2 * dot(_force(ray, ray.here), ray.here.velocity)
     first = ray.here.X / (maximum(fall, 0.0) * step.h + TINIEST)
@@ -245,7 +244,7 @@ def follow_step(
         touches = _may_touch_zero(nodes, forces)
         turn.winding, turn.weakest = unsure & (winding | touches), _weakest(bendings)
         with if_any(walking := turn.winding & ~aside):
-            normal, doubtful = _walk(ray, step, own, medium, walking, turn.weakest, 1.0)
+            normal, doubtful = _walk(turn, medium, walking, 1.0)
             lateral = maximum(*(z.im**2 - _ROUNDING**2 * square(z) for z in parts)) > 0
             doubtful = doubtful | ((swings | touches) & thin & lasts & lateral)
             turn.update(walking, normal=normal, miscounted=doubtful)
@@ -255,20 +254,11 @@ def follow_step(
     turn.miscounted = turn.miscounted | (thin & turns & ~steep) | hidden
 
 
-def angle_within_step(
-    ray: Ray,
-    step: Step,
-    own: Polarization,
-    turn: Turn,
-    medium: Medium,
-    lanes: Mask,
-    t: Scalar,
-    force: Vec,
-) -> Scalar:
+def angle_within_step(turn: Turn, medium: Medium, lanes: Mask, t: Scalar, force: Vec) -> Scalar:
     """The angle of ν at a sample, given −½∇X there."""
-    walk = ray, step, own, medium, (winding := lanes & turn.winding), turn.weakest, t
-    direct = follow(own.normal, own.across, step.wave_vector(t), force)
-    return where_any(winding, lambda: _walk(*walk)[0], direct).angle
+    direct = follow(turn.before.normal, turn.before.across, turn.step.wave_vector(t), force)
+    winding = lanes & turn.winding
+    return where_any(winding, lambda: _walk(turn, medium, winding, t)[0], direct).angle
 
 
 def ellipse(wave: Wave, normal_angle: Scalar) -> tuple[Scalar, Scalar]:

@@ -139,9 +139,8 @@ def through_step(
 
 
 @onward
-def to_sample(
-    step: Step, own: Polarization, node_at: ModeNode, lanes: Mask, start: Progress, t: Scalar
-) -> Progress:
+def to_sample(turn: Turn, node_at: ModeNode, lanes: Mask, start: Progress, t: Scalar) -> Progress:
+    step = turn.step
     node = node_at(step.position(t), step.mode_vector(t))
-    s = _own_stokes(node, _gyro(own.across, node), step.ray.mode)
+    s = _own_stokes(node, _gyro(turn.before.across, node), step.ray.mode)
     return start._replace(wave=_at(start.wave, s), t=t)

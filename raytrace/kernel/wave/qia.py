@@ -33,9 +33,9 @@ from ...lanes import (
 )
 from .. import budgets
 from ..quadrature import integral, legendre
-from ..ray.state import Node, Ray, Step
-from .frames import frame, parts, plane_frame
-from .state import Polarization, Turn
+from ..ray.state import Node, Step
+from .frames import frame, parts
+from .state import Turn
 
 _WIDEST_SWING2 = 0.6  # the square of the change of l in a step, 45°; more could fold the frame over
 _MOST_NEPERS = 50.0  # between the modes in a step, so that no amplitude overflows
@@ -92,8 +92,9 @@ def twist(across: Vec, node: Node, axes: tuple[Vec, Vec, Vec]) -> Scalar:
     return bending / (dot(node.p, l) * dot(across, second) + TINIEST)
 
 
-def frames_of(step: Step, own: Polarization, tilted: bool) -> list[tuple[Vec, Vec, Vec]]:
-    return [(frame if tilted else plane_frame)(own.across, node.p) for node in step.nodes]
+def frames_of(turn: Turn) -> list[tuple[Vec, Vec, Vec]]:
+    """At the step's points."""
+    return [frame(turn.before.across, node.p) for node in turn.step.nodes]
 
 
 def swing_error(frames: list[tuple[Vec, Vec, Vec]]) -> Scalar:
@@ -102,38 +103,28 @@ def swing_error(frames: list[tuple[Vec, Vec, Vec]]) -> Scalar:
 
 @subroutine(takes=(), gives=0.0)
 def fit(
-    turn: Writes[Turn],
-    ray: Ray,
-    step: Step,
-    own: Polarization,
-    effects: Effects,
-    tilted: bool,
-    exact_content: bool,
+    turn: Writes[Turn], step: Step, effects: Effects, tilted: bool, exact_content: bool
 ) -> Scalar:
     """Fit Ω over the step. Returns the error, as a multiple of what is allowed."""
-    frames, spins, rates = frames_of(step, own, tilted), [], []
+    frames, k0, spins, rates = frames_of(turn), step.ray.carrier.k0, [], []
     start, *inner, end = step.nodes
     start, end = (node._replace(X=node.X + _LEAST_X * inner[1].X) for node in (start, end))
     for node, axes in zip((start, *inner, end), frames, strict=True):
-        turning = Vec(0.0, 0.0, 2 * twist(own.across, node, axes)) if tilted else 0.0
-        spins.append((spin(ray.carrier.k0, *in_frame(node, axes), effects) - turning) * step.h)
+        turning = Vec(0.0, 0.0, 2 * twist(turn.before.across, node, axes)) if tilted else 0.0
+        spins.append((spin(k0, *in_frame(node, axes), effects) - turning) * step.h)
         if effects.lossy:
-            rates.append(absorption_rate(ray.carrier.k0, *in_frame(node, axes), effects) * step.h)
-    return maximum(swing_error(frames), keep_fit(turn, ray, step, spins, rates, exact_content))
+            rates.append(absorption_rate(k0, *in_frame(node, axes), effects) * step.h)
+    return maximum(swing_error(frames), keep_fit(turn, spins, rates, exact_content))
 
 
 def keep_fit(
-    turn: Turn,
-    ray: Ray,
-    step: Step,
-    spins: list[Vec],
-    rates: list[Scalar],
-    exact_content: bool = False,
+    turn: Turn, spins: list[Vec], rates: list[Scalar], exact_content: bool = False
 ) -> Scalar:
     """Keep h Ω at the step's points, and any absorption. Returns the error of their quartic.
 
     With an `exact_content`, the points give a true ∫X dτ, and so most of a true ∫Ω dτ.
     """
+    step, ray = turn.step, turn.step.ray
     turn.spins = tuple(w if rates else w.map(lambda x: Complex(x, KEEP)) for w in spins)
     last, whole = legendre(float32(spins), 4), integral(float32(spins))
     size2, tolerance = square(whole) + 1e-18, float32(ray.step_tolerance / ray.strictness)

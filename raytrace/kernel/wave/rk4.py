@@ -37,7 +37,7 @@ from ...lanes import (
 )
 from ..medium.readings import Medium
 from ..quadrature import integral
-from ..ray.state import Node, Ray, Step, magnetized, plasma_node
+from ..ray.state import Node, Ray, magnetized, plasma_node
 from .frames import frame
 from .qia import Effects, absorption_rate, in_frame, spin
 from .spinors import I, Spinor, Wave, rescaled, shape, stokes, turned
@@ -108,14 +108,13 @@ def _too_coarse(before: Complex, after: Complex, w: Vec, h: Scalar) -> Mask:
 def through_step(
     own: Writes[Polarization],
     turn: Writes[Turn],
-    ray: Ray,
-    step: Step,
     medium: Medium,
     force_slope: ForceSlope | None,
     effects: Effects,
     mean_slope: Callable[..., list[Any]],
 ) -> Mask:
     """The step of r, p and θ together, now that its length is known. Returns where θ blows up."""
+    step, ray = turn.step, turn.step.ray
 
     def slope(y: Sequence[Any]) -> list[Any]:
         node = magnetized(medium, plasma_node(medium, y[0], y[1]))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ...lanes import NO, SINGLE, Complex, Record, Scalar, Vec, real, slot
+from ...lanes import NO, Complex, Record, Scalar, Vec, linked, real, slot
 from ..medium.plane import OFF_PLANE
+from ..ray.state import Step
 from ..run import COMPLEX
 from .spinors import Spinor, Wave
 
@@ -44,8 +45,9 @@ class Polarization(Record):
 class Turn(Record):
     """What the step does to the polarization."""
 
+    step, before = linked(Step), linked(Polarization)
+
     spins = slot((FIELD,) * 5)  # h Ω at the five points
-    quartic = slot((Vec(*[Complex(SINGLE, SINGLE)] * 3),) * 5)  # through those, for the samples
     tolerance = slot()  # of the wave
     glided = slot(NO)  # the wave went by `gliding.py`
     wave = slot(WAVE)  # at the step's end

@@ -39,7 +39,7 @@ from ...lanes import (
 )
 from .. import budgets
 from ..quadrature import integral, quartic
-from ..ray.state import Ray, Step
+from ..ray.state import Step
 from ..run import FAR
 from . import adiabatic, gliding, magnus
 from .spinors import counted, float32_stokes, rescaled
@@ -108,19 +108,13 @@ def _lossy_peak(
 
 
 def _stride(
-    spin: list[Vec],
-    now: Progress,
-    goal: Scalar,
-    h: Scalar,
-    tolerance: Scalar,
-    lossy: bool,
-    crests: bool,
+    turn: Turn, spin: list[Vec], now: Progress, goal: Scalar, lossy: bool, crests: bool
 ) -> Progress:
     """Try one Magnus step toward a goal, and choose the length of the next."""
-    wave, t, remaining = now.wave, now.t, goal - now.t
+    wave, t, remaining, h = now.wave, now.t, goal - now.t, turn.step.h
     width = minimum(now.stride * (1 / h), remaining)
     w, error2, change = magnus.rotation(spin, *float32((t, width)))
-    before, tolerance = float32_stokes(wave.field), float32(tolerance)
+    before, tolerance = float32_stokes(wave.field), float32(turn.tolerance)
 
     wave = rescaled(wave, magnus.rotated(wave.field, w), magnus.rotated(wave.partner, w), lossy)
     after = float32_stokes(wave.field)
@@ -149,20 +143,11 @@ def _stride(
 
 
 def _carried(
-    step: Step,
-    turn: Turn,
-    spin: list[Vec],
-    lanes: Mask,
-    start: Progress,
-    goal: Scalar,
-    means: Means,
-    crests: bool,
+    turn: Turn, lanes: Mask, start: Progress, goal: Scalar, means: Means, crests: bool
 ) -> Progress:
-    """The wave at the goal; or short of it, where that would be too much work.
-
-    `spin` is the `float32` quartic of h Ω.
-    """
+    """The wave at the goal; or short of it, where that would be too much work."""
     tolerance, lossy = turn.tolerance, means.lossy
+    spin = quartic(float32(turn.spin(lossy)))
     loop = Locals(now=start, aim=goal, rounds=0.0, leaping=NO)
     with while_any(lambda: lanes & (loop.now.t < goal) & (loop.rounds < _MOST_ROUNDS)) as going:
         loop.rounds, t = loop.rounds + 1, loop.now.t
@@ -173,18 +158,16 @@ def _carried(
                 allowed = budgets.ADIABATIC_STEP * tolerance
                 adiabatic.leap(loop, quartic(turn.spin(lossy)), goal, allowed, lossy)
         with if_any(direct := going & ~loop.leaping):
-            later = _stride(spin, loop.now, goal, step.h, tolerance, lossy, crests)
+            later = _stride(turn, spin, loop.now, goal, lossy, crests)
             loop.update(direct, now=later)
             loop.update(direct & (later.t >= loop.aim), aim=goal)
     return loop.now
 
 
 @subroutine(takes=(), gives=0.0)
-def through_step(
-    turn: Writes[Turn], ray: Ray, step: Step, own: Polarization, means: Means
-) -> Scalar:
+def through_step(turn: Writes[Turn], step: Step, own: Polarization, means: Means) -> Scalar:
     """Find the wave at the step's end. Returns a great error where that is too much work."""
-    turn.tolerance = tolerance = ray.run.tolerance / ray.strictness
+    turn.tolerance = tolerance = step.ray.run.tolerance / step.ray.strictness
     turn.glided, lossy = NO, means.lossy
     found = Locals(end=Progress(own.wave, 0.0, FAR))
     if not lossy:
@@ -199,19 +182,13 @@ def through_step(
             wave, turn.glided = gliding.glide(own.wave, modes, fast, allowed)
             found.update(turn.glided, end=Progress(wave, 1.0, KEEP))
     with if_any(lanes := step.good & ~turn.glided):
-        spin = quartic(float32(turn.spin(lossy)))
-        found.end = _carried(step, turn, spin, lanes, found.end, 1.0, means, True)
+        found.end = _carried(turn, lanes, found.end, 1.0, means, True)
     end = found.end
     turn.wave = end.wave if lossy else end.wave._replace(partner=KEEP, loss=KEEP)
     return where(end.t < 1, 1e3, 0.0)
 
 
 @onward
-def to_sample(
-    step: Step, turn: Writes[Turn], means: Means, lanes: Mask, start: Progress, t: Scalar
-) -> Progress:
+def to_sample(turn: Turn, means: Means, lanes: Mask, start: Progress, t: Scalar) -> Progress:
     """A sample needs no crests of s₃."""
-    with if_any(lanes & (start.t <= 0)):  # the step's later samples use the same quartic
-        turn.quartic = tuple(quartic(float32(turn.spin(means.lossy))))
-    spin = [c if means.lossy else c.map(real) for c in turn.quartic]
-    return _carried(step, turn, spin, lanes, start, t, means, False)
+    return _carried(turn, lanes, start, t, means, False)
