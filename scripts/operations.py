@@ -20,7 +20,8 @@ import jobs
 import llvmlite.binding as llvm
 import numpy as np
 
-from raytrace.lanes import LANES, compiler, loader, stage
+from raytrace.lanes import compiler, loader, stage
+from raytrace.lanes.real import LANES
 
 COUNTS = np.zeros(4, np.int64)  # all operations, products, steps of a packet, and steps of a ray
 _OPERATION = re.compile(

@@ -15,7 +15,7 @@ from raytrace.kernel.medium.earth import Sphere
 from raytrace.kernel.medium.place import Place
 from raytrace.kernel.wave import magnus, qia, spinors
 from raytrace.kernel.wave.ground import Ground
-from raytrace.lanes import Vec, plain
+from raytrace.lanes.algebra import Vec, plain
 from raytrace.lanes.arrays import run_compiled
 from raytrace.media import igrf
 from raytrace.media.curves import fit_curve

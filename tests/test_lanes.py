@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from raytrace import lanes
-from raytrace.lanes import Complex, Jet, Record, slope, slot
+from raytrace.lanes import flow, functions, lookup, real, singles
+from raytrace.lanes.algebra import Complex, Jet, slope
 from raytrace.lanes.arrays import run_compiled
+from raytrace.lanes.records import Record, slot
 
 RANDOM = np.random.default_rng(0)
 SIZES = 10.0 ** RANDOM.uniform(-300, 300, 4000)
@@ -23,17 +24,17 @@ def compiled(function, *arrays):
 @pytest.mark.parametrize(
     ("ours", "numpys", "arrays", "relative", "absolute"),
     [
-        (lanes.exp, np.exp, [np.linspace(-600, 600, 4001)], 1e-15, 0),
-        (lanes.log, np.log, [np.append(SIZES, np.linspace(0.5, 2, 999))], 1e-15, 3e-16),
-        (lanes.sqrt, np.sqrt, [SIZES], 0, 0),
-        (lanes.sincos, lambda x: (np.sin(x), np.cos(x)), [ANGLES], 0, 4e-16),
-        (lanes.atan2, np.arctan2, np.hstack([SIGNED, AXES]), 2e-15, 0),
-        (lanes.coarse_atan2, np.arctan2, SIGNED, 0, 0.072),
-        (lambda x: lanes.coarse_power(x, -0.2), lambda x: x**-0.2, [SIZES**0.1], 0.1, 0),
-        (lanes.floor, np.floor, [ANGLES], 0, 0),
-        (lanes.nearest, np.rint, [np.arange(-9, 9, 0.25)], 0, 0),
-        (lanes.maximum, np.maximum, SIGNED, 0, 0),
-        (lambda x: lanes.clip(x, -1.0, 2.0), lambda x: np.clip(x, -1, 2), [ANGLES], 0, 0),
+        (functions.exp, np.exp, [np.linspace(-600, 600, 4001)], 1e-15, 0),
+        (functions.log, np.log, [np.append(SIZES, np.linspace(0.5, 2, 999))], 1e-15, 3e-16),
+        (functions.sqrt, np.sqrt, [SIZES], 0, 0),
+        (functions.sincos, lambda x: (np.sin(x), np.cos(x)), [ANGLES], 0, 4e-16),
+        (functions.atan2, np.arctan2, np.hstack([SIGNED, AXES]), 2e-15, 0),
+        (functions.coarse_atan2, np.arctan2, SIGNED, 0, 0.072),
+        (lambda x: functions.coarse_power(x, -0.2), lambda x: x**-0.2, [SIZES**0.1], 0.1, 0),
+        (functions.floor, np.floor, [ANGLES], 0, 0),
+        (functions.nearest, np.rint, [np.arange(-9, 9, 0.25)], 0, 0),
+        (functions.maximum, np.maximum, SIGNED, 0, 0),
+        (lambda x: functions.clip(x, -1.0, 2.0), lambda x: np.clip(x, -1, 2), [ANGLES], 0, 0),
     ],
 )
 def test_functions(run, ours, numpys, arrays, relative, absolute):
@@ -42,10 +43,10 @@ def test_functions(run, ours, numpys, arrays, relative, absolute):
 
 def test_rough_numbers_keep_seven_digits_until_they_meet_a_double():
     def formula(_, angle, y, x):
-        third = lanes.float32(angle) * (1 / 3)
+        third = singles.float32(angle) * (1 / 3)
         return (
-            *list(lanes.float32_phasor(angle))[::-1],
-            lanes.atan2(*lanes.float32((y, x))),
+            *list(functions.float32_phasor(angle))[::-1],
+            functions.atan2(*singles.float32((y, x))),
             third,
             third + y,
         )
@@ -63,8 +64,8 @@ def test_each_lane_in_turn_fills_its_own_stretch_of_a_table():
     counts = np.array([8.0, 9, 0, 0, 16, 0, 0, 29])
 
     def formula(runs, start, count):
-        with lanes.each_run(count > 0, count, (start, count)) as ((own, length), first):
-            lanes.put_run(runs, own + first, 100 * length + first + lanes.LANE)
+        with lookup.each_run(count > 0, count, (start, count)) as ((own, length), first):
+            lookup.put_run(runs, own + first, 100 * length + first + real.LANE)
         return (start,)
 
     run_compiled(formula, table, starts, counts)
@@ -77,9 +78,9 @@ def test_each_lane_in_turn_fills_its_own_stretch_of_a_table():
 @pytest.mark.parametrize("in_float32", [False, True])
 def test_where_any_gives_what_where_does(in_float32):
     def formula(_, x):
-        single, rare = lanes.float32(x), x > 1.5
+        single, rare = singles.float32(x), x > 1.5
         yes, no = (x * x, single * 3, 2.0), (single, single * single, x)
-        return lanes.where_any(rare, lambda: yes, no), lanes.where(rare, yes, no)
+        return flow.where_any(rare, lambda: yes, no), functions.where(rare, yes, no)
 
     x = RANDOM.normal(size=256)
     assert 5 < (x.reshape(-1, 8) > 1.5).any(axis=1).sum() < 27
@@ -88,13 +89,13 @@ def test_where_any_gives_what_where_does(in_float32):
 
 def test_the_exponential_neither_overflows_nor_goes_subnormal():
     assert_allclose(
-        compiled(lanes.exp, np.array([-1e9, -601, 601, 1e9])), np.exp([-np.inf] * 2 + [600] * 2)
+        compiled(functions.exp, np.array([-1e9, -601, 601, 1e9])), np.exp([-np.inf] * 2 + [600] * 2)
     )
 
 
 @pytest.mark.parametrize(
     ("ours", "numpys"),
-    [(lanes.sqrt, np.sqrt), (lanes.exp, np.exp), (Complex.reciprocal, np.reciprocal)],
+    [(functions.sqrt, np.sqrt), (functions.exp, np.exp), (Complex.reciprocal, np.reciprocal)],
 )
 def test_complex_functions(ours, numpys):
     x, y = RANDOM.uniform(-9, 9, (2, 500))
@@ -104,7 +105,9 @@ def test_complex_functions(ours, numpys):
 
 def test_derivatives():
     def formula(x):
-        return lanes.exp(-x) * lanes.sincos(x)[0] / lanes.sqrt(x) + lanes.atan2(x, x * x + 1)
+        return functions.exp(-x) * functions.sincos(x)[0] / functions.sqrt(x) + functions.atan2(
+            x, x * x + 1
+        )
 
     x = np.linspace(0.5, 5, 50)
     found = compiled(lambda x: slope(formula(Jet(x, {"x": 1.0})), "x"), x)
@@ -113,8 +116,10 @@ def test_derivatives():
 
 def test_each_lane_looks_up_its_own_entries_and_loops_for_its_own_time():
     def formula(table, index):
-        halved = lanes.repeat(lambda x: x > 1, lambda x, more: lanes.where(more, x * 0.5, x), index)
-        return lanes.take(table, index), *lanes.take_run(table, index, 4), halved
+        halved = flow.repeat(
+            lambda x: x > 1, lambda x, more: functions.where(more, x * 0.5, x), index
+        )
+        return lookup.take(table, index), *lookup.take_run(table, index, 4), halved
 
     table, index = RANDOM.normal(size=100), RANDOM.permutation(90).astype(float)
     assert_array_equal(found := run_compiled(formula, table, index), formula(table, index))

@@ -18,8 +18,10 @@ from raytrace.kernel.status import Status
 from raytrace.kernel.steppers.nystrom import PAIRS
 from raytrace.kernel.wave import gliding
 from raytrace.kernel.wave.spinors import Spinor, Wave, stokes
-from raytrace.lanes import YES, Complex, Vec, combine, where
+from raytrace.lanes.algebra import Complex, Vec, combine
 from raytrace.lanes.arrays import run_compiled
+from raytrace.lanes.functions import where
+from raytrace.lanes.real import YES
 from raytrace.media import Sources, build_tracer, igrf
 
 IRI = {"ionosphere": {"model": "iri", "f107": 150}, "field": "igrf", "time": "2024-03-20T12:00Z"}

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kernel.medium.readings import wavenumber
 from ..kernel.run import Launch
-from ..lanes import Vec
+from ..lanes.algebra import Vec
 from ..media import Sources, geography
 from ..media.ground import build_ground
 from ..readers.nec import Pattern, Patterns

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..kernel.medium.readings import GYRO_MHZ_PER_NT
-from ..lanes import Vec
+from ..lanes.algebra import Vec
 from ..media import Sources, geography, sun
 from ..media.fields import build_field
 from ..results.modes import mode_signs

@@ -14,7 +14,8 @@ import numpy as np
 from ..antennas.levels import decibels
 from ..kernel.medium.readings import wavenumber
 from ..kernel.tracer import Tracer
-from ..lanes import Vec, unit
+from ..lanes.algebra import Vec
+from ..lanes.functions import unit
 from ..media import geography
 from ..media.ground import MHZ_PER_S_M
 from ..results.columns import Rows

@@ -14,7 +14,7 @@ import numpy as np
 from ..antennas import Antennas
 from ..antennas.levels import decibels
 from ..kernel.wave.ground import Ground
-from ..lanes import Vec
+from ..lanes.algebra import Vec
 from ..media import geography
 from ..media.ground import MHZ_PER_S_M, build_ground
 from ..spec import Spec

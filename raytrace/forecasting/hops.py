@@ -10,7 +10,7 @@ import numpy as np
 from ..antennas.levels import decibels
 from ..kernel.run import Launch
 from ..kernel.tracer import Tracer
-from ..lanes import Vec
+from ..lanes.algebra import Vec
 from ..media import geography
 from .spherical import Heading, sites_at
 

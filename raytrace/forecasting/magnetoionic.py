@@ -11,7 +11,7 @@ import numpy as np
 
 from ..kernel.medium.dispersion import depletion
 from ..kernel.wave.characteristic import ordinary_axis
-from ..lanes import Vec
+from ..lanes.algebra import Vec
 from .section import Section
 from .spherical import incidence_cosine, straight_up_to
 

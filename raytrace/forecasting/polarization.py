@@ -11,7 +11,7 @@ import numpy as np
 
 from ..antennas import Antennas
 from ..antennas.levels import decibels, power_of, stokes
-from ..lanes import Vec
+from ..lanes.algebra import Vec
 from . import magnetoionic
 from .median import Month, median_of
 from .section import Section

@@ -20,7 +20,7 @@ from ..kernel.medium.readings import GYRO_MHZ_PER_NT
 from ..kernel.medium.shape import Plasma
 from ..kernel.medium.splines import Surface
 from ..kernel.tracer import Tracer
-from ..lanes import Vec
+from ..lanes.algebra import Vec
 from ..media import geography, iri, iri_grid
 from ..media.geography import RADIUS_KM
 from ..media.iri_profile import profiles

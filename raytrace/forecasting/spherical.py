@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernel.medium.earth import compass
 from ..kernel.run import Site
-from ..lanes import Vec, dot
+from ..lanes.algebra import Vec, dot
 from ..media import geography
 from ..media.geography import RADIUS_KM
 from ..spec.ends import Place

@@ -13,7 +13,7 @@ from ..antennas.levels import power_of, stokes
 from ..kernel.coupled import exchange
 from ..kernel.coupled.tracer import CoupledTracer, Trust, is_clear, picked
 from ..kernel.record.summary import Summary
-from ..lanes import Complex, Vec
+from ..lanes.algebra import Complex, Vec
 from ..results.columns import MOST_MIXED_HOPS
 from ..results.modes import signs_by_hop
 from .circuits import Circuits

@@ -10,7 +10,8 @@ from typing import Any
 
 from numba import types
 
-from ..lanes import LANES, scalar
+from ..lanes import scalar
+from ..lanes.real import LANES
 from ..lanes.scalar import DOUBLES_AT, WORDS_AT, call_stage, lanes_in, prefetch
 from .medium.readings import Gaps
 from .packet import PACKET, PHASE_WORDS, Phase

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..lanes import TINIEST, TINY32, Scalar, clip, combine, horner, maximum, minimum, square, where
+from ..lanes.algebra import Scalar, combine, horner
+from ..lanes.functions import clip, maximum, minimum, square, where
+from ..lanes.real import TINIEST, TINY32
 
 POINTS = (0.0, 0.5 - math.sqrt(3 / 28), 0.5, 0.5 + math.sqrt(3 / 28), 1.0)
 _WEIGHTS = (1 / 20, 49 / 180, 16 / 45, 49 / 180, 1 / 20)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..lanes import NO, Complex, Record, Scalar, Vec, array, slot
+from ..lanes.algebra import Complex, Scalar, Vec
+from ..lanes.real import NO
+from ..lanes.records import Record, array, slot
 
 FAR = 1e30  # km
 VECTOR = Vec(0.0, 0.0, 0.0)

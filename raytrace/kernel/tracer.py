@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import RunError
-from ..lanes import LANES, Vec, loader, plain
+from ..lanes import loader
+from ..lanes.algebra import Vec, plain
+from ..lanes.real import LANES
 from ..lanes.stage import aligned
 from ..lanes.trees import filled, leaves
 from ..stopping import stop_if_asked

@@ -7,7 +7,7 @@ from functools import singledispatch
 from typing import Any
 
 from ..kernel.medium import fields as kernel
-from ..lanes import Vec
+from ..lanes.algebra import Vec
 from ..spec import Spec
 from ..spec import fields as models
 from . import igrf

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..kernel.medium import earth as figure
 from ..kernel.medium.earth import Earth, Ellipsoid, Sphere
-from ..lanes import Vec
+from ..lanes.algebra import Vec
 from ..spec import Spec
 from ..spec.earth import Figure
 from ..spec.ends import Place

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..kernel.wave import ground as kernel
-from ..lanes import Vec
+from ..lanes.algebra import Vec
 from ..spec import ground as models
 from .geography import upward
 

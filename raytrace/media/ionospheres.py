@@ -12,7 +12,7 @@ import numpy as np
 
 from ..kernel.medium import ionospheres as kernel
 from ..kernel.medium.shape import Motion, Plasma
-from ..lanes import Vec
+from ..lanes.algebra import Vec
 from ..readers.grids import GridData
 from ..readers.slices import SliceData
 from ..spec import Spec, origin_of

@@ -10,7 +10,7 @@ import numpy as np
 from ..kernel.medium.grids import Slice
 from ..kernel.medium.shape import Plasma, Strip
 from ..kernel.medium.splines import Surface
-from ..lanes import Vec
+from ..lanes.algebra import Vec
 from ..readers.slices import SliceData
 from ..spec import Spec
 from ..spec.ionospheres import Grid

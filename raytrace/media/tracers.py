@@ -10,7 +10,7 @@ from typing import Any
 from ..kernel.medium import fields
 from ..kernel.run import Site
 from ..kernel.tracer import Tracer
-from ..lanes import Vec
+from ..lanes.algebra import Vec
 from ..readers.slices import SliceData
 from ..spec import Spec
 from ..spec.ground import GroundMap

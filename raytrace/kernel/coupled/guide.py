@@ -8,29 +8,13 @@ from __future__ import annotations
 from collections import namedtuple
 from typing import Any, NamedTuple
 
-from ...lanes import (
-    NO,
-    TINY,
-    Complex,
-    Mask,
-    Record,
-    Scalar,
-    Writes,
-    conj,
-    cross,
-    dot,
-    float32,
-    imag,
-    maximum,
-    minimum,
-    norm,
-    slot,
-    square,
-    subroutine,
-    unit,
-    where,
-    where_any,
-)
+from ...lanes.algebra import Complex, Scalar, cross, dot
+from ...lanes.flow import where_any
+from ...lanes.functions import conj, imag, maximum, minimum, norm, square, unit, where
+from ...lanes.real import NO, TINY, Mask
+from ...lanes.records import Record, Writes, slot
+from ...lanes.singles import float32
+from ...lanes.stage import subroutine
 from .. import budgets
 from ..quadrature import POINTS, integral, integral_error, legendre, slopes
 from ..ray.state import Node, Ray, Step

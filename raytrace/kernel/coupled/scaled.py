@@ -12,30 +12,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ...lanes import (
-    TINIEST,
-    TINY,
-    Complex,
-    Mask,
-    Scalar,
-    Vec,
-    Writes,
-    dot,
-    float32,
-    horner,
-    if_any,
-    imag,
-    maximum,
-    minimum,
-    norm,
-    real,
-    sqrt,
-    square,
-    subroutine,
-    take_run,
-    unit,
-    where,
-)
+from ...lanes.algebra import Complex, Scalar, Vec, dot, horner
+from ...lanes.flow import if_any
+from ...lanes.functions import imag, maximum, minimum, norm, real, sqrt, square, unit, where
+from ...lanes.lookup import take_run
+from ...lanes.real import TINIEST, TINY, Mask
+from ...lanes.records import Writes
+from ...lanes.singles import float32
+from ...lanes.stage import subroutine
 from ..quadrature import POINTS
 from ..ray.state import Node, Ray, Step
 from ..run import FAR

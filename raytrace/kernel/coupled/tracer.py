@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...lanes import TINY, cross, dot, unit
+from ...lanes.algebra import cross, dot
+from ...lanes.functions import unit
+from ...lanes.real import TINY
 from ...lanes.trees import map_leaves
 from .. import budgets
 from ..medium.earth import compass

@@ -4,21 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ...lanes import (
-    Jet,
-    Mask,
-    Vec,
-    Writes,
-    combine,
-    float32,
-    horner,
-    maximum,
-    plain,
-    slope,
-    subroutine,
-    where,
-    where_any,
-)
+from ...lanes.algebra import Jet, Vec, combine, horner, plain, slope
+from ...lanes.flow import where_any
+from ...lanes.functions import maximum, where
+from ...lanes.real import Mask
+from ...lanes.records import Writes
+from ...lanes.singles import float32
+from ...lanes.stage import subroutine
 from ..run import VECTOR
 from .cells import Cell, bicubic_at
 from .earth import Earth

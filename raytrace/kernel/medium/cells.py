@@ -8,29 +8,13 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ...lanes import (
-    NO,
-    SINGLE,
-    TINY32,
-    Jet,
-    Mask,
-    Record,
-    Scalar,
-    Vec,
-    Writes,
-    clip,
-    coarse_power,
-    dot,
-    float32,
-    horner,
-    maximum,
-    minimum,
-    plain,
-    slope,
-    slot,
-    subroutine,
-    where,
-)
+from ...lanes.algebra import Jet, Scalar, Vec, dot, horner, plain, slope
+from ...lanes.functions import clip, coarse_power, maximum, minimum, where
+from ...lanes.options import SINGLE
+from ...lanes.real import NO, TINY32, Mask
+from ...lanes.records import Record, Writes, slot
+from ...lanes.singles import float32
+from ...lanes.stage import subroutine
 from .. import budgets
 from ..run import COMPLEX, VECTOR
 from .earth import Earth, drift

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ...lanes import Scalar, clip, exp, maximum, plain
+from ...lanes.algebra import Scalar, plain
+from ...lanes.functions import clip, exp, maximum
 from .place import Place
 from .splines import Curve, Volume
 

@@ -9,20 +9,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ...lanes import (
-    TINY,
-    Complex,
-    Jet,
-    Mask,
-    Scalar,
-    Vec,
-    dot,
-    maximum,
-    minimum,
-    slope,
-    sqrt,
-    where_any,
-)
+from ...lanes.algebra import Complex, Jet, Scalar, Vec, dot, slope
+from ...lanes.flow import where_any
+from ...lanes.functions import maximum, minimum, sqrt
+from ...lanes.real import TINY, Mask
 
 
 def departure(X: Scalar, W: Scalar, along2: Scalar, mode: Scalar) -> Scalar:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ...lanes import TINIEST, TINY, Scalar, Vec, atan2, dot, nearest, norm, sqrt, unit
+from ...lanes.algebra import Scalar, Vec, dot
+from ...lanes.functions import atan2, nearest, norm, sqrt, unit
+from ...lanes.real import TINIEST, TINY
 
 
 class Sphere(NamedTuple):

@@ -6,8 +6,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
-from ...lanes import Complex, Scalar, Vec, dot, float32, norm, plain, singles
+from ...lanes import singles
+from ...lanes.algebra import Complex, Scalar, Vec, dot, plain
+from ...lanes.functions import norm
 from ...lanes.real import is_single
+from ...lanes.singles import float32
 from ..run import VECTOR
 
 # Degrees of the harmonics of a component, which are one more than those of the potential.

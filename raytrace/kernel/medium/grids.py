@@ -8,7 +8,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ...lanes import Jet, Scalar, Vec, atan2, floor, plain
+from ...lanes.algebra import Jet, Scalar, Vec, plain
+from ...lanes.functions import atan2, floor
 from .place import Place
 from .splines import CubicColumns, Surface, Volume
 

@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple, Protocol
 
-from ...lanes import Scalar, Vec, atan2, clip, exp, floor, maximum, minimum, plain, sincos, where
+from ...lanes.algebra import Scalar, Vec, plain
+from ...lanes.functions import atan2, clip, exp, floor, maximum, minimum, sincos, where
 from .place import Place
 from .splines import Curve
 

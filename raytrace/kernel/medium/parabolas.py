@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from ...lanes import TINY32, Scalar, maximum, minimum, sqrt, where
+from ...lanes.algebra import Scalar
+from ...lanes.functions import maximum, minimum, sqrt, where
+from ...lanes.real import TINY32
 from ..run import FAR
 
 #: A surface that is nearer than this group path is passed over.

@@ -9,21 +9,10 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-from ...lanes import (
-    TINY,
-    Complex,
-    Jet,
-    Mask,
-    Scalar,
-    Vec,
-    conj,
-    dot,
-    float32,
-    horner,
-    sincos,
-    slope,
-    sqrt,
-)
+from ...lanes.algebra import Complex, Jet, Scalar, Vec, dot, horner, slope
+from ...lanes.functions import conj, sincos, sqrt
+from ...lanes.real import TINY, Mask
+from ...lanes.singles import float32
 from . import earth as figure
 from .earth import Earth
 

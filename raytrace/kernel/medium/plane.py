@@ -7,7 +7,10 @@ that are compiled `flat` do a third less arithmetic. Any other ray has Earth-cen
 
 from __future__ import annotations
 
-from ...lanes import VANISHING, Record, Vec, Writes, combine, cross, dot, sincos, slot, where
+from ...lanes.algebra import Vec, combine, cross, dot
+from ...lanes.functions import sincos, where
+from ...lanes.options import VANISHING
+from ...lanes.records import Record, Writes, slot
 from ..run import VECTOR, Run
 from .earth import DEGREES
 

@@ -11,24 +11,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from ...lanes import (
-    NO,
-    YES,
-    Jet,
-    Mask,
-    Record,
-    Scalar,
-    Vec,
-    Writes,
-    abreast,
-    if_any,
-    linked,
-    plain,
-    slope,
-    slot,
-    square,
-    subroutine,
-)
+from ...lanes.abreast import abreast
+from ...lanes.algebra import Jet, Scalar, Vec, plain, slope
+from ...lanes.flow import if_any
+from ...lanes.functions import square
+from ...lanes.real import NO, YES, Mask
+from ...lanes.records import Record, Writes, linked, slot
+from ...lanes.stage import subroutine
 from ..run import VECTOR, Run
 from .collisions import Collisions
 from .earth import Earth

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...lanes import TINY32, Scalar, Vec, atan2, dot, minimum, where
+from ...lanes.algebra import Scalar, Vec, dot
+from ...lanes.functions import atan2, minimum, where
+from ...lanes.real import TINY32
 from ..run import FAR
 from . import earth as figure
 from .earth import unwrapped

@@ -5,20 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from ...lanes import (
-    Scalar,
-    clip,
-    combine,
-    float32,
-    floor,
-    horner,
-    plain,
-    reduce_runs,
-    repeat,
-    take,
-    take_run,
-    where,
-)
+from ...lanes.algebra import Scalar, combine, horner, plain
+from ...lanes.flow import repeat
+from ...lanes.functions import clip, floor, where
+from ...lanes.lookup import reduce_runs, take, take_run
+from ...lanes.singles import float32
 
 #: The first of the four B-splines that reach a point, and their values there.
 Basis = tuple[Scalar, list[Scalar]]

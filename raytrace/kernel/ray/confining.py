@@ -2,21 +2,11 @@
 
 from __future__ import annotations
 
-from ...lanes import (
-    NO,
-    Locals,
-    Mask,
-    Scalar,
-    Writes,
-    clip,
-    dot,
-    if_any,
-    maximum,
-    minimum,
-    where,
-    where_any,
-    while_any,
-)
+from ...lanes.algebra import Scalar, dot
+from ...lanes.flow import Locals, if_any, where_any, while_any
+from ...lanes.functions import clip, maximum, minimum, where
+from ...lanes.real import NO, Mask
+from ...lanes.records import Writes
 from ..medium.earth import Earth
 from ..medium.shape import Region
 from .moving import LEVEL, plasma_bounds

@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ...lanes import LANE, Mask, Record, Scalar, put, repeat, table, take_run, where
+from ...lanes.algebra import Scalar
+from ...lanes.flow import repeat
+from ...lanes.functions import where
+from ...lanes.lookup import put, take_run
+from ...lanes.real import LANE, Mask
+from ...lanes.records import Record, table
 from .state import Ray
 
 _MOST_ASCENTS = 64  # any higher steps are worked out again on the way down

@@ -2,22 +2,11 @@
 
 from __future__ import annotations
 
-from ...lanes import (
-    NO,
-    Locals,
-    Mask,
-    Scalar,
-    Vec,
-    Writes,
-    cross,
-    dot,
-    maximum,
-    sign,
-    sqrt,
-    unit,
-    where,
-    while_any,
-)
+from ...lanes.algebra import Scalar, Vec, cross, dot
+from ...lanes.flow import Locals, while_any
+from ...lanes.functions import maximum, sign, sqrt, unit, where
+from ...lanes.real import NO, Mask
+from ...lanes.records import Writes
 from ..medium.dispersion import index2
 from ..medium.earth import Earth
 from ..medium.readings import Medium

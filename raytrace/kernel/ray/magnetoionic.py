@@ -9,7 +9,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeAlias
 
-from ...lanes import SINGLE, Scalar, Vec, cross, dot, float32, slope, square, subroutine, where
+from ...lanes.algebra import Scalar, Vec, cross, dot, slope
+from ...lanes.functions import square, where
+from ...lanes.options import SINGLE
+from ...lanes.singles import float32
+from ...lanes.stage import subroutine
 from ..medium.dispersion import derivatives
 from ..medium.fields import Field
 from ..medium.readings import Medium, Reading, moving_along

@@ -5,25 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from ...lanes import (
-    YES,
-    Mask,
-    Scalar,
-    Vec,
-    Writes,
+from ...lanes.algebra import Scalar, Vec, cross, dot
+from ...lanes.flow import if_any
+from ...lanes.functions import (
     atan2,
     clip,
     coarse_atan2,
-    cross,
-    dot,
     floor,
-    if_any,
     maximum,
     minimum,
     norm,
     sincos,
     where,
 )
+from ...lanes.real import YES, Mask
+from ...lanes.records import Writes
 from ..medium import earth as figure
 from ..medium.earth import DEGREES, Earth, unwrapped
 from ..run import FAR

@@ -9,25 +9,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ...lanes import (
-    KEEP,
-    TINY32,
-    Locals,
-    Mask,
-    Scalar,
-    Vec,
-    Writes,
-    clip,
-    dot,
-    if_any,
-    maximum,
-    minimum,
-    sqrt,
-    square,
-    take_run,
-    where,
-    while_any,
-)
+from ...lanes.algebra import Scalar, Vec, dot
+from ...lanes.flow import Locals, if_any, while_any
+from ...lanes.functions import clip, maximum, minimum, sqrt, square, where
+from ...lanes.lookup import take_run
+from ...lanes.real import TINY32, Mask
+from ...lanes.records import Writes
+from ...lanes.trees import KEEP
 from ..medium.cells import Outset
 from ..medium.ionospheres import POLAR_CORE_KM
 from ..medium.parabolas import PASSED_KM, look_ahead, time_out, time_to

@@ -5,25 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...lanes import (
-    KEEP,
-    NO,
-    TINY,
-    Mask,
-    Record,
-    Scalar,
-    Vec,
-    clip,
-    dot,
-    horner,
-    linked,
-    maximum,
-    minimum,
-    slot,
-    sqrt,
-    square,
-    where_any,
-)
+from ...lanes.algebra import Scalar, Vec, dot, horner
+from ...lanes.flow import where_any
+from ...lanes.functions import clip, maximum, minimum, sqrt, square
+from ...lanes.real import NO, TINY, Mask
+from ...lanes.records import Record, linked, slot
+from ...lanes.trees import KEEP
 from ..medium.plane import IN_PLANE, OFF_PLANE, Plane
 from ..medium.readings import Carrier, Medium
 from ..quadrature import POINTS

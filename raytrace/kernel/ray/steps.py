@@ -4,22 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ...lanes import (
-    Mask,
-    Scalar,
-    Vec,
-    Writes,
-    clip,
-    coarse_power,
-    combine,
-    cross,
-    dot,
-    if_any,
-    maximum,
-    minimum,
-    norm,
-    where,
-)
+from ...lanes.algebra import Scalar, Vec, combine, cross, dot
+from ...lanes.flow import if_any
+from ...lanes.functions import clip, coarse_power, maximum, minimum, norm, where
+from ...lanes.real import Mask
+from ...lanes.records import Writes
 from ..run import VECTOR
 from ..status import Status
 from .state import Node, Ray, Step

@@ -9,24 +9,13 @@ from __future__ import annotations
 from itertools import pairwise
 from typing import Any
 
-from ...lanes import (
-    KEEP,
-    TINIEST,
-    TINY,
-    Scalar,
-    Vec,
-    Writes,
-    combine,
-    dot,
-    horner,
-    if_any,
-    maximum,
-    minimum,
-    square,
-    subroutine,
-    where,
-    where_any,
-)
+from ...lanes.algebra import Scalar, Vec, combine, dot, horner
+from ...lanes.flow import if_any, where_any
+from ...lanes.functions import maximum, minimum, square, where
+from ...lanes.real import TINIEST, TINY
+from ...lanes.records import Writes
+from ...lanes.stage import subroutine
+from ...lanes.trees import KEEP
 from ..medium.readings import Medium
 from ..medium.shape import Motion
 from ..quadrature import POINTS, derivative, integral

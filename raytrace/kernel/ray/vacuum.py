@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from ...lanes import NO, Mask, Scalar, Writes, dot, floor, if_any, maximum, minimum, sqrt, where
+from ...lanes.algebra import Scalar, dot
+from ...lanes.flow import if_any
+from ...lanes.functions import floor, maximum, minimum, sqrt, where
+from ...lanes.real import NO, Mask
+from ...lanes.records import Writes
 from ..medium.earth import ROUNDING, Earth
 from ..status import Status
 from .moving import LEVEL, arrival, bounds, ground_range, move

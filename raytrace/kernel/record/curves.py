@@ -10,21 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ...lanes import (
-    LANE,
-    NO,
-    Mask,
-    Scalar,
-    Writes,
-    clip,
-    combine,
-    each_run,
-    float32,
-    horner,
-    if_any,
-    plain,
-    put_run,
-)
+from ...lanes.algebra import Scalar, combine, horner, plain
+from ...lanes.flow import if_any
+from ...lanes.functions import clip
+from ...lanes.lookup import each_run, put_run
+from ...lanes.real import LANE, NO, Mask
+from ...lanes.records import Writes
+from ...lanes.singles import float32
 from .. import budgets
 from ..medium.earth import DEGREES, Earth
 from ..medium.ionospheres import Ionosphere

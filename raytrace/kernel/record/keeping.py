@@ -5,20 +5,12 @@ from __future__ import annotations
 from collections.abc import Container
 from typing import Any
 
-from ...lanes import (
-    TINY32,
-    Record,
-    Scalar,
-    Writes,
-    combine,
-    dot,
-    float32,
-    if_any,
-    maximum,
-    norm,
-    slot,
-    square,
-)
+from ...lanes.algebra import Scalar, combine, dot
+from ...lanes.flow import if_any
+from ...lanes.functions import maximum, norm, square
+from ...lanes.real import TINY32
+from ...lanes.records import Record, Writes, slot
+from ...lanes.singles import float32
 from ..quadrature import POINTS, crest, integral
 from ..ray.state import Node, Ray, Step
 from ..run import Run

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ...lanes import put, where
+from ...lanes.functions import where
+from ...lanes.lookup import put
 from ..medium.earth import Earth
 from ..ray.moving import coordinates
 from ..ray.state import Ray

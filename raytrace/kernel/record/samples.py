@@ -8,7 +8,12 @@ from __future__ import annotations
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
-from ...lanes import NO, Mask, Record, Scalar, Writes, clip, floor, if_any, put, slot, where
+from ...lanes.algebra import Scalar
+from ...lanes.flow import if_any
+from ...lanes.functions import clip, floor, where
+from ...lanes.lookup import put
+from ...lanes.real import NO, Mask
+from ...lanes.records import Record, Writes, slot
 from ..ray.state import Ray, Step
 from ..run import FAR, Run
 

@@ -8,25 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...lanes import (
-    TINIEST,
-    Complex,
-    Mask,
-    Record,
-    Scalar,
-    Vec,
-    Writes,
-    atan2,
-    cross,
-    dot,
-    maximum,
-    minimum,
-    norm,
-    slot,
-    sqrt,
-    unit,
-    where,
-)
+from ...lanes.algebra import Complex, Scalar, Vec, cross, dot
+from ...lanes.functions import atan2, maximum, minimum, norm, sqrt, unit, where
+from ...lanes.real import TINIEST, Mask
+from ...lanes.records import Record, Writes, slot
 from ..medium import earth as figure
 from ..medium.earth import DEGREES, Earth
 from ..ray.moving import coordinates

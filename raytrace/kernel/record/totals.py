@@ -11,20 +11,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from ...lanes import (
-    TINIEST,
-    TINY32,
-    Scalar,
-    Vec,
-    cross,
-    dot,
-    float32,
-    maximum,
-    norm,
-    sqrt,
-    square,
-    unit,
-)
+from ...lanes.algebra import Scalar, Vec, cross, dot
+from ...lanes.functions import maximum, norm, sqrt, square, unit
+from ...lanes.real import TINIEST, TINY32
+from ...lanes.singles import float32
 
 
 class Point(NamedTuple):

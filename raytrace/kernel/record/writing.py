@@ -2,23 +2,10 @@
 
 from __future__ import annotations
 
-from ...lanes import (
-    Locals,
-    Scalar,
-    Vec,
-    atan2,
-    cross,
-    dot,
-    horner,
-    if_any,
-    maximum,
-    minimum,
-    norm,
-    sqrt,
-    take,
-    where,
-    while_any,
-)
+from ...lanes.algebra import Scalar, Vec, cross, dot, horner
+from ...lanes.flow import Locals, if_any, while_any
+from ...lanes.functions import atan2, maximum, minimum, norm, sqrt, where
+from ...lanes.lookup import take
 from ..medium.earth import DEGREES, Earth
 from ..medium.readings import Medium
 from ..quadrature import quartic

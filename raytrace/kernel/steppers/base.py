@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from ...lanes import Scalar, Vec
+from ...lanes.algebra import Scalar, Vec
 from ...lanes.stage import Stage
 from .. import budgets
 from ..medium import cell_readings, cells, readings

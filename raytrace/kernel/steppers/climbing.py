@@ -8,19 +8,9 @@ from __future__ import annotations
 from math import comb
 from typing import NamedTuple
 
-from ...lanes import (
-    TINY32,
-    Mask,
-    Scalar,
-    clip,
-    combine,
-    horner,
-    maximum,
-    minimum,
-    sign,
-    sqrt,
-    where,
-)
+from ...lanes.algebra import Scalar, combine, horner
+from ...lanes.functions import clip, maximum, minimum, sign, sqrt, where
+from ...lanes.real import TINY32, Mask
 from ..medium.parabolas import time_to
 from ..quadrature import derivative
 from ..ray.steps import LEVER, STILL2

@@ -8,21 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...lanes import (
-    NO,
-    TINY,
-    Scalar,
-    Vec,
-    Writes,
-    combine,
-    dot,
-    float32,
-    if_any,
-    maximum,
-    minimum,
-    norm,
-    square,
-)
+from ...lanes.algebra import Scalar, Vec, combine, dot
+from ...lanes.flow import if_any
+from ...lanes.functions import maximum, minimum, norm, square
+from ...lanes.real import NO, TINY
+from ...lanes.records import Writes
+from ...lanes.singles import float32
 from ...lanes.stage import Stage
 from .. import budgets
 from ..medium.cells import Cell

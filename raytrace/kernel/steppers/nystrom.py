@@ -10,8 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...lanes import KEEP, Scalar, Vec, Writes, combine, cross, dot, maximum, norm
+from ...lanes.algebra import Scalar, Vec, combine, cross, dot
+from ...lanes.functions import maximum, norm
+from ...lanes.records import Writes
 from ...lanes.stage import Stage
+from ...lanes.trees import KEEP
 from .. import budgets
 from ..medium.cells import Cell
 from ..medium.readings import Medium

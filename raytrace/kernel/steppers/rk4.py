@@ -8,7 +8,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...lanes import Mask, Scalar, Writes, combine, cross, minimum
+from ...lanes.algebra import Scalar, combine, cross
+from ...lanes.functions import minimum
+from ...lanes.real import Mask
+from ...lanes.records import Writes
 from ...lanes.stage import Stage
 from ..medium.readings import Medium
 from ..packet import stage

@@ -8,25 +8,11 @@ of the way up serve again. docs/short_cuts.md has the equations.
 
 from __future__ import annotations
 
-from ...lanes import (
-    TINIEST,
-    TINY,
-    Locals,
-    Mask,
-    Scalar,
-    Writes,
-    cross,
-    dot,
-    if_any,
-    maximum,
-    minimum,
-    sign,
-    sincos,
-    sqrt,
-    square,
-    where,
-    while_any,
-)
+from ...lanes.algebra import Scalar, cross, dot
+from ...lanes.flow import Locals, if_any, while_any
+from ...lanes.functions import maximum, minimum, sign, sincos, sqrt, square, where
+from ...lanes.real import TINIEST, TINY, Mask
+from ...lanes.records import Writes
 from ...lanes.stage import Stage
 from .. import budgets
 from ..medium.earth import ROUNDING

@@ -12,22 +12,14 @@ from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
-from ...lanes import (
-    TINIEST,
-    Complex,
-    Locals,
-    Mask,
-    Scalar,
-    Vec,
+from ...lanes.algebra import Complex, Scalar, Vec, cross, dot, horner
+from ...lanes.flow import Locals, if_any, where_any
+from ...lanes.functions import (
     clip,
     coarse_atan2,
     coarse_power,
     conj,
-    cross,
-    dot,
     exp,
-    horner,
-    if_any,
     imag,
     maximum,
     minimum,
@@ -36,8 +28,8 @@ from ...lanes import (
     sqrt,
     square,
     where,
-    where_any,
 )
+from ...lanes.real import TINIEST, Mask
 from .. import budgets
 from ..quadrature import POINTS, derivative, integral, unresolved2
 from .crests import between_crests

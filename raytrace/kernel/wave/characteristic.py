@@ -5,22 +5,9 @@ With D = p²I − p pᵀ − ε, that field is D's null vector. `mode` is +1 for
 
 from __future__ import annotations
 
-from ...lanes import (
-    TINIEST,
-    TINY,
-    TINY32,
-    Complex,
-    Mask,
-    Scalar,
-    Vec,
-    conj,
-    cross,
-    dot,
-    sqrt,
-    square,
-    unit,
-    where,
-)
+from ...lanes.algebra import Complex, Scalar, Vec, cross, dot
+from ...lanes.functions import conj, sqrt, square, unit, where
+from ...lanes.real import TINIEST, TINY, TINY32, Mask
 from ..medium.dispersion import departure, depletion
 from .spinors import I, Spinor, normalized, to_linear
 

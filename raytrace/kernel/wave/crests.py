@@ -5,18 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from ...lanes import (
-    TINY32,
-    Complex,
-    Scalar,
-    coarse_atan2,
-    floor,
-    horner,
-    maximum,
-    minimum,
-    sign,
-    sqrt,
-)
+from ...lanes.algebra import Complex, Scalar, horner
+from ...lanes.functions import coarse_atan2, floor, maximum, minimum, sign, sqrt
+from ...lanes.real import TINY32
 from ..quadrature import POINTS, quartic
 
 

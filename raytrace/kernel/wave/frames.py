@@ -5,7 +5,8 @@ A frame (e₁, e₂, l) is right-handed. In the antenna frame e₁ = v and e₂ 
 
 from __future__ import annotations
 
-from ...lanes import Complex, Vec, cross, dot, unit, where
+from ...lanes.algebra import Complex, Vec, cross, dot
+from ...lanes.functions import unit, where
 from ..ray.state import Ray
 
 _ROUNDING = 1e-9  # a part of p out of the ray's plane that is this small is taken for none

@@ -9,22 +9,13 @@ from __future__ import annotations
 import math
 from itertools import pairwise
 
-from ...lanes import (
-    NO,
-    TINIEST,
-    Complex,
-    Locals,
-    Mask,
-    Scalar,
-    Vec,
-    Writes,
+from ...lanes.algebra import Complex, Scalar, Vec, cross, dot
+from ...lanes.flow import Locals, if_any, where_any, while_any
+from ...lanes.functions import (
     atan2,
     clip,
     coarse_atan2,
     conj,
-    cross,
-    dot,
-    if_any,
     maximum,
     minimum,
     norm,
@@ -32,9 +23,9 @@ from ...lanes import (
     sqrt,
     square,
     where,
-    where_any,
-    while_any,
 )
+from ...lanes.real import NO, TINIEST, Mask
+from ...lanes.records import Writes
 from ..medium.earth import DEGREES, unwrapped
 from ..medium.readings import Medium
 from ..quadrature import POINTS
@@ -131,21 +122,22 @@ def _walk(turn: Turn, medium: Medium, lanes: Mask, end: Scalar) -> tuple[Normal,
         p = step.wave_vector(to)
         X, force, _ = medium.plasma(step.position(to))
         after, fall = _bending(own.across, p, force), 2 * dot(force, step.velocity(to))
-        turn, chord = _turn(before, after), (to - t) * step.h
+        change, chord = _turn(before, after), (to - t) * step.h
         sizes = norm(before), norm(after)
         # The share of the chord at which the bending is weakest, and how far it is from zero.
         weakest = sizes[0] / (sizes[0] + sizes[1] + TINIEST)
-        miss = abs(turn.im) * weakest * (1 - weakest) * chord
-        sharp = (turn.re < _SHARP) & (square(turn) > 0.5)
+        miss = abs(change.im) * weakest * (1 - weakest) * chord
+        sharp = (change.re < _SHARP) & (square(change) > 0.5)
         spent = walk.rounds > _MOST_ROUNDS
         # A bending that falls or rises steeply may hide two swings, which go once round zero.
         hides = (maximum(*sizes) > _UNEVEN * minimum(*sizes)) & (to - t > _STRIDE / 4)
         # So may a density that has changed far less than its slopes at both ends would have it.
         lags = (walk.fall + fall) * chord * sign(fall) > _UNEVEN * (walk.X - X) * sign(fall)
         hides = hides | (lags & (walk.fall * fall > 0) & (to - t > _SHORTEST))
-        moved = walking & (~(sharp | (hides & (square(turn) > 0.5))) | (chord < _FINEST_KM) | spent)
-        flips = (turn.re < 0) & (miss < _FLIP_KM)
-        normal = _followed(walk.normal, after, where(flips, 0.0, _swing(turn)))
+        hides = hides & (square(change) > 0.5)
+        moved = walking & (~(sharp | hides) | (chord < _FINEST_KM) | spent)
+        flips = (change.re < 0) & (miss < _FLIP_KM)
+        normal = _followed(walk.normal, after, where(flips, 0.0, _swing(change)))
         doubtful = (sharp & ~flips) | ((square(before) <= 0) & at_right_angles(walk.normal, normal))
         # Go to just short of the weakest point, and from there stride out again.
         share = where(sharp, clip(weakest, 0.1, 0.9), 0.5)

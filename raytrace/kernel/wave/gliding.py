@@ -14,17 +14,12 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...lanes import (
-    TINY32,
-    Complex,
-    Mask,
-    Scalar,
-    Vec,
+from ...lanes.algebra import Complex, Scalar, Vec, horner
+from ...lanes.flow import where_any
+from ...lanes.functions import (
     atan2,
     conj,
-    float32,
     float32_phasor,
-    horner,
     maximum,
     minimum,
     norm,
@@ -32,8 +27,9 @@ from ...lanes import (
     sqrt,
     square,
     where,
-    where_any,
 )
+from ...lanes.real import TINY32, Mask
+from ...lanes.singles import float32
 from ..quadrature import integral, legendre, quartic, slopes, unresolved2
 from .crests import between_crests
 from .spinors import I, Spinor, Wave, counted, float32_stokes, trimmed

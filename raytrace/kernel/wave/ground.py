@@ -5,23 +5,11 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from ...lanes import (
-    TINY,
-    Complex,
-    Scalar,
-    Vec,
-    Writes,
-    atan2,
-    clip,
-    dot,
-    floor,
-    log,
-    maximum,
-    minimum,
-    sqrt,
-    take,
-    where,
-)
+from ...lanes.algebra import Complex, Scalar, Vec, dot
+from ...lanes.functions import atan2, clip, floor, log, maximum, minimum, sqrt, where
+from ...lanes.lookup import take
+from ...lanes.real import TINY
+from ...lanes.records import Writes
 from ..medium.earth import latitude, longitude, unwrapped
 from ..ray.state import Ray
 from .frames import to_antenna_frame

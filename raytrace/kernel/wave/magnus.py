@@ -8,7 +8,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from ...lanes import Scalar, Vec, cross, dot, horner, square
+from ...lanes.algebra import Scalar, Vec, cross, dot, horner
+from ...lanes.functions import square
 from ...lanes.real import is_single
 from .spinors import I, Spinor
 

@@ -4,22 +4,13 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from ...lanes import (
-    Complex,
-    Mask,
-    Scalar,
-    Vec,
-    Writes,
-    cross,
-    float32,
-    maximum,
-    minimum,
-    square,
-    subroutine,
-    unit,
-    where,
-    where_any,
-)
+from ...lanes.algebra import Complex, Scalar, Vec, cross
+from ...lanes.flow import where_any
+from ...lanes.functions import maximum, minimum, square, unit, where
+from ...lanes.real import Mask
+from ...lanes.records import Writes
+from ...lanes.singles import float32
+from ...lanes.stage import subroutine
 from ..medium.dispersion import attenuation, is_deep
 from ..quadrature import integral, legendre
 from ..ray.magnetoionic import ModeNode

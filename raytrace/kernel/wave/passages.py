@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from ...lanes import KEEP, Complex, Writes, cross, if_any, phasor, where, where_any
+from ...lanes.algebra import Complex, cross
+from ...lanes.flow import if_any, where_any
+from ...lanes.functions import phasor, where
+from ...lanes.records import Writes
+from ...lanes.trees import KEEP
 from ..ray.state import Ray, Step
 from ..run import COMPLEX
 from .frames import carried_over, frame

@@ -11,26 +11,13 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ...lanes import (
-    KEEP,
-    TINIEST,
-    TINY32,
-    Complex,
-    Scalar,
-    Vec,
-    Writes,
-    coarse_power,
-    cross,
-    dot,
-    float32,
-    imag,
-    maximum,
-    minimum,
-    norm,
-    sqrt,
-    square,
-    subroutine,
-)
+from ...lanes.algebra import Complex, Scalar, Vec, cross, dot
+from ...lanes.functions import coarse_power, imag, maximum, minimum, norm, sqrt, square
+from ...lanes.real import TINIEST, TINY32
+from ...lanes.records import Writes
+from ...lanes.singles import float32
+from ...lanes.stage import subroutine
+from ...lanes.trees import KEEP
 from .. import budgets
 from ..quadrature import integral, legendre
 from ..ray.state import Node, Step

@@ -12,29 +12,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...lanes import (
-    NO,
-    TINIEST,
-    Complex,
-    Mask,
-    Scalar,
-    Vec,
-    Writes,
-    atan2,
-    combine,
-    cross,
-    dot,
-    exp,
-    log,
-    maximum,
-    norm,
-    phasor,
-    sqrt,
-    square,
-    subroutine,
-    unit,
-    where,
-)
+from ...lanes.algebra import Complex, Scalar, Vec, combine, cross, dot
+from ...lanes.functions import atan2, exp, log, maximum, norm, phasor, sqrt, square, unit, where
+from ...lanes.real import NO, TINIEST, Mask
+from ...lanes.records import Writes
+from ...lanes.stage import subroutine
 from ..medium.readings import Medium
 from ..quadrature import integral
 from ..ray.state import Node, Ray, magnetized, plasma_node

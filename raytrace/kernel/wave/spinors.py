@@ -8,22 +8,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ...lanes import (
-    KEEP,
-    TINIEST,
-    Complex,
-    Scalar,
-    Vec,
-    atan2,
-    coarse_atan2,
-    combine,
-    conj,
-    float32,
-    log,
-    sqrt,
-    square,
-    where,
-)
+from ...lanes.algebra import Complex, Scalar, Vec, combine
+from ...lanes.functions import atan2, coarse_atan2, conj, log, sqrt, square, where
+from ...lanes.real import TINIEST
+from ...lanes.singles import float32
+from ...lanes.trees import KEEP
 from ..medium.earth import unwrapped
 
 I = Complex(0.0, 1.0)

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ...lanes import NO, Complex, Record, Scalar, Vec, linked, real, slot
+from ...lanes.algebra import Complex, Scalar, Vec
+from ...lanes.functions import real
+from ...lanes.real import NO
+from ...lanes.records import Record, linked, slot
 from ..medium.plane import OFF_PLANE
 from ..ray.state import Step
 from ..run import COMPLEX

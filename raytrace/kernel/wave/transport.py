@@ -6,18 +6,9 @@ from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import Any
 
-from ...lanes import (
-    TINY,
-    Complex,
-    Scalar,
-    coarse_power,
-    conj,
-    float32_phasor,
-    maximum,
-    norm,
-    square,
-    where,
-)
+from ...lanes.algebra import Complex, Scalar
+from ...lanes.functions import coarse_power, conj, float32_phasor, maximum, norm, square, where
+from ...lanes.real import TINY
 from .. import budgets
 from ..quadrature import AREAS
 

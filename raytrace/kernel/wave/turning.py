@@ -9,23 +9,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from ...lanes import (
-    KEEP,
-    NO,
-    TINIEST,
-    Locals,
-    Mask,
-    Scalar,
-    Vec,
-    Writes,
+from ...lanes.algebra import Scalar, Vec, cross, dot, horner
+from ...lanes.flow import Locals, if_any, while_any
+from ...lanes.functions import (
     clip,
     coarse_power,
-    cross,
-    dot,
-    float32,
     floor,
-    horner,
-    if_any,
     imag,
     maximum,
     minimum,
@@ -33,10 +22,13 @@ from ...lanes import (
     sign,
     sqrt,
     square,
-    subroutine,
     where,
-    while_any,
 )
+from ...lanes.real import NO, TINIEST, Mask
+from ...lanes.records import Writes
+from ...lanes.singles import float32
+from ...lanes.stage import subroutine
+from ...lanes.trees import KEEP
 from .. import budgets
 from ..quadrature import integral, quartic
 from ..ray.state import Step
