@@ -169,9 +169,8 @@ def fit(turn: Writes[Turn], step: Step, lossy: bool, tilted: bool) -> Scalar:
     for node, axes, point in zip(step.nodes, frames, points, strict=True):
         spin = point.spin.map(real) * (1 + correction.phase * point.weight)
         if tilted:
-            spin = spin - Vec(
-                0.0, 0.0, where(held, 0.0, 2 * qia.twist(turn.before.across, node, axes))
-            )
+            twist = qia.twist(turn.before.across, node, axes)
+            spin = spin - Vec(0.0, 0.0, where(held, 0.0, 2 * twist))
         if lossy:
             unequal = point.spin.map(imag) * correction.unequal_loss
             common = maximum(point.absorption * correction.common_loss, 0.5 * norm(unequal))

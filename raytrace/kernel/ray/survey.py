@@ -70,11 +70,14 @@ def survey_end(step: Writes[Step], medium: Medium, node_at: ModeNode | None) -> 
         step.update(step.cut, end=node_at(r, p) if node_at else plasma_node(medium, r, p))
 
 
-def survey(step: Writes[Step], medium: Medium, tilted: bool, motion: Motion, strata: bool) -> None:
-    """Find p and the plasma at the inner points from the ray's path, and then read the field."""
+def survey(step: Writes[Step], medium: Medium, tilted: bool, motion: Motion, exact: bool) -> None:
+    """Find p and the plasma at the inner points from the ray's path, and then read the field.
+
+    With `exact`, the step knows its true ∫X dτ, and the points are made to give that.
+    """
     start, rates, nodes = step.ray.here, rate_polynomial(step.path), []
     inner = [horner(rates, t) for t in POINTS[1:-1]]
-    lacking = _lacking(step, inner) if strata else 0.0
+    lacking = _lacking(step, inner) if exact else 0.0
     for t, p in zip(POINTS[1:-1], inner, strict=True):
         X = start.X - dot(p - start.p, p + start.p) + lacking
         force = horner(derivative(rates), t) / (step.h + TINY) if tilted else KEEP
