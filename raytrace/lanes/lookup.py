@@ -183,3 +183,10 @@ def put_run(table: Lookup, index: Real, value: Real | float, shift: Real | float
 def put(table: Lookup, index: Real, value: Real | float, shift: Real | float = 0) -> None:
     for lane, pointer in enumerate(table.pointers(index, shift)):
         code().store(code().extract_element(vector(value), INT(lane)), pointer)
+
+
+def put_next(table: Lookup, index: Real, value: Real | float, shift: Real | float = 0) -> None:
+    """`put`, where later entries are to follow. The processor cannot foresee so many streams."""
+    put(table, index, value, shift)
+    for pointer in table.pointers(index, shift):
+        prefetch_at(offset(pointer, DOUBLE, LANES))

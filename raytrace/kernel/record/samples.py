@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ...lanes.algebra import Scalar
 from ...lanes.flow import if_any
 from ...lanes.functions import clip, floor, where
-from ...lanes.lookup import put
+from ...lanes.lookup import put_next
 from ...lanes.real import NO, Mask
 from ...lanes.records import Record, Writes, slot
 from ..ray.state import Ray, Step
@@ -47,7 +47,7 @@ class Sampling(Record):
     has_wave = slot(NO)
 
 
-def write(ray: Ray, index: Scalar, values: dict[str, Scalar], store: Any = put) -> None:
+def write(ray: Ray, index: Scalar, values: dict[str, Scalar], store: Any = put_next) -> None:
     """Write the named columns of some samples. The table may lack the last column."""
     table, columns, length = ray.run.samples
     for name, value in values.items():
