@@ -12,7 +12,7 @@ from numba import types
 
 from ..lanes import scalar
 from ..lanes.real import LANES
-from ..lanes.scalar import DOUBLES_AT, WORDS_AT, call_stage, lanes_in, prefetch
+from ..lanes.scalar import DOUBLES_AT, WORDS_AT, call_stage, copy_row, lanes_in, prefetch
 from .medium.readings import Gaps
 from .packet import PACKET, PHASE_WORDS, Phase
 from .ray.state import Ray
@@ -67,8 +67,13 @@ def _fly(
         return lanes_in(masks, mask)
 
     def report() -> None:
-        """Write the summaries of the rays that have ended."""
+        """Write the summaries of the rays that have ended. Neighbours mostly end together."""
+        lowest, together = int(packet[_NUMBER]), lanes_of(_ENDED) == LANES
         for lane in range(LANES):
+            together &= packet[_NUMBER + lane] == lowest + lane
+        for row in range(outputs if together else 0):
+            copy_row(summaries, row * count + lowest, packet, _OUT + row * LANES)
+        for lane in range(0 if together else LANES):
             if masks[_ENDED + lane] < 0:
                 ray = int(packet[_NUMBER + lane])
                 for row in range(outputs):

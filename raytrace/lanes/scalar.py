@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from . import compiler
-from .memory import POINTER, load_rows, prefetch_at
+from .memory import POINTER, load_rows, prefetch_at, store_rows
 from .real import NO, building
 
 _WORD = ir.IntType(64)
@@ -55,7 +55,19 @@ def _lanes_in(_: Any, table: Any, index: Any) -> Any:
     return types.int32(WORDS_AT, types.int64), lower
 
 
+def _copy_row(_: Any, target: Any, to: Any, source: Any, start: Any) -> Any:
+    """Copy as many entries as there are lanes."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        with building(builder):
+            row = load_rows(_row_at(builder, *arguments[2:]), 0.0)
+            store_rows(_row_at(builder, *arguments[:2]), row)
+
+    return types.void(DOUBLES_AT, types.int64, DOUBLES_AT, types.int64), lower
+
+
 call_stage: Any = intrinsic(_call_stage)
+copy_row: Any = intrinsic(_copy_row)
 lanes_in: Any = intrinsic(_lanes_in)
 prefetch: Any = intrinsic(_prefetch)
 

@@ -25,6 +25,10 @@ class _Leg(Stages):
     one_mode, counts = True, False
     result = guide.Leg()
 
+    def totals(self) -> tuple[str, ...]:
+        needed = "phase_lag", "max_y2", "neglected", "window", "barrier"
+        return tuple(name for name in super().totals() if name in needed)
+
 
 class ModeLegStages(_Leg, ModeStages):
     def wave(self, path: Stepper) -> WaveStages:

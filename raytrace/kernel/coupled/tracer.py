@@ -165,7 +165,7 @@ class CoupledTracer:
 
     def hops_of(self, launch: Launch) -> list[Hop]:
         """Traces the guides, each hop from where the last one landed."""
-        launch = Launch._make([*np.broadcast_arrays(*launch[:-1]), launch.site])
+        launch = Launch._make([*np.broadcast_arrays(*launch[:5]), *launch[5:]])  # the aim, in full
         rows, before = np.arange(len(launch.hops)), np.zeros(len(launch.hops))
         found: list[Hop] = []
         while len(rows):

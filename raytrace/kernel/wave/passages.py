@@ -9,19 +9,10 @@ from ...lanes.records import Writes
 from ...lanes.trees import KEEP
 from ..ray.state import Ray, Step
 from ..run import COMPLEX
+from . import spinors
 from .frames import carried_over, frame
 from .frenet import at_right_angles, follow
-from .spinors import (
-    Spinor,
-    Wave,
-    amplitudes,
-    from_linear,
-    mixed,
-    normalized,
-    orthogonal,
-    stokes,
-    turned,
-)
+from .spinors import Spinor, Wave, from_linear, mixed, orthogonal, stokes, turned
 from .state import Normal, Polarization, Turn
 
 # Of two modes that lose unequally, a wave has at least this amplitude of each. The Jones matrix is
@@ -31,7 +22,9 @@ _IMPURITY = 1e-100
 
 def launch(own: Writes[Polarization], ray: Ray) -> None:
     angle, ellipticity = ray.launch.angle, ray.launch.ellipticity
-    upright = normalized(Spinor(Complex(1 + ellipticity, 0.0), Complex(1 - ellipticity, 0.0)))
+    upright = spinors.normalized(
+        Spinor(Complex(1 + ellipticity, 0.0), Complex(1 - ellipticity, 0.0))
+    )
     field = turned(upright, phasor(angle))
     own.reset(
         ray.run.fresh,
@@ -82,5 +75,5 @@ def close_passage(own: Writes[Polarization], ray: Ray, unequal_losses: bool) -> 
     """Multiply the Jones matrix by this passage's, which the field and its partner show."""
     wave, entry = own.wave, own.entry_field
     partner = wave.partner if unequal_losses else orthogonal(wave.field)
-    jones = tuple(mixed(wave.field, partner, amplitudes(entry, column)) for column in own.jones)
+    jones = tuple(mixed(wave.field, partner, spinors.amplitudes(entry, x)) for x in own.jones)
     own.update(ray.leaving, jones=jones, absorption=own.absorption + wave.loss)
