@@ -74,7 +74,7 @@ class Circuits:
         """The same circuits in another medium, or for another kind of ray."""
         other = copy(self)
         other.tracer = self._reaching(tracer)
-        for name in ("floors", "_quick_tracers"):
+        for name in ("floors", "_rough_tracer", "_homing_tracer"):
             vars(other).pop(name, None)
         return other
 
@@ -89,8 +89,12 @@ class Circuits:
         return np.array([layer_floors(self.spec, self.tracer, up) for up in midpoints])
 
     @cached_property
-    def _quick_tracers(self) -> tuple[Tracer, Tracer]:
-        return for_homing(self.spec, self.tracer), roughened(self.spec, self.tracer)
+    def _rough_tracer(self) -> Tracer:
+        return roughened(self.spec, self.tracer)
+
+    @cached_property
+    def _homing_tracer(self) -> Tracer:
+        return for_homing(self.spec, self.tracer)
 
     def site(self, circuit: np.ndarray) -> Site:
         """The transmitters of some circuits."""
@@ -127,7 +131,8 @@ class Circuits:
             farthest=(1 + _OVERSHOOT) * distance + margin,
             path_limit=np.minimum(launch.path_limit, longest),
         )
-        return self._quick_tracers[rough].trace(launch, paths_only=True)
+        tracer = self._rough_tracer if rough else self._homing_tracer
+        return tracer.trace(launch, paths_only=True)
 
     def _offsets(
         self, shots: np.ndarray, lat: np.ndarray, lon: np.ndarray, ranges: np.ndarray

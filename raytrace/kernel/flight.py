@@ -71,9 +71,11 @@ def _fly(
         lowest, together = int(packet[_NUMBER]), lanes_of(_ENDED) == LANES
         for lane in range(LANES):
             together &= packet[_NUMBER + lane] == lowest + lane
-        for row in range(outputs if together else 0):
-            copy_row(summaries, row * count + lowest, packet, _OUT + row * LANES)
-        for lane in range(0 if together else LANES):
+        if together:
+            for row in range(outputs):
+                copy_row(summaries, row * count + lowest, packet, _OUT + row * LANES)
+            return
+        for lane in range(LANES):
             if masks[_ENDED + lane] < 0:
                 ray = int(packet[_NUMBER + lane])
                 for row in range(outputs):

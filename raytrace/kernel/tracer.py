@@ -139,7 +139,8 @@ class Flight:
             first = _loop()(*arguments, first, work)
             if met.any():
                 gaps = packet[PACKET.rows(Gaps, "point")].T[met < 0]
-                if not self._supply(gaps) and np.array_equal(gaps, supplied):  # type: ignore[arg-type, misc]
+                assert self._supply is not None
+                if not self._supply(gaps) and np.array_equal(gaps, supplied):  # type: ignore[arg-type]
                     raise RunError("The ionosphere has no density at a point that a ray reached.")
                 # The rays in flight start again.
                 numbers = filled(launch, iter(packet[PACKET.rows(Run, "launch")])).row

@@ -156,7 +156,7 @@ class CoupledTracer:
     def __init__(self, isotropic: Tracer) -> None:
         smooth = not (isotropic.tilted or isotropic.plasma.strata)
         slack = budgets.COUPLED_SMOOTH_MODES if smooth else budgets.COUPLED_MODES
-        # Their absorption, unlike their phase, is not stationary.
+        # The absorption of O and X rays, unlike their phase, is not stationary.
         tolerance = isotropic.tolerance * (slack if isotropic.collisions is None else 1.0)
         modes = replace(isotropic, solver="modes", for_coupling=True, tolerance=tolerance)
         self.isotropic, self.scaled = isotropic, replace(isotropic, method=ScaledStages)

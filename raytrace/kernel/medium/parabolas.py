@@ -16,7 +16,8 @@ def time_to(distance: Scalar, speed: Scalar, acceleration: Scalar) -> Scalar:
     discriminant = speed * speed + 2 * acceleration * distance
     root = sqrt(maximum(discriminant, 0.0))
     over, under = where(speed > 0, (2 * distance, speed + root), (root - speed, acceleration))
-    return where((discriminant > 0) & (over / under >= 0), over / under, FAR)
+    time = over / under
+    return where((discriminant > 0) & (time >= 0), time, FAR)
 
 
 def look_ahead(

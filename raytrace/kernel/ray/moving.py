@@ -64,8 +64,12 @@ def _arc(ray: Ray, up: Vec) -> Scalar:
     return unwrapped(coarse_atan2(dot(up, ray.heading), dot(up, ray.origin)), ray.arc)
 
 
-def move(ray: Ray, lanes: Mask, to: Node, length: Scalar, height: Scalar, up: Vec) -> None:
-    """Move rays along by a group path, to a point that has this height and this vertical."""
+def move(
+    ray: Ray, lanes: Mask, to: Node, length: Scalar, located: tuple[Scalar, Vec], height: Scalar
+) -> None:
+    """Move rays along by a group path, and from where that is `located` to exactly a height."""
+    reached, up = located
+    to = to._replace(r=to.r + up * (height - reached))
     ray.update(lanes, here=to, tau=ray.tau + length, height=height, up=up, arc=_arc(ray, up))
     ray.update(lanes, apex=maximum(height, ray.apex), hop_apex=maximum(height, ray.hop_apex))
 
@@ -121,8 +125,7 @@ def advance(ray: Writes[Ray], step: Step, earth: Earth, finish: Callable[..., No
     height = height + dot(end.r - step.end.r, up)
     ray.update(lanes, apex=maximum(step.apex, ray.apex), hop_apex=maximum(step.apex, ray.hop_apex))
     on_surface = lanes & step.cut & ~step.outside
-    exact = where(on_surface, step.surface, height)
-    move(ray, lanes, end._replace(r=end.r + up * (exact - height)), step.h, exact, up)
+    move(ray, lanes, end, step.h, (height, up), where(on_surface, step.surface, height))
     ray.update(lanes, duct_factor=maximum(ray.tau / (_LONG_HOP_KM * ray.launch.hops), 1.0))
 
     ends, status = arrival(ray, step.rising)

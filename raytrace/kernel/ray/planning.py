@@ -75,7 +75,7 @@ def _to_seams(ray: Ray, seams: tuple[Vec, ...], h: Scalar) -> Scalar:
 
 
 def _count(ray: Ray, step: Step) -> None:
-    """Count the step, and stop the rays that are stuck."""
+    """Count the step, give it its room, and stop the rays that are stuck."""
     ray.update(ray.inside, steps=ray.steps + 1)
     step.room = ray.path_left
     with if_any(stuck := ray.inside & ((ray.steps > _MOST_STEPS) | ~(step.next_h > _SHORTEST_KM))):

@@ -48,8 +48,7 @@ def coast(ray: Writes[Ray], earth: Earth) -> Mask:
     limited, length = length > ray.path_left, minimum(length, ray.path_left)
     height, up = earth.locate(r := ray.here.r + l * length)
     on = lanes & ~limited & (rising | (height < target + (_MISS_KM + ROUNDING * earth.radius)))
-    exact = where(on, target, height)
-    move(ray, lanes, ray.here._replace(r=r + up * (exact - height)), length, exact, up)
+    move(ray, lanes, ray.here._replace(r=r), length, (height, up), where(on, target, height))
     ray.update(lanes, steps=ray.steps + 1)
 
     ends, status = arrival(ray, rising)

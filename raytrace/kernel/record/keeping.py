@@ -41,13 +41,12 @@ def _stiffness(ray: Ray, step: Step) -> Scalar:
 
 
 def _points(ray: Ray, step: Step, magnetoionic: bool) -> list[Point]:
-    nodes = step.nodes
     if magnetoionic:
-        pairs, stiffness = zip(nodes, step.phase_rates(), strict=True), _stiffness(ray, step)
+        pairs, stiffness = zip(step.nodes, step.phase_rates(), strict=True), _stiffness(ray, step)
         return [_point(ray, *pair, stiffness) for pair in pairs]
     return [
         _point(ray, node._replace(r=step.position(t), velocity=node.p), 1 - node.X)
-        for t, node in zip(POINTS, nodes, strict=True)
+        for t, node in zip(POINTS, step.nodes, strict=True)
     ]
 
 

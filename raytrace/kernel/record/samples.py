@@ -56,10 +56,10 @@ def write(ray: Ray, index: Scalar, values: dict[str, Scalar], store: Any = put_n
             store(table, index, value, number * length)
 
 
-def write_in(ray: Ray, lanes: Mask, index: Scalar, values: dict[str, Scalar]) -> None:
-    """The other lanes write to the table's spare sample."""
+def place(ray: Ray, lanes: Mask, index: Scalar) -> Scalar:
+    """Where these lanes' samples go. The other lanes get the table's spare sample."""
     spare = ray.run.samples.width - 1
-    write(ray, where(lanes & (index < spare), index, spare), values)
+    return where(lanes & (index < spare), index, spare)
 
 
 def _mark(sampling: Sampling, ray: Ray, lanes: Mask) -> None:

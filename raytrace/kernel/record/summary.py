@@ -86,7 +86,8 @@ def _direction(ray: Ray) -> tuple[Scalar, Scalar]:
 def _qia_holds(totals: Totals) -> Mask:
     """docs/physics.md explains these limits."""
     X, Y = totals.max_x, sqrt(totals.max_y2)
-    along = minimum(totals.gross_rotation / (abs(totals.content) * Y + TINIEST), 1.0)  # |cos α|
+    # This is the mean of |cos α|.
+    along = minimum(totals.gross_rotation / (abs(totals.content) * Y + TINIEST), 1.0)
     across = Y * (1 - along * along) / 2
     cotton_mouton_share = across * across / (across * across + along * along + TINIEST)
     weak = 0.05 * maximum(1 - X, 0.0) >= X * Y

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...lanes.algebra import Scalar, Vec, cross, dot, horner
 from ...lanes.flow import Locals, if_any, while_any
-from ...lanes.functions import atan2, maximum, minimum, norm, sqrt, where
+from ...lanes.functions import atan2, maximum, norm, sqrt
 from ...lanes.lookup import take
 from ..medium.earth import DEGREES, Earth
 from ..medium.readings import Medium
@@ -15,7 +15,7 @@ from ..run import FAR
 from ..wave.frenet import angle_within_step, ellipse
 from ..wave.state import Polarization, Progress, Turn
 from ..wave.turning import Onward
-from .samples import Sampling, ticks_of, write_in
+from .samples import Sampling, place, ticks_of, write
 
 Values = dict[str, Scalar]
 
@@ -25,8 +25,8 @@ def field_angle(p: Vec, Y: Vec) -> Scalar:
 
 
 def place_values(ray: Ray, earth: Earth, height: Scalar, up: Vec, p: Vec, Y: Vec) -> Values:
-    place = zip(("latitude", "longitude", "ground_range"), coordinates(ray, earth, up), strict=True)
-    return dict(place, height=height, field_angle=field_angle(p, Y))
+    named = zip(("latitude", "longitude", "ground_range"), coordinates(ray, earth, up), strict=True)
+    return dict(named, height=height, field_angle=field_angle(p, Y))
 
 
 def plasma_values(frequency: Scalar, X: Scalar) -> Values:
@@ -47,7 +47,9 @@ def write_marked(
         values |= place_values(ray, earth, ray.height, ray.up, p, Y)
         values |= plasma_values(ray.launch.frequency, ray.here.X)
         values |= wave_values(*ellipse(own.wave, own.normal.angle))
-        write_in(ray, sampling.marked, ray.launch.first_sample + sampling.count - 1, values)
+        write(
+            ray, place(ray, sampling.marked, ray.launch.first_sample + sampling.count - 1), values
+        )
 
 
 def date_earlier(ray: Ray, own: Polarization, sampling: Sampling) -> None:
@@ -55,11 +57,11 @@ def date_earlier(ray: Ray, own: Polarization, sampling: Sampling) -> None:
     first, earlier = ray.launch.first_sample, Locals(count=0.0)
     lanes = ray.entered & (ray.passages < 1.5)
     with while_any(lambda: lanes & (earlier.count < sampling.count)) as dating:
-        index = where(dating, minimum(first + earlier.count, ray.run.samples.width - 1), 0.0)
-        write_in(ray, dating, index, {"time": take(ray.run.samples.entries, index) - ray.tau})
+        index = place(ray, dating, first + earlier.count)
+        write(ray, index, {"time": take(ray.run.samples.entries, index) - ray.tau})
         earlier.count = earlier.count + 1
     theta = ellipse(own.wave, own.normal.angle)[0]
-    write_in(ray, lanes & (ray.landings < 0.5), first, {"theta": theta})
+    write(ray, place(ray, lanes & (ray.landings < 0.5), first), {"theta": theta})
 
 
 def write_step(
@@ -76,16 +78,16 @@ def write_step(
             p, Y = step.wave_vector(t), horner(loop.Y, t)
             values = place_values(ray, earth, *earth.locate(step.position(t)), p, Y)
             values |= {"time": ticks.time(loop.number), "torsion": own.torsion}
-            write_in(ray, left, index, values)
+            write(ray, place(ray, left, index), values)
 
         left, waves = lanes & ~sampling.has_plasma, lanes & ~sampling.has_wave
         with if_any(left | waves if tilted else left):
             X, loop.force, _ = medium.plasma(step.position(t))
-            write_in(ray, left, index, plasma_values(ray.launch.frequency, X))
+            write(ray, place(ray, left, index), plasma_values(ray.launch.frequency, X))
 
         with if_any(waves):
             loop.now, angle = onward(waves, loop.now, t), own.normal.angle
             if tilted:
                 angle = angle_within_step(turn, medium, waves, t, loop.force)
-            write_in(ray, waves, index, wave_values(*ellipse(loop.now.wave, angle)))
+            write(ray, place(ray, waves, index), wave_values(*ellipse(loop.now.wave, angle)))
         loop.number = loop.number + 1

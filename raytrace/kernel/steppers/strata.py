@@ -43,8 +43,9 @@ def _gaps(start: Climb, end: Climb) -> tuple[Scalar, Scalar]:
     inverse = 1 / (h + TINY)
     area = end.area * inverse
     even = end.rise / 2 + ((start.speed - end.speed) / 10 + (start.lift + end.lift) * h / 120) * h
-    odd = ((start.speed + end.speed) / 42 + (start.lift - end.lift) * h / 840) * h
-    return area - even, 2 * end.moment * inverse * inverse - area - (end.rise * (3 / 14) - odd)
+    from_ends = ((start.speed + end.speed) / 42 + (start.lift - end.lift) * h / 840) * h
+    odd = end.rise * (3 / 14) - from_ends
+    return area - even, 2 * end.moment * inverse * inverse - area - odd
 
 
 def _stratum_ahead(ray: Ray, strata: Strata, now: Climb, floor: Scalar) -> Stratum:
@@ -63,10 +64,8 @@ def _stratum_ahead(ray: Ray, strata: Strata, now: Climb, floor: Scalar) -> Strat
     )
 
 
-def _is_sound(
-    ray: Ray, lanes: Mask, stratum: Stratum, now: Climb, end: Climb, error: Scalar
-) -> Mask:
-    """Judge a stride, and choose the length of the next."""
+def _judge(ray: Ray, lanes: Mask, stratum: Stratum, now: Climb, end: Climb, error: Scalar) -> Mask:
+    """Choose the length of the next stride. Returns where this one is sound."""
     h, sound = end.time - now.time, stratum.holds(now) & stratum.holds(end) & (error <= 1)
     length = h * where(sound, growth(error), minimum(growth(error), _RETREAT))
     length = where(sound & (h < SHORTENED * ray.stride), maximum(length, ray.stride), length)
@@ -92,7 +91,7 @@ def _climb(ray: Ray, step: Step, strata: Strata, lanes: Mask, floor: Scalar) -> 
         now, left = loop.now, step.h - loop.now.time
         stratum = _stratum_ahead(ray, strata, now, floor)
         end, error = stride(stratum, now, minimum(ray.stride, left))
-        sound = _is_sound(ray, lanes, stratum, now, end, error / allowed)
+        sound = _judge(ray, lanes, stratum, now, end, error / allowed)
         gap, reach = _gap(start, end), stratum.reach
         smooth = (gap < widest_gap) | (now.time <= 0)
         loop.update(lanes & sound & smooth, now=end)

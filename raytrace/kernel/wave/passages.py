@@ -22,10 +22,8 @@ _IMPURITY = 1e-100
 
 def launch(own: Writes[Polarization], ray: Ray) -> None:
     angle, ellipticity = ray.launch.angle, ray.launch.ellipticity
-    upright = spinors.normalized(
-        Spinor(Complex(1 + ellipticity, 0.0), Complex(1 - ellipticity, 0.0))
-    )
-    field = turned(upright, phasor(angle))
+    upright = Spinor(Complex(1 + ellipticity, 0.0), Complex(1 - ellipticity, 0.0))
+    field = turned(spinors.normalized(upright), phasor(angle))
     own.reset(
         ray.run.fresh,
         across=cross(ray.heading, ray.up),
